@@ -1,0 +1,7 @@
+"""What is physically there: profiles, cables, channels, groups and vectoring."""
+
+from .errors import ChannelWarning, InputError, UnsupportedError
+from .loading import load_scenario
+from .scenario import Scenario
+
+__all__ = ["ChannelWarning", "InputError", "Scenario", "UnsupportedError", "load_scenario"]

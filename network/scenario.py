@@ -1,0 +1,132 @@
+"""A scenario: the lines, groups, tones, channel and noise that every problem starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+
+from .arrays import Complexes, Floats, Groups, Ints, frozen
+from .groups import named_groups
+from .profiles import limit_mask_mw, transmit_mask_mw
+from .schema import ScenarioSpec
+
+Direction = Literal["upstream", "downstream"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """N lines in G groups on K tones. Make one with `load_scenario`; it never changes.
+
+    Attributes:
+        lines: the names.
+        groups: each group's indices into `lines`.
+        frequencies_hz: [K], the tones in use.
+        upstream, downstream: H[K, receiver, transmitter], the complex voltage gain.
+        upstream_noise_mw, downstream_noise_mw: [K, N], at each line's receiver.
+        lengths_m: [N], or None where they are unknown.
+    """
+
+    name: str
+    lines: tuple[str, ...]
+    groups: Groups
+    frequencies_hz: Floats
+    upstream: Complexes
+    downstream: Complexes
+    upstream_noise_mw: Floats
+    downstream_noise_mw: Floats
+    lengths_m: Floats | None
+    _spec: ScenarioSpec
+    _folder: Path | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, frozen(value))
+
+    def __repr__(self) -> str:
+        tones, lines, groups = self.shape
+        return f"<Scenario {self.name}: {lines} lines, {groups} groups, {tones} tones>"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(K, N, G)."""
+        return len(self.frequencies_hz), len(self.lines), len(self.groups)
+
+    @property
+    def tone_step(self) -> int:
+        return self._spec.profile.tone_step
+
+    @property
+    def snr_gap(self) -> float:
+        """Γ of (14), as a ratio."""
+        return 10 ** (self._spec.profile.gap_db / 10)
+
+    @property
+    def mbps_per_bit(self) -> float:
+        """The rate that one bit on one tone in use carries."""
+        profile = self._spec.profile
+        return profile.symbol_rate_hz * profile.duty * profile.tone_step / 1e6
+
+    @cached_property
+    def limit_mask_mw(self) -> Floats:
+        """[K], the regulatory limit on each tone."""
+        return frozen(limit_mask_mw(self.frequencies_hz, self._spec.profile.mask))
+
+    @cached_property
+    def mask_mw(self) -> Floats:
+        """[K], the transmit mask: the limit mask, scaled down to the aggregate power."""
+        power_dbm = self._spec.profile.power_dbm
+        return frozen(transmit_mask_mw(self.limit_mask_mw, power_dbm, self.tone_step))
+
+    @property
+    def budget_mw(self) -> float:
+        """P_g of (48e): the mask, added up over the tones in use."""
+        return float(self.mask_mw.sum())
+
+    @cached_property
+    def group_of_line(self) -> Ints:
+        group_of = np.empty(len(self.lines), dtype=np.int64)
+        for index, group in enumerate(self.groups):
+            group_of[list(group)] = index
+        return frozen(group_of)
+
+    def channel(self, direction: Direction) -> Complexes:
+        return self.upstream if direction == "upstream" else self.downstream
+
+    def noise_mw(self, direction: Direction) -> Floats:
+        return self.upstream_noise_mw if direction == "upstream" else self.downstream_noise_mw
+
+    def direct_snr(self, direction: Direction) -> Floats:
+        """[K, N], at the mask and without crosstalk. Upstream, a group's noises add up."""
+        noise_mw = self.noise_mw(direction)
+        if direction == "upstream":
+            noise_mw = noise_mw @ (self.group_of_line[:, None] == self.group_of_line)
+        gain = np.abs(np.diagonal(self.channel(direction), axis1=1, axis2=2)) ** 2
+        return gain * self.mask_mw[:, None] / noise_mw
+
+    def direct_bits(self, direction: Direction) -> Floats:
+        """[K, N], the b̃ of (40) and (61)."""
+        return np.log1p(self.direct_snr(direction) / self.snr_gap) / np.log(2)
+
+    def with_groups(self, groups: Sequence[Sequence[int]]) -> Self:
+        """The same scenario in other groups, given as indices into `lines`."""
+        count = len(self.lines)
+        names = [[self.lines[n] if 0 <= n < count else f"index {n}" for n in g] for g in groups]
+        return replace(self, groups=named_groups(names, self.lines))
+
+    def thinned(self, step: int) -> Self:
+        """The same scenario with `tone_step` multiplied by `step`."""
+        profile = self._spec.profile.model_copy(update={"tone_step": self.tone_step * step})
+        return replace(
+            self,
+            frequencies_hz=self.frequencies_hz[::step],
+            upstream=self.upstream[::step],
+            downstream=self.downstream[::step],
+            upstream_noise_mw=self.upstream_noise_mw[::step],
+            downstream_noise_mw=self.downstream_noise_mw[::step],
+            _spec=self._spec.model_copy(update={"profile": profile}),
+        )

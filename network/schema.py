@@ -1,0 +1,260 @@
+"""The keys of a scenario file, and one readable message for what is wrong with them."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from .cables import CABLES, Segment
+from .errors import InputError, suggest
+from .profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES
+
+MAX_LINES = 256
+
+
+def _not_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("write a number, not true or false")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value).strip() if isinstance(_not_bool(value), str | int) else value
+
+
+def one_of(*known: str) -> AfterValidator:
+    """Accepts a known word in any letter case."""
+
+    def check(word: str) -> str:
+        for name in known:
+            if name.lower() == word.lower():
+                return name
+        raise ValueError(f"'{word}' is unknown. {suggest(word, known)}")
+
+    return AfterValidator(check)
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_bool)]
+Whole = Annotated[int, BeforeValidator(_not_bool)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+LengthM = Annotated[Number, Field(gt=0, le=20_000)]
+PsdDbmHz = Annotated[Number, Field(ge=-250, le=0)]
+CableName = Annotated[Text, one_of(*CABLES)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ProfileSpec(Section):
+    name: Annotated[Text, one_of(*PROFILES)] = "106a"
+    gap_db: Annotated[Number, Field(ge=0, le=100)] = 10.0
+    noise_dbm_hz: PsdDbmHz = -145.0
+    aggregate_power_dbm: Annotated[float, Field(gt=-200), BeforeValidator(_not_bool)] | None = None
+    mask: Annotated[tuple[tuple[Number, PsdDbmHz], ...], Field(min_length=1)] = LIMIT_MASK
+    notches: tuple[tuple[Number, Number], ...] = ()
+    symbol_rate_hz: Annotated[Number, Field(gt=0)] = 48_000.0
+    duty: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    tone_step: Annotated[Whole, Field(ge=1, le=16_384)] = 1
+
+    @property
+    def power_dbm(self) -> float:
+        given = self.aggregate_power_dbm
+        if given is None:
+            return PROFILES[self.name].aggregate_power_dbm
+        return math.inf if given > 300 else given
+
+    @field_validator("mask", mode="before")
+    @classmethod
+    def _flat_mask(cls, mask: Any) -> Any:
+        return [(0, mask)] if isinstance(mask, int | float) else mask
+
+    @field_validator("mask")
+    @classmethod
+    def _mask_in_hz(cls, mask: tuple[tuple[float, float], ...]) -> Any:
+        at_hz = [point[0] for point in mask]
+        if at_hz != sorted(at_hz):
+            raise ValueError("list the [Hz, dBm/Hz] breakpoints by rising frequency")
+        if len(at_hz) > 1 and at_hz[-1] < 1e6:
+            raise ValueError("every breakpoint is below 1 MHz. Write frequencies in Hz, as 30e6")
+        return mask
+
+    @field_validator("notches", mode="before")
+    @classmethod
+    def _named_notches(cls, notches: Any) -> Any:
+        bands: list[Any] = []
+        for band in notches if isinstance(notches, list | tuple) else [notches]:
+            if isinstance(band, str) and band.strip().lower() != "amateur":
+                raise ValueError(f"'{band}' is unknown. Use \"amateur\" or [low Hz, high Hz] pairs")
+            bands += AMATEUR_BANDS_HZ if isinstance(band, str) else [band]
+        return bands
+
+    @field_validator("notches")
+    @classmethod
+    def _notches_in_hz(cls, notches: tuple[tuple[float, float], ...]) -> Any:
+        for low, high in notches:
+            if low > high or high < 1e6:
+                raise ValueError(f"write [{low:g}, {high:g}] as [low, high] in Hz, as [7e6, 7.3e6]")
+        return notches
+
+    @field_serializer("aggregate_power_dbm")
+    def _json_has_no_infinity(self, _: float | None) -> float | str:
+        return "inf" if math.isinf(self.power_dbm) else self.power_dbm
+
+
+class SegmentSpec(Section):
+    length_m: LengthM
+    cable: CableName | None = None
+    tap: bool = False
+
+
+class LineSpec(Section):
+    segments: Annotated[tuple[SegmentSpec, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _reaches_a_customer(self) -> Self:
+        if all(segment.tap for segment in self.segments):
+            raise ValueError("every segment is a tap. Add one without `tap = true`")
+        return self
+
+
+class BinderSpec(Section):
+    cable: CableName = "B05a"
+    lengths_m: Annotated[tuple[LengthM, ...], Field(min_length=1, max_length=MAX_LINES)] | None = (
+        None
+    )
+    line: Annotated[tuple[LineSpec, ...], Field(min_length=1, max_length=MAX_LINES)] | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**32)] = 1
+    crosstalk: bool = True
+    crosstalk_mean_db: Annotated[Number, Field(ge=-300, le=60)] = -14.5
+    crosstalk_deviation_db: Annotated[Number, Field(ge=0, le=40)] = 7.9
+
+    @model_validator(mode="after")
+    def _lines_given_once(self) -> Self:
+        if (self.lengths_m is None) == (self.line is None):
+            raise ValueError("give the lines either as lengths_m or as [[binder.line]] tables")
+        return self
+
+    def segments(self) -> list[list[Segment]]:
+        if self.line is None:
+            return [[Segment(self.cable, length_m)] for length_m in self.lengths_m or ()]
+        return [
+            [Segment(part.cable or self.cable, part.length_m, part.tap) for part in line.segments]
+            for line in self.line
+        ]
+
+
+class ChannelSpec(Section):
+    # A path, or from Python a mapping that holds the arrays H and f.
+    upstream: Any = None
+    downstream: Any = None
+    lengths_m: tuple[LengthM, ...] | None = None
+
+    @field_validator("upstream", "downstream")
+    @classmethod
+    def _path_or_arrays(cls, source: Any) -> Any:
+        if hasattr(source, "__fspath__"):
+            return source.__fspath__()
+        if source is not None and not isinstance(source, str | Mapping):
+            raise ValueError("give the path of a channel file, in quotes")
+        return source
+
+    @model_validator(mode="after")
+    def _one_direction_at_least(self) -> Self:
+        if self.upstream is None and self.downstream is None:
+            raise ValueError("name a file as upstream, as downstream, or both")
+        return self
+
+
+class ScenarioSpec(Section):
+    name: Text | None = None
+    groups: Annotated[Whole, Field(ge=1)] | tuple[tuple[Text, ...], ...]
+    lines: tuple[Text, ...] | None = None
+    profile: ProfileSpec = ProfileSpec()
+    binder: BinderSpec | None = None
+    channel: ChannelSpec | None = None
+
+    @field_validator("groups", mode="wrap")
+    @classmethod
+    def _count_or_lists(cls, groups: Any, handler: Any) -> Any:
+        try:
+            return handler(groups)
+        except ValidationError:
+            raise ValueError(
+                'give a count of 1 or more, or lists of line names, as [["1", "4"], ["2", "3"]]'
+            ) from None
+
+    @field_validator("lines")
+    @classmethod
+    def _distinct_names(cls, lines: tuple[str, ...] | None) -> Any:
+        for index, name in enumerate(lines or ()):
+            if lines and name in lines[:index]:
+                raise ValueError(f"two lines are named '{name}'. Give each its own name")
+        return lines
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.binder is None) == (self.channel is None):
+            raise ValueError("give one of [binder], a modelled cable, and [channel], a measured one")
+        return self
+
+
+_Section = TypeVar("_Section", bound=Section)
+
+
+def parse(section: type[_Section], document: Any, prefix: str = "") -> _Section:
+    """Checks a document against a section, and reports its first fault by field."""
+    try:
+        return section.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one, and the misspelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_describe(section, fault, prefix)) from None
+
+
+def _describe(section: type[Section], fault: Mapping[str, Any], prefix: str) -> str:
+    path = fault["loc"]
+    field = prefix + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path)
+    field = field.lstrip(".") or "scenario"
+    if fault["type"] == "extra_forbidden":
+        return f"{field}: unknown key. {_cure_for_key(section, path)}"
+    if fault["type"] == "missing":
+        return f"{field}: this is required. Add it."
+    message = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] != "value_error":
+        message = message.replace("Input should be", "make it").replace("tuple", "list")
+        if fault["type"] == "model_type":
+            message = f"make it a table, [{field}]"
+        message = f"{str(fault['input'])[:60]} will not do: {message.replace('Tuple', 'the list')}"
+    return f"{field}: {message}" + ("" if message[-1] in ".?" else ".")
+
+
+def _cure_for_key(section: type[Section], path: tuple[int | str, ...]) -> str:
+    key = str(path[-1])
+    if len(path) > 1 and key in section.model_fields:
+        return "It belongs at the top of the file, above the first [table]."
+    here = section
+    for step in path[:-1]:
+        if isinstance(step, str):
+            here = _section_in(here.model_fields[step].annotation) or here
+    for name, field in section.model_fields.items():
+        if (table := _section_in(field.annotation)) and key in table.model_fields:
+            return f"It belongs in [{name}]."
+    return suggest(key, here.model_fields)
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
