@@ -1,0 +1,45 @@
+"""The settings of a problem that keep it decomposable by tone."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from ..network.arrays import Bools, Floats, Ints
+from ..network.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """What is maximised, and under which limits. `Rules.plain` gives the paper's problem.
+
+    Attributes:
+        on: [N], the lines that take part.
+        tiers: [N], each line's weight in the objective.
+        guaranteed_mbps: [N], zero where there is no guarantee.
+        objective: the least of rate / tier, the sum of rate × tier, or the least, then the next.
+        band_edges: the first tone of each unit of allocation, and then K.
+    """
+
+    on: Bools
+    tiers: Floats
+    guaranteed_mbps: Floats
+    band_edges: Ints
+    objective: Literal["max-min", "sum", "lexicographic"] = "max-min"
+    bit_cap: float = math.inf
+    whole_bits: bool = False
+
+    @classmethod
+    def plain(cls, scenario: Scenario) -> Self:
+        tones, lines, _ = scenario.shape
+        return cls(np.ones(lines, dtype=bool), np.ones(lines), np.zeros(lines), np.arange(tones + 1))
+
+    def value_mbps(self, rates_mbps: Floats) -> float:
+        """The objective at these rates. For the lexicographic one, its first level."""
+        if self.objective == "sum":
+            return float((rates_mbps * self.tiers)[self.on].sum())
+        return float((rates_mbps / self.tiers)[self.on].min())
+
+    def meets_guarantees(self, rates_mbps: Floats) -> bool:
+        return bool((rates_mbps >= self.guaranteed_mbps * (1 - 1e-9)).all())

@@ -1,0 +1,98 @@
+"""`solve`: checks the request, picks the routine, and runs it."""
+
+import inspect
+import math
+from collections.abc import Callable
+from importlib import import_module
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ..formulations.problems import Problem
+from ..formulations.results import Result
+from ..network.bands import BAND_RULES
+from ..network.errors import InputError, UnsupportedError, choose
+from ..network.schema import Number, Section, Text, Whole, one_of, parse
+from .finish import finish
+from .run import Outcome, Progress, Run
+from .weights import STEP_RULES
+
+METHODS = ("fast", "model", "paper", "heuristic")
+
+# Module and function, by method and problem. They load on demand, since some are slow to import.
+_ROUTINES = {
+    "fast": dict.fromkeys((34, 40, 61), "fast.solve_fast"),
+    "model": dict.fromkeys((34, 40, 61), "tone_model.solve_tone_model"),
+    "paper": {34: "algorithm3.algorithm3", **dict.fromkeys((40, 61), "algorithm4.algorithm4")},
+    "heuristic": dict.fromkeys((34, 40, 61), "algorithm6.algorithm6"),
+}
+_OWN_OPTIONS = {
+    "fast": (),
+    "model": ("solver", "warm_start", "model"),
+    "paper": ("iterations", "step_rule", "step"),
+    "heuristic": ("bands", "band_rule", "reserved_tones"),
+}
+
+
+class _Options(Section):
+    gap: Annotated[Number, Field(ge=0, lt=1)]
+    time_limit_s: Annotated[float, Field(ge=0)] | None = None
+    solver: Text | None = None
+    warm_start: bool | None = None
+    model: Any = None
+    iterations: Annotated[Whole, Field(ge=1)] | None = None
+    step_rule: Annotated[Text, one_of(*STEP_RULES)] | None = None
+    step: Annotated[Number, Field(gt=0)] | None = None
+    bands: Annotated[Whole, Field(ge=1)] | None = None
+    band_rule: Annotated[Text, one_of(*BAND_RULES)] | None = None
+    reserved_tones: Annotated[Whole, Field(ge=0)] | None = None
+
+
+def solve(
+    problem: Problem,
+    method: str = "fast",
+    *,
+    gap: float = 1e-3,
+    time_limit_s: float | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Result:
+    """Solves a problem. Ctrl-C or the time limit ends it with the best allocation so far.
+
+    Args:
+        method: "fast", "model", "paper" or "heuristic".
+        gap: the status is "optimal" only within this share of the bound.
+        progress: called now and then with a stage's name, and its share done or None.
+        options: the method's own; docs/python.md lists them.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("problem: pass a problem, such as UpstreamFdma(load_scenario()).")
+    method = choose("method", method, METHODS)
+    checked = parse(_Options, {"gap": gap, "time_limit_s": time_limit_s, **options})
+    own = {key: value for key, value in checked if key in options and value is not None}
+    for key in own.keys() - _OWN_OPTIONS[method]:
+        owner = next(name for name, keys in _OWN_OPTIONS.items() if key in keys)
+        raise UnsupportedError(
+            f"{key}: this is an option of the method {owner}, not of {method}. Change the method."
+        )
+    if "band_rule" in own and "bands" not in own:
+        raise InputError("band_rule: it needs a number of bands. Set bands too.")
+    routine = _routine(method, problem)
+    limit_s = math.inf if checked.time_limit_s is None else checked.time_limit_s
+    recorded = {"gap": checked.gap, "time_limit_s": limit_s if limit_s < math.inf else None}
+    recorded |= _defaults(routine) | own
+    recorded.pop("model", None)
+    run = Run(checked.gap, limit_s, progress)
+    with run.catching_interrupts():
+        return finish(problem, method, routine(problem, run, **own), run, recorded)
+
+
+def _routine(method: str, problem: Problem) -> Callable[..., Outcome]:
+    module, function = _ROUTINES[method][problem.number].split(".")
+    import_module("..network.vectoring", __package__)  # compiles before the clock starts
+    return getattr(import_module(f".{module}", __package__), function)
+
+
+def _defaults(routine: Callable[..., Outcome]) -> dict[str, Any]:
+    parameters = inspect.signature(routine).parameters.values()
+    return {item.name: item.default for item in parameters if item.default is not item.empty}

@@ -1,0 +1,95 @@
+"""A table of patterns on every unit, and the dual function over it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..network.arrays import Floats, Ints
+from ..network.errors import UnsupportedError
+from ..network.jit import over_chunks
+from ..network.patterns import all_patterns, pattern_count
+from .instance import Instance
+from .table_kernels import price_table
+
+MAX_TABLE_BYTES = 2**29
+
+
+class Priced(NamedTuple):
+    """The dual function at one point. With prices, its slopes are bits and unspent budget."""
+
+    hard: float
+    soft: float
+    gradient: Floats
+    hessian: Floats
+    choice: Ints
+    values: Floats
+
+
+def table_bytes(instance: Instance) -> int:
+    slots = len(instance.groups)
+    cells = int(instance.edges[-1]) * pattern_count(instance.groups) * slots
+    return 8 * cells * (1 + instance.price_count)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`patterns` is [1, P, slots] if all units share them, else [units, P, slots]."""
+
+    instance: Instance
+    patterns: Ints
+    entries: Floats
+    charges: Floats
+
+    @classmethod
+    def of(cls, instance: Instance, patterns: Ints) -> Self:
+        patterns = np.ascontiguousarray(patterns, dtype=np.int64)
+        per_tone = instance.per_tone(patterns) if len(patterns) > 1 else patterns
+        if instance.price_count:
+            return cls(instance, patterns, *instance.link.gains(per_tone))
+        bits = instance.link.bits(per_tone)
+        if instance.unit_count < len(bits):
+            bits = np.add.reduceat(bits, instance.edges[:-1])
+        return cls(instance, patterns, bits, np.empty((0, 0, 0, 0)))
+
+    @classmethod
+    def complete(cls, instance: Instance, idle: bool = True) -> Self:
+        """Every pattern; without `idle`, the paper's search grid."""
+        if (size := table_bytes(instance)) > MAX_TABLE_BYTES:
+            raise UnsupportedError(
+                f"an exhaustive search of {pattern_count(instance.groups):,} patterns on each of "
+                f"{instance.edges[-1]:,} tones needs {size / 2**30:,.1f} GiB, and the limit is "
+                f"{MAX_TABLE_BYTES / 2**30:g}. Raise profile.tone_step, or use the method fast."
+            )
+        return cls.of(instance, all_patterns(instance.groups, idle)[None])
+
+    def lines(self, choice: Ints) -> Ints:
+        """[units, slots], the patterns that `choice` picks."""
+        return self.patterns[np.arange(len(choice)) if len(self.patterns) > 1 else 0, choice]
+
+    def bits(self, multipliers: Floats, units: Ints, choices: Ints) -> Floats:
+        """[len(units), C, slots], the bits of the patterns `choices[i]` on `units[i]`."""
+        return self.entries[units[:, None], choices]
+
+    def price(self, multipliers: Floats, temperature: float = 0.0, values: bool = False) -> Priced:
+        """q of (37) or (50), its soft version at `temperature`, and on request every pattern's."""
+        instance, size = self.instance, len(multipliers)
+        z = np.append(multipliers, 0.0)
+        choice = np.zeros(instance.unit_count, dtype=np.int64)
+        each = np.empty((instance.unit_count if values else 0, self.patterns.shape[1]))
+        source = (self.patterns, self.entries, self.charges, instance.edges, instance.mask_share)
+
+        def price_units(first: int, last: int) -> Floats:
+            # One block holds the Hessian, the gradient and the two values, to be added at once.
+            sums = np.zeros((size + 3, size + 1))
+            point = (instance.link.bit_cap, z, temperature, first, last)
+            sums[-1, :2] = price_table(*source, *point, choice, sums[-2], sums[:-2], each)
+            return sums
+
+        work = self.entries.size * (5 if instance.price_count else 1)
+        sums = np.sum(over_chunks(price_units, instance.unit_count, work), axis=0)
+        gradient = sums[-2, :size]
+        gradient[instance.line_count :] += 1
+        budgets = multipliers[instance.line_count :].sum()
+        hard, soft = sums[-1, :2] + budgets
+        return Priced(float(hard), float(soft), gradient, sums[:size, :size], choice, each)
