@@ -1,4 +1,4 @@
-"""What the Pyomo models share: their sets, their objective, and the way to and from an allocation."""
+"""What the Pyomo models share: sets, objective, and the way to and from an allocation."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -64,7 +64,9 @@ class Result:
         if self.sustained_mbps is not None:
             parts.append(f"{self.sustained_mbps:.3f} Mbit/s")
         if self.gap is not None:
-            parts.append(f"gap {self.gap:.3%}" + " (solver's word)" * (self.bound_source == "solver"))
+            parts.append(
+                f"gap {self.gap:.3%}" + " (solver's word)" * (self.bound_source == "solver")
+            )
         return f"<Result {', '.join(parts)}>"
 
     def to_dict(self) -> dict[str, Any]:

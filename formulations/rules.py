@@ -33,7 +33,9 @@ class Rules:
     @classmethod
     def plain(cls, scenario: Scenario) -> Self:
         tones, lines, _ = scenario.shape
-        return cls(np.ones(lines, dtype=bool), np.ones(lines), np.zeros(lines), np.arange(tones + 1))
+        return cls(
+            np.ones(lines, dtype=bool), np.ones(lines), np.zeros(lines), np.arange(tones + 1)
+        )
 
     def value_mbps(self, rates_mbps: Floats) -> float:
         """The objective at these rates. For the lexicographic one, its first level."""

@@ -40,7 +40,7 @@ def direct_model(problem: Problem, groups: Groups) -> Any:
         rates_mbps = bits[:, index[line]] * scenario.mbps_per_bit
         return weighted_sum(rates_mbps, (model.assigned[unit, line] for unit in model.units))
 
-    units, lines = np.array([(unit, index[line]) for unit, line in model.assigned]).T
+    units, lines = np.array([(u, index[line]) for u in model.units for line in model.lines]).T
     in_slot = scenario.group_of_line[lines][:, None] == np.arange(len(groups))
     model.layout = Layout(problem, "assigned", units, np.where(in_slot, lines[:, None], IDLE))
     maximise_sustained_rate(model, problem)

@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+# The names tell the reader the element type. NumPy's stubs lose track of it too often to check it.
+Floats = NDArray[Any]
+Complexes = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
 Groups = tuple[tuple[int, ...], ...]
 
 IDLE = -1

@@ -13,30 +13,28 @@ from typing import Annotated, Any, TypeVar, get_type_hints
 
 import numba
 from numba import types
-from numba.core import event
-
-from .arrays import Complexes, Floats, Ints
+from numba.core import config, event
 
 
 def _array(dtype: Any, dimensions: int, readonly: bool = True) -> Any:
     return types.Array(dtype, dimensions, "C", readonly=readonly)
 
 
-F1 = Annotated[Floats, _array(types.float64, 1)]
-F2 = Annotated[Floats, _array(types.float64, 2)]
-F3 = Annotated[Floats, _array(types.float64, 3)]
-F4 = Annotated[Floats, _array(types.float64, 4)]
-I1 = Annotated[Ints, _array(types.int64, 1)]
-I2 = Annotated[Ints, _array(types.int64, 2)]
-I3 = Annotated[Ints, _array(types.int64, 3)]
-C3 = Annotated[Complexes, _array(types.complex128, 3)]
-OutF1 = Annotated[Floats, _array(types.float64, 1, False)]
-OutF2 = Annotated[Floats, _array(types.float64, 2, False)]
-OutF3 = Annotated[Floats, _array(types.float64, 3, False)]
-OutF4 = Annotated[Floats, _array(types.float64, 4, False)]
-OutI1 = Annotated[Ints, _array(types.int64, 1, False)]
-OutI2 = Annotated[Ints, _array(types.int64, 2, False)]
-OutC3 = Annotated[Complexes, _array(types.complex128, 3, False)]
+F1 = Annotated[Any, _array(types.float64, 1)]
+F2 = Annotated[Any, _array(types.float64, 2)]
+F3 = Annotated[Any, _array(types.float64, 3)]
+F4 = Annotated[Any, _array(types.float64, 4)]
+I1 = Annotated[Any, _array(types.int64, 1)]
+I2 = Annotated[Any, _array(types.int64, 2)]
+I3 = Annotated[Any, _array(types.int64, 3)]
+C3 = Annotated[Any, _array(types.complex128, 3)]
+OutF1 = Annotated[Any, _array(types.float64, 1, False)]
+OutF2 = Annotated[Any, _array(types.float64, 2, False)]
+OutF3 = Annotated[Any, _array(types.float64, 3, False)]
+OutF4 = Annotated[Any, _array(types.float64, 4, False)]
+OutI1 = Annotated[Any, _array(types.int64, 1, False)]
+OutI2 = Annotated[Any, _array(types.int64, 2, False)]
+OutC3 = Annotated[Any, _array(types.complex128, 3, False)]
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 # Fixed, so that sums are taken in the same order whatever the number of threads.
@@ -70,7 +68,7 @@ def kernel(function: _Function) -> _Function:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
         compiled = numba.njit(**options)(function)
-    if not numba.config.DISABLE_JIT:  # pyright: ignore[reportAttributeAccessIssue]
+    if not vars(config)["DISABLE_JIT"]:
         with event.install_listener("numba:compile", _Announcer()):
             compiled.compile(signature)
         compiled.disable_compile()
@@ -79,7 +77,7 @@ def kernel(function: _Function) -> _Function:
 
 def thread_count() -> int:
     """Follows NUMBA_NUM_THREADS, which defaults to the number of cores."""
-    return min(_CHUNKS, numba.config.NUMBA_NUM_THREADS)  # pyright: ignore[reportAttributeAccessIssue]
+    return min(_CHUNKS, vars(config)["NUMBA_NUM_THREADS"])
 
 
 @cache

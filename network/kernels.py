@@ -80,7 +80,7 @@ def pattern_gains(
         return
     noise = 1.0 if mode <= GDFE else 0.0
     sound = True
-    # Cholesky factor L of the Gram matrix, with 1/L_ii on its diagonal. An idle slot has a zero row.
+    # Cholesky factor L of the Gram matrix, with 1/L_ii on its diagonal. Idle slots have zero rows.
     for i in range(slots):
         n = pattern[i]
         norm = taken = 0.0

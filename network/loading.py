@@ -125,7 +125,9 @@ def line_order(scenario: Scenario) -> Floats:
 def _modelled(binder: BinderSpec, tones_hz: Floats) -> _Channels:
     lines = binder.segments()
     offset_db = (binder.crosstalk_mean_db, binder.crosstalk_deviation_db)
-    channel = upstream_channel(lines, tones_hz, binder.seed, offset_db if binder.crosstalk else None)
+    channel = upstream_channel(
+        lines, tones_hz, binder.seed, offset_db if binder.crosstalk else None
+    )
     lengths_m = np.array([line_length_m(line) for line in lines])
     return _Channels(tones_hz, channel, channel.transpose(0, 2, 1), lengths_m)
 

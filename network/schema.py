@@ -206,7 +206,9 @@ class ScenarioSpec(Section):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.binder is None) == (self.channel is None):
-            raise ValueError("give one of [binder], a modelled cable, and [channel], a measured one")
+            raise ValueError(
+                "give one of [binder], a modelled cable, and [channel], a measured one"
+            )
         return self
 
 

@@ -91,7 +91,9 @@ class Link:
         return np.floor(bits + 1e-9) if self.whole_bits else bits
 
     def _table(self, patterns: Ints, as_bits: bool) -> tuple[Floats, Floats]:
-        patterns = np.ascontiguousarray(patterns if patterns.ndim == 3 else patterns[None], np.int64)
+        patterns = np.ascontiguousarray(
+            patterns if patterns.ndim == 3 else patterns[None], np.int64
+        )
         table = np.empty((len(self.scale), *patterns.shape[1:]))
         charged = self.mode == kernels.ZF_PRECODER and not as_bits
         charges = np.empty((*table.shape, self.vectors.shape[2] if charged else 0))

@@ -5,7 +5,7 @@ the multipliers positive. Both fade as the temperature falls, while Newton's met
 minimum. The soft maximum's shares are an optimal point of the continuous relaxation in the limit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +22,13 @@ _MAX_NEWTON_STEPS = 40
 
 @dataclass(frozen=True, eq=False)
 class Dual:
-    """Attributes:
-    multipliers: scaled so that the Lagrangian is in the units of the objective.
-    value: q at the multipliers, over the table's patterns.
-    bound: what that implies for the objective.
-    relaxation: the objective of the soft maximum's fractional allocation, if it is feasible.
+    """A point of the dual.
+
+    Attributes:
+        multipliers: scaled so that the Lagrangian is in the units of the objective.
+        value: q at the multipliers, over the table's patterns.
+        bound: what that implies for the objective.
+        relaxation: the objective of the soft maximum's fractional allocation, if it is feasible.
     """
 
     multipliers: Floats
@@ -141,7 +143,7 @@ def minimise_dual(
             best = Dual(multipliers, priced.hard, bound, None, temperature, point)
         settled = _blur(current, barrier, space) <= tolerance * scale or heat < _COLDEST
         if settled or run.stopped or bound <= 0:
-            return Dual(**vars(best) | {"relaxation": relaxation})
+            return replace(best, relaxation=relaxation)
         run.report("minimising the dual")
         heat, scale = heat * _COOLING, min(scale, priced.hard)
 

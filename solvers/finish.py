@@ -11,6 +11,8 @@ from .run import Outcome, Run
 
 # What a solver's own tolerances may take off its bound, relatively and in Mbit/s.
 _SOLVER_TOLERANCE = 1e-6
+# At gap 0 a solver still overshoots each row by its feasibility tolerance, which we set to 1e-9.
+_SOLVER_RESOLUTION_MBPS = 2e-9
 
 
 def finish(
@@ -62,7 +64,7 @@ def _with_rates(result: Result, outcome: Outcome) -> Result:
 
 
 def _with_gap(result: Result, wanted: float) -> Result:
-    """The certificate's bound if it closes the gap, else the solver's where that is tighter."""
+    """The certificate's bound if it closes the gap, else the solver's if that does."""
     achieved, bound, word = result.objective_mbps, result.bound_mbps, result.solver_bound_mbps
     assert achieved is not None
     if word is not None and word < achieved * (1 - _SOLVER_TOLERANCE) - _SOLVER_TOLERANCE:
@@ -70,15 +72,20 @@ def _with_gap(result: Result, wanted: float) -> Result:
         result, word = _noted(replace(result, solver_bound_mbps=None), note), None
     # At rates near the solver's absolute tolerance, its bound means nothing.
     if word is not None and (bound is None or bound > 1e3 * _SOLVER_TOLERANCE):
-        word = max(word, achieved)
+        word = word if word > achieved + _SOLVER_RESOLUTION_MBPS else achieved
         result = replace(result, solver_bound_mbps=word)
-        if bound is None or (word < bound and relative_gap(achieved, bound) > wanted + GAP_ROUNDING):
+        certified = bound is not None and _closes(achieved, bound, wanted)
+        if bound is None or (not certified and _closes(achieved, word, wanted)):
             result, bound = replace(result, bound_mbps=word, bound_source="solver"), word
     if bound is None:
         return result
     if bound < achieved * (1 - 1e-7) - 1e-12:
         raise RuntimeError(f"the bound {bound} is below the rate {achieved}: a bug in p2mp")
     return replace(result, bound_mbps=max(bound, achieved), gap=relative_gap(achieved, bound))
+
+
+def _closes(achieved: float, bound: float, wanted: float) -> bool:
+    return relative_gap(achieved, bound) <= wanted + GAP_ROUNDING
 
 
 def _noted(result: Result, note: str) -> Result:

@@ -35,7 +35,6 @@ class Run:
     time_limit_s: float = math.inf
     progress: Progress | None = None
     interrupted: bool = False
-    on_interrupt: Callable[[], None] | None = None
     started_s: float = field(default_factory=time.perf_counter)
 
     @property
@@ -62,8 +61,6 @@ class Run:
             if self.interrupted:
                 raise KeyboardInterrupt
             self.interrupted = True
-            if self.on_interrupt is not None:
-                self.on_interrupt()
 
         # A program that set its own handler keeps it.
         if (

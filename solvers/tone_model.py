@@ -8,6 +8,7 @@ import numpy as np
 from ..formulations.problems import DirectProblem, Problem
 from ..formulations.tone_models import direct_model
 from ..network.arrays import IDLE, Ints
+from .answers import Request
 from .fast import solve_fast
 from .milp_backends import solve_milp
 from .rates import line_rates_mbps
@@ -39,8 +40,9 @@ def solve_tone_model(
             part.layout.write_active(part, start)
             active[:, slots] = start[:, slots]
         seconds = run.remaining_s / (len(models) - index)
-        answer = solve_milp(part, solver, run, run.gap, seconds, warm=start is not None)
-        outcome.status, outcome.message = answer.stop or outcome.status, answer.message
+        answer = solve_milp(part, solver, Request(run.gap, seconds, start is not None), run)
+        outcome.status = answer.stop or outcome.status
+        outcome.message = answer.message or outcome.message
         bounds.append(math.inf if answer.bound is None else answer.bound)
         if answer.found:
             found = part.layout.read_active(part)
@@ -51,7 +53,7 @@ def solve_tone_model(
     outcome.active = active if whole else None
     outcome.solver_bound_mbps = min(bounds) if min(bounds) < math.inf else None
     if start is not None and not improved:
-        outcome.message = f"{outcome.message} The solver did not better its warm start.".strip()
+        outcome.message = f"{outcome.message} The warm start from fast was not bettered.".strip()
     return outcome
 
 

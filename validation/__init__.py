@@ -1,0 +1,7 @@
+"""Whether to believe it: rates, feasibility, bounds, gaps and losses, with no solver."""
+
+from .allocations import Allocation
+from .certification import certify, verify
+from .report import Check, Interval, Report
+
+__all__ = ["Allocation", "Check", "Interval", "Report", "certify", "verify"]

@@ -1,0 +1,68 @@
+"""Arguments that several commands share."""
+
+import tomllib
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..network import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in name.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a scenario setting, as profile.tone_step=64."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Write one JSON document and nothing else.")]
+Gap = Annotated[float, typer.Option(help="The gap that counts as optimal, as a fraction.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop a solve then, and keep its best.")
+]
+ProblemName = Annotated[
+    str, typer.Option("--problem", "-p", help="An equation number, such as 34, or its name.")
+]
+Vectoring = Annotated[
+    str | None, typer.Option(help="Upstream mmse, zf or gdfe; downstream thp or zf.")
+]
+
+
+def several(flag: str, what: str, *aliases: str) -> Any:
+    return typer.Option(flag, *aliases, help=f"{what} Repeat it, or use commas.")
+
+
+def split(values: list[str] | None) -> list[str] | None:
+    return [part.strip() for value in values or () for part in value.split(",") if part] or None
+
+
+def toml_value(text: str) -> Any:
+    """A TOML value, or failing that the bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def key_values(flag: str, pairs: list[str] | None) -> dict[str, Any]:
+    from ..network import InputError
+
+    values = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag}: '{pair}' has no value. Write KEY=VALUE.")
+        values[key.strip()] = toml_value(text)
+    return values
+
+
+def scenario_of(name: str, settings: list[str] | None) -> "Scenario":
+    from ..network import load_scenario
+    from .terminal import say
+
+    scenario = load_scenario(name, key_values("--set", settings))
+    for note in scenario.notes:
+        say(f"Note: {note}")
+    return scenario

@@ -1,0 +1,143 @@
+"""`p2mp compare`, `solve` and `verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import (
+    Gap,
+    Json,
+    ProblemName,
+    ScenarioName,
+    Settings,
+    TimeLimit,
+    Vectoring,
+    scenario_of,
+    several,
+    split,
+)
+from .terminal import CHECK_FAILED, INTERRUPTED, progress_bar, say, show_json
+
+
+def compare(
+    scenario: ScenarioName = "fttb-12",
+    problem: Annotated[list[str] | None, several("--problem", "Only these problems.", "-p")] = None,
+    method: Annotated[list[str] | None, several("--method", "Only these methods.", "-m")] = None,
+    vectoring: Annotated[list[str] | None, several("--vectoring", "Only these kinds.")] = None,
+    gap: Gap = 1e-3,
+    time_limit: TimeLimit = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Run every problem and method, with certified gaps and losses."""
+    from .. import studies
+    from .views import show_comparison
+
+    loaded = scenario_of(scenario, settings)
+    with progress_bar() as progress:
+        comparison = studies.compare(
+            loaded,
+            split(problem),
+            split(method),
+            vectorings=split(vectoring),
+            gap=gap,
+            time_limit_s=time_limit,
+            progress=progress,
+        )
+    if json:
+        show_json(comparison.to_dict())
+    else:
+        show_comparison(comparison)
+    finish(comparison.interrupted, comparison.passed)
+
+
+def solve(
+    scenario: ScenarioName = "fttb-12",
+    problem: ProblemName = "34",
+    vectoring: Vectoring = None,
+    method: Annotated[
+        str, typer.Option("--method", "-m", help="fast, model, paper or heuristic.")
+    ] = "fast",
+    solver: Annotated[str | None, typer.Option(help="model: the solver to hand it to.")] = None,
+    gap: Gap = 1e-3,
+    time_limit: TimeLimit = None,
+    out: Annotated[Path | None, typer.Option(help="Write the result file here.")] = None,
+    cold: Annotated[bool, typer.Option("--cold", help="model: give no warm start.")] = False,
+    iterations: Annotated[int | None, typer.Option(help="paper: the most iterations.")] = None,
+    step_rule: Annotated[str | None, typer.Option(help="paper: adaptive or printed.")] = None,
+    step: Annotated[float | None, typer.Option(help="paper: the step of the weights.")] = None,
+    bands: Annotated[int | None, typer.Option(help="heuristic: allocate this many bands.")] = None,
+    band_rule: Annotated[str | None, typer.Option(help="heuristic: uniform or equal-rate.")] = None,
+    reserved_tones: Annotated[
+        int | None, typer.Option(help="heuristic: keep this many low tones free.")
+    ] = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Solve one problem by one method, and check the result."""
+    from .. import solvers
+    from ..formulations import make_problem
+    from ..network.files import check_writable
+    from ..validation import certify
+    from .views import show_result
+
+    if out is not None:
+        check_writable(out)
+    posed = make_problem(scenario_of(scenario, settings), problem, vectoring)
+    with progress_bar() as progress:
+        result = solvers.solve(
+            posed,
+            method,
+            gap=gap,
+            time_limit_s=time_limit,
+            progress=progress,
+            solver=solver,
+            warm_start=False if cold else None,
+            iterations=iterations,
+            step_rule=step_rule,
+            step=step,
+            bands=bands,
+            band_rule=band_rule,
+            reserved_tones=reserved_tones,
+        )
+        if out is not None:
+            result.save(out)
+        if progress is not None:
+            progress("checking the result", None)
+        report = certify(posed, result)
+    if json:
+        show_json(result.to_dict())
+        for check in report.failures:
+            say(f"Check failed: {check.name}: {check.detail}.")
+    else:
+        show_result(result, report)
+    finish(result.status == "interrupted", report.passed and report.feasible)
+
+
+def verify(
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json")],
+    scenario: Annotated[
+        str | None, typer.Option(help="The scenario, if its channel files have moved.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Check a stored result from scratch."""
+    from .. import validation
+    from .views import show_report
+
+    with progress_bar():
+        report = validation.verify(result, scenario_of(scenario, None) if scenario else None)
+    if json:
+        show_json(report.to_dict())
+    else:
+        show_report(report)
+    finish(False, report.passed)
+
+
+def finish(interrupted: bool, passed: bool) -> None:
+    if interrupted:
+        say("Interrupted. What was found so far is kept.")
+        raise typer.Exit(INTERRUPTED)
+    if not passed:
+        raise typer.Exit(CHECK_FAILED)

@@ -1,0 +1,128 @@
+"""Results, reports and comparisons as text. Every number shown is the recomputed one."""
+
+import itertools
+import math
+from typing import TYPE_CHECKING
+
+from ..formulations import Result
+from ..network import Scenario
+from ..validation.report import Interval, Report, percent_interval
+from .terminal import show, show_table
+
+if TYPE_CHECKING:
+    from ..studies import Comparison, Row
+
+
+def mbps(rate: float | None) -> str:
+    return "-" if rate is None else f"{rate:.3f}"
+
+
+def bound_text(bound_mbps: float | None) -> str:
+    """Rounded up, so that the printed bound still holds."""
+    return mbps(bound_mbps and math.ceil(bound_mbps * 1e3 - 1e-6) / 1e3)
+
+
+def loss_text(loss: Interval | None) -> str:
+    return "-" if loss is None else "{} - {}%".format(*percent_interval(loss))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def headline(scenario: Scenario) -> str:
+    tones, lines, groups = scenario.shape
+    low, high = scenario.frequencies_hz[[0, -1]] / 1e6
+    step = f", each standing for {scenario.tone_step}" if scenario.tone_step > 1 else ""
+    return (
+        f"{scenario.name}: {counted(lines, 'line')} in {counted(groups, 'group')}, "
+        f"{counted(tones, 'tone')} from {low:.1f} to {high:.1f} MHz{step}"
+    )
+
+
+def show_comparison(comparison: "Comparison") -> None:
+    show(headline(comparison.scenario), "bold")
+    notes: list[str] = []
+    columns = ["Problem", "Method", ">Sustained", ">Bound", ">Certified loss", ">Seconds"]
+    columns += [">Vectored", "Notes"]
+    for direction in ("upstream", "downstream"):
+        rows = [row for row in comparison.rows if row.problem.direction == direction]
+        sections = [
+            [_cells(row, notes) for row in section]
+            for _, section in itertools.groupby(rows, key=lambda row: id(row.problem))
+        ]
+        if sections:
+            show_table(f"{direction.capitalize()}, in Mbit/s", columns, sections)
+    show()
+    show("Certified loss: the share of the optimum given away, from best known to bound.")
+    if any(row.problem.vectoring is None for row in comparison.rows):
+        show("Vectored: 40 and 61 ignore crosstalk. This is their allocation with mmse or thp.")
+    for number, note in enumerate(notes, start=1):
+        show(f"[{number}] {note}")
+
+
+def _cells(row: "Row", notes: list[str]) -> list[str]:
+    result, report = row.result, row.report or Report(())
+    own = [row.note] * bool(row.note)
+    own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
+    notes += [note for note in own if note not in notes]
+    marks = [f"[{notes.index(note) + 1}]" for note in own]
+    status = result.status if result else "skipped"
+    return [
+        row.problem.label,
+        row.method,
+        mbps(report.sustained_mbps if report.feasible else None),
+        bound_text(report.bound_mbps),
+        loss_text(report.loss),
+        f"{result.seconds:.2f}" if result else "-",
+        mbps(report.vectored_sustained_mbps).strip("-"),
+        " ".join([status] * (status not in ("optimal", "feasible")) + marks),
+    ]
+
+
+def show_result(result: Result, report: Report) -> None:
+    problem, scenario = result.problem, result.problem.scenario
+    show(headline(scenario), "bold")
+    show(f"Problem {problem.label}, {result.method}: {result.status}, in {result.seconds:.2f} s")
+    if result.message:
+        show(result.message)
+    if report.rates_mbps is not None and result.power_mw is not None:
+        columns = {
+            "Line": scenario.lines,
+            ">Group": list(map(str, scenario.group_of_line)),
+            ">Tones": list(map(str, (result.power_mw > 0).sum(axis=0))),
+            ">Mbit/s": list(map(mbps, report.rates_mbps)),
+        }
+        if report.vectored_rates_mbps is not None:
+            columns[">With vectoring"] = list(map(mbps, report.vectored_rates_mbps))
+        show_table("", list(columns), [list(zip(*columns.values(), strict=True))])
+    _show_findings(report)
+
+
+def show_report(report: Report) -> None:
+    sections = [
+        [[check.name, "ok" if check.passed else "FAILED", check.detail] for check in checks]
+        for checks in (report.constraints, report.claims)
+    ]
+    show_table("", ["Check", "Verdict", "Detail"], sections)
+    _show_findings(report)
+    if report.passed:
+        show("Verified.", "bold green")
+
+
+def _show_findings(report: Report) -> None:
+    show()
+    for check in report.failures:
+        show(f"Check failed: {check.name}: {check.detail}.", "bold red")
+    if not report.feasible:
+        return
+    show(f"Sustained rate   {mbps(report.sustained_mbps)} Mbit/s")
+    if report.vectored_sustained_mbps is not None:
+        show(f"With vectoring   {mbps(report.vectored_sustained_mbps)} Mbit/s")
+    if report.loss is None:
+        show("Certified bound  none: no certificate holds here. `p2mp compare` lends one.")
+    else:
+        show(f"Certified bound  {bound_text(report.bound_mbps)} Mbit/s")
+        show(f"Certified gap    {percent_interval(report.loss)[1]}%")
+    if report.solver_bound_mbps is not None:
+        show(f"Solver's bound   {bound_text(report.solver_bound_mbps)} Mbit/s, on its word alone")

@@ -1,0 +1,80 @@
+"""HiGHS through Pyomo, with a Ctrl-C that works."""
+
+import math
+from typing import Any
+
+import highspy
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from .answers import OUT_OF_TIME, Answer, Request
+from .run import Run
+
+# HiGHS can go a minute without looking up. After this long, Ctrl-C leaves it behind.
+_PATIENCE_S = 2.0
+_STATUS = highspy.HighsModelStatus
+
+
+def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
+    """Pyomo translates the model. The run is ours, since Pyomo's loses the incumbent on Ctrl-C."""
+    deadline_s = run.elapsed_s + request.seconds
+    run.report("handing the model to HiGHS")
+    translator: Any = Highs()
+    translator.set_instance(model)
+    highs = translator._solver_model
+    highs.silent()
+    options = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
+    if request.gap < 1e-5:
+        options["mip_feasibility_tolerance"] = 1e-9
+    options["time_limit"] = max(deadline_s - run.elapsed_s, 0.0)
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    if request.warm:
+        translator._mipstart()
+
+    values, bound = None, None
+
+    def keep(event: Any) -> None:
+        nonlocal values
+        values = event.data_out.mip_solution.copy()
+
+    highs.cbMipImprovingSolution += keep
+    highs.HandleUserInterrupt = True
+    if run.interrupted or options["time_limit"] == 0:
+        status = _STATUS.kInterrupt if run.interrupted else _STATUS.kTimeLimit
+    elif _finishes(highs, run):
+        info, status = highs.getInfo(), highs.getModelStatus()
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            values = highs.getSolution().col_value
+        if info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound):
+            bound = info.mip_dual_bound
+    else:
+        status = _STATUS.kInterrupt
+    if found := values is not None:
+        for key, column in translator._pyomo_var_to_solver_var_map.items():
+            translator._vars[key][0].set_value(float(values[column]), skip_validation=True)
+
+    if status == _STATUS.kOptimal:
+        return Answer(found, bound)
+    if status == _STATUS.kInterrupt:
+        return Answer(found, bound, "interrupted")
+    if status == _STATUS.kTimeLimit:
+        return Answer(found, bound, "time-limit", OUT_OF_TIME)
+    if status == _STATUS.kInfeasible:
+        return Answer(False, None, "infeasible", "HiGHS says that the model is infeasible.")
+    return Answer(found, None, "failed", f"HiGHS stopped: {highs.modelStatusToString(status)}.")
+
+
+def _finishes(highs: Any, run: Run) -> bool:
+    thread = highs.startSolve()
+    run.report("HiGHS is solving")
+    give_up_s = math.inf
+    try:
+        while thread.is_alive() and run.elapsed_s < give_up_s:
+            thread.join(0.1)
+            if run.interrupted:
+                highs.cancelSolve()
+                give_up_s = min(give_up_s, run.elapsed_s + _PATIENCE_S)
+    except KeyboardInterrupt:
+        run.interrupted = True
+        highs.cancelSolve()
+    return not thread.is_alive()

@@ -1,0 +1,92 @@
+"""Independent truth for the tests: textbook formulas, one tone at a time, and brute force."""
+
+import itertools
+
+import numpy as np
+
+from p2mp.network import load_scenario
+
+SPACING_HZ = 51_750.0
+
+
+def from_channel(channel, groups, first_tone=100, **keys):
+    frequencies_hz = (first_tone + np.arange(len(channel))) * SPACING_HZ
+    arrays = {"H": np.asarray(channel), "f": frequencies_hz}
+    return load_scenario({"groups": groups, "channel": {"upstream": arrays}, **keys})
+
+
+def random_scenario(seed, lines=4, groups=2, tones=4, crosstalk=0.3, level=1e-2, **keys):
+    """Strong crosstalk and lines of very different quality."""
+    random = np.random.default_rng(seed)
+    channel = random.normal(size=(tones, lines, lines, 2)) @ [1, 1j]
+    channel *= np.where(np.eye(lines), 1, crosstalk) * level * 10 ** random.uniform(-1, 0, lines)
+    return from_channel(channel, groups, **keys)
+
+
+def small_binder(tone_step=64, **overrides):
+    return load_scenario("fttb-12", {"profile.tone_step": tone_step, **overrides})
+
+
+def whitened(scenario, tone):
+    noise_mw = scenario.upstream_noise_mw[tone]
+    rows = [
+        scenario.upstream[tone][list(g)].sum(axis=0) / np.sqrt(noise_mw[list(g)].sum())
+        for g in scenario.groups
+    ]
+    return np.array(rows) * np.sqrt(scenario.mask_mw[tone])
+
+
+def downstream_gains(scenario, vectoring, tone, lines):
+    """SINR per mW of each active line, and what that mW charges to each group."""
+    rows = scenario.downstream[tone][lines]
+    grouped = np.stack([rows[:, list(g)].sum(axis=1) for g in scenario.groups], axis=1)
+    noise_mw = scenario.downstream_noise_mw[tone, lines]
+    if vectoring == "thp":
+        gains = np.abs(np.diag(np.linalg.qr(grouped.conj().T)[1])) ** 2 / noise_mw
+        return gains, np.eye(len(scenario.groups))[:, scenario.group_of_line[lines]]
+    inverse = np.linalg.pinv(grouped)
+    beta = np.linalg.norm(inverse, axis=1).max()
+    return 1 / (beta**2 * noise_mw), np.abs(inverse / beta) ** 2
+
+
+def sinr(scenario, direction, vectoring, tone, lines):
+    mask_mw = scenario.mask_mw[tone]
+    if vectoring is None:
+        sizes = np.array([len(scenario.groups[g]) for g in scenario.group_of_line[lines]])
+        snr = np.abs(scenario.channel(direction)[tone, lines, lines]) ** 2 * mask_mw
+        return snr / scenario.noise_mw(direction)[tone, lines] / sizes ** (direction == "upstream")
+    if direction == "downstream":
+        return downstream_gains(scenario, vectoring, tone, lines)[0] * mask_mw
+    columns = whitened(scenario, tone)[:, lines]
+    noise = vectoring == "mmse"
+    inverse = np.linalg.inv(columns.conj().T @ columns + noise * np.eye(len(lines)))
+    return 1 / np.diag(inverse).real - noise
+
+
+def patterns(scenario):
+    return list(itertools.product(*([*group, -1] for group in scenario.groups)))
+
+
+def rate_table(problem, load=lambda bits: bits):
+    """[tone, pattern, line] in Mbit/s."""
+    scenario = problem.scenario
+    table = np.zeros((scenario.shape[0], len(patterns(scenario)), scenario.shape[1]))
+    for tone, (index, pattern) in itertools.product(
+        range(len(table)), enumerate(patterns(scenario))
+    ):
+        if lines := [n for n in pattern if n >= 0]:
+            ratio = sinr(scenario, problem.direction, problem.vectoring, tone, lines)
+            table[tone, index, lines] = load(np.log2(1 + ratio / scenario.snr_gap))
+    return table * scenario.mbps_per_bit
+
+
+def all_totals(table):
+    """[allocation, line]: every choice of one pattern per tone, the first tone slowest."""
+    totals = table[0]
+    for rates in table[1:]:
+        totals = (totals[:, None] + rates).reshape(-1, table.shape[2])
+    return totals
+
+
+def brute_force(problem):
+    return all_totals(rate_table(problem)).min(axis=1).max()

@@ -1,0 +1,123 @@
+"""An allocation from anywhere, and the constraints that it must meet."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..formulations.problems import Problem
+from ..formulations.results import Result
+from ..network.arrays import IDLE, Bools, Floats, Ints
+from ..network.errors import InputError
+from .report import Check
+
+# For powers that went through a text file.
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An allocation made elsewhere. Give either array, or both.
+
+    Attributes:
+        active: [K, G], a line's index, or −1 for idle. Defaults to the lines that have power.
+        power_mw: [K, N], symbol power. Defaults to the mask.
+    """
+
+    active: Any = None
+    power_mw: Any = None
+
+
+def as_allocation(problem: Problem, given: Any) -> Allocation:
+    """Tells the forms of a bare array apart by shape and type, and never guesses."""
+    if isinstance(given, Allocation):
+        return given
+    if isinstance(given, Result):
+        return Allocation(given.active, given.power_mw)
+    tones, lines, groups = problem.scenario.shape
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.empty(0)
+    kind = array.dtype.kind
+    if kind in "iuf" and array.shape == (tones, groups) and (groups != lines or kind != "f"):
+        return Allocation(active=array)
+    if kind in "biuf" and array.shape == (tones, lines):
+        flags = np.isin(array, (0, 1)).all()
+        if kind == "b" or (flags and groups != lines):
+            return Allocation(power_mw=array * problem.scenario.mask_mw[:, None])
+        if groups != lines or (array != array.round()).any():
+            return Allocation(power_mw=array)
+    raise InputError(
+        f"allocation: cannot tell what this {array.dtype} array of shape {array.shape} means. Give "
+        f"integer line indices of shape ({tones}, {groups}), or of shape ({tones}, {lines}) either "
+        "true/false flags or powers in mW. Allocation(active=..., power_mw=...) says it outright."
+    )
+
+
+def everywhere(name: str, broken: Bools, what: str, names: tuple[str, ...] | None = None) -> Check:
+    """A check on a [K, any] array, which names the first place that breaks it."""
+    if not broken.any():
+        return Check(name, True)
+    tone, column = np.argwhere(broken)[0]
+    who = f"group {column}" if names is None else f"line '{names[column]}'"
+    more = f" (and in {broken.sum() - 1} more places)" if broken.sum() > 1 else ""
+    return Check(name, False, f"on tone {tone}, {who} {what}{more}")
+
+
+def shaped(name: str, array: Any, shape: tuple[int, ...]) -> Check:
+    values = np.asarray(array)
+    sound = values.shape == shape and values.dtype.kind in "iuf" and np.isfinite(values).all()
+    return Check(f"{name}_shape", bool(sound), "" if sound else f"{name} is not {shape} numbers")
+
+
+def resolve(problem: Problem, allocation: Allocation) -> tuple[list[Check], Ints, Floats] | Check:
+    """Checks of (34c), (34d) and (48f), and both arrays; or the one check that makes no sense."""
+    scenario = problem.scenario
+    tones, lines, groups = scenario.shape
+    given = {"active": (tones, groups), "power_mw": (tones, lines)}
+    given = {name: shape for name, shape in given.items() if getattr(allocation, name) is not None}
+    if not given:
+        return Check("allocation", False, "there is none")
+    for name, shape in given.items():
+        if not (check := shaped(name, getattr(allocation, name), shape)).passed:
+            return check
+
+    member = scenario.group_of_line == np.arange(groups)[:, None]
+    if "active" in given:
+        active = np.asarray(allocation.active)
+        own = [np.isin(active[:, g], [*group, IDLE]) for g, group in enumerate(scenario.groups)]
+        check = everywhere(
+            "lines_in_own_group", ~np.stack(own, 1), "has an active line that is not one of its own"
+        )
+    else:
+        sending = (np.asarray(allocation.power_mw) != 0)[:, None] & member
+        active = np.where(sending.any(axis=2), sending.argmax(axis=2), IDLE)
+        check = everywhere("one_line_per_group", sending.sum(2) > 1, "has several active lines")
+    if not check.passed:
+        return check
+
+    active = active.astype(np.int64)
+    holds = active[:, scenario.group_of_line] == np.arange(lines)
+    power_mw = holds * scenario.mask_mw[:, None]
+    if "power_mw" in given:
+        power_mw = np.asarray(allocation.power_mw, dtype=float)
+    names = scenario.lines
+    checks = [
+        check,
+        everywhere("power_not_negative", power_mw < 0, "has negative power", names),
+        everywhere("idle_lines_silent", ~holds & (power_mw != 0), "sends but is not active", names),
+    ]
+    return checks, active, np.maximum(power_mw, 0)
+
+
+def mask_checks(problem: Problem, active: Ints, power_mw: Floats) -> list[Check]:
+    """In 34, 40 and 61 active lines send at the mask. Even less could beat the bound."""
+    scenario = problem.scenario
+    share = power_mw / scenario.mask_mw[:, None]
+    holds = active[:, scenario.group_of_line] == np.arange(len(scenario.lines))
+    over, under = share > 1 + TOLERANCE, holds & (share < 1 - TOLERANCE)
+    return [
+        everywhere("power_within_mask", over, "sends more than the mask", scenario.lines),
+        everywhere("power_at_mask", under, "is active below the mask", scenario.lines),
+    ]

@@ -1,0 +1,86 @@
+"""What validation found."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..formulations.result_files import plain
+from ..network.arrays import Floats
+
+
+class Check(NamedTuple):
+    """One constraint or one claim. `detail` says why it failed, or what it could not cover."""
+
+    name: str
+    passed: bool
+    detail: str = ""
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Every number here is recomputed, but for `solver_bound_mbps` and what rests on it.
+
+    Attributes:
+        constraints: the problem's constraints, one by one.
+        claims: the numbers that a result states, against the recomputed ones.
+        bound_mbps: the lowest bound that any given certificate proves.
+        gap: (bound − objective) / bound.
+        loss: the share of the optimum that this allocation gives away.
+        duality_gap_mbps: the dual's minimum less the optimum. A low end above zero rests on a
+            branch-and-bound bound, which is the solver's word.
+    """
+
+    constraints: tuple[Check, ...]
+    claims: tuple[Check, ...] = ()
+    rates_mbps: Floats | None = None
+    sustained_mbps: float | None = None
+    objective_mbps: float | None = None
+    vectored_rates_mbps: Floats | None = None
+    vectored_sustained_mbps: float | None = None
+    bound_mbps: float | None = None
+    solver_bound_mbps: float | None = None
+    gap: float | None = None
+    loss: Interval | None = None
+    duality_gap_mbps: Interval | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return self.rates_mbps is not None and all(check.passed for check in self.constraints)
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.constraints + self.claims if not check.passed)
+
+    @property
+    def passed(self) -> bool:
+        """No constraint is broken, and no claim is false."""
+        return not self.failures
+
+    def __repr__(self) -> str:
+        parts = ["feasible" if self.feasible else "not feasible"]
+        parts += [f"{check.name}: {check.detail}" for check in self.failures]
+        if self.feasible:
+            parts.append(f"sustains {self.sustained_mbps:.3f} Mbit/s")
+        if self.loss is not None:
+            low, high = percent_interval(self.loss)
+            parts.append(f"loses between {low}% and {high}%")
+        elif self.feasible:
+            parts.append("no bound, for want of a certificate that holds")
+        return "; ".join(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        checks = {
+            key: [check._asdict() for check in getattr(self, key)]
+            for key in ("constraints", "claims")
+        }
+        return plain({"passed": self.passed, "feasible": self.feasible, **vars(self), **checks})
+
+
+def percent_interval(interval: Interval) -> tuple[str, str]:
+    """Rounded outwards, so that the printed interval still holds."""
+    low, high = (interval.low * 1e5 + 1e-4) // 1, -((-interval.high * 1e5 + 1e-4) // 1)
+    return f"{low / 1e3:.3f}", f"{abs(high) / 1e3:.3f}"
