@@ -2,7 +2,6 @@
 
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 # The names tell the reader the element type. NumPy's stubs lose track of it too often to check it.

@@ -75,7 +75,8 @@ class Moves:
         lines = np.arange(instance.line_count)
         held = self.active[:, instance.slot_of_line] == lines
         gained = self.bits[:, lines, instance.slot_of_line]
-        useful = instance.on & ~held & (gained > 1e-12 * gained.max(axis=0))
+        gained -= held * self.bits[:, -1, instance.slot_of_line]
+        useful = instance.on & (gained > 1e-12 * gained.max(axis=0))
         cost = np.where(useful, self.worth[:, -1:] - self.worth[:, :-1], np.inf)
         wanted = np.zeros(cost.shape, dtype=bool)
         ranks = np.unique(np.geomspace(10, len(cost) + 9, count).round().astype(int) - 10)

@@ -1,0 +1,43 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from p2mp.network import load_scenario
+from p2mp.validation import verify
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    printed = capsys.readouterr().out
+    assert printed and "not feasible" not in printed
+
+
+@pytest.mark.parametrize(
+    "text", [t for p in PAGES for t in blocks(p, "toml") if "[binder" in t and "file" not in t]
+)
+def test_modelled_scenarios_load(text):
+    assert load_scenario(tomllib.loads(text), {"profile.tone_step": 64}).lines
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/data/format-*/*.json")), ids=lambda p: p.name
+)
+def test_result_files_of_every_format_still_verify(path):
+    assert verify(path).passed
