@@ -25,6 +25,9 @@ def compare(
     problem: Annotated[list[str] | None, several("--problem", "Only these problems.", "-p")] = None,
     method: Annotated[list[str] | None, several("--method", "Only these methods.", "-m")] = None,
     vectoring: Annotated[list[str] | None, several("--vectoring", "Only these kinds.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Add the slow rows, and more time.")
+    ] = False,
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
     settings: Settings = None,
@@ -41,6 +44,7 @@ def compare(
             split(problem),
             split(method),
             vectorings=split(vectoring),
+            everything=everything,
             gap=gap,
             time_limit_s=time_limit,
             progress=progress,
@@ -67,6 +71,9 @@ def solve(
     iterations: Annotated[int | None, typer.Option(help="paper: the most iterations.")] = None,
     step_rule: Annotated[str | None, typer.Option(help="paper: adaptive or printed.")] = None,
     step: Annotated[float | None, typer.Option(help="paper: the step of the weights.")] = None,
+    price_step: Annotated[
+        float | None, typer.Option(help="paper: the printed step of the prices.")
+    ] = None,
     bands: Annotated[int | None, typer.Option(help="heuristic: allocate this many bands.")] = None,
     band_rule: Annotated[str | None, typer.Option(help="heuristic: uniform or equal-rate.")] = None,
     reserved_tones: Annotated[
@@ -97,6 +104,7 @@ def solve(
             iterations=iterations,
             step_rule=step_rule,
             step=step,
+            price_step=price_step,
             bands=bands,
             band_rule=band_rule,
             reserved_tones=reserved_tones,

@@ -27,7 +27,7 @@ def loss_text(loss: Interval | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def headline(scenario: Scenario) -> str:
@@ -63,13 +63,15 @@ def show_comparison(comparison: "Comparison") -> None:
 
 def _cells(row: "Row", notes: list[str]) -> list[str]:
     result, report = row.result, row.report or Report(())
-    own = [row.note] * bool(row.note)
+    own = [note for note in (row.caveat, row.note) if note]
+    if report.non_fdma_share and row.method == "fast":
+        own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
     own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
     notes += [note for note in own if note not in notes]
     marks = [f"[{notes.index(note) + 1}]" for note in own]
     status = result.status if result else "skipped"
     return [
-        row.problem.label,
+        row.problem.label + f", {row.problem.scenario.shape[0]} tones" * bool(row.caveat),
         row.method,
         mbps(report.sustained_mbps if report.feasible else None),
         bound_text(report.bound_mbps),
@@ -96,6 +98,14 @@ def show_result(result: Result, report: Report) -> None:
         if report.vectored_rates_mbps is not None:
             columns[">With vectoring"] = list(map(mbps, report.vectored_rates_mbps))
         show_table("", list(columns), [list(zip(*columns.values(), strict=True))])
+    if result.decoding_orders is not None and result.time_shares is not None:
+        rows = [
+            [f"{share:.3g}", ", ".join(scenario.lines[n] for n in order)]
+            for share, order in sorted(
+                zip(result.time_shares, result.decoding_orders.tolist(), strict=True), reverse=True
+            )
+        ]
+        show_table("", [">Time share", "Decoding order, first to last"], [rows])
     _show_findings(report)
 
 
@@ -119,6 +129,16 @@ def _show_findings(report: Report) -> None:
     show(f"Sustained rate   {mbps(report.sustained_mbps)} Mbit/s")
     if report.vectored_sustained_mbps is not None:
         show(f"With vectoring   {mbps(report.vectored_sustained_mbps)} Mbit/s")
+    if report.non_fdma_share is not None:
+        show(
+            f"Not FDMA         {report.non_fdma_share:.1%} of tones have a group with several lines"
+        )
+    if report.wire_power_mw is not None:
+        show(f"Wire power       {' '.join(f'{power:.3f}' for power in report.wire_power_mw)} mW")
+    if report.tones_above_limit_mask is not None and report.peak_above_limit_mask_db is not None:
+        tones, peak_db = report.tones_above_limit_mask.max(), report.peak_above_limit_mask_db.max()
+        above = f"exceeded on up to {counted(tones, 'tone')} of a wire, by up to {peak_db:.1f} dB"
+        show(f"Limit mask       {above if tones else 'met on every wire'}")
     if report.loss is None:
         show("Certified bound  none: no certificate holds here. `p2mp compare` lends one.")
     else:

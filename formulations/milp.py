@@ -23,6 +23,8 @@ class Layout:
     binaries: str
     units: Ints
     lines: Ints
+    # False if the model has only some of the patterns, so its bound does not cover the problem.
+    complete: bool = True
 
     def __deepcopy__(self, memo: Any) -> "Layout":
         return self
@@ -46,6 +48,7 @@ class Layout:
         agrees = wanted == self.lines
         if self.problem.vectoring is None:
             agrees |= self.lines == IDLE
+        agrees &= self.lines.max(axis=1, keepdims=True) != IDLE  # padding is never chosen
         variables = model.component(self.binaries).values()
         for var, value in zip(variables, agrees.all(axis=1).tolist(), strict=True):
             if not var.fixed:

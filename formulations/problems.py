@@ -1,10 +1,11 @@
 """The paper's problems: what is asked, apart from how it is answered."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ..network.arrays import Groups
+from ..network.arrays import Groups, Ints
 from ..network.errors import InputError, choose, suggest
 from ..network.scenario import Direction, Scenario
 from .rules import Rules
@@ -108,7 +109,58 @@ class DownstreamDirect(DirectProblem):
     real_vectoring = "thp"
 
 
-PROBLEMS: tuple[type[Problem], ...] = (UpstreamFdma, UpstreamDirect, DownstreamDirect)
+class DownstreamPower(Problem):
+    """(48): one pattern per tone, and powers within each group's budget."""
+
+    number = 48
+    name = "downstream-power"
+    direction = "downstream"
+    vectorings = ("thp", "zf")
+
+    def model(self, patterns: Ints | None = None) -> Any:
+        """The MILP, with first tangents that `solve` refines.
+
+        `patterns[tone, choice, group]` limits each tone to a shortlist, as large instances need.
+        """
+        from .power_model import power_model
+
+        return power_model(self, patterns)
+
+    def relaxation(self, active: Ints | None = None) -> Any:
+        """In cvxpy: the continuous relaxation, or for fixed patterns the power allocation."""
+        from .power_relaxation import power_relaxation
+
+        return power_relaxation(self, active)
+
+
+class UpstreamPower(Problem):
+    """(18): every line's power on every tone, with each group's sum within the mask."""
+
+    number = 18
+    name = "upstream-power"
+    direction = "upstream"
+    vectorings = ("gdfe", "mmse")
+
+    @property
+    def convex(self) -> bool:
+        """Only the GDFE at a gap of 0 dB is, with decoding orders shared in time."""
+        loaded_freely = math.isinf(self.rules.bit_cap) and not self.rules.whole_bits
+        return self.vectoring == "gdfe" and self.scenario.snr_gap == 1 and loaded_freely
+
+    def model(self) -> Any:
+        """The convex case in cvxpy, or else its upper bound. `solve` adds subsets as needed."""
+        from .gdfe_model import gdfe_model
+
+        return gdfe_model(self)
+
+
+PROBLEMS: tuple[type[Problem], ...] = (
+    UpstreamFdma,
+    UpstreamDirect,
+    UpstreamPower,
+    DownstreamPower,
+    DownstreamDirect,
+)
 
 
 def problem_class(problem: int | str) -> type[Problem]:

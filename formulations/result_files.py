@@ -19,8 +19,10 @@ from .problems import make_problem
 from .results import Certificate, Result, Status
 
 FORMAT = 1
-_LIBRARIES = ("p2mp-dsl", "numpy", "scipy", "numba", "pyomo", "highspy")
-_ARRAYS = ("active", "power_mw", "rates_mbps", "vectored_rates_mbps", "weights")
+_LIBRARIES = ("p2mp-dsl", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy", "clarabel")
+_INDICES = ("active", "decoding_orders")
+_ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps")
+_ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", *_INDICES)
 _REQUIRED = ("active", "power_mw", "rates_mbps", "sustained_mbps", "bound_mbps", "gap")
 
 
@@ -68,7 +70,7 @@ def to_document(result: Result) -> dict[str, Any]:
         "versions": library_versions(),
     }
     # The long arrays go last, so that the head of the file is worth reading.
-    for key in ("history", "frequencies_hz", "active", "power_mw"):
+    for key in ("certificate", "history", "frequencies_hz", "active", "power_mw"):
         document[key] = document.pop(key)
     return document
 
@@ -142,5 +144,9 @@ def _typed(key: str, value: Any) -> Any:
         if array.dtype.kind not in "iuf":
             raise ValueError(f"{key} must hold numbers")
         # A fractional index stays as it is, for `certify` to reject.
-        return array if key == "active" else array.astype(float)
-    return float(value) if key.endswith("_mbps") or key in ("gap", "seconds") else value
+        return array if key in _INDICES else array.astype(float)
+    return (
+        float(value)
+        if key.endswith("_mbps") or key in ("gap", "seconds", "non_fdma_share")
+        else value
+    )

@@ -16,6 +16,9 @@ Status = Literal["optimal", "feasible", "time-limit", "interrupted", "infeasible
 
 # What rounding may add to a gap that is really zero.
 GAP_ROUNDING = 1e-9
+# In 18, a line counts as active on a tone from this many bits on. Power would be no guide: a line
+# that is decoded last carries several bits on a millionth of the mask.
+ACTIVE_BITS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +27,15 @@ class Certificate:
 
     Attributes:
         weights: [N], the w of (36), which add up to 1.
+        prices_bits_per_mw: [G], the λ of (49). Only in 48.
+        point_mw: [K, N], the powers at which the concave inner problem is linearised. Only in 18.
         relaxation_mbps: a value that the continuous relaxation reaches, on the method's word. It
             shows how near the weights are to the best, and is no part of the bound.
     """
 
     weights: Floats
+    prices_bits_per_mw: Floats | None = None
+    point_mw: Floats | None = None
     relaxation_mbps: float | None = None
 
 
@@ -45,11 +52,14 @@ class Result:
     seconds: float
     active: Ints | None = None
     power_mw: Floats | None = None
+    decoding_orders: Ints | None = None
+    time_shares: Floats | None = None
     rates_mbps: Floats | None = None
     sustained_mbps: float | None = None
     objective_mbps: float | None = None
     vectored_rates_mbps: Floats | None = None
     vectored_sustained_mbps: float | None = None
+    non_fdma_share: float | None = None
     bound_mbps: float | None = None
     bound_source: Literal["certificate", "solver"] | None = None
     gap: float | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from .jit import C3, F2, I1, I3, OutC3, OutF1, OutF2, OutF3, OutF4, kernel
 
-DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER = range(6)
+DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES = range(7)
 
 LN2 = math.log(2)
 # A line with less than this share of its signature left cannot be separated from the others.
@@ -48,12 +48,15 @@ def _careful_gains(
 ) -> None:
     """Zero forcing by Gram-Schmidt, which copes with patterns that are rank-deficient."""
     slots, size = len(pattern), vectors.shape[2]
+    successive = mode in (THP, THP_ON_WIRES)
     for i in range(slots):
         gain[i] = 0.0
+        for d in range(size):
+            charge[i, d] = 0.0
         if pattern[i] >= 0:
             row = 0
-            for j in range((i if mode == THP else slots) + 1):
-                last = j == (i if mode == THP else slots)
+            for j in range((i if successive else slots) + 1):
+                last = j == (i if successive else slots)
                 if last or (j != i and pattern[j] >= 0):
                     for d in range(size):
                         work[1, row, d] = vectors[k, pattern[i if last else j], d]
@@ -61,7 +64,7 @@ def _careful_gains(
                     row += 1
             for d in range(size):
                 share = work[1, row - 1, d].real ** 2 + work[1, row - 1, d].imag ** 2
-                charge[i, d] = share / gain[i] if gain[i] > 0 else 0.0
+                charge[i, d] = share if successive or gain[i] == 0 else share / gain[i]
 
 
 @kernel
@@ -70,7 +73,8 @@ def pattern_gains(
 ) -> None:
     """SINR/Γ of each slot's line at the mask: (35), (17), (39), (47) or (55).
 
-    For the ZF precoder, `charge[slot, g]` is |R_g,slot|² of (58). The GDFE decodes the last slot
+    For the ZF precoder, `charge[slot, g]` is |R_g,slot|² of (58), and for THP_ON_WIRES
+    it is |Q_g,slot|². The GDFE decodes the last slot
     first. `work` is scratch space of shape [2, G, G].
     """
     slots, size = len(pattern), vectors.shape[2]
@@ -79,7 +83,7 @@ def pattern_gains(
             gain[i] = scale[k, pattern[i]] if pattern[i] >= 0 else 0.0
         return
     noise = 1.0 if mode <= GDFE else 0.0
-    sound = True
+    sound = mode != THP_ON_WIRES
     # Cholesky factor L of the Gram matrix, with 1/L_ii on its diagonal. Idle slots have zero rows.
     for i in range(slots):
         n = pattern[i]

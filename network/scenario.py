@@ -118,6 +118,10 @@ class Scenario:
         names = [[self.lines[n] if 0 <= n < count else f"index {n}" for n in g] for g in groups]
         return replace(self, groups=named_groups(names, self.lines))
 
+    def _without_gap(self) -> Self:
+        profile = self._spec.profile.model_copy(update={"gap_db": 0.0})
+        return replace(self, _spec=self._spec.model_copy(update={"profile": profile}))
+
     def thinned(self, step: int) -> Self:
         """The same scenario with `tone_step` multiplied by `step`."""
         profile = self._spec.profile.model_copy(update={"tone_step": self.tone_step * step})

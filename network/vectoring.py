@@ -1,7 +1,7 @@
 """Postcoders and precoders: the bits and gains of patterns, on all tones at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -80,6 +80,11 @@ class Link:
         """
         return self._table(patterns, as_bits=False)
 
+    def sent(self, patterns: Ints) -> Floats:
+        """[K, P, slot, group]: the power on each group's wires, per unit of symbol power (10)."""
+        mode = kernels.THP_ON_WIRES if self.mode == kernels.THP else self.mode
+        return replace(self, mode=mode).gains(patterns)[1]
+
     def best_case_bits(self) -> Floats:
         """[K, N], each line with every other line silent."""
         alone = 1.0 if self.mode == kernels.DIRECT else (np.abs(self.vectors) ** 2).sum(axis=2)
@@ -95,7 +100,7 @@ class Link:
             patterns if patterns.ndim == 3 else patterns[None], np.int64
         )
         table = np.empty((len(self.scale), *patterns.shape[1:]))
-        charged = self.mode == kernels.ZF_PRECODER and not as_bits
+        charged = self.mode >= kernels.ZF_PRECODER and not as_bits
         charges = np.empty((*table.shape, self.vectors.shape[2] if charged else 0))
         source = (self.mode, self.vectors, self.scale, patterns)
         loading = (as_bits, self.bit_cap, self.whole_bits)

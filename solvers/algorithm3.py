@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..formulations.problems import Problem
-from .fast import Part, joined
 from .instance import Instance
+from .parts import Part, joined
 from .run import Outcome, Run
 from .table import Table
 from .weights import Best, Weights

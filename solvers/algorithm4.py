@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..formulations.problems import Problem
-from .fast import Part, joined
 from .instance import Instance
+from .parts import Part, joined
 from .run import Outcome, Run
 from .weights import Best, Weights
 

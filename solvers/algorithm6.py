@@ -1,9 +1,11 @@
 """Algorithm 6: the heuristic per-group FDMA, on tones or on bands, in either direction."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..formulations.problems import Problem
-from ..network.arrays import IDLE
+from ..network.arrays import IDLE, Ints
 from ..network.bands import band_edges
 from ..network.errors import InputError
 from ..network.jit import C3, F1, F2, I1, OutF1, OutI2, kernel
@@ -55,7 +57,7 @@ def algorithm6(
     band_rule: str = "uniform",
     reserved_tones: int = 0,
 ) -> Outcome:
-    scenario, instance = problem.scenario, Instance.of(problem)
+    scenario, instance = problem.scenario, Instance.of(problem, at_mask=True)
     tones, lines, groups = scenario.shape
     if reserved_tones >= tones:
         raise InputError(f"reserved_tones: there are {tones} tones. Reserve fewer.")
@@ -66,7 +68,7 @@ def algorithm6(
     instance = instance.without(instance.dead)
     link, on = instance.link, instance.on
     if not on.any() or len(edges) < 2:
-        return Outcome(active=np.full((tones, groups), IDLE))
+        return _outcome(problem, np.full((tones, groups), IDLE))
     direct_bits = np.add.reduceat(scenario.direct_bits(problem.direction), edges[:-1])
     setting = (link.mode, link.vectors, link.scale, link.bit_cap, link.whole_bits)
     setting += (edges, np.ascontiguousarray(direct_bits), instance.slot_of_line)
@@ -81,4 +83,11 @@ def algorithm6(
         _allocate(*setting, targets, active, totals)
         best.offer(instance.value(totals[:-1]), active, target_mbps=target * instance.mbps_per_bit)
         low, high = (target, high) if (totals[:-1] >= targets)[on].all() else (low, target)
-    return Outcome(active=best.allocation, history=best.history)
+    return replace(_outcome(problem, best.allocation), history=best.history)
+
+
+def _outcome(problem: Problem, active: Ints) -> Outcome:
+    if problem.vectoring != "gdfe":
+        return Outcome(active=active)
+    last_group_first = np.array([sum(reversed(problem.scenario.groups), ())])
+    return Outcome(active=active, decoding_orders=last_group_first, time_shares=np.ones(1))

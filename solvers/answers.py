@@ -14,6 +14,8 @@ class Request:
     gap: float
     seconds: float
     warm: bool
+    # The simplex method takes minutes for a relaxation that is made of tangents.
+    interior_point: bool = False
 
 
 @dataclass(frozen=True)

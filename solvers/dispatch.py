@@ -21,15 +21,25 @@ METHODS = ("fast", "model", "paper", "heuristic")
 
 # Module and function, by method and problem. They load on demand, since some are slow to import.
 _ROUTINES = {
-    "fast": dict.fromkeys((34, 40, 61), "fast.solve_fast"),
-    "model": dict.fromkeys((34, 40, 61), "tone_model.solve_tone_model"),
-    "paper": {34: "algorithm3.algorithm3", **dict.fromkeys((40, 61), "algorithm4.algorithm4")},
-    "heuristic": dict.fromkeys((34, 40, 61), "algorithm6.algorithm6"),
+    "fast": {**dict.fromkeys((34, 40, 48, 61), "fast.solve_fast"), 18: "gdfe_fast.solve_gdfe_fast"},
+    "model": {
+        **dict.fromkeys((34, 40, 61), "tone_model.solve_tone_model"),
+        48: "power_model.solve_power_model",
+        18: "gdfe_model.solve_gdfe_model",
+    },
+    "paper": {
+        18: "algorithm2.algorithm2",
+        34: "algorithm3.algorithm3",
+        40: "algorithm4.algorithm4",
+        48: "algorithm5.algorithm5",
+        61: "algorithm4.algorithm4",
+    },
+    "heuristic": dict.fromkeys((18, 34, 40, 48, 61), "algorithm6.algorithm6"),
 }
 _OWN_OPTIONS = {
     "fast": (),
     "model": ("solver", "warm_start", "model"),
-    "paper": ("iterations", "step_rule", "step"),
+    "paper": ("iterations", "step_rule", "step", "price_step"),
     "heuristic": ("bands", "band_rule", "reserved_tones"),
 }
 
@@ -43,6 +53,7 @@ class _Options(Section):
     iterations: Annotated[Whole, Field(ge=1)] | None = None
     step_rule: Annotated[Text, one_of(*STEP_RULES)] | None = None
     step: Annotated[Number, Field(gt=0)] | None = None
+    price_step: Annotated[Number, Field(gt=0)] | None = None
     bands: Annotated[Whole, Field(ge=1)] | None = None
     band_rule: Annotated[Text, one_of(*BAND_RULES)] | None = None
     reserved_tones: Annotated[Whole, Field(ge=0)] | None = None
@@ -77,6 +88,10 @@ def solve(
         )
     if "band_rule" in own and "bands" not in own:
         raise InputError("band_rule: it needs a number of bands. Set bands too.")
+    if "price_step" in own and (problem.number, own.get("step_rule")) != (48, "printed"):
+        raise InputError(
+            "price_step: only problem 48 has it, under the printed step_rule. Drop it."
+        )
     routine = _routine(method, problem)
     limit_s = math.inf if checked.time_limit_s is None else checked.time_limit_s
     recorded = {"gap": checked.gap, "time_limit_s": limit_s if limit_s < math.inf else None}

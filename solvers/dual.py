@@ -139,7 +139,7 @@ def minimise_dual(
         overspent = max(1.0, 1 - priced.gradient[lines:].min(initial=0.0))
         if (reached := instance.value(priced.gradient[:lines] / overspent)) >= 0:
             relaxation = max(reached, relaxation or 0.0)
-        if best is None or bound <= best.bound * (1 + 1e-12):
+        if best is None or bound <= best.bound * (1 + tolerance):
             best = Dual(multipliers, priced.hard, bound, None, temperature, point)
         settled = _blur(current, barrier, space) <= tolerance * scale or heat < _COLDEST
         if settled or run.stopped or bound <= 0:

@@ -22,9 +22,11 @@ def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
     translator.set_instance(model)
     highs = translator._solver_model
     highs.silent()
-    options = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
+    options: dict[str, Any] = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
     if request.gap < 1e-5:
         options["mip_feasibility_tolerance"] = 1e-9
+    if request.interior_point:
+        options["mip_lp_solver"] = "ipm"
     options["time_limit"] = max(deadline_s - run.elapsed_s, 0.0)
     for name, value in options.items():
         highs.setOptionValue(name, value)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..formulations.problems import Problem
+from ..formulations.problems import DownstreamPower, Problem
 from ..formulations.results import Certificate
 from ..network.arrays import Bools, Floats, Groups, Ints
 from ..network.vectoring import Link
@@ -36,7 +36,8 @@ class Instance:
     budget_mw: float
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: Problem, at_mask: bool = False) -> Self:
+        priced = isinstance(problem, DownstreamPower) and not at_mask
         rules, scenario = problem.rules, problem.scenario
         return cls(
             link=problem._link(),
@@ -45,7 +46,7 @@ class Instance:
             tiers=np.ascontiguousarray(rules.tiers, dtype=float),
             floors=rules.guaranteed_mbps / scenario.mbps_per_bit,
             summed=rules.objective == "sum",
-            mask_share=np.empty(0),
+            mask_share=scenario.mask_mw / scenario.budget_mw if priced else np.empty(0),
             mbps_per_bit=scenario.mbps_per_bit,
             budget_mw=scenario.budget_mw,
         )
@@ -120,7 +121,9 @@ class Instance:
 
     def certificate(self, multipliers: Floats, relaxation: float | None = None) -> Certificate:
         scaled = multipliers / multipliers[: self.line_count].sum()
+        prices = scaled[self.line_count :] / self.budget_mw
         return Certificate(
             weights=scaled[: self.line_count],
+            prices_bits_per_mw=prices if self.price_count else None,
             relaxation_mbps=None if relaxation is None else relaxation * self.mbps_per_bit,
         )

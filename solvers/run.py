@@ -21,6 +21,8 @@ class Outcome:
 
     active: Ints | None = None
     power_mw: Floats | None = None  # None means the mask
+    decoding_orders: Ints | None = None
+    time_shares: Floats | None = None
     certificate: Certificate | None = None
     bound_mbps: float | None = None
     solver_bound_mbps: float | None = None

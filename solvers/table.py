@@ -8,6 +8,7 @@ import numpy as np
 from ..network.arrays import Floats, Ints
 from ..network.errors import UnsupportedError
 from ..network.jit import over_chunks
+from ..network.kernels import LN2
 from ..network.patterns import all_patterns, pattern_count
 from .instance import Instance
 from .table_kernels import price_table
@@ -24,6 +25,15 @@ class Priced(NamedTuple):
     hessian: Floats
     choice: Ints
     values: Floats
+
+
+class Load(NamedTuple):
+    """[tones, C, slots] each. Power is in masks; `spend[..., g]` is the budget that one takes."""
+
+    lines: Ints
+    gain: Floats
+    power: Floats
+    spend: Floats
 
 
 def table_bytes(instance: Instance) -> int:
@@ -69,7 +79,28 @@ class Table:
 
     def bits(self, multipliers: Floats, units: Ints, choices: Ints) -> Floats:
         """[len(units), C, slots], the bits of the patterns `choices[i]` on `units[i]`."""
-        return self.entries[units[:, None], choices]
+        if not self.instance.price_count:
+            return self.entries[units[:, None], choices]
+        edges = self.instance.edges
+        widths = edges[units + 1] - edges[units]
+        tones = np.concatenate([np.arange(edges[u], edges[u + 1]) for u in units])
+        load = self.water_filled(multipliers, tones, np.repeat(choices, widths, axis=0))
+        return np.add.reduceat(np.log2(1 + load.gain * load.power), np.cumsum(widths) - widths)
+
+    def water_filled(self, multipliers: Floats, tones: Ints, choices: Ints) -> Load:
+        """(53) and (60) for the patterns `choices[i]` on `tones[i]`."""
+        instance, at = self.instance, (tones[:, None], choices)
+        units = np.searchsorted(instance.edges, tones, side="right")[:, None] - 1
+        lines = self.patterns[units if len(self.patterns) > 1 else 0, choices]
+        gain = self.entries[at]
+        charges = self.charges[at] if self.charges.size else np.eye(lines.shape[-1])
+        spend = charges * instance.mask_share[tones, None, None, None]
+        cost = spend @ multipliers[instance.line_count :]
+        weight = np.append(multipliers[: instance.line_count], 0.0)[lines]
+        pays = weight * gain > LN2 * cost
+        level = weight * gain / (LN2 * np.where(pays, np.maximum(cost, 1e-280), np.inf))
+        snr = np.clip(level, 1, 2.0 ** min(instance.link.bit_cap, 200)) - 1
+        return Load(lines, gain, snr / np.where(pays, gain, 1), spend)
 
     def price(self, multipliers: Floats, temperature: float = 0.0, values: bool = False) -> Priced:
         """q of (37) or (50), its soft version at `temperature`, and on request every pattern's."""

@@ -18,21 +18,23 @@ class Weights:
     The printed rule adds a constant `step`, per bit, times each line's shortfall. The optimal
     weights span decades, and no one step suits them all. The adaptive rule multiplies instead, by
     a step of each line's own that grows while its shortfall keeps its sign and shrinks when it
-    turns.
+    turns. With `decay`, all steps also fall with that power of the iteration.
     """
 
-    def __init__(self, on: Bools, step_rule: str = "adaptive", step: float | None = None) -> None:
+    def __init__(
+        self, on: Bools, step_rule: str = "adaptive", step: float | None = None, decay: float = 0.0
+    ) -> None:
         self.on = on
         self.values = on / on.sum()
-        self._printed = step_rule == "printed"
-        self._step = step or (1e-6 if self._printed else 0.5)
+        self.printed = step_rule == "printed"
+        self._step = step or (1e-6 if self.printed else 0.5)
         self._steps = np.full(len(on), self._step)
         self._shortfall = np.zeros(len(on))
-        self._count = 0
+        self._count, self._decay = 0, decay
 
     def update(self, bits: Floats) -> None:
         self._count += 1
-        if self._printed:
+        if self.printed:
             values = np.maximum(self.values + self._step * (bits[self.on].min() - bits), 0)
         else:
             mean = max(self.values @ bits, 1e-300)
@@ -40,7 +42,7 @@ class Weights:
             turned = shortfall * self._shortfall < 0
             self._steps = np.clip(self._steps * np.where(turned, 0.5, 1.1), 1e-6, 20)
             self._shortfall = shortfall
-            change = np.clip(self._steps * shortfall, -1, 1)
+            change = np.clip(self._steps * shortfall, -1, 1) / self._count**self._decay
             values = np.maximum(self.values * np.exp(change), 1e-100)
         values *= self.on
         self.values = values / values.sum() if values.any() else self.on / self.on.sum()

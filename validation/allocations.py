@@ -22,10 +22,14 @@ class Allocation:
     Attributes:
         active: [K, G], a line's index, or −1 for idle. Defaults to the lines that have power.
         power_mw: [K, N], symbol power. Defaults to the mask.
+        decoding_orders: [T, N], for the GDFE: the lines from first decoded to last.
+        time_shares: [T], the share of the time that each order has.
     """
 
     active: Any = None
     power_mw: Any = None
+    decoding_orders: Any = None
+    time_shares: Any = None
 
 
 def as_allocation(problem: Problem, given: Any) -> Allocation:
@@ -33,7 +37,7 @@ def as_allocation(problem: Problem, given: Any) -> Allocation:
     if isinstance(given, Allocation):
         return given
     if isinstance(given, Result):
-        return Allocation(given.active, given.power_mw)
+        return Allocation(given.active, given.power_mw, given.decoding_orders, given.time_shares)
     tones, lines, groups = problem.scenario.shape
     try:
         array = np.asarray(given)

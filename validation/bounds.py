@@ -6,16 +6,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..formulations.problems import Problem
+from ..formulations.problems import DownstreamPower, Problem, UpstreamPower
 from ..formulations.results import Certificate
 from ..network.arrays import IDLE, Floats, Ints
-from .filters import pattern_sinr
-from .rates import bits_of
+from . import multiple_access
+from .lagrangian import Offer, offer, slot_values
 
 _CHUNK_CELLS = 2**18
-_CACHED_CELLS = 2**23
+_CACHED_CELLS = 2**22
 # Several results of one problem are often certified in a row.
-_tables: WeakKeyDictionary[Problem, list[Floats]] = WeakKeyDictionary()
+_offers: WeakKeyDictionary[Problem, list[Offer]] = WeakKeyDictionary()
 
 
 class BadCertificateError(ValueError):
@@ -23,62 +23,73 @@ class BadCertificateError(ValueError):
 
 
 def certified_bound_mbps(problem: Problem, certificate: Certificate) -> float:
-    """No feasible allocation has a higher objective. Negative if none is feasible."""
-    weights = checked_multipliers("weights", certificate.weights, len(problem.scenario.lines))
-    weights = weights * problem.rules.on
+    """No feasible allocation has a higher objective."""
+    scenario = problem.scenario
+    tones, lines, groups = scenario.shape
+    weights = _checked("weights", certificate.weights, (lines,)) * problem.rules.on
     if not weights.any():
         raise BadCertificateError("the weights of all lines in use are zero")
-    dual_bits = _pattern_dual_bits(problem, weights)
-    return _objective_bound_mbps(problem, weights, dual_bits * problem.scenario.mbps_per_bit)
+    if isinstance(problem, UpstreamPower):
+        point_mw = _checked("point_mw", certificate.point_mw, (tones, lines))
+        if (point_mw > 2 * scenario.mask_mw[:, None]).any():  # rounding would swamp the bound
+            raise BadCertificateError("its point_mw is far above the mask")
+        dual_bits = multiple_access.dual_bits(problem, weights / weights.sum(), point_mw)
+    elif isinstance(problem, DownstreamPower):
+        prices = _checked("prices_bits_per_mw", certificate.prices_bits_per_mw, (groups,))
+        prices = prices / weights.sum()
+        dual_bits = _best_patterns(problem, weights / weights.sum(), prices)
+        dual_bits += prices.sum() * scenario.budget_mw
+    else:
+        dual_bits = _best_patterns(problem, weights / weights.sum(), None)
+    if not np.isfinite(dual_bits):
+        raise BadCertificateError("its multipliers give no finite bound")
+    return _objective_bound_mbps(
+        problem, weights / weights.sum(), dual_bits * scenario.mbps_per_bit
+    )
 
 
-def checked_multipliers(name: str, values: Floats | None, count: int) -> Floats:
-    if values is None or np.shape(values) != (count,):
-        raise BadCertificateError(f"it needs {count} {name}")
+def _checked(name: str, values: Floats | None, shape: tuple[int, ...]) -> Floats:
+    if values is None or np.shape(values) != shape:
+        raise BadCertificateError(f"it needs {name} of shape {shape}")
     values = np.asarray(values, dtype=float)
-    if not (np.isfinite(values) & (values >= 0)).all():
+    if not ((values >= 0) & (values < 1e200)).all():
         raise BadCertificateError(f"its {name} must be finite and not negative")
     return values
 
 
 def _objective_bound_mbps(problem: Problem, weights: Floats, weighted_mbps: float) -> float:
     """The highest objective that is consistent with Σ weights × rates ≤ `weighted_mbps`."""
-    return weighted_mbps / weights.sum()
+    return float(weighted_mbps)
 
 
-def _pattern_dual_bits(problem: Problem, weights: Floats) -> float:
-    """q(w) of (37): the best pattern on each tone, or on each band, added up."""
-    groups = [[n for n in group if problem.rules.on[n]] for group in problem.scenario.groups]
+def _best_patterns(problem: Problem, weights: Floats, prices: Floats | None) -> float:
+    """(38) or (54): the Lagrangian of the best pattern on each tone, or on each band, added up."""
+    groups = problem._groups_on
     if problem.vectoring is None:
         # Without crosstalk the groups choose independently. Row j has each group's j-th line.
         patterns = np.array(list(itertools.zip_longest(*groups, fillvalue=IDLE)))
     else:
         patterns = np.array(list(itertools.product(*([*group, IDLE] for group in groups))))
-    slot_weights = np.append(weights, 0.0)[patterns]
-    edges = problem.rules.band_edges[:-1]
-    if problem.vectoring is None:
-        bits = np.concatenate(list(_bit_tables(problem, patterns)))
-        return float(np.add.reduceat(bits * slot_weights, edges).max(axis=1).sum())
-    values = [(bits * slot_weights).sum(axis=2) for bits in _bit_tables(problem, patterns)]
-    return float(np.add.reduceat(np.concatenate(values), edges).max(axis=1).sum())
+    values = (
+        slot_values(problem, tones, patterns, weights, prices)
+        for tones in _all_offers(problem, patterns)
+    )
+    if problem.vectoring is not None:
+        values = (value.sum(axis=2) for value in values)
+    per_unit = np.add.reduceat(np.concatenate(list(values)), problem.rules.band_edges[:-1])
+    return float(per_unit.max(axis=1).sum())
 
 
-def _bit_tables(problem: Problem, patterns: Ints) -> Iterator[Floats]:
-    """[tones, P, G] at the mask, a few tones at a time."""
-    if problem in _tables:
-        yield from _tables[problem]
+def _all_offers(problem: Problem, patterns: Ints) -> Iterator[Offer]:
+    """A few tones at a time."""
+    if problem in _offers:
+        yield from _offers[problem]
         return
-    scenario, kept = problem.scenario, []
-    tone_count, line_count, group_count = scenario.shape
-    step = max(1, _CHUNK_CELLS // (patterns.size * group_count))
+    tone_count, _, group_count = problem.scenario.shape
+    step, kept = max(1, _CHUNK_CELLS // (patterns.size * group_count)), []
     for first in range(0, tone_count, step):
-        tones = slice(first, first + step)
-        power_mw = scenario.mask_mw[tones, None] * np.ones(line_count)
-        sinr = pattern_sinr(
-            scenario, problem.direction, problem.vectoring, tones, patterns[None], power_mw
-        )
-        yield (bits := bits_of(problem, sinr))
+        yield (tones := offer(problem, slice(first, first + step), patterns[None]))
         if tone_count * patterns.size <= _CACHED_CELLS:
-            kept.append(bits)
+            kept.append(tones)
     if kept:
-        _tables[problem] = kept
+        _offers[problem] = kept

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..formulations.problems import DirectProblem, Problem
+from ..formulations.problems import Problem
 from ..formulations.result_files import ChangedScenarioError, load_result
 from ..formulations.results import Result, relative_gap
 from ..network.scenario import Scenario
-from .allocations import Allocation, as_allocation, mask_checks, resolve
+from .allocations import as_allocation
+from .audit import audit
 from .bounds import BadCertificateError, certified_bound_mbps
 from .claims import at_most, check_claims
-from .rates import tone_bits
 from .report import Check, Interval, Report
 
 
@@ -90,25 +90,3 @@ def _checked(problem: Problem, given: Any) -> Report:
             claims.append(Check("certificate", False, str(error)))
     claims += check_claims(given, report, bound)
     return replace(report, claims=tuple(claims), bound_mbps=bound)
-
-
-def audit(problem: Problem, allocation: Allocation) -> Report:
-    """The constraints and the rates."""
-    resolved = resolve(problem, allocation)
-    if isinstance(resolved, Check):
-        return Report((resolved,))
-    checks, active, power_mw = resolved
-    checks += mask_checks(problem, active, power_mw)
-    per_bit, on = problem.scenario.mbps_per_bit, problem.rules.on
-    rates_mbps = tone_bits(problem, active, power_mw, problem.vectoring).sum(axis=0) * per_bit
-    report = Report(
-        tuple(checks),
-        rates_mbps=rates_mbps,
-        sustained_mbps=float(rates_mbps[on].min()),
-        objective_mbps=problem.rules.value_mbps(rates_mbps),
-    )
-    if isinstance(problem, DirectProblem):
-        vectored = tone_bits(problem, active, power_mw, problem.real_vectoring).sum(0) * per_bit
-        least = float(vectored[on].min())
-        report = replace(report, vectored_rates_mbps=vectored, vectored_sustained_mbps=least)
-    return report

@@ -15,6 +15,7 @@ _RATES = (
     "objective_mbps",
     "vectored_rates_mbps",
     "vectored_sustained_mbps",
+    "non_fdma_share",
 )
 
 
@@ -84,6 +85,8 @@ def _status(result: Result, audit: Report) -> Check:
         result.gap is None or not result.gap <= asked + GAP_ROUNDING
     ):
         fault = f"the gap is not within the {asked:g} asked for"
+    elif result.status == "optimal" and not getattr(result.problem, "convex", True):
+        fault = "this case of 18 is not convex"
     elif result.status in ("infeasible", "failed") and audit.feasible:
         fault = "the result holds a feasible allocation"
     return Check("status", not fault, fault and f"it claims '{result.status}', but {fault}")

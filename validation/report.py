@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..formulations.result_files import plain
-from ..network.arrays import Floats
+from ..network.arrays import Floats, Ints
 
 
 class Check(NamedTuple):
@@ -27,6 +27,8 @@ class Report:
     Attributes:
         constraints: the problem's constraints, one by one.
         claims: the numbers that a result states, against the recomputed ones.
+        non_fdma_share: in 18, the share of tones on which a group has several active lines.
+        wire_power_mw: in 48, each wire's true power. The next two fields are per wire as well.
         bound_mbps: the lowest bound that any given certificate proves.
         gap: (bound − objective) / bound.
         loss: the share of the optimum that this allocation gives away.
@@ -41,6 +43,10 @@ class Report:
     objective_mbps: float | None = None
     vectored_rates_mbps: Floats | None = None
     vectored_sustained_mbps: float | None = None
+    non_fdma_share: float | None = None
+    wire_power_mw: Floats | None = None
+    tones_above_limit_mask: Ints | None = None
+    peak_above_limit_mask_db: Floats | None = None
     bound_mbps: float | None = None
     solver_bound_mbps: float | None = None
     gap: float | None = None

@@ -1,0 +1,85 @@
+"""Problem 18 in cvxpy: the capacity region of the multiple-access channel, subset by subset."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..network.arrays import Bools, Floats
+from ..network.errors import UnsupportedError
+from .gdfe_subsets import MAX_CONIC_SIZE, conic_size, first_subsets
+from .problems import Problem
+
+
+def gdfe_model(
+    problem: Problem, subsets: Sequence[Bools] | None = None, reference: Floats | None = None
+) -> Any:
+    """Variables: `sustained_mbps`, `rate_mbps[N]`, and `power[K, N]` in masks.
+
+    The subsets' constraints come last, in their order.
+    """
+    tones, lines, _ = problem.scenario.shape
+    refuse_if_too_large(problem)
+    power = cp.Variable((tones, lines), nonneg=True, name="power")  # (18c)
+    rate_mbps = cp.Variable(lines, nonneg=True, name="rate_mbps")
+    sustained_mbps = cp.Variable(name="sustained_mbps")
+    every_line_sustains = sustained_mbps <= rate_mbps  # (18b)
+    groups_within_mask = [
+        cp.sum(power[:, list(group)], axis=1) <= 1 for group in problem.scenario.groups
+    ]  # (18d)
+    subsets = first_subsets(problem._groups_on, lines) if subsets is None else subsets
+    capacities = within_capacity(problem, power, rate_mbps, subsets, reference)
+    constraints = [every_line_sustains, *groups_within_mask, *capacities]
+    return cp.Problem(cp.Maximize(sustained_mbps), constraints)
+
+
+def refuse_if_too_large(problem: Problem) -> None:
+    scenario = problem.scenario
+    if (size := conic_size(scenario)) > MAX_CONIC_SIZE:
+        tones, lines, groups = scenario.shape
+        step = scenario.tone_step * int(np.ceil(size / MAX_CONIC_SIZE))
+        raise UnsupportedError(
+            f"problem 18 with {lines} lines in {groups} groups on {tones:,} tones is too large "
+            f"for a conic solver. Set profile.tone_step to {step} or more, or use the method fast."
+        )
+
+
+def within_capacity(
+    problem: Problem, power: Any, rate_mbps: Any, subsets: Sequence[Bools], reference: Floats | None
+) -> list[Any]:
+    """For each subset: its rates add up to at most Σ_k log2 det(I + Σ s a aᴴ / Γ)."""
+    scenario, link = problem.scenario, problem._link()
+    columns = link.vectors * np.sqrt(link.scale)[..., None]
+    if reference is None:
+        sizes = np.bincount(scenario.group_of_line)[scenario.group_of_line]
+        reference = np.ones(power.shape) / sizes
+    constraints = []
+    for subset in map(np.flatnonzero, subsets):
+        nats = [
+            _log_det(columns[k, subset].T, power[k, subset], reference[k, subset])
+            for k in range(len(columns))
+        ]
+        capacity_mbps = cp.sum(cp.hstack(nats)) * scenario.mbps_per_bit / np.log(2)
+        constraints.append(cp.sum(rate_mbps[subset]) <= capacity_mbps)
+    return constraints
+
+
+def _log_det(channel: Any, power: Any, reference: Floats) -> Any:
+    """ln det(I + channel·diag(power)·channelᴴ), scaled so that the matrix is I at `reference`.
+
+    The raw matrix spans eight decades, and solvers come out a third too low on it.
+    """
+    channel = np.linalg.qr(channel, mode="r")  # few lines span few dimensions
+    size = len(channel)
+    factor = np.linalg.cholesky(np.eye(size) + channel * reference @ channel.conj().T)
+    whitener = np.linalg.inv(factor)
+    offset = 2 * np.log(factor.diagonal().real).sum()
+    noise = whitener @ whitener.conj().T
+    signals = [np.outer(column, column.conj()) for column in (whitener @ channel).T]
+    if size == 1:
+        return offset + cp.log(noise.item().real + np.ravel(signals).real @ power)
+    # The real form of a Hermitian matrix has each eigenvalue twice.
+    real = np.array([np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in [noise, *signals]])
+    real = (real + real.swapaxes(1, 2)).reshape(len(real), -1) / 2
+    return offset + cp.log_det(cp.reshape(real[0] + real[1:].T @ power, (2 * size,) * 2, "C")) / 2

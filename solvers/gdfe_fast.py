@@ -1,0 +1,53 @@
+"""The method `fast` for 18: the convex problem at full size, generating subsets as needed."""
+
+from dataclasses import replace
+
+from ..formulations.gdfe_subsets import first_subsets
+from ..formulations.problems import UpstreamPower
+from ..network.arrays import Bools
+from .gdfe_outcome import convex_version, gdfe_outcome
+from .instance import Instance
+from .interior_point import Optimum, maximise_objective
+from .run import Outcome, Run
+from .time_sharing import Schedule, best_schedule, violated_subsets
+
+# Relative tolerances: for the optimum, and for a bound that will not be reached anyway.
+TIGHT, LOOSE = 1e-7, 1e-5
+_MOST_SUBSETS_PER_LINE = 25
+# The subsets that matter are found on about this many tones first.
+_SKETCH_TONES = 100
+
+
+def solve_gdfe_fast(problem: UpstreamPower, run: Run) -> Outcome:
+    instance = Instance.of(problem)
+    convex = convex_version(instance)
+    if not convex.on.any():
+        return gdfe_outcome(problem, instance, [], convex.tiers, run)
+    schedule, optimum = solve_convex(convex, run, TIGHT if problem.convex else LOOSE)
+    return gdfe_outcome(problem, instance, [schedule], optimum.weights, run)
+
+
+def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:
+    subsets, link = first_subsets(convex.groups, convex.line_count), convex.link
+    if (step := len(link.scale) // _SKETCH_TONES) > 2 and not convex.floors.any():
+        link = replace(link, vectors=link.vectors[::step], scale=link.scale[::step])
+        if not (sketch := replace(convex, link=link)).dead.any():
+            generate_subsets(sketch, subsets, run, LOOSE)
+    return generate_subsets(convex, subsets, run, tolerance)
+
+
+def generate_subsets(
+    convex: Instance, subsets: list[Bools], run: Run, tolerance: float
+) -> tuple[Schedule, Optimum]:
+    """Adds to `subsets` until decoding orders exist that deliver the rates."""
+    best: Schedule | None = None
+    # Guarantees are asked for with a margin, since the rows are met only to the tolerance.
+    strict = replace(convex, floors=convex.floors * (1 + 10 * tolerance))
+    while True:
+        optimum = maximise_objective(strict, convex.link.vectors, subsets, run, tolerance)
+        schedule = best_schedule(convex, optimum.power, optimum.weights, run)
+        best = schedule if best is None or schedule.value > best.value else best
+        more = violated_subsets(convex, schedule, optimum.demands, subsets, 3 * tolerance)
+        if not more or run.stopped or len(subsets) > _MOST_SUBSETS_PER_LINE * convex.line_count:
+            return best, optimum
+        subsets += more

@@ -1,0 +1,82 @@
+"""Problem 18: its constraints, its rates replayed through (16) and (6), and its bound."""
+
+import numpy as np
+
+from ..formulations.problems import Problem
+from ..network.arrays import Floats, Ints
+from .allocations import TOLERANCE, Allocation, everywhere, resolve, shaped
+from .filters import grouping_matrix, hermitian, postcoded_sinr, upstream_columns
+from .rates import bits_of
+from .report import Check
+
+
+def replay(problem: Problem, allocation: Allocation) -> tuple[list[Check], Floats | None]:
+    """The checks, and the bits [K, N] averaged over the decoding orders if that makes sense."""
+    scenario = problem.scenario
+    tones, lines, _ = scenario.shape
+    if allocation.power_mw is None:
+        resolved = resolve(problem, allocation)
+        if isinstance(resolved, Check):
+            return [resolved], None
+        power_mw = resolved[2]
+    elif not (check := shaped("power_mw", allocation.power_mw, (tones, lines))).passed:
+        return [check], None
+    else:
+        power_mw = np.asarray(allocation.power_mw, dtype=float)
+    over = power_mw @ grouping_matrix(scenario).T > scenario.mask_mw[:, None] * (1 + TOLERANCE)
+    checks = [
+        everywhere("power_not_negative", power_mw < 0, "has negative power", scenario.lines),
+        everywhere("group_power_within_mask", over, "sends more than the mask"),
+    ]
+    columns = upstream_columns(scenario, slice(None)) * np.sqrt(power_mw.clip(0))[..., None]
+    if problem.vectoring == "mmse":
+        return checks, bits_of(problem, postcoded_sinr(columns, "mmse"))
+
+    orders, shares = np.asarray(allocation.decoding_orders), allocation.time_shares
+    if orders.ndim != 2 or orders.shape[1] != lines or (np.sort(orders) != range(lines)).any():
+        fault = f"the GDFE needs one or more, and each must list lines 0 to {lines - 1} once"
+        return [*checks, Check("decoding_orders", False, fault)], None
+    shares = np.asarray([1.0] if shares is None and len(orders) == 1 else shares)
+    if not (check := shaped("time_shares", shares, (len(orders),))).passed:
+        return [*checks, check], None
+    fault = "" if abs(shares.sum() - 1) <= TOLERANCE else f"they sum to {shares.sum():.9g}, not 1"
+    fault = "one is negative" if (shares < 0).any() else fault
+    checks += [Check("decoding_orders", True), Check("time_shares_sum_to_one", not fault, fault)]
+    bits = [bits_of(problem, _gdfe_sinr(columns, order.astype(int))) for order in orders]
+    return checks, np.tensordot(shares, bits, axes=1)
+
+
+def _gdfe_sinr(columns: Floats, order: Ints) -> Floats:
+    """Each line is filtered, and disturbed, only with those that are decoded after it."""
+    sinr = np.zeros(columns.shape[:2])
+    for place, line in enumerate(order):
+        later = columns[:, order[place + 1 :]].swapaxes(1, 2)
+        own = columns[:, line, :, None]
+        postcoder = np.linalg.solve(later @ hermitian(later) + np.eye(own.shape[1]), own)  # (16)
+        signal = np.abs(hermitian(postcoder) @ own).ravel() ** 2
+        rest = (np.abs(hermitian(postcoder) @ later) ** 2).sum(axis=(1, 2))
+        rest += (np.abs(postcoder) ** 2).sum(axis=(1, 2))
+        sinr[:, line] = signal / np.where(rest > 0, rest, np.inf)
+    return sinr
+
+
+def dual_bits(problem: Problem, weights: Floats, point_mw: Floats) -> float:
+    """An upper bound on Σ w b, over all powers, decoding orders and postcoders.
+
+    With Γ moved into the noise, the best order turns Σ w b into a sum of log-determinants, which
+    is concave. So it lies below its tangent plane at `point_mw`, whose maximum is at a corner.
+    """
+    scenario = problem.scenario
+    columns = upstream_columns(scenario, slice(None)) / np.sqrt(scenario.snr_gap)
+    order = np.argsort(-weights)
+    value, slope = 0.0, np.zeros(point_mw.shape)
+    for count, step in enumerate(-np.diff(weights[order], append=0), start=1):
+        top = order[:count]
+        channel = columns[:, top].swapaxes(1, 2)
+        covariance = channel * point_mw[:, None, top] @ hermitian(channel) + np.eye(
+            channel.shape[1]
+        )
+        value += step * np.linalg.slogdet(covariance)[1].sum()
+        slope[:, top] += step * (channel.conj() * np.linalg.solve(covariance, channel)).sum(1).real
+    corner = sum(slope[:, list(group)].max(axis=1) for group in scenario.groups) * scenario.mask_mw
+    return float(value + corner.sum() - (slope * point_mw).sum()) / np.log(2)
