@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import solving
+from . import checking, solving
 from .terminal import BAD_INPUT, INTERRUPTED, say
 
 app = typer.Typer(
@@ -18,7 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solving.compare, solving.solve, solving.verify):
+for command in (
+    solving.compare,
+    solving.solve,
+    solving.verify,
+    checking.crosscheck,
+    checking.export,
+    checking.certify,
+):
     app.command()(command)
 
 

@@ -1,6 +1,8 @@
 """Arguments that several commands share."""
 
+import runpy
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -32,6 +34,24 @@ Vectoring = Annotated[
 
 def several(flag: str, what: str, *aliases: str) -> Any:
     return typer.Option(flag, *aliases, help=f"{what} Repeat it, or use commas.")
+
+
+Problems = Annotated[list[str] | None, several("--problem", "Only these problems.", "-p")]
+ResultOut = Annotated[Path | None, typer.Option(help="Write the result file here.")]
+
+
+def method_of(word: str) -> Any:
+    """A method's name, or the user's own function for FILE.py:FUNCTION."""
+    from ..network import InputError
+
+    path, _, name = word.rpartition(":")
+    if not path.endswith(".py"):
+        return word
+    if not Path(path).is_file():
+        raise InputError(f"--method: there is no file {path}. Correct the path.")
+    if not callable(function := runpy.run_path(path).get(name)):
+        raise InputError(f"--method: {path} has no function '{name}'. Write FILE.py:FUNCTION.")
+    return function
 
 
 def split(values: list[str] | None) -> list[str] | None:

@@ -1,7 +1,7 @@
 """`p2mp compare`, `solve` and `verify`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,25 +9,35 @@ from .options import (
     Gap,
     Json,
     ProblemName,
+    Problems,
+    ResultOut,
     ScenarioName,
     Settings,
     TimeLimit,
     Vectoring,
+    key_values,
+    method_of,
     scenario_of,
     several,
     split,
 )
 from .terminal import CHECK_FAILED, INTERRUPTED, progress_bar, say, show_json
 
+if TYPE_CHECKING:
+    from ..formulations import Result
+
 
 def compare(
     scenario: ScenarioName = "fttb-12",
-    problem: Annotated[list[str] | None, several("--problem", "Only these problems.", "-p")] = None,
-    method: Annotated[list[str] | None, several("--method", "Only these methods.", "-m")] = None,
+    problem: Problems = None,
+    method: Annotated[
+        list[str] | None, several("--method", "Only these methods, or FILE.py:FUNCTION.", "-m")
+    ] = None,
     vectoring: Annotated[list[str] | None, several("--vectoring", "Only these kinds.")] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Add the slow rows, and more time.")
     ] = False,
+    solver: Annotated[str | None, typer.Option(help="The solver for the models.")] = None,
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
     settings: Settings = None,
@@ -35,16 +45,17 @@ def compare(
 ) -> None:
     """Run every problem and method, with certified gaps and losses."""
     from .. import studies
-    from .views import show_comparison
+    from .study_views import show_comparison
 
     loaded = scenario_of(scenario, settings)
     with progress_bar() as progress:
         comparison = studies.compare(
             loaded,
             split(problem),
-            split(method),
+            [method_of(word) for word in split(method) or ()],
             vectorings=split(vectoring),
             everything=everything,
+            solver=solver,
             gap=gap,
             time_limit_s=time_limit,
             progress=progress,
@@ -66,7 +77,10 @@ def solve(
     solver: Annotated[str | None, typer.Option(help="model: the solver to hand it to.")] = None,
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
-    out: Annotated[Path | None, typer.Option(help="Write the result file here.")] = None,
+    out: ResultOut = None,
+    solver_option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="model: an option for the solver.")
+    ] = None,
     cold: Annotated[bool, typer.Option("--cold", help="model: give no warm start.")] = False,
     iterations: Annotated[int | None, typer.Option(help="paper: the most iterations.")] = None,
     step_rule: Annotated[str | None, typer.Option(help="paper: adaptive or printed.")] = None,
@@ -86,8 +100,6 @@ def solve(
     from .. import solvers
     from ..formulations import make_problem
     from ..network.files import check_writable
-    from ..validation import certify
-    from .views import show_result
 
     if out is not None:
         check_writable(out)
@@ -100,6 +112,7 @@ def solve(
             time_limit_s=time_limit,
             progress=progress,
             solver=solver,
+            solver_options=key_values("--solver-option", solver_option) or None,
             warm_start=False if cold else None,
             iterations=iterations,
             step_rule=step_rule,
@@ -109,11 +122,18 @@ def solve(
             band_rule=band_rule,
             reserved_tones=reserved_tones,
         )
-        if out is not None:
-            result.save(out)
-        if progress is not None:
-            progress("checking the result", None)
-        report = certify(posed, result)
+    present(result, out, json)
+
+
+def present(result: "Result", out: Path | None, json: bool) -> None:
+    """Saves a result, checks it, and shows it."""
+    from ..validation import certify
+    from .views import show_result
+
+    if out is not None:
+        result.save(out)
+    with progress_bar():
+        report = certify(result.problem, result)
     if json:
         show_json(result.to_dict())
         for check in report.failures:

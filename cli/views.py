@@ -1,16 +1,11 @@
-"""Results, reports and comparisons as text. Every number shown is the recomputed one."""
+"""Results and reports as text. Every number shown is the recomputed one."""
 
-import itertools
 import math
-from typing import TYPE_CHECKING
 
 from ..formulations import Result
 from ..network import Scenario
 from ..validation.report import Interval, Report, percent_interval
 from .terminal import show, show_table
-
-if TYPE_CHECKING:
-    from ..studies import Comparison, Row
 
 
 def mbps(rate: float | None) -> str:
@@ -40,52 +35,12 @@ def headline(scenario: Scenario) -> str:
     )
 
 
-def show_comparison(comparison: "Comparison") -> None:
-    show(headline(comparison.scenario), "bold")
-    notes: list[str] = []
-    columns = ["Problem", "Method", ">Sustained", ">Bound", ">Certified loss", ">Seconds"]
-    columns += [">Vectored", "Notes"]
-    for direction in ("upstream", "downstream"):
-        rows = [row for row in comparison.rows if row.problem.direction == direction]
-        sections = [
-            [_cells(row, notes) for row in section]
-            for _, section in itertools.groupby(rows, key=lambda row: id(row.problem))
-        ]
-        if sections:
-            show_table(f"{direction.capitalize()}, in Mbit/s", columns, sections)
-    show()
-    show("Certified loss: the share of the optimum given away, from best known to bound.")
-    if any(row.problem.vectoring is None for row in comparison.rows):
-        show("Vectored: 40 and 61 ignore crosstalk. This is their allocation with mmse or thp.")
-    for number, note in enumerate(notes, start=1):
-        show(f"[{number}] {note}")
-
-
-def _cells(row: "Row", notes: list[str]) -> list[str]:
-    result, report = row.result, row.report or Report(())
-    own = [note for note in (row.caveat, row.note) if note]
-    if report.non_fdma_share and row.method == "fast":
-        own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
-    own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
-    notes += [note for note in own if note not in notes]
-    marks = [f"[{notes.index(note) + 1}]" for note in own]
-    status = result.status if result else "skipped"
-    return [
-        row.problem.label + f", {row.problem.scenario.shape[0]} tones" * bool(row.caveat),
-        row.method,
-        mbps(report.sustained_mbps if report.feasible else None),
-        bound_text(report.bound_mbps),
-        loss_text(report.loss),
-        f"{result.seconds:.2f}" if result else "-",
-        mbps(report.vectored_sustained_mbps).strip("-"),
-        " ".join([status] * (status not in ("optimal", "feasible")) + marks),
-    ]
-
-
 def show_result(result: Result, report: Report) -> None:
     problem, scenario = result.problem, result.problem.scenario
     show(headline(scenario), "bold")
     show(f"Problem {problem.label}, {result.method}: {result.status}, in {result.seconds:.2f} s")
+    if problem._all_variants:
+        show(f"Variants: {', '.join(variant.name for variant in problem._all_variants)}")
     if result.message:
         show(result.message)
     if report.rates_mbps is not None and result.power_mw is not None:
@@ -117,7 +72,7 @@ def show_report(report: Report) -> None:
     show_table("", ["Check", "Verdict", "Detail"], sections)
     _show_findings(report)
     if report.passed:
-        show("Verified.", "bold green")
+        show("Verified." if report.feasible else "Verified. There is no allocation.", "bold green")
 
 
 def _show_findings(report: Report) -> None:
@@ -127,6 +82,8 @@ def _show_findings(report: Report) -> None:
     if not report.feasible:
         return
     show(f"Sustained rate   {mbps(report.sustained_mbps)} Mbit/s")
+    if report.objective_mbps != report.sustained_mbps:
+        show(f"Objective        {mbps(report.objective_mbps)} Mbit/s")
     if report.vectored_sustained_mbps is not None:
         show(f"With vectoring   {mbps(report.vectored_sustained_mbps)} Mbit/s")
     if report.non_fdma_share is not None:
@@ -140,7 +97,7 @@ def _show_findings(report: Report) -> None:
         above = f"exceeded on up to {counted(tones, 'tone')} of a wire, by up to {peak_db:.1f} dB"
         show(f"Limit mask       {above if tones else 'met on every wire'}")
     if report.loss is None:
-        show("Certified bound  none: no certificate holds here. `p2mp compare` lends one.")
+        show("Certified bound  none: this result has no certificate that holds")
     else:
         show(f"Certified bound  {bound_text(report.bound_mbps)} Mbit/s")
         show(f"Certified gap    {percent_interval(report.loss)[1]}%")

@@ -11,27 +11,35 @@ from ..network.errors import UnsupportedError
 from .gdfe_subsets import MAX_CONIC_SIZE, conic_size, first_subsets
 from .problems import Problem
 
+# A conic solver meets its constraints to about 1e-6.
+GUARANTEE_MARGIN = 3e-6
 
-def gdfe_model(
-    problem: Problem, subsets: Sequence[Bools] | None = None, reference: Floats | None = None
-) -> Any:
+
+def gdfe_model(problem: Problem, subsets: Sequence[Bools] | None = None) -> Any:
     """Variables: `sustained_mbps`, `rate_mbps[N]`, and `power[K, N]` in masks.
 
     The subsets' constraints come last, in their order.
     """
-    tones, lines, _ = problem.scenario.shape
+    scenario = problem.scenario
+    tones, lines, _ = scenario.shape
     refuse_if_too_large(problem)
     power = cp.Variable((tones, lines), nonneg=True, name="power")  # (18c)
     rate_mbps = cp.Variable(lines, nonneg=True, name="rate_mbps")
     sustained_mbps = cp.Variable(name="sustained_mbps")
-    every_line_sustains = sustained_mbps <= rate_mbps  # (18b)
-    groups_within_mask = [
-        cp.sum(power[:, list(group)], axis=1) <= 1 for group in problem.scenario.groups
+    rules, on = problem.rules, np.flatnonzero(problem.rules.on)
+    constraints = [sustained_mbps * rules.tiers[on] <= rate_mbps[on]]  # (18b)
+    constraints += [
+        cp.sum(power[:, list(group)], axis=1) <= 1 for group in scenario.groups
     ]  # (18d)
+    if (off := np.flatnonzero(~rules.on)).size:
+        constraints += [power[:, off] == 0, rate_mbps[off] == 0]
+    if rules.guaranteed_mbps.any():
+        constraints.append(rate_mbps >= rules.guaranteed_mbps * (1 + GUARANTEE_MARGIN))
+    goal = cp.Maximize(rules.tiers @ rate_mbps if rules.objective == "sum" else sustained_mbps)
+    for variant in problem._all_variants:
+        constraints += variant.constrain(cp.Problem(goal, constraints), problem) or []
     subsets = first_subsets(problem._groups_on, lines) if subsets is None else subsets
-    capacities = within_capacity(problem, power, rate_mbps, subsets, reference)
-    constraints = [every_line_sustains, *groups_within_mask, *capacities]
-    return cp.Problem(cp.Maximize(sustained_mbps), constraints)
+    return cp.Problem(goal, constraints + within_capacity(problem, power, rate_mbps, subsets))
 
 
 def refuse_if_too_large(problem: Problem) -> None:
@@ -46,18 +54,16 @@ def refuse_if_too_large(problem: Problem) -> None:
 
 
 def within_capacity(
-    problem: Problem, power: Any, rate_mbps: Any, subsets: Sequence[Bools], reference: Floats | None
+    problem: Problem, power: Any, rate_mbps: Any, subsets: Sequence[Bools]
 ) -> list[Any]:
     """For each subset: its rates add up to at most Σ_k log2 det(I + Σ s a aᴴ / Γ)."""
     scenario, link = problem.scenario, problem._link()
     columns = link.vectors * np.sqrt(link.scale)[..., None]
-    if reference is None:
-        sizes = np.bincount(scenario.group_of_line)[scenario.group_of_line]
-        reference = np.ones(power.shape) / sizes
+    even = 1 / np.bincount(scenario.group_of_line)[scenario.group_of_line]
     constraints = []
     for subset in map(np.flatnonzero, subsets):
         nats = [
-            _log_det(columns[k, subset].T, power[k, subset], reference[k, subset])
+            _log_det(columns[k, subset].T, power[k, subset], even[subset])
             for k in range(len(columns))
         ]
         capacity_mbps = cp.sum(cp.hstack(nats)) * scenario.mbps_per_bit / np.log(2)
@@ -78,7 +84,7 @@ def _log_det(channel: Any, power: Any, reference: Floats) -> Any:
     noise = whitener @ whitener.conj().T
     signals = [np.outer(column, column.conj()) for column in (whitener @ channel).T]
     if size == 1:
-        return offset + cp.log(noise.item().real + np.ravel(signals).real @ power)
+        return offset + cp.log(noise.item().real + np.real(np.ravel(signals)) @ power)
     # The real form of a Hermitian matrix has each eigenvalue twice.
     real = np.array([np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in [noise, *signals]])
     real = (real + real.swapaxes(1, 2)).reshape(len(real), -1) / 2

@@ -77,12 +77,29 @@ def unit_of_tone(problem: Problem) -> list[int]:
     return np.repeat(np.arange(len(edges) - 1), np.diff(edges)).tolist()
 
 
-def maximise_sustained_rate(model: Any, problem: Problem) -> None:
-    """(34a) and (34b), and their twins in (40), (48) and (61). Needs `model.rate_mbps`."""
+def maximise_sustained_rate(model: Any, problem: Problem, margin: float = 0.0) -> None:
+    """(34a) and (34b), their twins in (40), (48) and (61), and then the variants.
+
+    Needs `model.rate_mbps`. Guarantees are raised by the share `margin`.
+    """
+    rules, names = problem.rules, problem.scenario.lines
+    tier = dict(zip(names, rules.tiers.tolist(), strict=True))
+    guaranteed_mbps = dict(zip(names, rules.guaranteed_mbps.tolist(), strict=True))
     model.sustained_mbps = pyo.Var(domain=pyo.NonNegativeReals)
 
     @model.Constraint(model.lines)
     def every_line_sustains(model: Any, line: str) -> Any:
-        return model.sustained_mbps <= model.rate_mbps[line]
+        return tier[line] * model.sustained_mbps <= model.rate_mbps[line]
 
-    model.objective = pyo.Objective(expr=model.sustained_mbps, sense=pyo.maximize)
+    @model.Constraint([line for line in model.lines if guaranteed_mbps[line] > 0])
+    def guaranteed_rate(model: Any, line: str) -> Any:
+        # The zero term keeps this a constraint for a dead line, whose rate is a constant.
+        rate_mbps = model.rate_mbps[line] + weighted_sum([0], [model.sustained_mbps])
+        return rate_mbps >= guaranteed_mbps[line] * (1 + margin)
+
+    goal = model.sustained_mbps
+    if rules.objective == "sum":
+        goal = sum(tier[line] * model.rate_mbps[line] for line in model.lines)
+    model.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
+    for variant in problem._all_variants:
+        variant.constrain(model, problem)

@@ -13,7 +13,6 @@ from ..network.errors import InputError, UnsupportedError
 from ..network.patterns import pattern_count
 from .milp import maximise_sustained_rate, unit_of_tone, weighted_sum
 from .problems import Problem
-from .results import by_line
 from .tone_models import every_pattern, pattern_choice
 
 # A slot is one active line of one pattern on one tone. Each brings about six rows.
@@ -52,13 +51,11 @@ class Slots:
         power = np.array([self.power[i].value or 0.0 for i in slots])
         return slots, np.maximum(power, 0), np.array([self.bits[i].value or 0.0 for i in slots])
 
-    def power_mw(self, problem: Problem, slots: Ints, power: Floats) -> Floats:
-        """[K, N], for the `power` of `slots`."""
-        tones, lines, groups = problem.scenario.shape
-        active, masks = np.full((tones, groups), IDLE), np.zeros((tones, groups))
-        active[self.tone[slots], self.group[slots]] = self.line[slots]
-        masks[self.tone[slots], self.group[slots]] = power
-        return by_line(active, masks * problem.scenario.mask_mw[:, None], lines)
+    def spread(self, problem: Problem, slots: Ints, values: Floats) -> Floats:
+        """[K, G], for the `values` of `slots`."""
+        spread = np.zeros(problem.scenario.shape[::2])
+        spread[self.tone[slots], self.group[slots]] = values
+        return spread
 
 
 def power_model(
@@ -104,11 +101,18 @@ def power_model(
             return pyo.Constraint.Skip
         return weighted_sum(spent[paying], (table.power[i] for i in paying)) <= scenario.shape[0]
 
-    model.bits_under_tangent = pyo.ConstraintList()
-    level = 1 + table.gain * (1 if reference is None else reference[where])
-    touch = np.clip((level * 2 ** _FIRST_TANGENTS[:, None] - 1) / table.gain, 0, most_power)
-    rows, slots = np.nonzero(np.diff(touch, axis=0, prepend=-1) > 0)
-    table.add_tangents(model, slots, touch[rows, slots])
+    if problem.rules.whole_bits:
+        _add_whole_bits(model, table, link.load(table.gain * most_power))
+    else:
+        model.bits_under_tangent = pyo.ConstraintList()
+        level = 1 + table.gain * (1 if reference is None else reference[where])
+        touch = np.clip((level * 2 ** _FIRST_TANGENTS[:, None] - 1) / table.gain, 0, most_power)
+        rows, slots = np.nonzero(np.diff(touch, axis=0, prepend=-1) > 0)
+        table.add_tangents(model, slots, touch[rows, slots])
+        if (cap := problem.rules.bit_cap) < np.inf:
+            model.bits_within_cap = pyo.Constraint(
+                range(len(keys)), rule=lambda _, i: table.bits[i] <= cap * table.used[i]
+            )
 
     @model.Expression(model.lines)
     def rate_mbps(model: Any, line: str) -> Any:
@@ -125,8 +129,24 @@ def power_model(
     model.wire_power_mw = pyo.Expression(
         model.tones, range(scenario.shape[2]), rule=lambda _, k, g: wires(k, g)
     )
-    maximise_sustained_rate(model, problem)
+    # Tangents never close in entirely, so guarantees need a margin.
+    maximise_sustained_rate(model, problem, margin=0.0 if problem.rules.whole_bits else 1e-7)
     return model
+
+
+def _add_whole_bits(model: Any, table: Slots, most_bits: Floats) -> None:
+    """The power for b bits is convex in b, so its chords between whole numbers are exact."""
+    model.power_for_bits = pyo.ConstraintList()
+    model.bits_only_if_used = pyo.ConstraintList()
+    for i, (gain, most) in enumerate(zip(table.gain.tolist(), most_bits.tolist(), strict=True)):
+        terms = table.bits[i], table.used[i], table.power[i]
+        terms[0].domain = pyo.NonNegativeIntegers
+        model.bits_only_if_used.add(terms[0] <= most * terms[1])
+        for b in range(int(most)):
+            slope = 2**b / gain
+            if slope > 1e-8:  # a solver would drop it, and that power is below its tolerance
+                chord = (slope, (2**b - 1) / gain - b * slope, -1)
+                model.power_for_bits.add(weighted_sum(chord, terms) <= 0)
 
 
 def _sums(table: Slots, keys: Any, factors: Floats) -> Callable[[Any, int], Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..network.arrays import IDLE, Ints
-from ..network.errors import InputError
+from ..network.errors import InputError, UnsupportedError
 from .problems import Problem
 from .tone_models import every_pattern
 
@@ -16,6 +16,10 @@ _MAX_PATTERNS = 400_000
 
 def power_relaxation(problem: Problem, active: Ints | None) -> Any:
     """Variables: `sustained_mbps`, `power` of each slot in masks, and `pattern_share`."""
+    for variant in problem._all_variants:
+        raise UnsupportedError(
+            f"the cvxpy models of 48 cannot honour the variant {variant.name}. Use the method model."
+        )
     scenario = problem.scenario
     tones, lines, groups = scenario.shape
     if active is None:

@@ -1,14 +1,18 @@
 """The paper's problems: what is asked, apart from how it is answered."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..network.arrays import Groups, Ints
-from ..network.errors import InputError, choose, suggest
+from ..network.errors import InputError, UnsupportedError, choose, suggest
 from ..network.scenario import Direction, Scenario
 from .rules import Rules
+from .variant_records import from_spec
+from .variants import Variant
 
 if TYPE_CHECKING:
     from ..network.vectoring import Link
@@ -20,6 +24,7 @@ class Problem:
 
     scenario: Scenario
     vectoring: str | None = None
+    variants: Sequence[Variant] = ()
 
     number: ClassVar[int]
     name: ClassVar[str]
@@ -39,6 +44,19 @@ class Problem:
                 f"vectoring: problem {self.number} counts direct bits and takes none. Leave it out."
             )
 
+        variants = (self.variants,) if isinstance(self.variants, Variant) else tuple(self.variants)
+        object.__setattr__(self, "variants", variants)
+        for variant in variants:
+            if not isinstance(variant, Variant):
+                raise InputError(f"variants: {variant!r} is none. Pass objects such as BitCap(12).")
+            if variant.direction not in (None, self.direction):
+                raise InputError(
+                    f"variants: {variant.name} is for {variant.direction} problems. Leave it out."
+                )
+        # Bad settings fail here. What this problem cannot take is refused when it is solved.
+        with suppress(UnsupportedError):
+            _check_rules(self.rules, self.scenario)
+
     def __repr__(self) -> str:
         return f"<Problem {self.label} on {self.scenario.name}>"
 
@@ -48,7 +66,24 @@ class Problem:
 
     @cached_property
     def rules(self) -> Rules:
-        return Rules.plain(self.scenario)
+        """The settings that result from the scenario's variants and this problem's own."""
+        return self._variant_steps[-1][2] if self._variant_steps else Rules.plain(self.scenario)
+
+    @cached_property
+    def _all_variants(self) -> list[Variant]:
+        spec = self.scenario._spec.variants
+        stated = (
+            [v for v in from_spec(spec) if v.direction in (None, self.direction)] if spec else []
+        )
+        return [*stated, *self.variants]
+
+    @cached_property
+    def _variant_steps(self) -> list[tuple[Variant, Rules, Rules]]:
+        """Each variant, with the rules before and after it."""
+        steps, rules = [], Rules.plain(self.scenario)
+        for variant in self._all_variants:
+            steps.append((variant, rules, rules := variant.adjust(rules, self)))
+        return steps
 
     @cached_property
     def _groups_on(self) -> Groups:
@@ -58,11 +93,27 @@ class Problem:
         from ..network.vectoring import Link
 
         rules, vectoring = self.rules, vectoring or self.vectoring
-        return Link.of(self.scenario, self.direction, vectoring, rules.bit_cap, rules.whole_bits)
+        link = Link.of(self.scenario, self.direction, vectoring, rules.bit_cap, rules.whole_bits)
+        return link.on_wires() if rules.wire_budgets and self.vectoring else link
 
     def model(self) -> Any:
-        """The declarative model, new on every call."""
+        """The declarative model, new on every call. Edit it, and pass it to `solve`."""
+        from .edits import mark_as_built
+
+        return mark_as_built(self, self._build())
+
+    def _build(self) -> Any:
         raise NotImplementedError
+
+
+def _check_rules(rules: Rules, scenario: Scenario) -> None:
+    if not rules.on.any():
+        raise InputError("off: every line is off. Leave at least one on.")
+    if (clash := (rules.guaranteed_mbps > 0) & ~rules.on).any():
+        line = scenario.lines[clash.argmax()]
+        raise InputError(
+            f"off: line '{line}' is off but has a guaranteed rate. Drop one of the two."
+        )
 
 
 class UpstreamFdma(Problem):
@@ -73,7 +124,7 @@ class UpstreamFdma(Problem):
     direction = "upstream"
     vectorings = ("mmse", "zf")
 
-    def model(self) -> Any:
+    def _build(self) -> Any:
         from .tone_models import pattern_model
 
         return pattern_model(self)
@@ -85,7 +136,7 @@ class DirectProblem(Problem):
     # The vectoring under which the same allocation is also reported.
     real_vectoring: ClassVar[str]
 
-    def model(self) -> Any:
+    def _build(self) -> Any:
         from .tone_models import direct_model
 
         return direct_model(self, self._groups_on)
@@ -122,9 +173,10 @@ class DownstreamPower(Problem):
 
         `patterns[tone, choice, group]` limits each tone to a shortlist, as large instances need.
         """
+        from .edits import mark_as_built
         from .power_model import power_model
 
-        return power_model(self, patterns)
+        return mark_as_built(self, power_model(self, patterns))
 
     def relaxation(self, active: Ints | None = None) -> Any:
         """In cvxpy: the continuous relaxation, or for fixed patterns the power allocation."""
@@ -147,7 +199,7 @@ class UpstreamPower(Problem):
         loaded_freely = math.isinf(self.rules.bit_cap) and not self.rules.whole_bits
         return self.vectoring == "gdfe" and self.scenario.snr_gap == 1 and loaded_freely
 
-    def model(self) -> Any:
+    def _build(self) -> Any:
         """The convex case in cvxpy, or else its upper bound. `solve` adds subsets as needed."""
         from .gdfe_model import gdfe_model
 
@@ -171,6 +223,11 @@ def problem_class(problem: int | str) -> type[Problem]:
     return by_word[word]
 
 
-def make_problem(scenario: Scenario, problem: int | str, vectoring: str | None = None) -> Problem:
+def make_problem(
+    scenario: Scenario,
+    problem: int | str,
+    vectoring: str | None = None,
+    variants: Sequence[Variant] = (),
+) -> Problem:
     """The problem of this equation number or name, such as 34 or "upstream-fdma"."""
-    return problem_class(problem)(scenario, vectoring)
+    return problem_class(problem)(scenario, vectoring, variants)

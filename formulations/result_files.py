@@ -17,9 +17,21 @@ from ..network.records import record_scenario, restore_scenario, same_channel
 from ..network.scenario import Scenario
 from .problems import make_problem
 from .results import Certificate, Result, Status
+from .variant_records import record_variants, restore_variants
 
 FORMAT = 1
-_LIBRARIES = ("p2mp-dsl", "numpy", "scipy", "numba", "pyomo", "highspy", "cvxpy", "clarabel")
+_LIBRARIES = (
+    "p2mp-dsl",
+    "numpy",
+    "scipy",
+    "numba",
+    "pyomo",
+    "highspy",
+    "cvxpy",
+    "clarabel",
+    "scs",
+    "pyscipopt",
+)
 _INDICES = ("active", "decoding_orders")
 _ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps")
 _ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", *_INDICES)
@@ -48,7 +60,7 @@ def plain(value: Any) -> Any:
         return plain(vars(value))
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | set | range):
         return [plain(item) for item in value]
     return value
 
@@ -64,6 +76,7 @@ def to_document(result: Result) -> dict[str, Any]:
         "format": FORMAT,
         "problem": problem.number,
         "vectoring": problem.vectoring,
+        "variants": plain(record_variants(problem)),
         **values,
         **_outline(problem.scenario),
         **plain(record_scenario(problem.scenario)),
@@ -124,7 +137,13 @@ def _from_document(document: Mapping[str, Any], scenario: Scenario) -> Result:
     if document["status"] not in get_args(Status):
         raise ValueError(f"status {document['status']!r} is unknown")
     values = {key: _typed(key, document[key]) for key in _REQUIRED} | _fields_of(Result, document)
-    values["problem"] = make_problem(scenario, document["problem"], document["vectoring"])
+    values["problem"] = make_problem(
+        scenario,
+        document["problem"],
+        document["vectoring"],
+        restore_variants(document.get("variants") or ()),
+    )
+    values["conflicting_lines"] = tuple(document.get("conflicting_lines") or ())
     values["history"] = tuple(document.get("history") or ())
     if document["certificate"] is not None:
         values["certificate"] = Certificate(**_fields_of(Certificate, document["certificate"]))

@@ -65,6 +65,9 @@ class Result:
     gap: float | None = None
     certificate: Certificate | None = None
     solver_bound_mbps: float | None = None
+    discarded_bound_mbps: float | None = None
+    conflicting_lines: tuple[str, ...] = ()
+    edited: bool = False
     history: tuple[Mapping[str, float | None], ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     message: str = ""

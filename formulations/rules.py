@@ -20,6 +20,7 @@ class Rules:
         guaranteed_mbps: [N], zero where there is no guarantee.
         objective: the least of rate / tier, the sum of rate × tier, or the least, then the next.
         band_edges: the first tone of each unit of allocation, and then K.
+        wire_budgets: whether THP's budgets count the power on the wires.
     """
 
     on: Bools
@@ -29,6 +30,7 @@ class Rules:
     objective: Literal["max-min", "sum", "lexicographic"] = "max-min"
     bit_cap: float = math.inf
     whole_bits: bool = False
+    wire_budgets: bool = False
 
     @classmethod
     def plain(cls, scenario: Scenario) -> Self:

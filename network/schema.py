@@ -51,6 +51,7 @@ Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 LengthM = Annotated[Number, Field(gt=0, le=20_000)]
 PsdDbmHz = Annotated[Number, Field(ge=-250, le=0)]
 CableName = Annotated[Text, one_of(*CABLES)]
+PerLine = Number | tuple[Number, ...] | dict[Text, Number]
 
 
 class Section(BaseModel):
@@ -177,6 +178,32 @@ class ChannelSpec(Section):
         return self
 
 
+class VariantsSpec(Section):
+    tiers: PerLine | None = None
+    guaranteed_mbps: PerLine | None = None
+    objective: Annotated[Text, one_of("max-min", "sum", "lexicographic")] = "max-min"
+    off: tuple[Text, ...] | None = None
+    bit_cap: Number | None = None
+    whole_bits: bool = False
+    bands: Whole | None = None
+    band_rule: Text | None = None
+    band_edges_hz: tuple[Number, ...] | None = None
+    max_runs: Whole | None = None
+    cpe_power_dbm: PerLine | None = None
+    wire_mask: bool = False
+    wire_budgets: bool = False
+
+    @field_validator("tiers", "guaranteed_mbps", "cpe_power_dbm", mode="wrap")
+    @classmethod
+    def _numbers_for_lines(cls, values: Any, handler: Any) -> Any:
+        try:
+            return handler(values)
+        except ValidationError:
+            raise ValueError(
+                'give one number, a list, or numbers by line, as { "3" = 2 }'
+            ) from None
+
+
 class ScenarioSpec(Section):
     name: Text | None = None
     groups: Annotated[Whole, Field(ge=1)] | tuple[tuple[Text, ...], ...]
@@ -184,6 +211,7 @@ class ScenarioSpec(Section):
     profile: ProfileSpec = ProfileSpec()
     binder: BinderSpec | None = None
     channel: ChannelSpec | None = None
+    variants: VariantsSpec | None = None
 
     @field_validator("groups", mode="wrap")
     @classmethod

@@ -82,8 +82,11 @@ class Link:
 
     def sent(self, patterns: Ints) -> Floats:
         """[K, P, slot, group]: the power on each group's wires, per unit of symbol power (10)."""
-        mode = kernels.THP_ON_WIRES if self.mode == kernels.THP else self.mode
-        return replace(self, mode=mode).gains(patterns)[1]
+        return self.on_wires().gains(patterns)[1]
+
+    def on_wires(self) -> Self:
+        """The same link, with THP's charges counted on the wires."""
+        return replace(self, mode=kernels.THP_ON_WIRES) if self.mode == kernels.THP else self
 
     def best_case_bits(self) -> Floats:
         """[K, N], each line with every other line silent."""

@@ -2,6 +2,7 @@
 
 from .conic import Relaxation, solve_relaxation
 from .dispatch import solve
+from .exchange import export_model, read_solution
 from .shortlist import shortlist
 
-__all__ = ["Relaxation", "shortlist", "solve", "solve_relaxation"]
+__all__ = ["Relaxation", "export_model", "read_solution", "shortlist", "solve", "solve_relaxation"]

@@ -1,8 +1,12 @@
-"""What a MILP back end is asked, and what it answers."""
+"""What a back end is asked, and what it answers."""
 
-from dataclasses import dataclass
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..formulations.results import Status
+from ..network.errors import InputError
 
 OUT_OF_TIME = "The solver ran out of time."
 
@@ -13,7 +17,8 @@ class Request:
 
     gap: float
     seconds: float
-    warm: bool
+    warm: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
     # The simplex method takes minutes for a relaxation that is made of tangents.
     interior_point: bool = False
 
@@ -29,3 +34,9 @@ class Answer:
     bound: float | None
     stop: Status | None = None
     message: str = ""
+
+
+def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:
+    near = difflib.get_close_matches(name, list(known), n=1)
+    cure = f"Did you mean '{near[0]}'?" if near else "See its manual."
+    return InputError(f"solver option {name}: {solver} does not know it. {cure}")

@@ -13,6 +13,7 @@ from ..formulations.results import Result
 from ..network.bands import BAND_RULES
 from ..network.errors import InputError, UnsupportedError, choose
 from ..network.schema import Number, Section, Text, Whole, one_of, parse
+from .capabilities import refuse_unhonoured
 from .finish import finish
 from .run import Outcome, Progress, Run
 from .weights import STEP_RULES
@@ -38,7 +39,7 @@ _ROUTINES = {
 }
 _OWN_OPTIONS = {
     "fast": (),
-    "model": ("solver", "warm_start", "model"),
+    "model": ("solver", "solver_options", "warm_start", "model"),
     "paper": ("iterations", "step_rule", "step", "price_step"),
     "heuristic": ("bands", "band_rule", "reserved_tones"),
 }
@@ -48,6 +49,7 @@ class _Options(Section):
     gap: Annotated[Number, Field(ge=0, lt=1)]
     time_limit_s: Annotated[float, Field(ge=0)] | None = None
     solver: Text | None = None
+    solver_options: dict[str, Any] | None = None
     warm_start: bool | None = None
     model: Any = None
     iterations: Annotated[Whole, Field(ge=1)] | None = None
@@ -92,6 +94,9 @@ def solve(
         raise InputError(
             "price_step: only problem 48 has it, under the printed step_rule. Drop it."
         )
+    refuse_unhonoured(problem, method)
+    if "bands" in own and len(problem.rules.band_edges) <= problem.scenario.shape[0]:
+        raise InputError("bands: the problem has bands of its own. Leave this option out.")
     routine = _routine(method, problem)
     limit_s = math.inf if checked.time_limit_s is None else checked.time_limit_s
     recorded = {"gap": checked.gap, "time_limit_s": limit_s if limit_s < math.inf else None}

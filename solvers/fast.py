@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulations.problems import DirectProblem, Problem
-from ..network.arrays import IDLE
+from ..network.arrays import IDLE, Floats
 from .dual import minimise_dual
 from .instance import Instance
-from .parts import Part, joined
+from .parts import INFEASIBLE, Part, joined, sparsest_proof
 from .powers import allocate_powers
 from .repair import repaired, rounded
 from .run import Outcome, Run
@@ -27,13 +27,18 @@ def solve_fast(problem: Problem, run: Run) -> Outcome:
 
 def solve_instance(instance: Instance, run: Run) -> Part:
     no_prices = np.zeros(instance.price_count)
+    idle = np.full((instance.unit_count, len(instance.groups)), IDLE)
     if not instance.on.any():
-        idle = np.full((instance.unit_count, len(instance.groups)), IDLE)
-        return Part(idle, np.append(np.zeros(instance.line_count), no_prices), np.inf, np.inf)
+        bound = 0.0 if instance.summed else np.inf
+        return Part(idle, np.append(np.zeros(instance.line_count), no_prices), bound, bound)
+    if instance.floors.any() and (proof := _disprove_guarantees(instance, run)) is not None:
+        return Part(idle, proof, INFEASIBLE)
     if instance.dead.any():
-        # The dead line proves that the optimum is zero. The others still get their due.
+        # A dead line proves that the least rate is zero. The others still get their due.
         others = solve_instance(instance.without(instance.dead), run)
-        proof = np.append(instance.dead, no_prices)
+        proof = np.append(instance.dead * instance.tiers, no_prices)
+        if instance.summed:
+            return replace(others, multipliers=others.multipliers + proof)
         return replace(others, multipliers=proof, bound=0.0, relaxation=0.0)
     run.report("tabulating rates")
     table = Table.complete(instance)
@@ -44,3 +49,13 @@ def solve_instance(instance: Instance, run: Run) -> Part:
     else:
         active = repaired(instance, dual, active, run, enough)
     return Part(active, dual.multipliers, dual.bound, dual.relaxation, power)
+
+
+def _disprove_guarantees(instance: Instance, run: Run) -> Floats | None:
+    """Multipliers under which the guarantees outweigh the dual function, if there are any."""
+    alone = instance.guarantees_alone()
+    if alone.dead.any():
+        return np.append(alone.dead, np.zeros(instance.price_count))
+    table = Table.complete(alone)
+    multipliers = minimise_dual(table, run, DUAL_TOLERANCE).multipliers
+    return sparsest_proof(instance, multipliers, lambda trial: table.price(trial).hard)

@@ -12,10 +12,9 @@ from ..formulations.results import (
     GAP_ROUNDING,
     Result,
     Status,
-    power_at_mask_mw,
     relative_gap,
 )
-from .rates import line_rates_mbps, shared_tone_bits
+from .rates import broken_limit, tone_bits, usage_of
 from .run import Outcome, Run
 
 # What a solver's own tolerances may take off its bound, relatively and in Mbit/s.
@@ -40,48 +39,61 @@ def finish(
         bound_source=None if outcome.bound_mbps is None else "certificate",
         certificate=outcome.certificate,
         solver_bound_mbps=outcome.solver_bound_mbps,
+        edited=outcome.edited,
         history=tuple(outcome.history),
         options=options,
         message=outcome.message,
     )
-    if outcome.active is not None or outcome.power_mw is not None:
-        result = _with_gap(_with_rates(result, outcome), run.gap)
+    if stop == "infeasible":
+        result = _infeasible(result, outcome)
+    elif outcome.found:
+        result = _with_rates(result, outcome)
+    if result.objective_mbps is not None:
+        result = _with_gap(result, run.gap)
         closed = result.gap is not None and result.gap <= run.gap + GAP_ROUNDING
         if isinstance(problem, UpstreamPower) and not problem.convex:
             closed, result = False, _noted(result, _NOT_CONVEX)
-        status = "optimal" if closed else stop if stop == "time-limit" else "feasible"
+        status = stop if stop == "time-limit" else "feasible"
+        status = "optimal" if closed and not outcome.unproven else status
         result = replace(result, status="interrupted" if run.interrupted else status)
     return replace(result, seconds=run.elapsed_s)
 
 
+def _infeasible(result: Result, outcome: Outcome) -> Result:
+    proof = outcome.certificate if outcome.bound_mbps is None else None
+    result = replace(result, bound_mbps=None, bound_source=None, certificate=proof)
+    if proof is None:
+        return result
+    lines = tuple(result.problem.scenario.lines[n] for n in np.flatnonzero(proof.weights))
+    note = f"No allocation meets the guarantees of line {', '.join(map(repr, lines))} at once."
+    return _noted(replace(result, conflicting_lines=lines), note)
+
+
 def _with_rates(result: Result, outcome: Outcome) -> Result:
-    problem, active, power_mw = result.problem, outcome.active, outcome.power_mw
+    problem, active = result.problem, outcome.active
     scenario, on = problem.scenario, problem.rules.on
-    if active is not None and power_mw is None:
-        power_mw = power_at_mask_mw(scenario, active)
-    assert power_mw is not None
-    if isinstance(problem, UpstreamPower):
-        orders, shares = outcome.decoding_orders, outcome.time_shares
-        bits = shared_tone_bits(problem, power_mw, orders, shares)
-        crowds = [(bits[:, list(group)] > ACTIVE_BITS).sum(axis=1) for group in scenario.groups]
-        share = float((np.max(crowds, axis=0) > 1).mean())
-        result = replace(result, decoding_orders=orders, time_shares=shares, non_fdma_share=share)
-        active, rates_mbps = None, bits.sum(axis=0) * scenario.mbps_per_bit
-    else:
-        assert active is not None
-        rates_mbps = line_rates_mbps(problem, active, outcome.power_mw)
+    usage, bits = usage_of(problem, outcome)
+    if fault := broken_limit(problem, usage):
+        note = f"No allocation was found, nor proved impossible: in the best one, {fault}."
+        return _noted(result, note + " The method model can tell." * (result.method != "model"))
     result = replace(
         result,
         active=active,
-        power_mw=power_mw,
-        rates_mbps=rates_mbps,
-        sustained_mbps=float(rates_mbps[on].min()),
-        objective_mbps=problem.rules.value_mbps(rates_mbps),
+        power_mw=usage.power_mw,
+        decoding_orders=outcome.decoding_orders,
+        time_shares=outcome.time_shares,
+        rates_mbps=usage.rates_mbps,
+        sustained_mbps=float(usage.rates_mbps[on].min()),
+        objective_mbps=problem.rules.value_mbps(usage.rates_mbps),
     )
-    if dead := [problem.scenario.lines[n] for n in (on & (rates_mbps == 0)).nonzero()[0]]:
+    if dead := [scenario.lines[n] for n in np.flatnonzero(on & (usage.rates_mbps == 0))]:
         result = _noted(result, f"No bits reach line {', '.join(map(repr, dead))}.")
+    if isinstance(problem, UpstreamPower):
+        crowds = [(bits[:, list(group)] > ACTIVE_BITS).sum(axis=1) for group in scenario.groups]
+        return replace(result, active=None, non_fdma_share=float(np.mean(np.max(crowds, 0) > 1)))
     if isinstance(problem, DirectProblem) and active is not None:
-        vectored = line_rates_mbps(problem, active, vectoring=problem.real_vectoring)
+        bits = tone_bits(problem, active, usage.power_mw, problem.real_vectoring)
+        vectored = bits.sum(axis=0) * scenario.mbps_per_bit
         least = float(vectored[on].min())
         result = replace(result, vectored_rates_mbps=vectored, vectored_sustained_mbps=least)
     return result
@@ -93,7 +105,8 @@ def _with_gap(result: Result, wanted: float) -> Result:
     assert achieved is not None
     if word is not None and word < achieved * (1 - _SOLVER_TOLERANCE) - _SOLVER_TOLERANCE:
         note = f"The solver's bound of {word:.6g} is below a feasible point, and was discarded."
-        result, word = _noted(replace(result, solver_bound_mbps=None), note), None
+        result = replace(result, solver_bound_mbps=None, discarded_bound_mbps=word)
+        result, word = _noted(result, note), None
     # At rates near the solver's absolute tolerance, its bound means nothing.
     if word is not None and (bound is None or bound > 1e3 * _SOLVER_TOLERANCE):
         word = word if word > achieved + _SOLVER_RESOLUTION_MBPS else achieved

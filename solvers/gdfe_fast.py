@@ -2,12 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..formulations.gdfe_subsets import first_subsets
 from ..formulations.problems import UpstreamPower
-from ..network.arrays import Bools
+from ..formulations.results import Certificate
+from ..network.arrays import Bools, Floats
 from .gdfe_outcome import convex_version, gdfe_outcome
 from .instance import Instance
-from .interior_point import Optimum, maximise_objective
+from .interior_point import Optimum, maximise_objective, maximise_weighted_rate
+from .parts import sparsest_proof
 from .run import Outcome, Run
 from .time_sharing import Schedule, best_schedule, violated_subsets
 
@@ -21,10 +25,36 @@ _SKETCH_TONES = 100
 def solve_gdfe_fast(problem: UpstreamPower, run: Run) -> Outcome:
     instance = Instance.of(problem)
     convex = convex_version(instance)
+    if (refuted := disprove_guarantees(problem, instance, run)) is not None:
+        return refuted
     if not convex.on.any():
         return gdfe_outcome(problem, instance, [], convex.tiers, run)
     schedule, optimum = solve_convex(convex, run, TIGHT if problem.convex else LOOSE)
     return gdfe_outcome(problem, instance, [schedule], optimum.weights, run)
+
+
+def disprove_guarantees(problem: UpstreamPower, instance: Instance, run: Run) -> Outcome | None:
+    """The outcome "infeasible", if even the convex problem cannot meet the guarantees."""
+    if not instance.floors.any():
+        return None
+    alone = convex_version(instance.guarantees_alone())
+    proof, point = (
+        ((instance.floors > 0) & ~alone.on).astype(float),
+        np.zeros(alone.link.scale.shape),
+    )
+    if not proof.any():
+
+        def inner(weights: Floats) -> tuple[Floats, float]:
+            return maximise_weighted_rate(alone, alone.link.vectors, weights, Run(), TIGHT)
+
+        weights = solve_convex(alone, run, TIGHT)[1].weights
+        if (proof := sparsest_proof(instance, weights, lambda trial: inner(trial)[1])) is None:
+            return None
+        point = inner(proof)[0]
+    point_mw = point * problem.scenario.mask_mw[:, None]
+    return Outcome(
+        status="infeasible", certificate=Certificate(proof / proof.sum(), None, point_mw)
+    )
 
 
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:

@@ -1,6 +1,7 @@
 """What every method of 18 ends with: a valid bound, and the best feasible point."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,9 +30,17 @@ def convex_version(instance: Instance) -> Instance:
 
 
 def gdfe_outcome(
-    problem: UpstreamPower, instance: Instance, found: list[Schedule], weights: Floats, run: Run
+    problem: UpstreamPower,
+    instance: Instance,
+    found: list[Schedule],
+    weights: Floats,
+    run: Run,
+    accepts: Callable[[Outcome], bool] = lambda _: True,
 ) -> Outcome:
-    """`found` is what the method reached, and `weights` are its multipliers."""
+    """`found` is what the method reached, and `weights` are its multipliers.
+
+    Outside the convex case, FDMA takes its place if that is better and `accepts` allows it.
+    """
     convex, mask_mw = convex_version(instance), problem.scenario.mask_mw[:, None]
     alive = instance.without(~convex.on)
     silence = np.zeros(convex.link.scale.shape)
@@ -59,19 +68,22 @@ def gdfe_outcome(
         best = max((replayed(schedule.power) for schedule in found), key=lambda s: s.value)
         own = max(best.value, 0) * instance.mbps_per_bit
         for power in _fdma_powers(alive, run):
-            if (other := replayed(power)).value > best.value:
+            other = replayed(power)
+            if other.value > best.value and accepts(as_outcome(other, mask_mw)):
                 best = other
                 message = (
                     f"This is FDMA at the mask. The method's own powers give {own:.3f} Mbit/s."
                 )
-    return Outcome(
-        power_mw=best.power * mask_mw,
-        decoding_orders=best.orders,
-        time_shares=best.shares,
+    return replace(
+        as_outcome(best, mask_mw),
         certificate=Certificate(proof / proof.sum(), point_mw=point * mask_mw),
         bound_mbps=bound * instance.mbps_per_bit,
         message=message,
     )
+
+
+def as_outcome(schedule: Schedule, mask_mw: Floats) -> Outcome:
+    return Outcome(None, schedule.power * mask_mw, schedule.orders, schedule.shares)
 
 
 def _fdma_powers(instance: Instance, run: Run) -> list[Floats]:

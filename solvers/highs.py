@@ -1,12 +1,15 @@
 """HiGHS through Pyomo, with a Ctrl-C that works."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
+from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from .answers import OUT_OF_TIME, Answer, Request
+from ..network.errors import InputError, UnsupportedError
+from .answers import OUT_OF_TIME, Answer, Request, unknown_option
 from .run import Run
 
 # HiGHS can go a minute without looking up. After this long, Ctrl-C leaves it behind.
@@ -19,17 +22,18 @@ def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
     deadline_s = run.elapsed_s + request.seconds
     run.report("handing the model to HiGHS")
     translator: Any = Highs()
-    translator.set_instance(model)
+    try:
+        translator.set_instance(model)
+    except IncompatibleModelError as error:
+        raise UnsupportedError(f"model: {error}. Keep it linear, or use the solver scip.") from None
     highs = translator._solver_model
-    highs.silent()
     options: dict[str, Any] = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
     if request.gap < 1e-5:
-        options["mip_feasibility_tolerance"] = 1e-9
+        options["mip_feasibility_tolerance"] = options["primal_feasibility_tolerance"] = 1e-9
     if request.interior_point:
         options["mip_lp_solver"] = "ipm"
     options["time_limit"] = max(deadline_s - run.elapsed_s, 0.0)
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
+    set_options(highs, options | dict(request.options))
     if request.warm:
         translator._mipstart()
 
@@ -64,6 +68,25 @@ def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
     if status == _STATUS.kInfeasible:
         return Answer(False, None, "infeasible", "HiGHS says that the model is infeasible.")
     return Answer(found, None, "failed", f"HiGHS stopped: {highs.modelStatusToString(status)}.")
+
+
+def set_options(highs: Any, options: Mapping[str, Any]) -> None:
+    """HiGHS itself raises nothing for an option that it does not know. None only checks."""
+    highs = highspy.Highs() if highs is None else highs
+    highs.silent()
+    for name, value in options.items():
+        status, kind = highs.getOptionType(name)
+        if status != highspy.HighsStatus.kOk:
+            known = [key for key in dir(highspy.HighsOptions) if not key.startswith("_")]
+            raise unknown_option("HiGHS", name, known)
+        if kind == highspy.HighsOptionType.kDouble and isinstance(value, int):
+            value = float(value)
+        try:
+            accepted = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+        except TypeError:
+            accepted = False
+        if not accepted:
+            raise InputError(f"solver option {name}: HiGHS rejects {value!r}. See its manual.")
 
 
 def _finishes(highs: Any, run: Run) -> bool:

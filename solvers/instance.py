@@ -92,6 +92,13 @@ class Instance:
         groups = tuple(tuple(n for n in group if not lines[n]) for group in self.groups)
         return replace(self, groups=groups, floors=self.floors * ~lines)
 
+    def guarantees_alone(self) -> Self:
+        """Its objective is the share of every guarantee that can be met at once."""
+        guaranteed = self.floors > 0
+        alone = self.without(~guaranteed)
+        tiers = np.where(guaranteed, self.floors / self.floors.max(), 1)
+        return replace(alone, tiers=tiers, floors=0 * tiers, summed=False)
+
     def per_tone(self, per_unit: Ints) -> Ints:
         return np.repeat(per_unit, np.diff(self.edges), axis=0)
 

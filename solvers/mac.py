@@ -77,7 +77,7 @@ def subset_capacities(
         gram = solved @ solved.conj().swapaxes(1, 2)
         values[index] = log_det.sum()
         gradients[:, subset, index] = np.einsum("knn->kn", gram).real / LN2
-        curvature[:, subset[:, None], subset] += (gram.real**2 + gram.imag**2) * (
+        curvature[:, subset[:, None], subset] += np.real(gram * gram.conj()) * (
             multipliers[index] / LN2
         )
     return values, gradients, curvature

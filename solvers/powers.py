@@ -1,5 +1,6 @@
 """The powers of 48 for fixed patterns, and a search for better patterns."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from .table import Table
 
 _POWER_TOLERANCE = 1e-9
 _MOST_TRIALS = 80
+# Guarantees are aimed at from this far above, since the powers are exact only to the tolerance.
+_MARGIN = 1e-8
 
 
 class Powered(NamedTuple):
@@ -48,9 +51,18 @@ def best_powers(instance: Instance, active: Ints, start: Dual | None = None) -> 
         if rest.on.any():
             power = best_powers(rest, np.where(starved[active], IDLE, active)).power
         return Powered(active, power, -float(instance.floors[starved].max()))
+    if instance.floors.any():
+        # Out of the guarantees' reach the dual has no minimum, so look at them alone first.
+        alone = instance.guarantees_alone()
+        nearest = best_powers(alone, active)
+        if (missing := instance.floors.max() * (1 + 2 * _MARGIN) - nearest.value) > 0:
+            return nearest._replace(value=-missing)
+        strict = replace(instance, floors=instance.floors * (1 + _MARGIN))
+        table = replace(table, instance=strict)
     # Never cut short, since only the minimum gives even rates. It takes milliseconds.
     dual = minimise_dual(table, Run(), _POWER_TOLERANCE, start, heat=1e-3 if start else 0.1)
-    return within_budgets(table, dual.multipliers, np.zeros(len(active), dtype=np.int64))
+    only = np.zeros(len(active), dtype=np.int64)
+    return within_budgets(replace(table, instance=instance), dual.multipliers, only)
 
 
 def allocate_powers(

@@ -2,24 +2,57 @@
 
 import numpy as np
 
-from ..formulations.problems import Problem
-from ..formulations.results import by_line
+from ..formulations.problems import DownstreamPower, Problem, UpstreamPower
+from ..formulations.results import by_line, power_at_mask_mw
+from ..formulations.variants import Usage
 from ..network.arrays import Floats, Ints
 from .mac import decoded_bits
+from .run import Outcome
 
 
-def line_rates_mbps(
-    problem: Problem, active: Ints, power_mw: Floats | None = None, vectoring: str | None = None
+def tone_bits(
+    problem: Problem, active: Ints, power_mw: Floats, vectoring: str | None = None
 ) -> Floats:
-    """[N]. Without `power_mw` the active lines send at the mask; with it, (47) or (55) hold."""
+    """[K, N]. Only in 48 may the power differ from the mask."""
     scenario, link = problem.scenario, problem._link(vectoring)
-    snr = link.gains(active[:, None])[0][:, 0]
-    if power_mw is not None:
-        snr = snr * np.take_along_axis(power_mw, active, axis=1) / scenario.mask_mw[:, None]
-    return by_line(active, link.load(snr), len(scenario.lines)).sum(axis=0) * scenario.mbps_per_bit
+    masks = np.take_along_axis(power_mw, active, axis=1) / scenario.mask_mw[:, None]
+    return by_line(
+        active, link.load(link.gains(active[:, None])[0][:, 0] * masks), len(scenario.lines)
+    )
 
 
-def shared_tone_bits(
+def usage_of(problem: Problem, outcome: Outcome) -> tuple[Usage, Floats]:
+    """What the outcome's allocation does, and its bits [K, N]."""
+    scenario, active, power_mw = problem.scenario, outcome.active, outcome.power_mw
+    if power_mw is None:
+        assert active is not None
+        power_mw = power_at_mask_mw(scenario, active)
+    holds, wires_mw = power_mw > 0, None
+    if isinstance(problem, UpstreamPower) or active is None:
+        bits = _shared_tone_bits(problem, power_mw, outcome.decoding_orders, outcome.time_shares)
+    else:
+        bits, holds = tone_bits(problem, active, power_mw), power_at_mask_mw(scenario, active) > 0
+        if isinstance(problem, DownstreamPower):
+            symbols_mw = np.take_along_axis(power_mw, active, axis=1) * (active >= 0)
+            wires_mw = (symbols_mw[:, None] @ problem._link().sent(active[:, None])[:, 0])[:, 0]
+    return Usage(holds, power_mw, bits.sum(axis=0) * scenario.mbps_per_bit, wires_mw), bits
+
+
+def broken_limit(problem: Problem, usage: Usage) -> str | None:
+    """The first guarantee or variant that the allocation breaks."""
+    if not problem.rules.meets_guarantees(usage.rates_mbps):
+        return "a guaranteed rate is missed"
+    return next(filter(None, (v.check(usage, problem) for v in problem._all_variants)), None)
+
+
+def known_feasible(problem: Problem, outcome: Outcome) -> bool:
+    """For an allocation that did not come from the model. A variant with no check cannot tell."""
+    if not outcome.found or any(v._constrains and not v._checks for v in problem._all_variants):
+        return False
+    return broken_limit(problem, usage_of(problem, outcome)[0]) is None
+
+
+def _shared_tone_bits(
     problem: Problem, power_mw: Floats, orders: Ints | None, shares: Floats | None
 ) -> Floats:
     """[K, N] in 18, averaged over the decoding orders. With none, the postcoder is linear."""

@@ -69,8 +69,8 @@ def survey_moves(
                     pattern_gains(mode, vectors, scale, k, pattern, gain, charge, work)
                     for i in range(slots):
                         if len(share):
-                            cost = z[lines + i] if mode != ZF_PRECODER else 0.0
-                            for g in range(size if mode == ZF_PRECODER else 0):
+                            cost = z[lines + i] if mode < ZF_PRECODER else 0.0
+                            for g in range(size if mode >= ZF_PRECODER else 0):
                                 cost += z[lines + g] * charge[i, g]
                             loaded, power = water_fill(z[pattern[i]], cost * share[k], gain[i], cap)
                             total -= cost * share[k] * power

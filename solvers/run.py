@@ -29,6 +29,17 @@ class Outcome:
     status: Status | None = None  # only where the gap does not tell it
     history: list[dict[str, float | None]] = field(default_factory=list)
     message: str = ""
+    edited: bool = False
+    # Set where the gap covers only a part of the objective, and the rest was not proved.
+    unproven: bool = False
+
+    @property
+    def found(self) -> bool:
+        return self.active is not None or self.power_mw is not None
+
+    def note(self, *sentences: str) -> None:
+        new = [text for text in sentences if text not in self.message]
+        self.message = " ".join([self.message, *new]).strip()
 
 
 @dataclass

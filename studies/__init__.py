@@ -1,5 +1,7 @@
 """Many runs put together."""
 
-from .comparison import Comparison, Row, compare
+from .comparison import Comparison, compare
+from .crosschecking import CrossCheck, crosscheck
+from .rows import Row
 
-__all__ = ["Comparison", "Row", "compare"]
+__all__ = ["Comparison", "CrossCheck", "Row", "compare", "crosscheck"]

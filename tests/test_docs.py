@@ -1,4 +1,5 @@
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -28,6 +29,14 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
 )
 def test_modelled_scenarios_load(text):
     assert load_scenario(tomllib.loads(text), {"profile.tone_step": 64}).lines
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
+def test_examples_run(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert "Mbit/s" in printed and "not feasible" not in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -15,26 +15,41 @@ METHODS = ["fast", "model", "paper", "heuristic"]
 precoders = pytest.mark.parametrize("vectoring", ["thp", "zf"])
 
 
-def best_for_patterns(problem, patterns):
+def best_for_patterns(
+    problem, patterns, tiers=1, floors=0, cap=40, summed=False, wire_mask=False, wire_budgets=False
+):
     """SLSQP on the bits of each active line, in which the problem is convex."""
-    scenario, slots = problem.scenario, []
+    scenario, owners, costs = problem.scenario, [], []
+    tones, line_count, _ = scenario.shape
     for tone, pattern in enumerate(patterns):
         if lines := [n for n in pattern if n >= 0]:
             gains, charges = truth.downstream_gains(scenario, problem.vectoring, tone, lines)
-            slots += zip(lines, (charges * scenario.snr_gap / gains).T, strict=True)
-    owner = np.arange(scenario.shape[1])[:, None] == [line for line, _ in slots]
-    if not owner.any(axis=1).all():
+            wires = truth.downstream_gains(scenario, "thp on wires", tone, lines)[1]
+            rows = [(wires if wire_budgets else charges) / scenario.budget_mw]
+            rows += [
+                wires / scenario.limit_mask_mw[k] * (k == tone) for k in range(tones * wire_mask)
+            ]
+            owners += lines
+            costs.append(np.vstack(rows) * scenario.snr_gap / gains)
+    if not owners:
         return 0
-    costs = np.array([cost for _, cost in slots]).T / scenario.budget_mw
-    constraints = [
-        {"type": "ineq", "fun": lambda x: owner @ x[1:] - x[0]},
-        {"type": "ineq", "fun": lambda x: -np.log(1e-12 + costs @ (2 ** x[1:] - 1))},
-    ]
-    start = np.append(0, np.log2(1 + 0.1 / costs.max(axis=0)))
-    found = minimize(
-        lambda x: -x[0], start, bounds=[(0, 40)] * len(start), constraints=constraints, tol=1e-12
-    )
-    return -found.fun * scenario.mbps_per_bit
+    rates = (np.arange(line_count)[:, None] == owners) * scenario.mbps_per_bit
+    costs = np.hstack(costs)
+
+    def slack(x):
+        spent = np.log(1e-12 + costs @ (2 ** x[1:] - 1))
+        return np.concatenate(
+            [rates @ x[1:] - x[0] * np.array(tiers), rates @ x[1:] - floors, -spent]
+        )
+
+    if not summed and np.max(floors) == 0 and len(set(owners)) < line_count:
+        return 0
+    start = np.append(0, np.log2(1 + 0.1 / costs.max(axis=0)).clip(max=cap))
+    goal = np.append(0, rates.sum(axis=0)) if summed else np.eye(len(start))[0]
+    bounds = [(0, 40)] + [(0, cap)] * len(owners)
+    constraints = {"type": "ineq", "fun": slack}
+    found = minimize(lambda x: -goal @ x, start, bounds=bounds, constraints=constraints, tol=1e-13)
+    return -found.fun if slack(found.x).min() > -1e-7 else 0
 
 
 @precoders

@@ -41,9 +41,10 @@ def downstream_gains(scenario, vectoring, tone, lines):
     rows = scenario.downstream[tone][lines]
     grouped = np.stack([rows[:, list(g)].sum(axis=1) for g in scenario.groups], axis=1)
     noise_mw = scenario.downstream_noise_mw[tone, lines]
-    if vectoring == "thp":
-        gains = np.abs(np.diag(np.linalg.qr(grouped.conj().T)[1])) ** 2 / noise_mw
-        return gains, np.eye(len(scenario.groups))[:, scenario.group_of_line[lines]]
+    if vectoring != "zf":
+        q, e = np.linalg.qr(grouped.conj().T)
+        own = np.eye(len(scenario.groups))[:, scenario.group_of_line[lines]]
+        return np.abs(np.diag(e)) ** 2 / noise_mw, own if vectoring == "thp" else np.abs(q) ** 2
     inverse = np.linalg.pinv(grouped)
     beta = np.linalg.norm(inverse, axis=1).max()
     return 1 / (beta**2 * noise_mw), np.abs(inverse / beta) ** 2

@@ -1,6 +1,6 @@
 """An allocation from anywhere, and the constraints that it must meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class Allocation:
     Attributes:
         active: [K, G], a line's index, or −1 for idle. Defaults to the lines that have power.
         power_mw: [K, N], symbol power. Defaults to the mask.
-        decoding_orders: [T, N], for the GDFE: the lines from first decoded to last.
+        decoding_orders: [T, N], for the GDFE: the lines from first decoded to last. Defaults
+            to the order of the lines, as in the paper.
         time_shares: [T], the share of the time that each order has.
     """
 
@@ -33,11 +34,16 @@ class Allocation:
 
 
 def as_allocation(problem: Problem, given: Any) -> Allocation:
-    """Tells the forms of a bare array apart by shape and type, and never guesses."""
-    if isinstance(given, Allocation):
-        return given
     if isinstance(given, Result):
         return Allocation(given.active, given.power_mw, given.decoding_orders, given.time_shares)
+    allocation = given if isinstance(given, Allocation) else _from_array(problem, given)
+    if allocation.decoding_orders is None:
+        return replace(allocation, decoding_orders=[range(len(problem.scenario.lines))])
+    return allocation
+
+
+def _from_array(problem: Problem, given: Any) -> Allocation:
+    """Tells the forms of a bare array apart by shape and type, and never guesses."""
     tones, lines, groups = problem.scenario.shape
     try:
         array = np.asarray(given)

@@ -1,6 +1,7 @@
 """The upper bound behind a certificate, recomputed with no solver."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
@@ -23,7 +24,7 @@ class BadCertificateError(ValueError):
 
 
 def certified_bound_mbps(problem: Problem, certificate: Certificate) -> float:
-    """No feasible allocation has a higher objective."""
+    """No feasible allocation has a higher objective. Minus infinity means that there is none."""
     scenario = problem.scenario
     tones, lines, groups = scenario.shape
     weights = _checked("weights", certificate.weights, (lines,)) * problem.rules.on
@@ -59,7 +60,24 @@ def _checked(name: str, values: Floats | None, shape: tuple[int, ...]) -> Floats
 
 def _objective_bound_mbps(problem: Problem, weights: Floats, weighted_mbps: float) -> float:
     """The highest objective that is consistent with Σ weights × rates ≤ `weighted_mbps`."""
-    return float(weighted_mbps)
+    rules = problem.rules
+    w, tiers, floors = weights[rules.on], rules.tiers[rules.on], rules.guaranteed_mbps[rules.on]
+    spare_mbps = weighted_mbps - w @ floors
+    if spare_mbps < -1e-9 * weighted_mbps:
+        return -math.inf
+    if rules.objective == "sum":
+        # All that the guarantees leave goes to the line that makes the most of it.
+        if not w.all():
+            raise BadCertificateError("a sum of rates needs a weight on every line")
+        return float(tiers @ floors + max(spare_mbps, 0) * (tiers / w).max())
+    low, high = 0.0, max(weighted_mbps, 0) / (w @ tiers)
+    for _ in range(100):
+        middle = (low + high) / 2
+        if w @ np.maximum(middle * tiers, floors) <= weighted_mbps * (1 + 1e-15):
+            low = middle
+        else:
+            high = middle
+    return float(high if spare_mbps > 0 else (floors / tiers)[w > 0].min())
 
 
 def _best_patterns(problem: Problem, weights: Floats, prices: Floats | None) -> float:

@@ -1,5 +1,6 @@
 """`certify` and `verify`."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -42,7 +43,11 @@ def certify_all(
         raise RuntimeError(f"the bound {bound} is below the rate {best}: a bug in p2mp")
 
     # What a method says, and cannot prove, counts only for the very problem that it solved.
-    own = [item for item in given if isinstance(item, Result) and item.problem is problem]
+    own = [
+        item
+        for item in given
+        if isinstance(item, Result) and item.problem is problem and not item.edited
+    ]
     words = [item.solver_bound_mbps for item in own if item.solver_bound_mbps is not None]
     word = min((word for word in words if at_most(best, word)), default=None)
     relaxed = max(
@@ -78,7 +83,12 @@ def verify(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Re
 
 def _checked(problem: Problem, given: Any) -> Report:
     """One allocation and its claims, with the bound of its own certificate."""
-    report = audit(problem, as_allocation(problem, given))
+    # A result that says it found nothing breaks no constraint.
+    empty = isinstance(given, Result) and given.status not in ("optimal", "feasible")
+    empty = (
+        empty and given.active is None and given.power_mw is None and given.sustained_mbps is None
+    )
+    report = Report(()) if empty else audit(problem, as_allocation(problem, given))
     if not isinstance(given, Result):
         return report
     claims, bound = [], None
@@ -89,4 +99,4 @@ def _checked(problem: Problem, given: Any) -> Report:
         except BadCertificateError as error:
             claims.append(Check("certificate", False, str(error)))
     claims += check_claims(given, report, bound)
-    return replace(report, claims=tuple(claims), bound_mbps=bound)
+    return replace(report, claims=tuple(claims), bound_mbps=None if bound == -math.inf else bound)

@@ -36,7 +36,24 @@ def check_claims(result: Result, audit: Report, own_bound_mbps: float | None) ->
         checks.append(_bound(result, audit, own_bound_mbps))
     if audit.objective_mbps is not None:
         checks.append(_gap(result, audit.objective_mbps))
+    if result.status == "infeasible":
+        checks.append(_infeasibility(result, own_bound_mbps))
+    if result.edited:
+        checks.append(
+            Check("edited", True, "the edits are not checked, only the problem's own rules")
+        )
     return [*checks, _status(result, audit)]
+
+
+def _infeasibility(result: Result, own_mbps: float | None) -> Check:
+    if result.certificate is None and result.method == "model":
+        return Check("infeasibility", True, "the solver's word, which cannot be recomputed")
+    fault = "no multipliers prove it"
+    if result.certificate is not None and own_mbps == -np.inf:
+        weighted = np.array(result.problem.scenario.lines)[result.certificate.weights > 0]
+        agree = set(weighted.tolist()) == set(result.conflicting_lines)
+        fault = "" if agree else "the multipliers are those of other lines"
+    return Check("infeasibility", not fault, fault)
 
 
 def _agrees(key: str, claimed: Any, found: Any, lines: tuple[str, ...]) -> Check:

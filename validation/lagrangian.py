@@ -13,7 +13,7 @@ from .rates import bits_of
 class Offer(NamedTuple):
     """[tones, P, G]. With power fixed, `worth` is bits. In 48 it is SINR/Γ per mW.
 
-    `charges[..., g, slot]` is what one mW costs each group's budget under the ZF precoder.
+    `charges[..., g, slot]` is what one mW costs each budget, where that counts wire power.
     """
 
     worth: Floats
@@ -26,7 +26,7 @@ def offer(problem: Problem, tones: slice | Ints, patterns: Ints) -> Offer:
         assert vectoring is not None
         heard, sent = precode(scenario, vectoring, tones, patterns)
         gain = np.einsum("...nn->...n", heard) / scenario.snr_gap
-        return Offer(gain, sent if vectoring == "zf" else None)
+        return Offer(gain, sent if vectoring == "zf" or problem.rules.wire_budgets else None)
     power_mw = scenario.mask_mw[tones, None] * np.ones(len(scenario.lines))
     sinr = pattern_sinr(scenario, problem.direction, vectoring, tones, patterns, power_mw)
     return Offer(bits_of(problem, sinr))

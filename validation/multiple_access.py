@@ -10,17 +10,17 @@ from .rates import bits_of
 from .report import Check
 
 
-def replay(problem: Problem, allocation: Allocation) -> tuple[list[Check], Floats | None]:
-    """The checks, and the bits [K, N] averaged over the decoding orders if that makes sense."""
+def replay(problem: Problem, allocation: Allocation) -> tuple[list[Check], Floats | None, Floats]:
+    """The checks, the bits [K, N] averaged over the orders if that makes sense, and the powers."""
     scenario = problem.scenario
     tones, lines, _ = scenario.shape
     if allocation.power_mw is None:
         resolved = resolve(problem, allocation)
         if isinstance(resolved, Check):
-            return [resolved], None
+            return [resolved], None, np.empty(0)
         power_mw = resolved[2]
     elif not (check := shaped("power_mw", allocation.power_mw, (tones, lines))).passed:
-        return [check], None
+        return [check], None, np.empty(0)
     else:
         power_mw = np.asarray(allocation.power_mw, dtype=float)
     over = power_mw @ grouping_matrix(scenario).T > scenario.mask_mw[:, None] * (1 + TOLERANCE)
@@ -30,20 +30,20 @@ def replay(problem: Problem, allocation: Allocation) -> tuple[list[Check], Float
     ]
     columns = upstream_columns(scenario, slice(None)) * np.sqrt(power_mw.clip(0))[..., None]
     if problem.vectoring == "mmse":
-        return checks, bits_of(problem, postcoded_sinr(columns, "mmse"))
+        return checks, bits_of(problem, postcoded_sinr(columns, "mmse")), power_mw
 
     orders, shares = np.asarray(allocation.decoding_orders), allocation.time_shares
     if orders.ndim != 2 or orders.shape[1] != lines or (np.sort(orders) != range(lines)).any():
         fault = f"the GDFE needs one or more, and each must list lines 0 to {lines - 1} once"
-        return [*checks, Check("decoding_orders", False, fault)], None
+        return [*checks, Check("decoding_orders", False, fault)], None, power_mw
     shares = np.asarray([1.0] if shares is None and len(orders) == 1 else shares)
     if not (check := shaped("time_shares", shares, (len(orders),))).passed:
-        return [*checks, check], None
+        return [*checks, check], None, power_mw
     fault = "" if abs(shares.sum() - 1) <= TOLERANCE else f"they sum to {shares.sum():.9g}, not 1"
     fault = "one is negative" if (shares < 0).any() else fault
     checks += [Check("decoding_orders", True), Check("time_shares_sum_to_one", not fault, fault)]
     bits = [bits_of(problem, _gdfe_sinr(columns, order.astype(int))) for order in orders]
-    return checks, np.tensordot(shares, bits, axes=1)
+    return checks, np.tensordot(shares, bits, axes=1), power_mw
 
 
 def _gdfe_sinr(columns: Floats, order: Ints) -> Floats:

@@ -22,7 +22,7 @@ def budget_check(problem: Problem, power_mw: Floats, wires_mw: Floats) -> Check:
     """(48e) counts symbol power under THP, and (58) wire power under the ZF precoder."""
     scenario = problem.scenario
     spent_mw = wires_mw.sum(axis=0)
-    if problem.vectoring == "thp":
+    if problem.vectoring == "thp" and not problem.rules.wire_budgets:
         spent_mw = np.array([power_mw[:, list(group)].sum() for group in scenario.groups])
     group, share = int(spent_mw.argmax()), spent_mw.max() / scenario.budget_mw
     over = bool(share > 1 + TOLERANCE)

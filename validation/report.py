@@ -67,7 +67,9 @@ class Report:
         return not self.failures
 
     def __repr__(self) -> str:
-        parts = ["feasible" if self.feasible else "not feasible"]
+        parts = [
+            "feasible" if self.feasible else "not feasible" if self.constraints else "no allocation"
+        ]
         parts += [f"{check.name}: {check.detail}" for check in self.failures]
         if self.feasible:
             parts.append(f"sustains {self.sustained_mbps:.3f} Mbit/s")

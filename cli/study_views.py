@@ -1,0 +1,106 @@
+"""Comparisons and cross-checks as tables."""
+
+import itertools
+
+from ..studies import Comparison, CrossCheck, Row
+from ..studies.crosschecking import TOLERANCES
+from ..validation import Report
+from .terminal import show, show_table
+from .views import bound_text, headline, loss_text, mbps
+
+
+class _Footnotes(list[str]):
+    def marks(self, status: str, notes: list[str]) -> str:
+        """The status if it is an unusual one, and the numbers of these notes."""
+        self += [note for note in dict.fromkeys(notes) if note and note not in self]
+        marks = [f"[{self.index(note) + 1}]" for note in notes if note]
+        return " ".join([status] * (status not in ("optimal", "feasible")) + marks)
+
+    def show(self) -> None:
+        for number, note in enumerate(self, start=1):
+            show(f"[{number}] {note}")
+
+
+def _seconds(seconds: float | None) -> str:
+    return "-" if seconds is None else f"{seconds:.2f}"
+
+
+def show_comparison(comparison: Comparison) -> None:
+    show(headline(comparison.scenario), "bold")
+    names = [variant.name for row in comparison.rows for variant in row.problem._all_variants]
+    if names:
+        show(f"Variants: {', '.join(dict.fromkeys(names))}")
+    reports = [row.report for row in comparison.rows if row.report]
+    plain = all(report.objective_mbps == report.sustained_mbps for report in reports)
+    notes = _Footnotes()
+    columns = ["Problem", "Method", ">Sustained" if plain else ">Objective", ">Bound"]
+    columns += [">Certified loss", ">Seconds", ">Vectored", "Notes"]
+    for direction in ("upstream", "downstream"):
+        rows = [row for row in comparison.rows if row.problem.direction == direction]
+        sections = [
+            [_cells(row, notes) for row in section]
+            for _, section in itertools.groupby(rows, key=lambda row: id(row.problem))
+        ]
+        if sections:
+            show_table(f"{direction.capitalize()}, in Mbit/s", columns, sections)
+    show()
+    show("Certified loss: the share of the optimum given away, from best known to bound.")
+    if any(row.problem.vectoring is None for row in comparison.rows):
+        show("Vectored: 40 and 61 ignore crosstalk. This is their sustained rate with mmse or thp.")
+    notes.show()
+
+
+def _cells(row: Row, notes: _Footnotes) -> list[str]:
+    report, own = row.report or Report(()), [row.caveat, row.note]
+    if report.non_fdma_share and row.method == "fast":
+        own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
+    own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
+    return [
+        row.problem.label + f", {row.problem.scenario.shape[0]} tones" * bool(row.caveat),
+        row.method,
+        mbps(report.objective_mbps if report.feasible else None),
+        bound_text(report.bound_mbps),
+        loss_text(report.loss),
+        _seconds(row.seconds),
+        mbps(report.vectored_sustained_mbps if report.feasible else None).strip("-"),
+        notes.marks(row.status, own),
+    ]
+
+
+def show_crosscheck(checked: CrossCheck) -> None:
+    show(headline(checked.scenario), "bold")
+    notes, sections = _Footnotes(), []
+    for case in checked.problems:
+        scenario = case.problem.scenario
+        label = case.problem.label + ", 0 dB" * (scenario.snr_gap != checked.scenario.snr_gap)
+        sections.append(
+            [
+                [
+                    label,
+                    str(scenario.shape[0]),
+                    route.name,
+                    *(
+                        "-" if x is None else f"{x:.5f}"
+                        for x in (route.achieved_mbps, route.bound_mbps)
+                    ),
+                    _seconds(route.seconds),
+                    notes.marks(route.status, [route.note]),
+                ]
+                for route in case.routes
+            ]
+        )
+    columns = ["Problem", ">Tones", "Route", ">Achieved", ">Bound", ">Seconds", "Notes"]
+    show_table("Each route's interval, in Mbit/s", columns, sections)
+    show()
+    notes.show()
+    show("The bound of fast is certified. Any other is that solver's own word.")
+    show(
+        "Relative tolerance on a bound: "
+        + ", ".join(f"{t:g} for a {k}" for k, t in TOLERANCES.items())
+        + "."
+    )
+    for case in checked.problems:
+        for conflict in case.conflicts:
+            show(f"CONFLICT in {case.problem.label}: {conflict}", "bold red")
+    if checked.passed:
+        show("No route's allocation beats another's bound.", "bold green")

@@ -1,0 +1,36 @@
+"""Which method can honour which variant."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from ..formulations.problems import Problem
+from ..formulations.rules import Rules
+from ..network.errors import UnsupportedError
+
+_DECOMPOSABLE = {"on", "tiers", "guaranteed_mbps", "band_edges", "bit_cap", "wire_budgets"}
+
+
+def _honoured(problem: Problem, method: str) -> set[str]:
+    """Fields of the rules, and objectives."""
+    at_mask = {"whole_bits"} if problem.number != 48 else set()
+    if method == "fast":
+        return _DECOMPOSABLE | at_mask | {"sum"}
+    if method == "heuristic":
+        return _DECOMPOSABLE | {"whole_bits"}
+    # The listings know none of this. They can only be handed other tables of bits.
+    return at_mask | {"bit_cap"} if problem.number in (34, 40, 61) else set()
+
+
+def refuse_unhonoured(problem: Problem, method: str) -> None:
+    for variant, before, after in problem._variant_steps:
+        changes = {
+            after.objective if item.name == "objective" else item.name
+            for item in fields(Rules)
+            if not np.array_equal(getattr(before, item.name), getattr(after, item.name))
+        }
+        if method != "model" and (variant._constrains or changes - _honoured(problem, method)):
+            raise UnsupportedError(
+                f"the method {method} cannot honour the variant {variant.name} in problem "
+                f"{problem.number}. Use the method model."
+            )

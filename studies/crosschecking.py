@@ -1,0 +1,208 @@
+"""Independent routes to one optimum, which must not contradict each other."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from ..formulations.problems import DownstreamPower, Problem, UpstreamPower
+from ..formulations.result_files import library_versions
+from ..network.errors import InputError, UnsupportedError
+from ..network.patterns import pattern_count
+from ..network.scenario import Scenario
+from ..solvers.conic import solve_relaxation
+from ..solvers.installed import available_solvers, is_conic
+from ..solvers.run import Progress
+from .rows import Row, certified_rows, solved_row, within
+from .selection import chosen_problems, small_gdfe
+
+# By how much a rate may beat a bound, relatively. Solvers have tolerances of their own.
+TOLERANCES = {"certificate": 1e-7, "solver": 1e-6, "conic solver": 1e-5}
+# With these, all of fttb-12 takes about four minutes on two cores.
+_LIMITS_S = {18: 15.0, 34: 25.0, 40: 6.0, 48: 20.0, 61: 6.0}
+_SMALL_LIMIT_S = 4.0
+# Tones × patterns of a version on which the solvers get somewhere within that limit.
+_SMALL_SIZE = {34: 4000, 48: 600}
+
+
+@dataclass(frozen=True)
+class Route:
+    """The interval that one route gives. Either end is None if it found none.
+
+    `achieved_mbps` is recomputed. `bound_source` is a key of `TOLERANCES`.
+    """
+
+    name: str
+    status: str
+    achieved_mbps: float | None = None
+    bound_mbps: float | None = None
+    bound_source: str | None = None
+    seconds: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedProblem:
+    problem: Problem
+    routes: tuple[Route, ...]
+    conflicts: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CrossCheck:
+    scenario: Scenario
+    problems: tuple[CheckedProblem, ...] = field(repr=False)
+    interrupted: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return not any(checked.conflicts for checked in self.problems)
+
+    def to_dict(self) -> dict[str, Any]:
+        problems = [
+            {
+                "problem": checked.problem.number,
+                "vectoring": checked.problem.vectoring,
+                "tones": checked.problem.scenario.shape[0],
+                "gap_db": 10 * math.log10(checked.problem.scenario.snr_gap),
+                "routes": [asdict(route) for route in checked.routes],
+                "conflicts": list(checked.conflicts),
+            }
+            for checked in self.problems
+        ]
+        return {
+            "scenario": self.scenario.name,
+            "passed": self.passed,
+            "interrupted": self.interrupted,
+            "tolerances": TOLERANCES,
+            "problems": problems,
+            "versions": library_versions(),
+        }
+
+
+def crosscheck(
+    scenario: Scenario,
+    problems: Iterable[int | str] | None = None,
+    solvers: Sequence[str] | None = None,
+    *,
+    gap: float = 1e-4,
+    time_limit_s: float | None = None,
+    progress: Progress | None = None,
+) -> CrossCheck:
+    """Runs each problem through `fast` and through each solver, from cold.
+
+    A large problem also runs on fewer tones, where the solvers have time to prove something.
+    """
+    names = list(solvers or available_solvers(conic=False) + available_solvers(conic=True))
+    conic = [name for name in names if is_conic(name)]
+    linear = [name for name in names if name not in conic]
+    cases = _cases(chosen_problems(scenario, problems, None))
+    checked: list[CheckedProblem] = []
+    try:
+        for index, (problem, limit_s) in enumerate(cases):
+            limit_s = limit_s if time_limit_s is None else time_limit_s
+            report = within(progress, problem.label, index / len(cases))
+            options = {"gap": gap, "progress": report}
+            rows = [solved_row(problem, "fast", **options)]
+            for name in conic if isinstance(problem, UpstreamPower) else linear:
+                if rows[-1].status != "interrupted":
+                    # In 18 the warm start names subsets only, so the powers are still the solver's.
+                    row = solved_row(
+                        problem,
+                        "model",
+                        solver=name,
+                        warm_start=name in conic,
+                        time_limit_s=limit_s,
+                        **options,
+                    )
+                    rows.append(replace(row, method=name))
+            if rows[-1].status == "interrupted":
+                raise KeyboardInterrupt
+            checked.append(_judged(problem, rows, conic, limit_s))
+    except KeyboardInterrupt:
+        return CrossCheck(scenario, tuple(checked), interrupted=True)
+    return CrossCheck(scenario, tuple(checked))
+
+
+def _cases(problems: list[Problem]) -> list[tuple[Problem, float]]:
+    cases, seen = [], set()
+    for problem in problems:
+        first = problem.number not in seen
+        seen.add(problem.number)
+        if isinstance(problem, UpstreamPower):
+            cases += [(small_gdfe(problem), _LIMITS_S[18])] * first
+            continue
+        step = _thinning(problem)
+        if first or step == 1:
+            cases.append((problem, _LIMITS_S[problem.number]))
+        if step > 1:
+            try:
+                cases.append(
+                    (replace(problem, scenario=problem.scenario.thinned(step)), _SMALL_LIMIT_S)
+                )
+            except InputError:  # its variants need more tones
+                continue
+    return cases
+
+
+def _thinning(problem: Problem) -> int:
+    scenario = problem.scenario
+    if problem.number not in _SMALL_SIZE:
+        return 1
+    tones = max(
+        _SMALL_SIZE[problem.number] // pattern_count(scenario.groups), *map(len, scenario.groups)
+    )
+    return max(scenario.shape[0] // tones, 1)
+
+
+def _judged(problem: Problem, rows: list[Row], conic: list[str], limit_s: float) -> CheckedProblem:
+    # One at a time, so that each route keeps its own bound.
+    rows = [certified_rows(problem, [row])[0] for row in rows]
+    routes = [_route(row, conic) for row in rows]
+    conflicts = [
+        f"{row.method} fails the check {check.name}: {check.detail}."
+        for row in rows
+        for check in (row.report.failures if row.report else ())
+    ]
+    if isinstance(problem, DownstreamPower) and _thinning(problem) == 1:
+        routes += [_relaxed(problem, name, limit_s) for name in conic]
+    found = [route for route in routes if route.achieved_mbps is not None]
+    best = max(found, key=lambda route: route.achieved_mbps or 0.0, default=None)
+    for route in routes:
+        if best is None or best.achieved_mbps is None:
+            break
+        if route.status == "infeasible":
+            conflicts.append(f"{route.name} says infeasible, and {best.name} has an allocation.")
+        elif route.bound_mbps is not None and route.bound_source is not None:
+            slack_mbps = TOLERANCES[route.bound_source] * (1 + abs(route.bound_mbps))
+            if best.achieved_mbps > route.bound_mbps + slack_mbps:
+                conflicts.append(
+                    f"{best.name} reaches {best.achieved_mbps:.6f}, above the bound of "
+                    f"{route.bound_mbps:.6f} from {route.name}."
+                )
+    return CheckedProblem(problem, tuple(routes), tuple(conflicts))
+
+
+def _route(row: Row, conic: list[str]) -> Route:
+    route = Route(row.method, row.status, seconds=row.seconds, note=row.note)
+    if row.report is None:
+        return route
+    route = replace(route, achieved_mbps=row.report.objective_mbps if row.report.feasible else None)
+    if row.method == "fast":
+        bound, source = row.report.bound_mbps, "certificate"
+    else:
+        # A solver's own word, even where `solve` has thrown it out: here it is on trial.
+        words = (row.result.discarded_bound_mbps, row.result.solver_bound_mbps)
+        bound = next((word for word in words if word is not None), None)
+        source = "conic solver" if row.method in conic else "solver"
+    return route if bound is None else replace(route, bound_mbps=bound, bound_source=source)
+
+
+def _relaxed(problem: DownstreamPower, solver: str, limit_s: float) -> Route:
+    name = f"{solver}, relaxed"
+    try:
+        found = solve_relaxation(problem, solver=solver, time_limit_s=limit_s)
+    except UnsupportedError as error:
+        return Route(name, "skipped", note=f"Skipped: {error}")
+    source = None if found.value_mbps is None else "conic solver"
+    return Route(name, found.status, None, found.value_mbps, source, found.seconds, found.message)

@@ -1,0 +1,117 @@
+"""One method on one problem: solved, then certified beside the others."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..formulations.problems import Problem
+from ..formulations.results import Result
+from ..network.errors import UnsupportedError
+from ..solvers.dispatch import solve
+from ..solvers.run import Progress
+from ..validation.allocations import as_allocation
+from ..validation.certification import certify_all
+from ..validation.report import Report
+
+# A user's own method: from a problem to anything that `certify` takes.
+Algorithm = Callable[[Problem], Any]
+
+_CERTIFIED = (
+    *("sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "rates_mbps"),
+    *("bound_mbps", "gap", "loss", "duality_gap_mbps", "feasible", "passed", "non_fdma_share"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One line of a table.
+
+    Attributes:
+        status: that of the result, or "skipped". It is "failed" if a check failed.
+        result: a `Result`, or the `Allocation` of a user's algorithm.
+        caveat: how the row's scenario differs from the one that was asked for.
+    """
+
+    problem: Problem
+    method: str
+    status: str
+    result: Any = None
+    seconds: float | None = None
+    report: Report | None = None
+    note: str = ""
+    caveat: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        report = self.report.to_dict() if self.report else {}
+        return {
+            "direction": self.problem.direction,
+            "problem": self.problem.number,
+            "vectoring": self.problem.vectoring,
+            "method": self.method,
+            "tones": self.problem.scenario.shape[0],
+            "status": self.status,
+            **{key: report.get(key) for key in _CERTIFIED},
+            "solver_bound_mbps": getattr(self.result, "solver_bound_mbps", None),
+            "seconds": self.seconds,
+            "note": self.note,
+            "caveat": self.caveat,
+        }
+
+
+def within(progress: Progress | None, label: str, done: float) -> Progress:
+    """Reports a solve's stages as one step of a longer job."""
+
+    def report(stage: str, _: float | None) -> None:
+        if progress is not None:
+            progress(f"{label}: {stage}", done)
+
+    report("starting", None)
+    return report
+
+
+def solved_row(problem: Problem, method: str | Algorithm, **options: Any) -> Row:
+    """A method that cannot take the problem gives a skipped row."""
+    name = method if isinstance(method, str) else getattr(method, "__name__", "own")
+    started_s = time.perf_counter()
+    try:
+        problem.rules  # noqa: B018 - this is where a problem refuses a variant
+        result = (
+            solve(problem, method, **options) if isinstance(method, str) else _own(problem, method)
+        )
+    except UnsupportedError as error:
+        return Row(problem, name, "skipped", note=f"Skipped: {error}")
+    except _OwnFailure as error:
+        return Row(problem, name, "failed", note=str(error))
+    if isinstance(result, Result):
+        return Row(problem, name, result.status, result, result.seconds, note=result.message)
+    return Row(problem, name, "feasible", result, time.perf_counter() - started_s)
+
+
+class _OwnFailure(Exception):
+    pass
+
+
+def _own(problem: Problem, algorithm: Algorithm) -> Any:
+    try:
+        found = algorithm(problem)
+        if found is None:
+            raise UnsupportedError("the algorithm returned None.")
+        return found if isinstance(found, Result) else as_allocation(problem, found)
+    except UnsupportedError:
+        raise
+    except Exception as error:  # a user's bug must not cost the other rows
+        raise _OwnFailure(f"{type(error).__name__}: {error}") from error
+
+
+def certified_rows(
+    problem: Problem, rows: Sequence[Row], against: Sequence[Result] = ()
+) -> list[Row]:
+    results = [row.result for row in rows if row.result is not None]
+    reports = iter(certify_all(problem, results, against) if results else [])
+    certified = []
+    for row in rows:
+        report = None if row.result is None else next(reports)
+        broken = report is not None and not report.passed
+        certified.append(replace(row, report=report, status="failed" if broken else row.status))
+    return certified

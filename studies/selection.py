@@ -1,0 +1,43 @@
+"""Which problems a study runs, and small versions of them for the slow solvers."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from ..formulations.gdfe_subsets import conic_size
+from ..formulations.problems import PROBLEMS, Problem, problem_class
+from ..formulations.variants import Variant
+from ..network.errors import InputError, choose
+from ..network.scenario import Scenario
+
+# Twelve lines in three groups on about eight tones, which take a few seconds.
+_QUICK_CONIC_SIZE = 100
+
+
+def chosen_problems(
+    scenario: Scenario,
+    problems: Iterable[int | str] | None,
+    vectorings: Sequence[str] | None,
+    variants: Sequence[Variant] = (),
+) -> list[Problem]:
+    """Each chosen problem under each chosen vectoring that it has."""
+    kinds = list(dict.fromkeys(map(problem_class, problems))) if problems else PROBLEMS
+    known = list(dict.fromkeys(name for kind in kinds for name in kind.vectorings))
+    if vectorings and not known:
+        raise InputError("vectoring: the chosen problems count direct bits. Leave it out.")
+    wanted = [choose("vectoring", name, known) for name in vectorings or known]
+    return [
+        kind(scenario, name, [v for v in variants if v.direction in (None, kind.direction)])
+        for kind in kinds
+        for name in kind.vectorings or [None]
+        if name is None or name in wanted
+    ]
+
+
+def small_gdfe(problem: Problem) -> Problem:
+    """The convex case of 18, on few enough tones for cvxpy. The problem itself if it is that."""
+    scenario = problem.scenario
+    step = min(math.ceil(conic_size(scenario) / _QUICK_CONIC_SIZE), scenario.shape[0])
+    if step == 1 and scenario.snr_gap == 1:
+        return problem
+    return replace(problem, scenario=scenario.thinned(step)._without_gap())
