@@ -7,7 +7,7 @@ from .problems import Problem
 
 
 class Edits(NamedTuple):
-    """`narrowed`: constraints were added or variables fixed. `loosened`: any other change to them."""
+    """`narrowed`: constraints added or variables fixed. `loosened`: any other change to them."""
 
     narrowed: bool = False
     loosened: bool = False

@@ -27,7 +27,7 @@ def gdfe_model(problem: Problem, subsets: Sequence[Bools] | None = None) -> Any:
     rate_mbps = cp.Variable(lines, nonneg=True, name="rate_mbps")
     sustained_mbps = cp.Variable(name="sustained_mbps")
     rules, on = problem.rules, np.flatnonzero(problem.rules.on)
-    constraints = [sustained_mbps * rules.tiers[on] <= rate_mbps[on]]  # (18b)
+    constraints: list[Any] = [sustained_mbps * rules.tiers[on] <= rate_mbps[on]]  # (18b)
     constraints += [
         cp.sum(power[:, list(group)], axis=1) <= 1 for group in scenario.groups
     ]  # (18d)

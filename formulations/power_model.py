@@ -136,8 +136,8 @@ def power_model(
 
 def _add_whole_bits(model: Any, table: Slots, most_bits: Floats) -> None:
     """The power for b bits is convex in b, so its chords between whole numbers are exact."""
-    model.power_for_bits = pyo.ConstraintList()
-    model.bits_only_if_used = pyo.ConstraintList()
+    lists: Any = pyo.ConstraintList(), pyo.ConstraintList()
+    model.power_for_bits, model.bits_only_if_used = lists
     for i, (gain, most) in enumerate(zip(table.gain.tolist(), most_bits.tolist(), strict=True)):
         terms = table.bits[i], table.used[i], table.power[i]
         terms[0].domain = pyo.NonNegativeIntegers

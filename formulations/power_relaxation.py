@@ -18,7 +18,7 @@ def power_relaxation(problem: Problem, active: Ints | None) -> Any:
     """Variables: `sustained_mbps`, `power` of each slot in masks, and `pattern_share`."""
     for variant in problem._all_variants:
         raise UnsupportedError(
-            f"the cvxpy models of 48 cannot honour the variant {variant.name}. Use the method model."
+            f"48 in cvxpy cannot honour the variant {variant.name}. Use the method model."
         )
     scenario = problem.scenario
     tones, lines, groups = scenario.shape

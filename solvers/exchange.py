@@ -141,8 +141,8 @@ def read_solution(problem: Problem, path: str | os.PathLike[str]) -> Result:
             raise
         except (KeyError, IndexError, ValueError):
             raise InputError(
-                f"{path}: {name} is not in the model of problem {problem.number}. Name the scenario "
-                "and the problem that were exported."
+                f"{path}: {name} is not in the model of problem {problem.number}. Name the "
+                "scenario and the problem that were exported."
             ) from None
     active = np.repeat(active, np.diff(edges), axis=0)
     outcome = solve_fast(problem, run)

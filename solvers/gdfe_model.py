@@ -45,8 +45,8 @@ def solve_gdfe_model(
     foreign = any(edits) or any(v._constrains and not is_built_in(v) for v in problem._all_variants)
     if (foreign or lexicographic) and not problem.convex:
         raise UnsupportedError(
-            "this case of problem 18 is not convex, so its model is only a bound, and cannot honour "
-            "edits, custom constraints or Lexicographic. Use gdfe with profile.gap_db = 0."
+            "this case of problem 18 is not convex, so its model is only a bound, and cannot "
+            "honour edits, custom constraints or Lexicographic. Use gdfe with profile.gap_db = 0."
         )
     if not edits.loosened and (refuted := disprove_guarantees(problem, instance, run)):
         return replace(refuted, edited=any(edits))
@@ -105,7 +105,7 @@ class _Generation:
         self.constraints = list(self.model.constraints)
 
     def solve(self, goal: Any, rows: list[Any], as_stated: bool) -> tuple[Answer, Schedule | None]:
-        """With `as_stated`, orders must deliver each of the model's rates, not just its objective."""
+        """With `as_stated`, orders must deliver all the model's rates, not just its objective."""
         convex, variables = self.convex, self.model.var_dict
         best: Schedule | None = None
         while True:

@@ -1,6 +1,7 @@
 """Lexicographic max-min: maximise the sum of the j lowest rates for j = 2, 3, …, keeping each."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def raise_the_rest(
 
 def add_level(model: Any, problem: Problem, count: int, kept: list[float]) -> None:
     """Gives a Pyomo model the objective of this level, in a block `levels` that it replaces."""
-    import pyomo.environ as pyo
+    pyo: Any = import_module("pyomo.environ")
 
     tier = dict(zip(problem.scenario.lines, problem.rules.tiers.tolist(), strict=True))
     remove_levels(model)

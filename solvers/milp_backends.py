@@ -70,7 +70,7 @@ def _solve_new(solver: Any, model: Any, request: Request, run: Run) -> Answer:
         TerminationCondition.provenInfeasible: "infeasible",
     }
     condition = results.termination_condition
-    return _answer(found, results.objective_bound, ends.get(condition, condition.name), run)
+    return _answer(found, results.objective_bound, ends.get(condition) or condition.name, run)
 
 
 def _solve_classic(solver: Any, name: str, model: Any, request: Request, run: Run) -> Answer:

@@ -115,7 +115,7 @@ class Refinement:
         return Outcome(active, power_mw)
 
     def optimise(self, hint: Outcome | None, best: Outcome | None, bound: float | None) -> Outcome:
-        """Improves on `best`, which must be feasible. Without a `bound`, the objective is unknown."""
+        """Improves on the feasible `best`. Without a `bound`, the objective is unknown."""
         gap, first, word = max(self.run.gap, _LEAST_GAP), best, None
         answer = Answer(False, None)
         for _ in range(_MOST_ROUNDS):

@@ -83,7 +83,7 @@ class Table:
             return self.entries[units[:, None], choices]
         edges = self.instance.edges
         widths = edges[units + 1] - edges[units]
-        tones = np.concatenate([np.arange(edges[u], edges[u + 1]) for u in units.tolist()])
+        tones = np.concatenate([np.arange(*edges[u : u + 2]) for u in units.tolist()])
         load = self.water_filled(multipliers, tones, np.repeat(choices, widths, axis=0))
         return np.add.reduceat(np.log2(1 + load.gain * load.power), np.cumsum(widths) - widths)
 

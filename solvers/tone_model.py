@@ -60,7 +60,8 @@ def solve_tone_model(
         except ValueError as error:
             return Answer(False, None, "failed", f"The answer is no allocation: {error}."), None
         own = np.isin(np.arange(idle.shape[1]), list(part.groups))
-        return answer, None if found is None else np.where(own, found, outcome.active)
+        present = idle if outcome.active is None else outcome.active
+        return answer, None if found is None else np.where(own, found, present)
 
     bounds, bettered = [], False
     for index, part in enumerate(models):
