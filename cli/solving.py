@@ -81,6 +81,9 @@ def solve(
     solver_option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="model: an option for the solver.")
     ] = None,
+    allocation: Annotated[
+        Path | None, typer.Option(help="Also write the allocation, as .csv or .mat.")
+    ] = None,
     cold: Annotated[bool, typer.Option("--cold", help="model: give no warm start.")] = False,
     iterations: Annotated[int | None, typer.Option(help="paper: the most iterations.")] = None,
     step_rule: Annotated[str | None, typer.Option(help="paper: adaptive or printed.")] = None,
@@ -99,10 +102,13 @@ def solve(
     """Solve one problem by one method, and check the result."""
     from .. import solvers
     from ..formulations import make_problem
+    from ..formulations.allocation_files import check_allocation_path
     from ..network.files import check_writable
 
     if out is not None:
         check_writable(out)
+    if allocation is not None:
+        check_allocation_path(allocation)
     posed = make_problem(scenario_of(scenario, settings), problem, vectoring)
     with progress_bar() as progress:
         result = solvers.solve(
@@ -122,6 +128,8 @@ def solve(
             band_rule=band_rule,
             reserved_tones=reserved_tones,
         )
+    if allocation is not None and result.power_mw is not None:
+        result.save_allocation(allocation)
     present(result, out, json)
 
 

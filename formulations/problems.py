@@ -67,6 +67,11 @@ class Problem:
     @cached_property
     def rules(self) -> Rules:
         """The settings that result from the scenario's variants and this problem's own."""
+        if self.vectoring and not self.scenario.has_channel:
+            raise UnsupportedError(
+                f"problem {self.number} needs a channel, and the scenario has only direct bits. "
+                "Use problem 40 or 61."
+            )
         return self._variant_steps[-1][2] if self._variant_steps else Rules.plain(self.scenario)
 
     @cached_property

@@ -94,6 +94,12 @@ class Result:
 
         save_result(self, Path(path))
 
+    def save_allocation(self, path: str | os.PathLike[str]) -> None:
+        """Writes who has which tone and what power, as .csv or .mat."""
+        from .allocation_files import save_allocation
+
+        save_allocation(self, Path(path))
+
 
 def relative_gap(achieved: float, bound: float) -> float:
     return max(0.0, 1 - achieved / bound) if bound > 0 else 0.0

@@ -1,11 +1,16 @@
 """Reading and writing whole files."""
 
 import codecs
+import csv
+import itertools
+import math
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 
@@ -18,20 +23,34 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """A text file in the encoding that it marks, with its line ends made plain."""
+def read_text(
+    path: Path, limit_bytes: float = math.inf, note: Callable[[str], None] = lambda _: None
+) -> str:
+    """A text file in the encoding that it shows, with its line ends made plain."""
     try:
+        if (size := path.stat().st_size) > limit_bytes:
+            raise InputError(
+                f"{path} has {size:,} bytes, and the limit is {limit_bytes:,}. Check that it is "
+                "the file you mean."
+            )
         data = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"there is no file {path}. Correct the path.") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Correct the path.") from error
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    for name, half in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[:200:2])):
+        if encoding == "utf-8-sig" and half.count(0) > 0.6 * len(half):
+            encoding = name
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        if encoding != "utf-8-sig":
+            raise InputError(f"{path} is truncated or damaged. Save it again.") from None
+        # Numbers read alike in every code page. Only names and comments can differ.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        note(f"{path.name} is read as Windows-1252. If a name looks wrong, save it as UTF-8.")
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
 def check_writable(path: Path) -> None:
@@ -67,3 +86,14 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(map(inert, row) for row in itertools.chain([header], rows))

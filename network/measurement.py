@@ -10,7 +10,9 @@ from .errors import InputError
 from .scenario import Direction
 
 # Wide enough for frequencies saved in single precision, and far below the tone spacing.
-_SAME_FREQUENCY_HZ = 50.0
+SAME_FREQUENCY_HZ = 50.0
+# Far above any cable, yet low enough that no rate overflows.
+_HIGHEST_GAIN = 1e6
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Measurement:
 
     def covers(self, tones_hz: Floats) -> Bools:
         low_hz, high_hz = self.frequencies_hz[[0, -1]]
-        return (tones_hz > low_hz - _SAME_FREQUENCY_HZ) & (tones_hz < high_hz + _SAME_FREQUENCY_HZ)
+        return (tones_hz > low_hz - SAME_FREQUENCY_HZ) & (tones_hz < high_hz + SAME_FREQUENCY_HZ)
 
 
 def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measurement:
@@ -48,6 +50,8 @@ def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measur
                 f"{where}: {name}{index} is NaN or infinite (indices count from 0). "
                 "Remove that frequency point, or replace the value."
             )
+    if np.abs(channel).max(initial=0) > _HIGHEST_GAIN or np.abs(frequencies_hz).max() > 1e15:
+        raise InputError(f"{where}: H or f has values that no binder has. Check the file.")
     order = np.argsort(frequencies_hz, kind="stable")
     frequencies_hz = frequencies_hz[order]
     if (repeated := frequencies_hz[1:][np.diff(frequencies_hz) == 0]).size:
@@ -65,9 +69,9 @@ def resample(
     relative phase alone, and it turns far more slowly.
     """
     grid_hz, channel = measured.frequencies_hz, measured.channel
-    left = np.clip(np.searchsorted(grid_hz, tones_hz + _SAME_FREQUENCY_HZ) - 1, 0, None)
+    left = np.clip(np.searchsorted(grid_hz, tones_hz + SAME_FREQUENCY_HZ) - 1, 0, None)
     result = channel[left]
-    between = np.flatnonzero(tones_hz - grid_hz[left] > _SAME_FREQUENCY_HZ)
+    between = np.flatnonzero(tones_hz - grid_hz[left] > SAME_FREQUENCY_HZ)
     turns = []
     for chunk in np.array_split(between, 1 + len(between) * channel[0].size // 2**20):
         at = left[chunk]

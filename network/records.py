@@ -10,7 +10,9 @@ import numpy as np
 
 from .arrays import Floats
 from .loading import build_scenario
-from .scenario import Scenario
+from .scenario import DIRECTIONS, Scenario
+from .schema import ChannelSpec, parse
+from .sources import Reading
 
 # Rounding in another maths library moves the fingerprint by about 1e-10.
 _FINGERPRINT_TOLERANCE = 1e-7
@@ -49,13 +51,12 @@ def restore_scenario(record: Mapping[str, Any], beside: Path) -> Scenario:
             key: _unpacked(value) if isinstance(value, Mapping) else value
             for key, value in document["channel"].items()
         }
-        paths = [channel.get("upstream"), channel.get("downstream")]
-        paths = [path for path in paths if isinstance(path, str)]
+        paths = parse(ChannelSpec, channel, "channel").paths
         if not all((folder / path).is_file() for path in paths) and all(
             (beside / path).is_file() for path in paths
         ):
             folder = beside
-    return build_scenario(document, folder, "scenario")
+    return build_scenario(document, Reading(folder), "scenario")
 
 
 def same_channel(scenario: Scenario, channel_hash: Mapping[str, Any]) -> bool:
@@ -67,6 +68,8 @@ def same_channel(scenario: Scenario, channel_hash: Mapping[str, Any]) -> bool:
 
 
 def _arrays(scenario: Scenario) -> list[Any]:
+    if not scenario.has_channel:
+        return [scenario.frequencies_hz, *map(scenario.direct_bits, DIRECTIONS)]
     return [
         scenario.frequencies_hz,
         scenario.upstream,
@@ -87,7 +90,7 @@ def _sha256(scenario: Scenario) -> str:
 def _fingerprint(scenario: Scenario) -> Floats:
     """Weighted sums of log-magnitudes and of phasors, so that a weak entry counts in full."""
     sums = np.zeros((5, 3))
-    for row, array in zip(sums, _arrays(scenario), strict=True):
+    for row, array in zip(sums, _arrays(scenario), strict=False):
         for first in range(0, len(array), 256):
             values = array[first : first + 256].ravel()
             weights = 1 + ((first + np.arange(len(values))) * 40_503 % 65_536) / 65_536

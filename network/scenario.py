@@ -1,7 +1,7 @@
 """A scenario: the lines, groups, tones, channel and noise that every problem starts from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
@@ -14,6 +14,7 @@ from .profiles import limit_mask_mw, transmit_mask_mw
 from .schema import ScenarioSpec
 
 Direction = Literal["upstream", "downstream"]
+DIRECTIONS: tuple[Direction, ...] = ("upstream", "downstream")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +41,8 @@ class Scenario:
     lengths_m: Floats | None
     _spec: ScenarioSpec
     _folder: Path | None = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    _given_bits: Floats | None = None  # [direction, K, N]
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -55,6 +57,11 @@ class Scenario:
     def shape(self) -> tuple[int, int, int]:
         """(K, N, G)."""
         return len(self.frequencies_hz), len(self.lines), len(self.groups)
+
+    @property
+    def has_channel(self) -> bool:
+        """False if only direct bits are known. Then H is zero, and only 40 and 61 can be posed."""
+        return self._given_bits is None
 
     @property
     def tone_step(self) -> int:
@@ -102,6 +109,10 @@ class Scenario:
 
     def direct_snr(self, direction: Direction) -> Floats:
         """[K, N], at the mask and without crosstalk. Upstream, a group's noises add up."""
+        if self._given_bits is not None:
+            return (
+                np.expm1(self._given_bits[DIRECTIONS.index(direction)] * np.log(2)) * self.snr_gap
+            )
         noise_mw = self.noise_mw(direction)
         if direction == "upstream":
             noise_mw = noise_mw @ (self.group_of_line[:, None] == self.group_of_line)
@@ -133,4 +144,5 @@ class Scenario:
             upstream_noise_mw=self.upstream_noise_mw[::step],
             downstream_noise_mw=self.downstream_noise_mw[::step],
             _spec=self._spec.model_copy(update={"profile": profile}),
+            _given_bits=None if self._given_bits is None else self._given_bits[:, ::step],
         )

@@ -1,6 +1,8 @@
 """The keys of a scenario file, and one readable message for what is wrong with them."""
 
 import math
+import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -18,9 +20,8 @@ from pydantic import (
 
 from .cables import CABLES, Segment
 from .errors import InputError, suggest
+from .limits import MAX_LINES
 from .profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES
-
-MAX_LINES = 256
 
 
 def _not_bool(value: Any) -> Any:
@@ -30,6 +31,7 @@ def _not_bool(value: Any) -> Any:
 
 
 def _as_text(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
     return str(value).strip() if isinstance(_not_bool(value), str | int) else value
 
 
@@ -54,8 +56,22 @@ CableName = Annotated[Text, one_of(*CABLES)]
 PerLine = Number | tuple[Number, ...] | dict[Text, Number]
 
 
+def plain_key(key: Any) -> str:
+    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_letter_case(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        keys = [plain_key(key) for key in given]
+        if twice := [key for index, key in enumerate(keys) if key in keys[:index]]:
+            raise ValueError(f"{twice[0]} is given twice, in different spellings. Keep one")
+        return dict(zip(keys, given.values(), strict=True))
 
 
 class ProfileSpec(Section):
@@ -136,6 +152,8 @@ class BinderSpec(Section):
         None
     )
     line: Annotated[tuple[LineSpec, ...], Field(min_length=1, max_length=MAX_LINES)] | None = None
+    file: Text | None = None
+    sheet: Text | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**32)] = 1
     crosstalk: bool = True
     crosstalk_mean_db: Annotated[Number, Field(ge=-300, le=60)] = -14.5
@@ -143,8 +161,10 @@ class BinderSpec(Section):
 
     @model_validator(mode="after")
     def _lines_given_once(self) -> Self:
-        if (self.lengths_m is None) == (self.line is None):
-            raise ValueError("give the lines either as lengths_m or as [[binder.line]] tables")
+        if [self.lengths_m, self.line, self.file].count(None) != 2:
+            raise ValueError(
+                "give the lines in one way: as lengths_m, as a file, or as [[binder.line]]"
+            )
         return self
 
     def segments(self) -> list[list[Segment]]:
@@ -156,25 +176,91 @@ class BinderSpec(Section):
         ]
 
 
+def _axes(text: str) -> str:
+    spelt = {"receiver": "rx", "transmitter": "tx"}
+    axes = [spelt.get(word, word) for word in re.findall("[a-z]+", text.lower())]
+    if sorted(axes) != ["rx", "tone", "tx"]:
+        raise ValueError('list tone, rx and tx in the order of the array, as "rx,tx,tone"')
+    return ",".join(axes)
+
+
+Port = Annotated[Whole, Field(ge=1, le=4 * MAX_LINES)]
+Ports = Annotated[tuple[Port | tuple[Port, Port], ...], Field(min_length=1)]
+Files = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
+# Each kind of source, and the keys that only it has.
+_SOURCES = {
+    "arrays": (
+        "upstream_variable",
+        "downstream_variable",
+        "frequency_variable",
+        "frequency_file",
+        "first_tone",
+        "axes",
+        "downstream_conjugate_transposed",
+    ),
+    "touchstone": ("transceiver_ports", "customer_ports"),
+}
+
+
 class ChannelSpec(Section):
     # A path, or from Python a mapping that holds the arrays H and f.
     upstream: Any = None
     downstream: Any = None
-    lengths_m: tuple[LengthM, ...] | None = None
+    touchstone: Text | None = None
+    hlog: Files | None = None
+    direct_bits: Files | None = None
+    lengths_m: Annotated[tuple[LengthM, ...], Field(min_length=1)] | None = None
+    upstream_variable: Text | None = None
+    downstream_variable: Text | None = None
+    frequency_variable: Text | None = None
+    frequency_file: Text | None = None
+    frequency_unit: Annotated[Text, one_of("Hz", "kHz", "MHz", "GHz", "tone")] | None = None
+    tone_spacing_hz: Annotated[Number, Field(ge=100, le=1e9)] | None = None
+    first_tone: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
+    axes: Annotated[Text, AfterValidator(_axes)] | None = None
+    downstream_conjugate_transposed: bool | None = None
+    transceiver_ports: Ports | None = None
+    customer_ports: Ports | None = None
+    sheet: Text | None = None
+
+    @property
+    def paths(self) -> list[str]:
+        given = [self.upstream, self.downstream, self.touchstone, self.frequency_file]
+        for files in (self.hlog, self.direct_bits):
+            given += files if isinstance(files, tuple) else [files]
+        return [path for path in given if isinstance(path, str)]
 
     @field_validator("upstream", "downstream")
     @classmethod
     def _path_or_arrays(cls, source: Any) -> Any:
-        if hasattr(source, "__fspath__"):
-            return source.__fspath__()
-        if source is not None and not isinstance(source, str | Mapping):
+        if source is not None and not isinstance(source := _as_text(source), str | Mapping):
             raise ValueError("give the path of a channel file, in quotes")
         return source
 
+    @field_validator("transceiver_ports", "customer_ports", mode="wrap")
+    @classmethod
+    def _ports_or_pairs(cls, ports: Any, handler: Any) -> Any:
+        try:
+            return handler(ports)
+        except ValidationError:
+            raise ValueError("list ports from 1 up, as [1, 2], or pairs, as [[1, 3]]") from None
+
     @model_validator(mode="after")
-    def _one_direction_at_least(self) -> Self:
-        if self.upstream is None and self.downstream is None:
-            raise ValueError("name a file as upstream, as downstream, or both")
+    def _one_kind_of_source(self) -> Self:
+        kinds = [key for key in ("touchstone", "hlog", "direct_bits") if getattr(self, key)]
+        kinds += ["arrays"] * (self.upstream is not None or self.downstream is not None)
+        if len(kinds) != 1:
+            raise ValueError(
+                "give upstream or downstream or both; or else one of touchstone, hlog and direct_bits"
+            )
+        for kind, keys in _SOURCES.items():
+            for key in keys:
+                direction = key.partition("_")[0]
+                orphan = (
+                    direction in ("upstream", "downstream") and getattr(self, direction) is None
+                )
+                if getattr(self, key) not in (None, False) and (kind != kinds[0] or orphan):
+                    raise ValueError(f"{key} does not apply to the files given. Remove it")
         return self
 
 
@@ -206,7 +292,7 @@ class VariantsSpec(Section):
 
 class ScenarioSpec(Section):
     name: Text | None = None
-    groups: Annotated[Whole, Field(ge=1)] | tuple[tuple[Text, ...], ...]
+    groups: Annotated[Whole, Field(ge=1)] | tuple[tuple[Text, ...], ...] | None = None
     lines: tuple[Text, ...] | None = None
     profile: ProfileSpec = ProfileSpec()
     binder: BinderSpec | None = None

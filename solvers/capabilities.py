@@ -23,6 +23,7 @@ def _honoured(problem: Problem, method: str) -> set[str]:
 
 
 def refuse_unhonoured(problem: Problem, method: str) -> None:
+    _ = problem.rules  # this is where the problem itself refuses
     for variant, before, after in problem._variant_steps:
         changes = {
             after.objective if item.name == "objective" else item.name

@@ -91,7 +91,7 @@ def _with_rates(result: Result, outcome: Outcome) -> Result:
     if isinstance(problem, UpstreamPower):
         crowds = [(bits[:, list(group)] > ACTIVE_BITS).sum(axis=1) for group in scenario.groups]
         return replace(result, active=None, non_fdma_share=float(np.mean(np.max(crowds, 0) > 1)))
-    if isinstance(problem, DirectProblem) and active is not None:
+    if isinstance(problem, DirectProblem) and scenario.has_channel and active is not None:
         bits = tone_bits(problem, active, usage.power_mw, problem.real_vectoring)
         vectored = bits.sum(axis=0) * scenario.mbps_per_bit
         least = float(vectored[on].min())

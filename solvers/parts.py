@@ -57,7 +57,9 @@ def sparsest_proof(
     lines = instance.line_count
 
     def proves(trial: Floats) -> bool:
-        return bool(trial[:lines].any() and trial[:lines] @ instance.floors > dual(trial) * (1 + 1e-6))
+        return bool(
+            trial[:lines].any() and trial[:lines] @ instance.floors > dual(trial) * (1 + 1e-6)
+        )
 
     if not proves(multipliers):
         return None

@@ -9,6 +9,7 @@ from ..formulations.power_model import Slots, power_model
 from ..formulations.problems import DownstreamPower
 from ..network.arrays import Floats, Ints
 from ..network.patterns import pattern_count
+from .algorithm6 import algorithm6
 from .answers import Answer, Request
 from .bit_loading import settled_power_mw, whole_bits_near
 from .fast import solve_instance
@@ -43,11 +44,12 @@ def solve_power_model(
     outcome = joined(table.instance, [fast])
     if outcome.status == "infeasible" and not edits.loosened:
         return replace(outcome, edited=any(edits))
+    start = _first_allocation(problem, outcome, fast, run) if outcome.found else None
     if model is None:
         run.report("building the model")
-        model = shortlisted_model(problem, table, fast)
+        model = shortlisted_model(problem, table, fast, start)
     refinement = Refinement(problem, model, solver, solver_options or {}, run, any(edits))
-    start = refinement.warm_start(outcome, fast) if warm_start and outcome.found else None
+    start = start if warm_start else None
     fallback = start if start and not any(edits) and known_feasible(problem, start) else None
     found = refinement.optimise(
         start, fallback, outcome.bound_mbps if edits.keep_the_bound else None
@@ -83,12 +85,31 @@ def relaxed(problem: DownstreamPower, run: Run) -> tuple[Table, Part]:
     return Table.complete(instance), solve_instance(instance, run)
 
 
-def shortlisted_model(problem: DownstreamPower, table: Table, fast: Part) -> Any:
+def _first_allocation(problem: DownstreamPower, relaxed: Outcome, fast: Part, run: Run) -> Outcome:
+    """That of `fast`. If it breaks a variant, one at the mask may not."""
+    first = Outcome(relaxed.active, relaxed.power_mw)
+    if problem.rules.whole_bits and first.active is not None and fast.power is not None:
+        bits = whole_bits_near(Instance.of(problem), first.active, fast.power)
+        first.power_mw = settled_power_mw(problem, first.active, fast.power, bits)
+    if known_feasible(problem, first):
+        return first
+    at_mask = Instance.of(problem, at_mask=True)
+    others = [Outcome(at_mask.per_tone(solve_instance(at_mask, run).active))]
+    others.append(Outcome(algorithm6(problem, Run()).active))
+    return next((other for other in others if known_feasible(problem, other)), first)
+
+
+def shortlisted_model(
+    problem: DownstreamPower, table: Table, fast: Part, start: Outcome | None = None
+) -> Any:
     """Tangents at the dual's water levels make the model's relaxation exact from the start."""
-    choices, tones = promising(table, fast), np.arange(table.instance.edges[-1])
-    level = None
-    if fast.bound > 0:
-        level = table.water_filled(fast.multipliers, tones, table.instance.per_tone(choices)).power
+    instance, level = table.instance, None
+    at_mask = start is not None and start.power_mw is None
+    if start is not None and start.active is not None:
+        fast = replace(fast, active=start.active[instance.edges[:-1]])
+    choices, tones = promising(table, fast), np.arange(instance.edges[-1])
+    if fast.bound > 0 and not at_mask:
+        level = table.water_filled(fast.multipliers, tones, instance.per_tone(choices)).power
     return power_model(problem, patterns_of(table, choices), level)
 
 
@@ -106,13 +127,6 @@ class Refinement:
         """Whether the best powers for given patterns are those of the plain convex problem."""
         constrained = any(variant._constrains for variant in self.problem._all_variants)
         return not (self.edited or constrained or self.problem.rules.whole_bits)
-
-    def warm_start(self, outcome: Outcome, fast: Part) -> Outcome:
-        active, power_mw = outcome.active, outcome.power_mw
-        if self.problem.rules.whole_bits and active is not None and fast.power is not None:
-            bits = whole_bits_near(Instance.of(self.problem), active, fast.power)
-            power_mw = settled_power_mw(self.problem, active, fast.power, bits)
-        return Outcome(active, power_mw)
 
     def optimise(self, hint: Outcome | None, best: Outcome | None, bound: float | None) -> Outcome:
         """Improves on the feasible `best`. Without a `bound`, the objective is unknown."""

@@ -23,6 +23,7 @@ _LIMITS_S = {18: 15.0, 34: 25.0, 40: 6.0, 48: 20.0, 61: 6.0}
 _SMALL_LIMIT_S = 4.0
 # Tones × patterns of a version on which the solvers get somewhere within that limit.
 _SMALL_SIZE = {34: 4000, 48: 600}
+_COLD_SIZE = 500
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def crosscheck(
     time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> CrossCheck:
-    """Runs each problem through `fast` and through each solver, from cold.
+    """Runs each problem through `fast` and through each solver.
 
     A large problem also runs on fewer tones, where the solvers have time to prove something.
     """
@@ -103,15 +104,16 @@ def crosscheck(
             limit_s = limit_s if time_limit_s is None else time_limit_s
             report = within(progress, problem.label, index / len(cases))
             options = {"gap": gap, "progress": report}
+            # From cold, a solver finds nothing worth comparing on a large MILP in the time.
+            warm = scenario.shape[0] * pattern_count(scenario.groups) > _COLD_SIZE
             rows = [solved_row(problem, "fast", **options)]
             for name in conic if isinstance(problem, UpstreamPower) else linear:
                 if rows[-1].status != "interrupted":
-                    # In 18 the warm start names subsets only, so the powers are still the solver's.
                     row = solved_row(
                         problem,
                         "model",
                         solver=name,
-                        warm_start=name in conic,
+                        warm_start=warm,
                         time_limit_s=limit_s,
                         **options,
                     )

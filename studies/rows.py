@@ -75,7 +75,7 @@ def solved_row(problem: Problem, method: str | Algorithm, **options: Any) -> Row
     name = method if isinstance(method, str) else getattr(method, "__name__", "own")
     started_s = time.perf_counter()
     try:
-        problem.rules  # noqa: B018 - this is where a problem refuses a variant
+        _ = problem.rules  # this is where the problem itself refuses
         result = (
             solve(problem, method, **options) if isinstance(method, str) else _own(problem, method)
         )

@@ -22,6 +22,8 @@ def chosen_problems(
 ) -> list[Problem]:
     """Each chosen problem under each chosen vectoring that it has."""
     kinds = list(dict.fromkeys(map(problem_class, problems))) if problems else PROBLEMS
+    if not problems and not scenario.has_channel:
+        kinds = [kind for kind in kinds if not kind.vectorings]
     known = list(dict.fromkeys(name for kind in kinds for name in kind.vectorings))
     if vectorings and not known:
         raise InputError("vectoring: the chosen problems count direct bits. Leave it out.")

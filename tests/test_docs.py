@@ -25,7 +25,7 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "text", [t for p in PAGES for t in blocks(p, "toml") if "[binder" in t and "file" not in t]
+    "text", [t for p in PAGES for t in blocks(p, "toml") if "[binder" in t and "file =" not in t]
 )
 def test_modelled_scenarios_load(text):
     assert load_scenario(tomllib.loads(text), {"profile.tone_step": 64}).lines

@@ -37,7 +37,7 @@ def audit(problem: Problem, allocation: Allocation) -> Report:
             findings |= wire_findings(problem, wires_mw)
         else:
             checks += mask_checks(problem, active, power_mw)
-        if isinstance(problem, DirectProblem):
+        if isinstance(problem, DirectProblem) and scenario.has_channel:
             vectored = tone_bits(problem, active, power_mw, problem.real_vectoring).sum(axis=0)
             findings["vectored_rates_mbps"] = vectored * scenario.mbps_per_bit
             findings["vectored_sustained_mbps"] = float(findings["vectored_rates_mbps"][on].min())

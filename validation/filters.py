@@ -126,6 +126,9 @@ def pattern_sinr(
     power_mw: Floats,
 ) -> Floats:
     """[tones, P, G], with each line at `power_mw[tone, line]`. No `vectoring`, no crosstalk."""
+    if not scenario.has_channel:
+        snr = scenario.direct_snr(direction)[tones] * power_mw / scenario.mask_mw[tones, None]
+        return of_active(snr, patterns)
     if vectoring is None:
         noise_mw = scenario.noise_mw(direction)[tones]
         if direction == "upstream":

@@ -1,0 +1,112 @@
+"""`p2mp init` and `inspect`."""
+
+import os
+import warnings
+from json import dumps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .options import Json, Settings, key_values, scenario_of
+from .terminal import say, show, show_json, show_table
+
+_HINTS = {
+    "channel.upstream": [
+        '# downstream = "down.mat"        # the transpose of upstream by default',
+        '# upstream_variable = "Hus"      # these three only if the file is ambiguous',
+        '# axes = "rx,tx,tone"',
+        '# frequency_unit = "MHz"         # Hz, kHz, MHz, GHz or tone',
+    ],
+    "channel.touchstone": [
+        "# Fill these in, with one port or one [plus, minus] pair for each line.",
+        "# transceiver_ports = [1, 2]",
+        "# customer_ports = [3, 4]",
+    ],
+    "channel.hlog": [
+        "# tone_spacing_hz = 4312.5       # if the table has tones but no frequencies"
+    ],
+}
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+    channel: Annotated[
+        Path | None, typer.Option(help="Name this channel file, table or line list in it.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from ..network import InputError
+    from ..network.data_files import key_for
+    from ..network.files import write_text
+
+    if path.exists() and not force:
+        raise InputError(f"{path} exists already. Name another file, or add --force.")
+    text = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+    if channel is not None:
+        key = key_for(channel)
+        relative = Path(os.path.relpath(channel, path.parent)).as_posix()
+        entry = "[{}]\n{} = {}".format(*key.split("."), dumps(relative, ensure_ascii=False))
+        text = text[: text.index("# A modelled")].replace("groups = 3", "groups = 1")
+        text += "\n".join([entry, *_HINTS.get(key, []), ""])
+    write_text(path, text)
+    say(f"Wrote {path}. Edit it, then run: p2mp inspect {path}")
+
+
+def inspect(
+    source: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A scenario, or a channel file on its own.")
+    ] = "fttb-12",
+    plot: Annotated[Path | None, typer.Option(help="Draw the channel: .png, .pdf or .svg.")] = None,
+    save: Annotated[Path | None, typer.Option(help="Save the channel: .npz or .mat.")] = None,
+    direction: Annotated[str, typer.Option(help="The direction to save.")] = "upstream",
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Show what was understood of a scenario or a channel file."""
+    from ..network import save_channel
+    from ..network.data_files import load_data_file
+    from ..network.loading import is_data_file
+    from ..studies.inspection import describe, plot_channel
+    from .views import headline
+
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        if is_data_file(Path(source)):
+            scenario = load_data_file(Path(source), key_values("--set", settings))
+            for note in (*scenario.notes, "On its own, the file is shown with no lines grouped."):
+                say(f"Note: {note}")
+        else:
+            scenario = scenario_of(source, settings)
+    document = describe(scenario) | {"warnings": [str(doubt.message) for doubt in doubts]}
+    for text in document["warnings"]:
+        say(f"Warning: {text}")
+    if plot is not None:
+        plot_channel(scenario, plot)
+    if save is not None:
+        save_channel(scenario, save, direction)
+    if json:
+        show_json(document)
+        return
+    show(headline(scenario), "bold")
+    columns = [
+        "Line",
+        ">Group",
+        ">Length m",
+        ">Tones",
+        ">Attenuation dB",
+        ">Crosstalk dB",
+        ">Direct Mbit/s",
+    ]
+    for way in ("upstream", "downstream"):
+        show_table(way.capitalize(), columns, [[_cells(line, way) for line in document["lines"]]])
+    show()
+    show("Attenuation, and crosstalk against the direct signal, are medians over the line's tones.")
+    show("Direct: the line's rate if it had every tone, without crosstalk.")
+
+
+def _cells(line: dict[str, Any], direction: str) -> list[str]:
+    tones, *figures = line[direction].values()
+    length, *figures = ("-" if x is None else f"{x:.1f}" for x in (line["length_m"], *figures))
+    return [line["name"], str(line["group"]), length, str(tones), *figures]
