@@ -98,7 +98,9 @@ def _value_columns(
     word = "hlog" if key == "hlog" else "bits"
     marked = [i for i in others if {word, _NOISE} & set(table.words[i].split("_"))]
     if not any(word in table.words[i].split("_") for i in marked):
-        marked = others  # a plain matrix, with a column for each line
+        # A plain matrix, with a column for each line. One of remarks has no digits.
+        texts = {i: "".join(table.texts(i)) for i in others}
+        marked = [i for i, text in texts.items() if not text or re.search(r"\d", text)]
     columns: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for index in others:
         if index not in marked:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..formulations.results import Status
 from ..network.errors import InputError
+from .run import Run
 
 OUT_OF_TIME = "The solver ran out of time."
 
@@ -40,3 +41,17 @@ def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:
     near = difflib.get_close_matches(name, list(known), n=1)
     cure = f"Did you mean '{near[0]}'?" if near else "See its manual."
     return InputError(f"solver option {name}: {solver} does not know it. {cure}")
+
+
+def answer_for(found: bool, bound: float | None, end: str, run: Run) -> Answer:
+    bound = bound if bound is not None and abs(bound) < 1e19 else None
+    run.interrupted |= end == "interrupted"  # SCIP catches Ctrl-C itself
+    if end == "optimal":
+        return Answer(found, bound)
+    if run.interrupted:
+        return Answer(found, bound, "interrupted")
+    if end == "maxTimeLimit":
+        return Answer(found, bound, "time-limit", OUT_OF_TIME)
+    if end == "infeasible":
+        return Answer(False, None, "infeasible", "The solver says that the model is infeasible.")
+    return Answer(found, None, "failed", f"The solver stopped: {end}.")

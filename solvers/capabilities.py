@@ -22,7 +22,8 @@ def _honoured(problem: Problem, method: str) -> set[str]:
     return at_mask | {"bit_cap"} if problem.number in (34, 40, 61) else set()
 
 
-def refuse_unhonoured(problem: Problem, method: str) -> None:
+def _first_beyond(problem: Problem, honoured: set[str]) -> str | None:
+    """The name of a variant that adds constraints, or changes other rules than these."""
     _ = problem.rules  # this is where the problem itself refuses
     for variant, before, after in problem._variant_steps:
         changes = {
@@ -30,8 +31,24 @@ def refuse_unhonoured(problem: Problem, method: str) -> None:
             for item in fields(Rules)
             if not np.array_equal(getattr(before, item.name), getattr(after, item.name))
         }
-        if method != "model" and (variant._constrains or changes - _honoured(problem, method)):
-            raise UnsupportedError(
-                f"the method {method} cannot honour the variant {variant.name} in problem "
-                f"{problem.number}. Use the method model."
-            )
+        if variant._constrains or changes - honoured:
+            return variant.name
+    return None
+
+
+def refuse_unhonoured(problem: Problem, method: str) -> None:
+    if (name := _first_beyond(problem, _honoured(problem, method))) and method != "model":
+        raise UnsupportedError(
+            f"the method {method} cannot honour the variant {name} in problem {problem.number}. "
+            "Use the method model."
+        )
+
+
+def refuse_for_grouping(problem: Problem) -> None:
+    honoured = _honoured(problem, "fast") - {"guaranteed_mbps", "band_edges", "sum"}
+    if name := _first_beyond(problem, honoured):
+        raise UnsupportedError(f"the search for a grouping cannot honour {name}. Leave it out.")
+    if not problem.scenario.has_channel and problem.direction == "upstream":
+        raise UnsupportedError(
+            "upstream bits change with the grouping, and a table cannot say how. Use problem 61."
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formulations.problems import DirectProblem, Problem
 from ..network.arrays import IDLE, Floats
-from .dual import minimise_dual
+from .dual import Dual, minimise_dual
 from .instance import Instance
 from .parts import INFEASIBLE, Part, joined, sparsest_proof
 from .powers import allocate_powers
@@ -40,15 +40,19 @@ def solve_instance(instance: Instance, run: Run) -> Part:
         if instance.summed:
             return replace(others, multipliers=others.multipliers + proof)
         return replace(others, multipliers=proof, bound=0.0, relaxation=0.0)
-    run.report("tabulating rates")
-    table = Table.complete(instance)
-    dual = minimise_dual(table, run, DUAL_TOLERANCE)
+    table, dual = relax(instance, run, DUAL_TOLERANCE)
     active, power, enough = rounded(table, dual), None, dual.bound * (1 - run.gap)
     if instance.price_count:
         active, power = allocate_powers(instance, dual, active, run, enough)
     else:
         active = repaired(instance, dual, active, run, enough)
     return Part(active, dual.multipliers, dual.bound, dual.relaxation, power)
+
+
+def relax(instance: Instance, run: Run, tolerance: float) -> tuple[Table, Dual]:
+    run.report("tabulating rates")
+    table = Table.complete(instance)
+    return table, minimise_dual(table, run, tolerance)
 
 
 def _disprove_guarantees(instance: Instance, run: Run) -> Floats | None:

@@ -60,8 +60,8 @@ def disprove_guarantees(problem: UpstreamPower, instance: Instance, run: Run) ->
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:
     subsets, link = first_subsets(convex.groups, convex.line_count), convex.link
     if (step := len(link.scale) // _SKETCH_TONES) > 2 and not convex.floors.any():
-        link = replace(link, vectors=link.vectors[::step], scale=link.scale[::step])
-        if not (sketch := replace(convex, link=link)).dead.any():
+        sketch = convex.thinned(step)
+        if not sketch.dead.any():
             generate_subsets(sketch, subsets, run, LOOSE)
     return generate_subsets(convex, subsets, run, tolerance)
 

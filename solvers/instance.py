@@ -92,6 +92,22 @@ class Instance:
         groups = tuple(tuple(n for n in group if not lines[n]) for group in self.groups)
         return replace(self, groups=groups, floors=self.floors * ~lines)
 
+    def thinned(self, step: int) -> Self:
+        """Every `step`-th tone, each a unit, with budgets and floors scaled to match."""
+        link, share = self.link, self.mask_share[step // 2 :: step]
+        vectors, scale = (
+            np.ascontiguousarray(a[step // 2 :: step]) for a in (link.vectors, link.scale)
+        )
+        kept = len(scale) / len(link.scale)
+        return replace(
+            self,
+            link=replace(link, vectors=vectors, scale=scale),
+            edges=np.arange(len(scale) + 1),
+            floors=self.floors * kept,
+            mask_share=share / kept,
+            budget_mw=self.budget_mw * kept,
+        )
+
     def guarantees_alone(self) -> Self:
         """Its objective is the share of every guarantee that can be met at once."""
         guaranteed = self.floors > 0

@@ -6,8 +6,7 @@ from typing import Any
 from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
-from ..network.errors import InputError
-from .answers import OUT_OF_TIME, Answer, Request, unknown_option
+from .answers import Answer, Request, answer_for
 from .highs import set_options, solve_with_highs
 from .installed import pyomo_solver
 from .run import Run
@@ -26,16 +25,9 @@ def check_solver(solver: str, options: dict[str, Any]) -> None:
     if solver.lower() == "highs":
         set_options(None, options)
     elif type(pyomo_solver(solver)).__name__.startswith("Scip"):
-        import pyscipopt
+        from . import scip
 
-        blank = pyscipopt.Model()
-        for name, value in options.items():
-            if name not in (known := blank.getParams()):
-                raise unknown_option("SCIP", name, known)
-            try:
-                blank.setParam(name, value)
-            except (TypeError, ValueError):
-                raise InputError(f"solver option {name}: SCIP rejects {value!r}.") from None
+        scip.set_options(None, options)
 
 
 def solve_milp(model: Any, solver: str, request: Request, run: Run) -> Answer:
@@ -45,22 +37,24 @@ def solve_milp(model: Any, solver: str, request: Request, run: Run) -> Answer:
         return Answer(False, None, "interrupted")
     run.report(f"{solver} is solving")
     found = pyomo_solver(solver)
+    if solver.lower() == "scip":
+        from .scip import solve_with_scip
+
+        if (answer := solve_with_scip(model, request, run)) is not None:
+            return answer
     if isinstance(found, SolverBase):
         return _solve_new(found, model, request, run)
     return _solve_classic(found, solver.lower(), model, request, run)
 
 
 def _solve_new(solver: Any, model: Any, request: Request, run: Run) -> Answer:
-    options = dict(request.options)
-    if type(solver).__name__.startswith("Scip") and request.gap < 1e-5:
-        options = {"numerics/feastol": 1e-9} | options
     wanted = {"rel_gap": request.gap, "abs_gap": 0.0, "warmstart_discrete_vars": request.warm}
     results = solver.solve(
         model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         time_limit=None if math.isinf(request.seconds) else request.seconds,
-        solver_options=options,
+        solver_options=dict(request.options),
         **{key: value for key, value in wanted.items() if key in solver.config},
     )
     if found := results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
@@ -70,7 +64,7 @@ def _solve_new(solver: Any, model: Any, request: Request, run: Run) -> Answer:
         TerminationCondition.provenInfeasible: "infeasible",
     }
     condition = results.termination_condition
-    return _answer(found, results.objective_bound, ends.get(condition) or condition.name, run)
+    return answer_for(found, results.objective_bound, ends.get(condition) or condition.name, run)
 
 
 def _solve_classic(solver: Any, name: str, model: Any, request: Request, run: Run) -> Answer:
@@ -87,18 +81,4 @@ def _solve_classic(solver: Any, name: str, model: Any, request: Request, run: Ru
     if found := len(results.solution) > 0 and end != "infeasible":
         model.solutions.load_from(results)
     # These interfaces mix up the two bounds and their signs, so neither is passed on.
-    return _answer(found, None, end, run)
-
-
-def _answer(found: bool, bound: float | None, end: str, run: Run) -> Answer:
-    bound = bound if bound is not None and abs(bound) < 1e19 else None
-    run.interrupted |= end == "interrupted"  # SCIP catches Ctrl-C itself
-    if end == "optimal":
-        return Answer(found, bound)
-    if run.interrupted:
-        return Answer(found, bound, "interrupted")
-    if end == "maxTimeLimit":
-        return Answer(found, bound, "time-limit", OUT_OF_TIME)
-    if end == "infeasible":
-        return Answer(False, None, "infeasible", "The solver says that the model is infeasible.")
-    return Answer(found, None, "failed", f"The solver stopped: {end}.")
+    return answer_for(found, None, end, run)

@@ -2,6 +2,7 @@
 
 from .comparison import Comparison, compare
 from .crosschecking import CrossCheck, crosscheck
+from .grouping import Grouping, best_grouping
 from .rows import Row
 
-__all__ = ["Comparison", "CrossCheck", "Row", "compare", "crosscheck"]
+__all__ = ["Comparison", "CrossCheck", "Grouping", "Row", "best_grouping", "compare", "crosscheck"]

@@ -1,0 +1,158 @@
+"""The best grouping, and what Algorithm 1 loses against it."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..formulations.problems import Problem, make_problem, problem_class
+from ..formulations.result_files import library_versions, plain
+from ..formulations.results import GAP_ROUNDING, Result, relative_gap
+from ..network.arrays import Groups
+from ..network.errors import InputError, UnsupportedError
+from ..network.groups import serpentine_groups
+from ..network.loading import line_order
+from ..network.scenario import Scenario
+from ..solvers.capabilities import refuse_for_grouping
+from ..solvers.dispatch import solve
+from ..solvers.run import Progress, Run
+from ..validation.certification import certify
+from ..validation.report import Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Rates are recomputed by validation, and are the lesser of both directions if both count.
+
+    Attributes:
+        bound_mbps: holds for every allowed grouping. None after a local search.
+        bound_source: "dual", or "solver" if it rests on HiGHS's word that no partition exists.
+        algorithm1_loss: the share of the best grouping's optimum that Algorithm 1's gives away.
+        results: the best grouping's solution of each problem.
+    """
+
+    scenario: Scenario
+    groups: Groups
+    status: str
+    strategy: str
+    groupings: int
+    sustained_mbps: float
+    bound_mbps: float | None
+    bound_source: str | None
+    gap: float | None
+    algorithm1_groups: Groups
+    algorithm1_mbps: float
+    algorithm1_loss: Interval
+    seconds: float
+    results: tuple[Result, ...] = field(repr=False)
+
+    def to_toml(self) -> str:
+        """The line to paste into a scenario."""
+        names = [[self.scenario.lines[n] for n in group] for group in self.groups]
+        return f"groups = {json.dumps(names, ensure_ascii=False)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        document = vars(self) | {"scenario": self.scenario.name, "lines": self.scenario.lines}
+        posed = [result.problem for result in document.pop("results")]
+        document["problems"] = [{"problem": p.number, "vectoring": p.vectoring} for p in posed]
+        return plain(document | {"toml": self.to_toml(), "versions": library_versions()})
+
+
+def _posed(
+    scenario: Scenario, problems: Sequence[int | str], vectoring: str | None
+) -> list[Problem]:
+    kinds = list(dict.fromkeys(map(problem_class, problems)))
+    numbers = sorted(kind.number for kind in kinds)
+    if numbers not in ([34], [40], [48], [61], [34, 48], [40, 61]):
+        raise UnsupportedError(
+            "problem: group for 34, 40, 48 or 61, or for both directions as 34,48 or 40,61."
+        )
+    if vectoring and len(kinds) == 2 and vectoring.lower() in ("mmse", "thp"):
+        vectoring = None  # each direction's default
+    posed = [make_problem(scenario, number, vectoring) for number in numbers]
+    for problem in posed:
+        refuse_for_grouping(problem)
+    return posed
+
+
+def best_grouping(
+    scenario: Scenario,
+    problems: Sequence[int | str] = (40, 61),
+    *,
+    vectoring: str | None = None,
+    free_sizes: bool = False,
+    gap: float = 1e-3,
+    time_limit_s: float | None = 600.0,
+    progress: Progress | None = None,
+) -> Grouping:
+    """Regroups the scenario's lines into as many groups as it has. Ctrl-C keeps the best so far.
+
+    With a problem for each direction, a grouping is worth the lesser of the two. Sizes differ by at
+    most one, unless `free_sizes`.
+    """
+    from ..solvers.grouping_search import Search
+    from ..solvers.groupings import allowed_sizes, grouping_count, regrouped
+
+    if not 0 <= gap < 1 or not (time_limit_s is None or time_limit_s >= 0):
+        raise InputError("gap, time_limit_s: give a gap from 0 to below 1, and 0 or more seconds.")
+    posed = _posed(scenario, [problems] if isinstance(problems, int | str) else problems, vectoring)
+    _, lines, count = scenario.shape
+    sizes, first = (
+        allowed_sizes(lines, count, free_sizes),
+        serpentine_groups(line_order(scenario), count),
+    )
+    run = Run(gap, math.inf if time_limit_s is None else time_limit_s, progress)
+    search = Search(posed, sizes, run)
+    with run.catching_interrupts():
+        search.search(first)
+    stop = "interrupted" if run.interrupted else "time-limit" if run.stopped else "feasible"
+
+    def certified(groups: Groups) -> tuple[list[Result], float, float]:
+        results = [solve(regrouped(problem, groups), gap=gap / 2) for problem in posed]
+        reports = [certify(result.problem, result) for result in results]
+        if failed := [report for report in reports if not report.passed]:
+            raise RuntimeError(f"a grouping's result fails its checks, a bug in p2mp: {failed[0]}")
+        return (
+            results,
+            min(r.objective_mbps or 0.0 for r in reports),
+            min(r.bound_mbps or 0.0 for r in reports),
+        )
+
+    run.report("certifying")
+    results, best_mbps, own_bound = certified(search.best)
+    _, first_mbps, first_bound = (
+        (results, best_mbps, own_bound) if search.best == first else certified(first)
+    )
+    bound, source = search.bound_mbps, "dual"
+    word = search.solver_bound_mbps
+    if (
+        bound is not None
+        and word is not None
+        and relative_gap(best_mbps, bound) > gap
+        and best_mbps <= word < bound
+    ):
+        bound, source = word, "solver"
+    if bound is not None and bound < best_mbps * (1 - 1e-7):
+        raise RuntimeError(f"the bound {bound} is below the rate {best_mbps}: a bug in p2mp")
+    found_gap = None if bound is None else relative_gap(best_mbps, bound)
+    closed = found_gap is not None and found_gap <= gap + GAP_ROUNDING and not run.interrupted
+    return Grouping(
+        scenario=scenario.with_groups(search.best),
+        groups=search.best,
+        status="optimal" if closed else stop,
+        strategy=search.strategy,
+        groupings=grouping_count(lines, count, sizes),
+        sustained_mbps=best_mbps,
+        bound_mbps=bound,
+        bound_source=None if bound is None else source,
+        gap=found_gap,
+        algorithm1_groups=first,
+        algorithm1_mbps=first_mbps,
+        algorithm1_loss=Interval(
+            relative_gap(first_bound, best_mbps),
+            1.0 if bound is None else relative_gap(first_mbps, bound),
+        ),
+        seconds=run.elapsed_s,
+        results=tuple(results),
+    )
