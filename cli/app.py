@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import checking, preparing, solving
+from . import checking, preparing, solving, studying
 from .terminal import BAD_INPUT, INTERRUPTED, say
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ for command in (
     checking.crosscheck,
     checking.export,
     checking.certify,
+    studying.group,
+    studying.reproduce,
     preparing.init,
     preparing.inspect,
 ):

@@ -40,14 +40,20 @@ def compare(
     solver: Annotated[str | None, typer.Option(help="The solver for the models.")] = None,
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write a report here.")
+    ] = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Run every problem and method, with certified gaps and losses."""
     from .. import studies
+    from ..studies.reports import prepare_folder
     from .study_views import show_comparison
 
     loaded = scenario_of(scenario, settings)
+    if out is not None:
+        prepare_folder(out)
     with progress_bar() as progress:
         comparison = studies.compare(
             loaded,
@@ -64,6 +70,8 @@ def compare(
         show_json(comparison.to_dict())
     else:
         show_comparison(comparison)
+    if out is not None:
+        say(f"Wrote {comparison.write_report(out)}.")
     finish(comparison.interrupted, comparison.passed)
 
 

@@ -1,12 +1,12 @@
-"""Comparisons and cross-checks as tables."""
+"""What the studies found, as text."""
 
 import itertools
 
-from ..studies import Comparison, CrossCheck, Row
+from ..studies import Comparison, CrossCheck, Grouping, Row
 from ..studies.crosschecking import TOLERANCES
-from ..validation import Report
-from .terminal import show, show_table
-from .views import bound_text, headline, loss_text, mbps
+from ..validation.report import Report, bound_text, loss_text, rate_text
+from .terminal import printable, show, show_table
+from .views import headline
 
 
 class _Footnotes(list[str]):
@@ -56,13 +56,13 @@ def _cells(row: Row, notes: _Footnotes) -> list[str]:
         own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
     own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
     return [
-        row.problem.label + f", {row.problem.scenario.shape[0]} tones" * bool(row.caveat),
+        row.label,
         row.method,
-        mbps(report.objective_mbps if report.feasible else None),
+        rate_text(report.objective_mbps if report.feasible else None),
         bound_text(report.bound_mbps),
         loss_text(report.loss),
         _seconds(row.seconds),
-        mbps(report.vectored_sustained_mbps if report.feasible else None).strip("-"),
+        rate_text(report.vectored_sustained_mbps if report.feasible else None).strip("-"),
         notes.marks(row.status, own),
     ]
 
@@ -104,3 +104,25 @@ def show_crosscheck(checked: CrossCheck) -> None:
             show(f"CONFLICT in {case.problem.label}: {conflict}", "bold red")
     if checked.passed:
         show("No route's allocation beats another's bound.", "bold green")
+
+
+def show_grouping(found: Grouping) -> None:
+    """All but one line is a comment, so that the whole can be pasted into a scenario."""
+    labels = " and ".join(result.problem.label for result in found.results)
+    bound = (
+        "none: a local search proves nothing"
+        if found.strategy == "local search"
+        else "none in the time"
+    )
+    if found.bound_mbps is not None and found.gap is not None:
+        word = ", on the solver's word" * (found.bound_source == "solver")
+        bound = f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings; gap {found.gap:.3%}{word}"
+    for line in (
+        headline(found.scenario),
+        f"Problem {labels}, by {found.strategy}: {found.status}, in {found.seconds:.1f} s",
+        f"Best grouping  {rate_text(found.sustained_mbps)} Mbit/s",
+        f"Bound          {bound}",
+        f"Algorithm 1    {rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss_text(found.algorithm1_loss)}",
+    ):
+        print(f"# {printable(line)}".replace("\n", " "))
+    print(printable(found.to_toml()))

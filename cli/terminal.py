@@ -63,10 +63,19 @@ def show_json(document: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float | None], None] | None]:
-    """On standard error, if that is a terminal."""
+def progress_bar(
+    even_if_piped: bool = False,
+) -> Iterator[Callable[[str, float | None], None] | None]:
+    """On standard error, if that is a terminal. Elsewhere, `even_if_piped` gives a line per step."""
     if not sys.stderr.isatty():
-        yield None
+        shown: set[int] = set()
+
+        def line(stage: str, done: float | None) -> None:
+            if done is not None and (percent := round(100 * done)) not in shown:
+                shown.add(percent)
+                say(f"{percent}%: {stage.partition(':')[0]}")
+
+        yield line if even_if_piped else None
         return
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 

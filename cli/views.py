@@ -1,24 +1,9 @@
 """Results and reports as text. Every number shown is the recomputed one."""
 
-import math
-
 from ..formulations import Result
 from ..network import Scenario
-from ..validation.report import Interval, Report, percent_interval
+from ..validation.report import Report, bound_text, percent_interval, rate_text
 from .terminal import show, show_table
-
-
-def mbps(rate: float | None) -> str:
-    return "-" if rate is None else f"{rate:.3f}"
-
-
-def bound_text(bound_mbps: float | None) -> str:
-    """Rounded up, so that the printed bound still holds."""
-    return mbps(bound_mbps and math.ceil(bound_mbps * 1e3 - 1e-6) / 1e3)
-
-
-def loss_text(loss: Interval | None) -> str:
-    return "-" if loss is None else "{} - {}%".format(*percent_interval(loss))
 
 
 def counted(count: int, noun: str) -> str:
@@ -48,10 +33,10 @@ def show_result(result: Result, report: Report) -> None:
             "Line": scenario.lines,
             ">Group": list(map(str, scenario.group_of_line)),
             ">Tones": list(map(str, (result.power_mw > 0).sum(axis=0))),
-            ">Mbit/s": list(map(mbps, report.rates_mbps)),
+            ">Mbit/s": list(map(rate_text, report.rates_mbps)),
         }
         if report.vectored_rates_mbps is not None:
-            columns[">With vectoring"] = list(map(mbps, report.vectored_rates_mbps))
+            columns[">With vectoring"] = list(map(rate_text, report.vectored_rates_mbps))
         show_table("", list(columns), [list(zip(*columns.values(), strict=True))])
     if result.decoding_orders is not None and result.time_shares is not None:
         rows = [
@@ -81,11 +66,11 @@ def _show_findings(report: Report) -> None:
         show(f"Check failed: {check.name}: {check.detail}.", "bold red")
     if not report.feasible:
         return
-    show(f"Sustained rate   {mbps(report.sustained_mbps)} Mbit/s")
+    show(f"Sustained rate   {rate_text(report.sustained_mbps)} Mbit/s")
     if report.objective_mbps != report.sustained_mbps:
-        show(f"Objective        {mbps(report.objective_mbps)} Mbit/s")
+        show(f"Objective        {rate_text(report.objective_mbps)} Mbit/s")
     if report.vectored_sustained_mbps is not None:
-        show(f"With vectoring   {mbps(report.vectored_sustained_mbps)} Mbit/s")
+        show(f"With vectoring   {rate_text(report.vectored_sustained_mbps)} Mbit/s")
     if report.non_fdma_share is not None:
         show(
             f"Not FDMA         {report.non_fdma_share:.1%} of tones have a group with several lines"

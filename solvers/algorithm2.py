@@ -19,8 +19,10 @@ _BISECTIONS = 40
 _WARM_SWEEPS, _COLD_SWEEPS = 4, 8
 
 
-def algorithm2(problem: UpstreamPower, run: Run, iterations: int = 100, **step: Any) -> Outcome:
-    instance = Instance.of(problem)
+def iterate(
+    problem: UpstreamPower, instance: Instance, run: Run, iterations: int = 100, **step: Any
+) -> tuple[Best, Floats, Weights]:
+    """The best powers with their weights, the recent mean of the powers, and the last weights."""
     # Rates jump whenever two weights swap places in the decoding order, so the steps must die out.
     weights = Weights(instance.on, decay=0.25, **step)
     power, mean = even_powers(instance), even_powers(instance)
@@ -31,21 +33,28 @@ def algorithm2(problem: UpstreamPower, run: Run, iterations: int = 100, **step: 
         else:  # from the last powers, a line that has lost a tone would never win it back
             power = balance_spectra(instance, even_powers(instance), weights.values, _COLD_SWEEPS)
         bits = decoded_bits(instance.link, power, decoding_order(instance, weights.values)).sum(0)
-        best.offer(instance.value(bits), power)
+        best.offer(instance.value(bits), (power, weights.values))
         mean += (power - mean) * 4 / (len(best.history) + 3)
         if weights.balanced(bits) or best.done:
-            break
+            return best, mean, weights
         weights.update(bits)
+
+
+def algorithm2(problem: UpstreamPower, run: Run, iterations: int = 100, **step: Any) -> Outcome:
+    instance = Instance.of(problem)
+    best, mean, weights = iterate(problem, instance, run, iterations, **step)
     # The optimal weights nearly tie, so no one iterate is balanced. Their recent mean is, once
     # decoding orders share the time.
     proof, convex = weights.values, convex_version(instance)
     if problem.convex:
         alive = instance.without(~convex.on)
         found = [
-            best_schedule(alive, s, proof, run) for s in (best.allocation, mean) if alive.on.any()
+            best_schedule(alive, s, proof, run)
+            for s in (best.allocation[0], mean)
+            if alive.on.any()
         ]
     else:
-        found = [Schedule(s, None, None, 0.0) for s in (best.allocation, mean)]
+        found = [Schedule(s, None, None, 0.0) for s in (best.allocation[0], mean)]
         if convex.on.any():  # the weights of a local optimum prove little
             proof = solve_convex(convex, run, LOOSE)[1].weights
     outcome = gdfe_outcome(problem, instance, found, proof, run)

@@ -65,6 +65,8 @@ def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
         return Answer(found, bound, "interrupted")
     if status == _STATUS.kTimeLimit:
         return Answer(found, bound, "time-limit", OUT_OF_TIME)
+    if status in (_STATUS.kSolutionLimit, _STATUS.kIterationLimit):
+        return Answer(found, bound, "time-limit", "HiGHS reached a limit of its options.")
     if status == _STATUS.kInfeasible:
         return Answer(False, None, "infeasible", "HiGHS says that the model is infeasible.")
     return Answer(found, None, "failed", f"HiGHS stopped: {highs.modelStatusToString(status)}.")

@@ -42,6 +42,15 @@ def table_bytes(instance: Instance) -> int:
     return 8 * cells * (1 + instance.price_count)
 
 
+def refuse_if_too_large(instance: Instance) -> None:
+    if (size := table_bytes(instance)) > MAX_TABLE_BYTES:
+        raise UnsupportedError(
+            f"an exhaustive search of {pattern_count(instance.groups):,} patterns on each of "
+            f"{instance.edges[-1]:,} tones needs {size / 2**30:,.1f} GiB, and the limit is "
+            f"{MAX_TABLE_BYTES / 2**30:g}. Raise profile.tone_step, or use the method fast."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """`patterns` is [1, P, slots] if all units share them, else [units, P, slots]."""
@@ -65,12 +74,7 @@ class Table:
     @classmethod
     def complete(cls, instance: Instance, idle: bool = True) -> Self:
         """Every pattern; without `idle`, the paper's search grid."""
-        if (size := table_bytes(instance)) > MAX_TABLE_BYTES:
-            raise UnsupportedError(
-                f"an exhaustive search of {pattern_count(instance.groups):,} patterns on each of "
-                f"{instance.edges[-1]:,} tones needs {size / 2**30:,.1f} GiB, and the limit is "
-                f"{MAX_TABLE_BYTES / 2**30:g}. Raise profile.tone_step, or use the method fast."
-            )
+        refuse_if_too_large(instance)
         return cls.of(instance, all_patterns(instance.groups, idle)[None])
 
     def lines(self, choice: Ints) -> Ints:

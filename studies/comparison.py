@@ -1,7 +1,9 @@
 """Every problem under every method, each certified."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..formulations.problems import Problem, UpstreamPower
@@ -31,6 +33,12 @@ class Comparison:
         """Some method found an allocation, and no result failed its checks."""
         reports = [row.report for row in self.rows if row.report]
         return any(r.feasible for r in reports) and all(r.passed for r in reports)
+
+    def write_report(self, folder: str | os.PathLike[str]) -> Path:
+        """Writes a report with the tables and a map of the tones, and returns its page."""
+        from .comparison_report import write_comparison
+
+        return write_comparison(self, folder)
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -42,6 +42,10 @@ class Row:
     note: str = ""
     caveat: str = ""
 
+    @property
+    def label(self) -> str:
+        return self.problem.label + f", {self.problem.scenario.shape[0]} tones" * bool(self.caveat)
+
     def to_dict(self) -> dict[str, Any]:
         report = self.report.to_dict() if self.report else {}
         return {

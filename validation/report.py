@@ -1,5 +1,6 @@
 """What validation found."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -92,3 +93,16 @@ def percent_interval(interval: Interval) -> tuple[str, str]:
     """Rounded outwards, so that the printed interval still holds."""
     low, high = (interval.low * 1e5 + 1e-4) // 1, -((-interval.high * 1e5 + 1e-4) // 1)
     return f"{low / 1e3:.3f}", f"{abs(high) / 1e3:.3f}"
+
+
+def rate_text(rate_mbps: float | None) -> str:
+    return "-" if rate_mbps is None else f"{rate_mbps:.3f}"
+
+
+def bound_text(bound_mbps: float | None) -> str:
+    """Rounded up, so that the printed bound still holds."""
+    return rate_text(bound_mbps and math.ceil(bound_mbps * 1e3 - 1e-6) / 1e3)
+
+
+def loss_text(loss: Interval | None) -> str:
+    return "-" if loss is None else "{} - {}%".format(*percent_interval(loss))

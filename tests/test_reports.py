@@ -1,0 +1,83 @@
+import csv
+import json
+import shutil
+
+import pytest
+import truth
+
+from p2mp.studies import compare, reproduce
+
+NAMES = ["<img src=x>", "=1+1", "a_b & 5%", "$x_{$"]
+FIGURES = ["fig5", "fig6", "fig7", "fig8", "fig9", "fig10", "duality-gap", "convergence"]
+
+
+def tiny(**overrides):
+    return truth.small_binder(
+        50, groups=2, lines=NAMES, **{"binder.lengths_m": [30, 60, 90, 120], **overrides}
+    )
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    return reproduce(tiny(), tmp_path_factory.mktemp("report"), quick=True)
+
+
+def test_the_folder_has_everything(done):
+    folder = done.report_path.parent
+    expected = {f"{key}.{suffix}" for key in FIGURES for suffix in ("png", "pdf", "csv")}
+    expected |= {"table2.csv", "table2.tex", "claims.csv", "claims.tex", "run.json", "report.html"}
+    assert {path.name for path in folder.iterdir()} == expected
+    run = json.loads((folder / "run.json").read_text())
+    assert (run["seed"], run["scenario"]["binder"]["seed"]) == (1, 1) and "numpy" in run["versions"]
+    assert r"2.76\%" in (folder / "claims.tex").read_text()
+    assert "This channel is modelled" in done.report_path.read_text(encoding="utf-8")
+    with (folder / "fig8.csv").open(encoding="utf-8") as file:
+        assert [row[0] for row in csv.reader(file)][1:3] == ["<img src=x>", "'=1+1"]
+
+
+def test_the_same_seed_gives_the_same_numbers_and_verdicts_follow_the_channel(done, tmp_path):
+    reproduce(tiny(), tmp_path, quick=True)
+    for key in FIGURES:
+        assert (tmp_path / f"{key}.csv").read_bytes() == (
+            done.report_path.parent / f"{key}.csv"
+        ).read_bytes()
+    ungrouped = reproduce(
+        truth.small_binder(200, groups=1, **{"binder.lengths_m": [50]}), tmp_path, quick=True
+    )
+    verdicts = [next(c.verdict for c in r.claims if "GDFE" in c.claim) for r in (done, ungrouped)]
+    assert verdicts == ["holds", "cannot be judged on this channel"]
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_reports_load_in_a_browser_with_no_errors_and_no_network(done, tmp_path, width):
+    program = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if program is None:
+        pytest.skip("no Chromium is installed")
+    from playwright.sync_api import sync_playwright
+
+    compared = compare(tiny(), methods=["fast", "heuristic"]).write_report(tmp_path)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        for path, images in ((done.report_path, len(FIGURES)), (compared, 4)):
+            page, problems, requests = (
+                browser.new_page(viewport={"width": width, "height": 800}),
+                [],
+                [],
+            )
+            page.on("console", lambda message, problems=problems: problems.append(message.text))
+            page.on("pageerror", lambda error, problems=problems: problems.append(error))
+            page.on("request", lambda request, requests=requests: requests.append(request.url))
+            page.goto(path.as_uri())
+            assert problems == [] and [url for url in requests if url[:5] != "data:"] == [
+                path.as_uri()
+            ]
+            assert (
+                page.evaluate("[...document.images].map(i => i.naturalWidth > 0)")
+                == [True] * images
+            )
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        browser.close()
