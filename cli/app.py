@@ -27,6 +27,7 @@ for command in (
     checking.certify,
     studying.group,
     studying.reproduce,
+    studying.sweep,
     preparing.init,
     preparing.inspect,
 ):

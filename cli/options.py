@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import re
 import runpy
 import tomllib
 from pathlib import Path
@@ -66,7 +67,22 @@ def toml_value(text: str) -> Any:
         return text.strip()
 
 
-def key_values(flag: str, pairs: list[str] | None) -> dict[str, Any]:
+def _toml_list(text: str) -> list[Any]:
+    values = toml_value(f"[{text}]")
+    return values if isinstance(values, list) else list(map(toml_value, text.split(",")))
+
+
+def number_ranges(flag: str, text: str) -> list[int]:
+    from ..network import InputError
+
+    parts = [re.fullmatch(r"\s*(\d{1,9})(?:-(\d{1,9}))?\s*", part) for part in text.split(",")]
+    ranges = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
+    if len(ranges) < len(parts) or not all(0 < len(one) <= 10**5 for one in ranges):
+        raise InputError(f"{flag}: '{text}' will not do. Write 1-20, or 1,5,9.")
+    return [number for one in ranges for number in one]
+
+
+def key_values(flag: str, pairs: list[str] | None, lists: bool = False) -> dict[str, Any]:
     from ..network import InputError
 
     values = {}
@@ -74,7 +90,7 @@ def key_values(flag: str, pairs: list[str] | None) -> dict[str, Any]:
         key, equals, text = pair.partition("=")
         if not equals:
             raise InputError(f"{flag}: '{pair}' has no value. Write KEY=VALUE.")
-        values[key.strip()] = toml_value(text)
+        values[key.strip()] = _toml_list(text) if lists else toml_value(text)
     return values
 
 

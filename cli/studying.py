@@ -1,11 +1,24 @@
-"""`p2mp group` and `reproduce`."""
+"""`p2mp group`, `reproduce` and `sweep`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .options import Gap, Json, ScenarioName, Settings, Vectoring, scenario_of, several, split
+from .options import (
+    Gap,
+    Json,
+    Problems,
+    ScenarioName,
+    Settings,
+    TimeLimit,
+    Vectoring,
+    key_values,
+    number_ranges,
+    scenario_of,
+    several,
+    split,
+)
 from .solving import finish
 from .terminal import progress_bar, show, show_json, show_table
 
@@ -76,3 +89,55 @@ def reproduce(
             f"This channel is {kind}; the paper's was measured. The criteria are in {done.report_path}"
         )
     finish(done.interrupted, True)
+
+
+def sweep(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    scenario: ScenarioName = "fttb-12",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,...", help="A setting and its values. Repeat it."),
+    ] = None,
+    seeds: Annotated[str | None, typer.Option(help="Crosstalk seeds, as 1-20 or 1,5,9.")] = None,
+    problem: Problems = None,
+    vectoring: Annotated[list[str] | None, several("--vectoring", "Only these kinds.")] = None,
+    method: Annotated[
+        list[str] | None, several("--method", "fast and heuristic by default.", "-m")
+    ] = None,
+    gap: Gap = 1e-3,
+    time_limit: TimeLimit = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Local processes; every core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")
+    ] = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Run a grid of settings, seeds, problems and methods. Run it again to resume."""
+    from .. import studies
+
+    with progress_bar() as progress:
+        done = studies.sweep(
+            scenario,
+            out,
+            key_values("--vary", vary, lists=True),
+            overrides=key_values("--set", settings),
+            seeds=None if seeds is None else number_ranges("--seeds", seeds),
+            problems=split(problem),
+            vectorings=split(vectoring),
+            methods=split(method),
+            gap=gap,
+            time_limit_s=time_limit,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if json:
+        show_json(done.to_dict())
+    else:
+        counts = ", ".join(f"{count} {status}" for status, count in done.statuses.items())
+        show(f"{len(done.rows)} cases, of which {done.resumed} from an earlier run: {counts}.")
+        show(f"Wrote {done.csv_path} and {done.csv_path.with_name('loss.png')}.")
+    finish(done.interrupted, "failed" not in done.statuses)

@@ -32,9 +32,9 @@ _LIBRARIES = (
     "scs",
     "pyscipopt",
 )
-_INDICES = ("active", "decoding_orders")
+_INDICES = ("active", "decoding_orders", "group_order")
 _ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps")
-_ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", *_INDICES)
+_ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", "ceilings_bits", *_INDICES)
 _REQUIRED = ("active", "power_mw", "rates_mbps", "sustained_mbps", "bound_mbps", "gap")
 
 

@@ -29,6 +29,8 @@ class Certificate:
         weights: [N], the w of (36), which add up to 1.
         prices_bits_per_mw: [G], the λ of (49). Only in 48.
         point_mw: [K, N], the powers at which the concave inner problem is linearised. Only in 18.
+        ceilings_bits: [K], where patterns are too many to list: a level that each tone's
+            Lagrangian does not exceed. With `group_order`, it guides the check's own search.
         relaxation_mbps: a value that the continuous relaxation reaches, on the method's word. It
             shows how near the weights are to the best, and is no part of the bound.
     """
@@ -36,6 +38,8 @@ class Certificate:
     weights: Floats
     prices_bits_per_mw: Floats | None = None
     point_mw: Floats | None = None
+    ceilings_bits: Floats | None = None
+    group_order: Ints | None = None
     relaxation_mbps: float | None = None
 
 

@@ -59,11 +59,16 @@ class _Announcer(event.Listener):
         pass
 
 
-def kernel(function: _Function) -> _Function:
+def inner_kernel(function: _Function) -> _Function:
+    """For a kernel that allocates nothing. Counting references would take most of its time."""
+    return kernel(function, _nrt=False)
+
+
+def kernel(function: _Function, **options: Any) -> _Function:
     hints = get_type_hints(function, include_extras=True)
     del hints["return"]
     signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .jit import C3, F2, I1, I3, OutC3, OutF1, OutF2, OutF3, OutF4, kernel
+from .jit import C3, F2, I1, I3, OutC3, OutF1, OutF2, OutF3, OutF4, inner_kernel, kernel
 
 DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES = range(7)
 
@@ -19,7 +19,7 @@ _INSEPARABLE = 1e-10
 _WELL_SEPARATED = 1e-4
 
 
-@kernel
+@inner_kernel
 def _orthogonalise(basis: OutC3, row: int) -> float:
     """Strips `basis[1, row]` of the rows before it and normalises it. Returns what was left."""
     size = basis.shape[2]
@@ -42,7 +42,7 @@ def _orthogonalise(basis: OutC3, row: int) -> float:
     return left
 
 
-@kernel
+@inner_kernel
 def _careful_gains(
     mode: int, vectors: C3, k: int, pattern: I1, gain: OutF1, charge: OutF2, work: OutC3
 ) -> None:
@@ -67,7 +67,7 @@ def _careful_gains(
                 charge[i, d] = share if successive or gain[i] == 0 else share / gain[i]
 
 
-@kernel
+@inner_kernel
 def pattern_gains(
     mode: int, vectors: C3, scale: F2, k: int, pattern: I1, gain: OutF1, charge: OutF2, work: OutC3
 ) -> None:

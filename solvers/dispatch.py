@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from ..formulations.problems import Problem
 from ..formulations.results import Result
@@ -38,7 +38,7 @@ _ROUTINES = {
     "heuristic": dict.fromkeys((18, 34, 40, 48, 61), "algorithm6.algorithm6"),
 }
 _OWN_OPTIONS = {
-    "fast": (),
+    "fast": ("start",),
     "model": ("solver", "solver_options", "warm_start", "model"),
     "paper": ("iterations", "step_rule", "step", "price_step"),
     "heuristic": ("bands", "band_rule", "reserved_tones"),
@@ -52,6 +52,7 @@ class _Options(Section):
     solver_options: dict[str, Any] | None = None
     warm_start: bool | None = None
     model: Any = None
+    start: InstanceOf[Result] | None = None
     iterations: Annotated[Whole, Field(ge=1)] | None = None
     step_rule: Annotated[Text, one_of(*STEP_RULES)] | None = None
     step: Annotated[Number, Field(gt=0)] | None = None
@@ -59,6 +60,10 @@ class _Options(Section):
     bands: Annotated[Whole, Field(ge=1)] | None = None
     band_rule: Annotated[Text, one_of(*BAND_RULES)] | None = None
     reserved_tones: Annotated[Whole, Field(ge=0)] | None = None
+
+
+def check_limits(gap: float, time_limit_s: float | None) -> None:
+    parse(_Options, {"gap": gap, "time_limit_s": time_limit_s})
 
 
 def solve(
@@ -97,11 +102,18 @@ def solve(
     refuse_unhonoured(problem, method)
     if "bands" in own and len(problem.rules.band_edges) <= problem.scenario.shape[0]:
         raise InputError("bands: the problem has bands of its own. Leave this option out.")
+    if (start := checked.start) and (start.problem.number, start.problem.scenario.shape[1:]) != (
+        problem.number,
+        problem.scenario.shape[1:],
+    ):
+        raise InputError(
+            "start: it is for another problem or other lines. Pass an earlier result of this one."
+        )
     routine = _routine(method, problem)
     limit_s = math.inf if checked.time_limit_s is None else checked.time_limit_s
     recorded = {"gap": checked.gap, "time_limit_s": limit_s if limit_s < math.inf else None}
     recorded |= _defaults(routine) | own
-    recorded.pop("model", None)
+    recorded = {key: value for key, value in recorded.items() if key not in ("model", "start")}
     run = Run(checked.gap, limit_s, progress)
     with run.catching_interrupts():
         return finish(problem, method, routine(problem, run, **own), run, recorded)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.arrays import Floats
+from ..network.arrays import Floats, Ints
 from .instance import Instance
 from .run import Run
 from .table import Priced, Table
@@ -29,6 +29,7 @@ class Dual:
         value: q at the multipliers, over the table's patterns.
         bound: what that implies for the objective.
         relaxation: the objective of the soft maximum's fractional allocation, if it is feasible.
+        ceilings, order: where patterns are too many to list, what branch and bound proved.
     """
 
     multipliers: Floats
@@ -36,7 +37,8 @@ class Dual:
     bound: float
     relaxation: float | None
     temperature: float
-    point: Floats
+    ceilings: Floats | None = None
+    order: Ints | None = None
 
 
 class _Trial(NamedTuple):
@@ -68,6 +70,14 @@ class _Space:
     def normalised(self, point: Floats) -> Floats:
         return point / (self.normal @ point) if self.normal.any() else point
 
+    def point_near(self, multipliers: Floats) -> Floats:
+        """Where a line has a floor too, its weight is split between the two."""
+        shared = np.maximum(multipliers - self.offset, 1e-3 * multipliers) / np.maximum(
+            self.spread.sum(axis=1), 1
+        )
+        point = self.spread.T @ shared
+        return self.normalised(np.maximum(point, 1e-12 * point.max(initial=0.0)))
+
     def first_point(self, instance: Instance) -> Floats:
         """Weights that would let every line earn the same from its tones."""
         alone = np.maximum(instance.best_case, 1e-200)
@@ -79,7 +89,7 @@ class _Space:
 
 
 def minimise_dual(
-    table: Table, run: Run, tolerance: float, start: Dual | None = None, heat: float = 0.1
+    table: Table, run: Run, tolerance: float, start: Floats | None = None, heat: float = 0.1
 ) -> Dual:
     """The best multipliers seen, within the relative `tolerance` of the minimum if all goes well.
 
@@ -88,7 +98,7 @@ def minimise_dual(
     """
     instance = table.instance
     space = _Space(instance)
-    point = space.first_point(instance) if start is None else start.point
+    point = space.first_point(instance) if start is None else space.point_near(start)
     units, lines = instance.unit_count, instance.line_count
     best: Dual | None = None
     relaxation: float | None = None
@@ -101,12 +111,13 @@ def minimise_dual(
         gradient -= space.normal * (gradient @ point)
         return _Trial(point, priced, value, gradient)
 
-    scale = start.value if start else table.price(space.multipliers(point)).hard
+    scale = table.price(space.multipliers(point)).hard
     earlier: Floats | None = None
     while True:
         temperature = max(heat * scale / units, 1e-300)
         barrier = temperature
         loose = max(0.05, units * heat * 0.1)
+        exact = 1e-9 if tolerance < 1e-4 else 0.02 * tolerance * units / heat
         # The minimum moves nearly in proportion to the temperature, so aim ahead.
         ahead = point if earlier is None else point + _COOLING * (point - earlier)
         current = trial(space.normalised(np.maximum(ahead, _COOLING * point)))
@@ -114,7 +125,7 @@ def minimise_dual(
             step = _newton_step(space, current, barrier)
             decrement = -current.gradient @ step
             # Only the last stage needs the minimum itself. The others just lead the way.
-            near = 1e-9 if _blur(current, barrier, space) <= tolerance * scale else loose
+            near = exact if _blur(current, barrier, space) <= tolerance * scale else loose
             if decrement <= near * temperature or run.stopped:
                 break
             length = min(1.0, 0.9 / max((-step / current.point).max(), 1e-9))
@@ -140,7 +151,7 @@ def minimise_dual(
         if (reached := instance.value(priced.gradient[:lines] / overspent)) >= 0:
             relaxation = max(reached, relaxation or 0.0)
         if best is None or bound <= best.bound * (1 + tolerance):
-            best = Dual(multipliers, priced.hard, bound, None, temperature, point)
+            best = Dual(multipliers, priced.hard, bound, None, temperature)
         settled = _blur(current, barrier, space) <= tolerance * scale or heat < _COLDEST
         if settled or run.stopped or bound <= 0:
             return replace(best, relaxation=relaxation)

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulations.problems import DirectProblem, Problem
+from ..formulations.results import Result
 from ..network.arrays import IDLE, Floats
-from .dual import Dual, minimise_dual
 from .instance import Instance
 from .parts import INFEASIBLE, Part, joined, sparsest_proof
 from .powers import allocate_powers
+from .relaxation import kept_table, listable, proved, relax
 from .repair import repaired, rounded
 from .run import Outcome, Run
 from .table import Table
@@ -17,49 +18,75 @@ from .table import Table
 DUAL_TOLERANCE = 1e-7
 
 
-def solve_fast(problem: Problem, run: Run) -> Outcome:
-    instance = Instance.of(problem)
+def solve_fast(problem: Problem, run: Run, start: Result | None = None) -> Outcome:
+    """With `start`, its multipliers and its scenario's rate table are used again."""
+    instance, warm = Instance.of(problem), None
     if isinstance(problem, DirectProblem):
         groups = range(len(instance.groups))
         return joined(instance, [solve_instance(instance.group_alone(g), run) for g in groups])
-    return joined(instance, [solve_instance(instance, run)])
+    if start is not None and start.certificate is not None:
+        prices = start.certificate.prices_bits_per_mw
+        warm = np.append(
+            start.certificate.weights, [] if prices is None else prices * instance.budget_mw
+        )
+    table = (
+        kept_table(problem.scenario, instance, reuse=start is not None)
+        if listable(instance)
+        else None
+    )
+    return joined(instance, [solve_instance(instance, run, table, warm)])
 
 
-def solve_instance(instance: Instance, run: Run) -> Part:
+def solve_instance(
+    instance: Instance, run: Run, table: Table | None = None, warm: Floats | None = None
+) -> Part:
+    """`table` may hold the instance's every pattern, and `warm` multipliers to start from."""
     no_prices = np.zeros(instance.price_count)
     idle = np.full((instance.unit_count, len(instance.groups)), IDLE)
     if not instance.on.any():
         bound = 0.0 if instance.summed else np.inf
         return Part(idle, np.append(np.zeros(instance.line_count), no_prices), bound, bound)
-    if instance.floors.any() and (proof := _disprove_guarantees(instance, run)) is not None:
-        return Part(idle, proof, INFEASIBLE)
+    if instance.floors.any() and (proof := _disprove_guarantees(instance, run, table)) is not None:
+        return proof
     if instance.dead.any():
         # A dead line proves that the least rate is zero. The others still get their due.
         others = solve_instance(instance.without(instance.dead), run)
         proof = np.append(instance.dead * instance.tiers, no_prices)
         if instance.summed:
             return replace(others, multipliers=others.multipliers + proof)
-        return replace(others, multipliers=proof, bound=0.0, relaxation=0.0)
-    table, dual = relax(instance, run, DUAL_TOLERANCE)
-    active, power, enough = rounded(table, dual), None, dual.bound * (1 - run.gap)
+        return replace(
+            others, multipliers=proof, bound=0.0, relaxation=0.0, ceilings=None, order=None
+        )
+    # A re-solve is wanted quickly, so it works only until the gap is met.
+    tolerance = DUAL_TOLERANCE if warm is None else max(run.gap / 8, DUAL_TOLERANCE)
+    pool, dual = relax(instance, run, tolerance, table, warm)
+    active, power, enough = rounded(pool, dual), None, dual.bound * (1 - run.gap)
     if instance.price_count:
         active, power = allocate_powers(instance, dual, active, run, enough)
     else:
-        active = repaired(instance, dual, active, run, enough)
-    return Part(active, dual.multipliers, dual.bound, dual.relaxation, power)
+        active = repaired(instance, dual, active, run, enough, hasty=warm is not None)
+    dual = dual if listable(instance) else proved(pool, dual, run)
+    return Part(
+        active, dual.multipliers, dual.bound, dual.relaxation, power, dual.ceilings, dual.order
+    )
 
 
-def relax(instance: Instance, run: Run, tolerance: float) -> tuple[Table, Dual]:
-    run.report("tabulating rates")
-    table = Table.complete(instance)
-    return table, minimise_dual(table, run, tolerance)
-
-
-def _disprove_guarantees(instance: Instance, run: Run) -> Floats | None:
+def _disprove_guarantees(instance: Instance, run: Run, table: Table | None) -> Part | None:
     """Multipliers under which the guarantees outweigh the dual function, if there are any."""
-    alone = instance.guarantees_alone()
+    alone, idle = (
+        instance.guarantees_alone(),
+        np.full((instance.unit_count, len(instance.groups)), IDLE),
+    )
     if alone.dead.any():
-        return np.append(alone.dead, np.zeros(instance.price_count))
-    table = Table.complete(alone)
-    multipliers = minimise_dual(table, run, DUAL_TOLERANCE).multipliers
-    return sparsest_proof(instance, multipliers, lambda trial: table.price(trial).hard)
+        return Part(idle, np.append(alone.dead, np.zeros(instance.price_count)), INFEASIBLE)
+    if listable(alone):
+        every = Table.complete(alone) if table is None else table.restricted(alone)
+        multipliers = relax(alone, run, DUAL_TOLERANCE, every)[1].multipliers
+        proof = sparsest_proof(instance, multipliers, lambda trial: every.price(trial).hard)
+        return None if proof is None else Part(idle, proof, INFEASIBLE)
+    pool, dual = relax(alone, run, DUAL_TOLERANCE)
+    if dual.bound > instance.floors.max() or (
+        dual := proved(pool, dual, run)
+    ).bound >= instance.floors.max() * (1 - 1e-6):
+        return None
+    return Part(idle, dual.multipliers, INFEASIBLE, ceilings=dual.ceilings, order=dual.order)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formulations.gdfe_subsets import first_subsets
 from ..formulations.problems import UpstreamPower
-from ..formulations.results import Certificate
+from ..formulations.results import Certificate, Result
 from ..network.arrays import Bools, Floats
 from .gdfe_outcome import convex_version, gdfe_outcome
 from .instance import Instance
@@ -22,7 +22,8 @@ _MOST_SUBSETS_PER_LINE = 25
 _SKETCH_TONES = 100
 
 
-def solve_gdfe_fast(problem: UpstreamPower, run: Run) -> Outcome:
+def solve_gdfe_fast(problem: UpstreamPower, run: Run, start: Result | None = None) -> Outcome:
+    """An interior-point method gains nothing from a `start`."""
     instance = Instance.of(problem)
     convex = convex_version(instance)
     if (refuted := disprove_guarantees(problem, instance, run)) is not None:

@@ -11,13 +11,14 @@ import numpy as np
 from ..formulations.problems import DownstreamDirect, Problem, UpstreamDirect
 from ..network.arrays import Floats, Groups
 from ..network.kernels import ZF_PRECODER
-from .fast import relax, solve_fast
+from .fast import solve_fast
 from .groupings import LoneGroups, all_groupings, grouping_count, in_order, line_ranks, regrouped
 from .instance import Instance
 from .rates import usage_of
+from .relaxation import listable, relax
 from .run import Run
 from .set_partitioning import MAX_CANDIDATES, best_partition, candidate_count
-from .table import MAX_TABLE_BYTES, Table, table_bytes
+from .table import Table
 
 _MAX_GROUPINGS = 100_000
 # Multipliers for a quick bound come from about this many tones.
@@ -66,9 +67,7 @@ class Search:
 
     def _tables_fit(self, start: Groups) -> bool:
         # Groups of even size have the most patterns.
-        return all(
-            table_bytes(Instance.of(regrouped(p, start))) <= MAX_TABLE_BYTES for p in self.problems
-        )
+        return all(listable(Instance.of(regrouped(p, start))) for p in self.problems)
 
     def _solve(self, groups: Groups) -> float:
         """Solves in full, keeps the grouping if it is the best, and returns its bound."""

@@ -142,11 +142,21 @@ class Instance:
         spare = dual_value - w @ floors + np.cumsum((w * floors)[order])
         return float((spare[shares > 0] / shares[shares > 0]).min(initial=math.inf))
 
-    def certificate(self, multipliers: Floats, relaxation: float | None = None) -> Certificate:
+    def certificate(
+        self,
+        multipliers: Floats,
+        relaxation: float | None = None,
+        ceilings: Floats | None = None,
+        order: Ints | None = None,
+    ) -> Certificate:
         scaled = multipliers / multipliers[: self.line_count].sum()
         prices = scaled[self.line_count :] / self.budget_mw
         return Certificate(
             weights=scaled[: self.line_count],
             prices_bits_per_mw=prices if self.price_count else None,
+            ceilings_bits=None
+            if ceilings is None
+            else ceilings / multipliers[: self.line_count].sum(),
+            group_order=order,
             relaxation_mbps=None if relaxation is None else relaxation * self.mbps_per_bit,
         )

@@ -23,13 +23,20 @@ class Part:
     bound: float
     relaxation: float | None = None
     power: Floats | None = None
+    ceilings: Floats | None = None
+    order: Ints | None = None
 
 
 def joined(instance: Instance, parts: list[Part]) -> Outcome:
     """The groups side by side. The lowest of their bounds holds for all."""
     lowest = min(parts, key=lambda part: part.bound)
     if lowest.bound == INFEASIBLE:
-        return Outcome(status="infeasible", certificate=instance.certificate(lowest.multipliers))
+        return Outcome(
+            status="infeasible",
+            certificate=instance.certificate(
+                lowest.multipliers, None, lowest.ceilings, lowest.order
+            ),
+        )
     if instance.summed:
         multipliers = np.sum([part.multipliers for part in parts], axis=0)
         lowest = replace(lowest, multipliers=multipliers, bound=sum(part.bound for part in parts))
@@ -39,7 +46,9 @@ def joined(instance: Instance, parts: list[Part]) -> Outcome:
     return Outcome(
         active=active,
         power_mw=None if lowest.power is None else in_mw(instance, active, lowest.power),
-        certificate=instance.certificate(lowest.multipliers, relaxation),
+        certificate=instance.certificate(
+            lowest.multipliers, relaxation, lowest.ceilings, lowest.order
+        ),
         bound_mbps=lowest.bound * instance.mbps_per_bit,
     )
 

@@ -82,7 +82,8 @@ def relaxed(problem: DownstreamPower, run: Run) -> tuple[Table, Part]:
     """`fast` on the problem without whole bits and without added constraints."""
     instance = Instance.of(problem)
     instance = replace(instance, link=replace(instance.link, whole_bits=False))
-    return Table.complete(instance), solve_instance(instance, run)
+    table = Table.complete(instance)
+    return table, solve_instance(instance, run, table)
 
 
 def _first_allocation(problem: DownstreamPower, relaxed: Outcome, fast: Part, run: Run) -> Outcome:

@@ -60,7 +60,9 @@ def best_powers(instance: Instance, active: Ints, start: Dual | None = None) -> 
         strict = replace(instance, floors=instance.floors * (1 + _MARGIN))
         table = replace(table, instance=strict)
     # Never cut short, since only the minimum gives even rates. It takes milliseconds.
-    dual = minimise_dual(table, Run(), _POWER_TOLERANCE, start, heat=1e-3 if start else 0.1)
+    dual = minimise_dual(
+        table, Run(), _POWER_TOLERANCE, start and start.multipliers, 1e-3 if start else 0.1
+    )
     only = np.zeros(len(active), dtype=np.int64)
     return within_budgets(replace(table, instance=instance), dual.multipliers, only)
 

@@ -26,11 +26,11 @@ def rounded(table: Table, dual: Dual) -> Ints:
     priced = table.price(dual.multipliers, values=True)
     active = table.lines(priced.choice)
     below = priced.values.max(axis=1, keepdims=True) - priced.values
-    near = below < 12 * dual.temperature
+    near = below < 7 * dual.temperature
     tied = np.flatnonzero(near.sum(axis=1) > 1)
     if not tied.size:
         return active
-    rivals = np.argsort(below[tied], axis=1, kind="stable")[:, : near.sum(axis=1).max()]
+    rivals = np.argsort(~near[tied], axis=1, kind="stable")[:, : near.sum(axis=1).max()]
     shares = np.exp(-np.minimum(below[tied[:, None], rivals] / dual.temperature, 50))
     shares *= near[tied[:, None], rivals]
     patterns = table.patterns[tied[:, None] if len(table.patterns) > 1 else 0, rivals]
@@ -62,9 +62,14 @@ class Moves:
         survey_moves(*self.setting, self.active, first, last, *self.state[1:])
 
     def go_to(self, active: Ints) -> None:
-        for unit in np.flatnonzero((self.active != active).any(axis=1)).tolist():
-            self.active[unit] = active[unit]
-            self._survey(unit, unit + 1)
+        units = np.flatnonzero((self.active != active).any(axis=1)).tolist()
+        self.active[:] = active
+
+        def survey(first: int, last: int) -> None:
+            for unit in units[first:last]:
+                self._survey(unit, unit + 1)
+
+        over_chunks(survey, len(units), work=len(units) * self.bits[0].size * active.shape[1])
 
     def candidates(self, instance: Instance, count: int) -> Ints:
         """[N, any], the units worth a line's attention, padded with −1.
@@ -90,7 +95,9 @@ class Moves:
         return listed
 
 
-def repaired(instance: Instance, dual: Dual, active: Ints, run: Run, enough: float) -> Ints:
+def repaired(
+    instance: Instance, dual: Dual, active: Ints, run: Run, enough: float, hasty: bool = False
+) -> Ints:
     """The best allocation that a local search finds. It tries harder while below `enough`."""
     moves = Moves(instance, dual.multipliers, active)
     best, record = active.copy(), np.array([-np.inf])
@@ -98,12 +105,24 @@ def repaired(instance: Instance, dual: Dual, active: Ints, run: Run, enough: flo
     bound = 0.0 if instance.summed else dual.bound
     steps = min(_STEPS_PER_LINE, 10 + 2 * instance.unit_count) * int(instance.on.sum())
     for index in range(_MOST_ROUNDS):
-        if run.stopped or (index >= _LEAST_ROUNDS and record[0] >= min(enough, bound)):
+        if run.stopped or (
+            index >= (1 if hasty else _LEAST_ROUNDS) and record[0] >= min(enough, bound)
+        ):
             break
         run.report("repairing the allocation", index / _MOST_ROUNDS)
         moves.go_to(best)
         candidates = moves.candidates(instance, _CANDIDATES + index)
         goal = (instance.tiers, instance.floors, bound)
         tuning = _TUNINGS[index % len(_TUNINGS)]
-        search(*moves.setting, *moves.state, candidates, *goal, steps, index, *tuning, record, best)
+        search(
+            *moves.setting,
+            *moves.state,
+            candidates,
+            *goal,
+            steps // 4 if hasty and not index else steps,
+            index,
+            *tuning,
+            record,
+            best,
+        )
     return best

@@ -1,6 +1,6 @@
 """A table of patterns on every unit, and the dual function over it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -76,6 +76,23 @@ class Table:
         """Every pattern; without `idle`, the paper's search grid."""
         refuse_if_too_large(instance)
         return cls.of(instance, all_patterns(instance.groups, idle)[None])
+
+    def restricted(self, instance: Instance) -> Self:
+        """From a table of every pattern, that of an instance with fewer lines on."""
+        kept = np.flatnonzero(np.append(instance.on, True)[self.patterns[0]].all(axis=1))
+        if len(kept) == self.patterns.shape[1]:
+            return replace(self, instance=instance)
+        charges = self.charges.take(kept, axis=1) if len(self.charges) else self.charges
+        return type(self)(
+            instance, self.patterns.take(kept, axis=1), self.entries.take(kept, axis=1), charges
+        )
+
+    def thinned(self, step: int) -> Self:
+        """From a table of every pattern on tones, that of `instance.thinned(step)`."""
+        entries, charges = (
+            np.ascontiguousarray(a[step // 2 :: step]) for a in (self.entries, self.charges)
+        )
+        return type(self)(self.instance.thinned(step), self.patterns, entries, charges)
 
     def lines(self, choice: Ints) -> Ints:
         """[units, slots], the patterns that `choice` picks."""

@@ -12,8 +12,8 @@ import numpy as np
 from ..network.jit import F1, F3, F4, I1, I3, OutF1, OutF2, OutI1, kernel
 from ..network.kernels import LN2
 
-# A pattern this many temperatures below the best has a share under 1e-13.
-_NEGLIGIBLE = 30.0
+# A pattern this many temperatures below the best has a share under 1e-7.
+_NEGLIGIBLE = 16.0
 
 
 @kernel
@@ -57,18 +57,26 @@ def price_table(
     width = 2 * slots if priced else slots
     value, mean = np.empty(count), np.zeros(len(z))
     index, slope = np.empty(2 * slots, np.int64), np.empty(2 * slots)
-    spend = np.empty(slots)
+    spend, weights = np.empty(slots), np.empty(count * slots)
     hard = soft = 0.0
     for u in range(first, last):
         row = u if len(patterns) > 1 else 0
         top = -1.0
-        for p in range(count):
+        if not priced:
+            # Units that share their patterns also share these weights.
+            if u == first or len(patterns) > 1:
+                for cell in range(count * slots):
+                    weights[cell] = z[patterns[row, cell // slots, cell % slots]]
+            for p in range(count):
+                total = 0.0
+                for i in range(slots):
+                    total += weights[np.uint64(p * slots + i)] * table[u, p, i]
+                value[p] = total
+        for p in range(count if priced else 0):
             total = 0.0
             for i in range(slots):
                 weight = z[patterns[row, p, i]]
-                if not priced:
-                    total += weight * table[u, p, i]
-                elif weight > 0:
+                if weight > 0:
                     for k in range(edges[u], edges[u + 1]):
                         cost = z[prices_at + i] if charges.shape[3] == 0 else 0.0
                         for g in range(charges.shape[3]):
@@ -76,13 +84,16 @@ def price_table(
                         bits, power = water_fill(weight, cost * share[k], table[k, p, i], cap)
                         total += weight * bits - cost * share[k] * power
             value[p] = total
-            if total > top:
-                top, choice[u] = total, p
+        best = 0
+        for p in range(count):
+            if value[p] > top:
+                top, best = value[p], p
+        choice[u] = best
         mass, near = 0.0, 0
         for p in range(count):
             if len(values):
                 values[u, p] = value[p]
-            if p == choice[u]:
+            if p == best:
                 value[p] = 1.0
             elif top - value[p] < _NEGLIGIBLE * temperature:
                 value[p] = math.exp((value[p] - top) / temperature)

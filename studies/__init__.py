@@ -5,6 +5,7 @@ from .crosschecking import CrossCheck, crosscheck
 from .grouping import Grouping, best_grouping
 from .reproduction import Reproduction, reproduce
 from .rows import Row
+from .sweeping import Sweep, sweep
 
 __all__ = [
     "Comparison",
@@ -12,8 +13,10 @@ __all__ = [
     "Grouping",
     "Reproduction",
     "Row",
+    "Sweep",
     "best_grouping",
     "compare",
     "crosscheck",
     "reproduce",
+    "sweep",
 ]

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 from ..formulations.problems import Problem, UpstreamPower
 from ..formulations.result_files import library_versions
-from ..formulations.results import Result
 from ..formulations.variants import Variant
 from ..network.errors import choose
 from ..network.scenario import Scenario
 from ..solvers.dispatch import METHODS
 from ..solvers.run import Progress
-from .rows import Algorithm, Row, certified_rows, solved_row, within
+from .rows import Algorithm, Row, certified_rows, lent_bound, solved_row, within
 from .selection import chosen_problems, small_gdfe
 
 # What lets the default comparison end within a minute on two cores.
@@ -121,16 +120,8 @@ def compare(
                 solved.append(replace(row, caveat=caveat))
                 if row.status == "interrupted":
                     raise KeyboardInterrupt
-            rows += certified_rows(problem, solved, _lent_bound(problem, solved))
+            rows += certified_rows(problem, solved, lent_bound(problem, solved))
         except KeyboardInterrupt:
             rows += certified_rows(problem, solved)
             return Comparison(scenario, tuple(rows), interrupted=True)
     return Comparison(scenario, tuple(rows))
-
-
-def _lent_bound(problem: Problem, rows: list[Row]) -> list[Result]:
-    """The result of `fast`, unless a row has that or nothing needs it."""
-    if all(row.result is None for row in rows) or any(row.method == "fast" for row in rows):
-        return []
-    result = solved_row(problem, "fast").result
-    return [] if result is None else [result]

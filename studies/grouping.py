@@ -10,12 +10,12 @@ from ..formulations.problems import Problem, make_problem, problem_class
 from ..formulations.result_files import library_versions, plain
 from ..formulations.results import GAP_ROUNDING, Result, relative_gap
 from ..network.arrays import Groups
-from ..network.errors import InputError, UnsupportedError
+from ..network.errors import UnsupportedError
 from ..network.groups import serpentine_groups
 from ..network.loading import line_order
 from ..network.scenario import Scenario
 from ..solvers.capabilities import refuse_for_grouping
-from ..solvers.dispatch import solve
+from ..solvers.dispatch import check_limits, solve
 from ..solvers.run import Progress, Run
 from ..validation.certification import certify
 from ..validation.report import Interval
@@ -94,8 +94,7 @@ def best_grouping(
     from ..solvers.grouping_search import Search
     from ..solvers.groupings import allowed_sizes, grouping_count, regrouped
 
-    if not 0 <= gap < 1 or not (time_limit_s is None or time_limit_s >= 0):
-        raise InputError("gap, time_limit_s: give a gap from 0 to below 1, and 0 or more seconds.")
+    check_limits(gap, time_limit_s)
     posed = _posed(scenario, [problems] if isinstance(problems, int | str) else problems, vectoring)
     _, lines, count = scenario.shape
     sizes, first = (

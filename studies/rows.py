@@ -119,3 +119,11 @@ def certified_rows(
         broken = report is not None and not report.passed
         certified.append(replace(row, report=report, status="failed" if broken else row.status))
     return certified
+
+
+def lent_bound(problem: Problem, rows: list[Row]) -> list[Result]:
+    """The result of `fast`, unless a row has that or nothing needs it."""
+    if all(row.result is None for row in rows) or any(row.method == "fast" for row in rows):
+        return []
+    result = solved_row(problem, "fast").result
+    return [] if result is None else [result]

@@ -14,25 +14,28 @@ from ..network.scenario import Scenario
 _QUICK_CONIC_SIZE = 100
 
 
+def chosen_kinds(
+    problems: Iterable[int | str], vectorings: Sequence[str] | None
+) -> list[tuple[type[Problem], str | None]]:
+    """Each problem under each chosen vectoring that it has."""
+    kinds = list(dict.fromkeys(map(problem_class, problems)))
+    known = list(dict.fromkeys(name for kind in kinds for name in kind.vectorings))
+    if vectorings and not known:
+        raise InputError("vectoring: the chosen problems count direct bits. Leave it out.")
+    wanted = [None, *(choose("vectoring", name, known) for name in vectorings or known)]
+    return [(kind, name) for kind in kinds for name in kind.vectorings or [None] if name in wanted]
+
+
 def chosen_problems(
     scenario: Scenario,
     problems: Iterable[int | str] | None,
     vectorings: Sequence[str] | None,
     variants: Sequence[Variant] = (),
 ) -> list[Problem]:
-    """Each chosen problem under each chosen vectoring that it has."""
-    kinds = list(dict.fromkeys(map(problem_class, problems))) if problems else PROBLEMS
-    if not problems and not scenario.has_channel:
-        kinds = [kind for kind in kinds if not kind.vectorings]
-    known = list(dict.fromkeys(name for kind in kinds for name in kind.vectorings))
-    if vectorings and not known:
-        raise InputError("vectoring: the chosen problems count direct bits. Leave it out.")
-    wanted = [choose("vectoring", name, known) for name in vectorings or known]
+    every = [kind.number for kind in PROBLEMS if scenario.has_channel or not kind.vectorings]
     return [
         kind(scenario, name, [v for v in variants if v.direction in (None, kind.direction)])
-        for kind in kinds
-        for name in kind.vectorings or [None]
-        if name is None or name in wanted
+        for kind, name in chosen_kinds(problems or every, vectorings)
     ]
 
 

@@ -97,7 +97,9 @@ def test_local_search_improves_on_algorithm_1_and_claims_no_bound(monkeypatch, n
     scenario = truth.small_binder(8, groups=2, **{"binder.lengths_m": [20, 25, 30, 35, 40, 200]})
     found = best_grouping(scenario, [number], free_sizes=True)
     assert (found.strategy, found.status, found.bound_mbps) == ("local search", "feasible", None)
-    assert found.sustained_mbps > 1.05 * found.algorithm1_mbps
+    monkeypatch.undo()
+    exact = best_grouping(scenario, [number], free_sizes=True)
+    assert found.groups == exact.groups != found.algorithm1_groups
 
 
 def test_the_output_pastes_into_a_scenario(p2mp):

@@ -10,11 +10,14 @@ import numpy as np
 from ..formulations.problems import DownstreamPower, Problem, UpstreamPower
 from ..formulations.results import Certificate
 from ..network.arrays import IDLE, Floats, Ints
+from ..network.patterns import pattern_count
 from . import multiple_access
+from .branching import tone_ceilings
 from .lagrangian import Offer, offer, slot_values
 
 _CHUNK_CELLS = 2**18
 _CACHED_CELLS = 2**22
+_MOST_LISTED = 2**25
 # Several results of one problem are often certified in a row.
 _offers: WeakKeyDictionary[Problem, list[Offer]] = WeakKeyDictionary()
 
@@ -38,10 +41,10 @@ def certified_bound_mbps(problem: Problem, certificate: Certificate) -> float:
     elif isinstance(problem, DownstreamPower):
         prices = _checked("prices_bits_per_mw", certificate.prices_bits_per_mw, (groups,))
         prices = prices / weights.sum()
-        dual_bits = _best_patterns(problem, weights / weights.sum(), prices)
+        dual_bits = _inner_maximum(problem, certificate, weights, prices)
         dual_bits += prices.sum() * scenario.budget_mw
     else:
-        dual_bits = _best_patterns(problem, weights / weights.sum(), None)
+        dual_bits = _inner_maximum(problem, certificate, weights, None)
     if not np.isfinite(dual_bits):
         raise BadCertificateError("its multipliers give no finite bound")
     return _objective_bound_mbps(
@@ -78,6 +81,24 @@ def _objective_bound_mbps(problem: Problem, weights: Floats, weighted_mbps: floa
         else:
             high = middle
     return float(high if spare_mbps > 0 else (floors / tiers)[w > 0].min())
+
+
+def _inner_maximum(
+    problem: Problem, certificate: Certificate, weights: Floats, prices: Floats | None
+) -> float:
+    """By listing every pattern, or where that is too much, by branch and bound."""
+    tones, _, groups = problem.scenario.shape
+    total, listed = weights.sum(), tones * pattern_count(problem._groups_on) <= _MOST_LISTED
+    if problem.vectoring is None or (listed and certificate.ceilings_bits is None):
+        return _best_patterns(problem, weights / total, prices)
+    ceilings, order = np.zeros(tones), np.arange(groups)
+    if certificate.ceilings_bits is not None:
+        ceilings = _checked("ceilings_bits", certificate.ceilings_bits, (tones,)) / total
+    if certificate.group_order is not None and problem.vectoring != "thp":
+        order = np.asarray(certificate.group_order)
+        if order.shape != (groups,) or (np.sort(order) != range(groups)).any():
+            raise BadCertificateError("its group_order must list each group once")
+    return float(tone_ceilings(problem, weights / total, prices, ceilings, order.astype(int)).sum())
 
 
 def _best_patterns(problem: Problem, weights: Floats, prices: Floats | None) -> float:

@@ -1,0 +1,143 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import truth
+
+import p2mp.formulations as f
+from p2mp.network import InputError, UnsupportedError, jit, load_scenario, vectoring
+from p2mp.solvers import pattern_search, relaxation, solve
+from p2mp.studies import compare
+from p2mp.validation import branching, certify, verify
+
+KINDS = [
+    (34, "mmse", []),
+    (34, "zf", []),
+    (48, "thp", []),
+    (48, "zf", []),
+    (48, "thp", [f.WireBudgets()]),
+]
+
+
+@pytest.fixture
+def searching(monkeypatch):
+    """Treats even a small instance as too large to list."""
+    monkeypatch.setattr(relaxation, "MOST_LISTED", 0)
+
+
+def listed_bound(problem, result):
+    plain = replace(result.certificate, ceilings_bits=None, group_order=None)
+    return certify(problem, replace(result, certificate=plain)).bound_mbps
+
+
+@pytest.mark.parametrize("number, vectoring, variants", KINDS)
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("nodes", [0, 12, 10**6])
+def test_branch_and_bound_never_falls_below_the_listed_maximum(
+    searching, monkeypatch, nodes, seed, number, vectoring, variants
+):
+    monkeypatch.setattr(pattern_search, "NODES_PER_TONE", nodes)
+    channel = np.array(truth.random_scenario(seed, 8, 4, 12, crosstalk=[0.1, 1][seed % 2]).upstream)
+    if seed == 4:
+        channel[:, :, 1] = channel[:, :, 0]
+    variants = variants + [f.LinesOff(["3"]), f.BitCap(4)] * (seed == 5)
+    problem = f.make_problem(truth.from_channel(channel, 4), number, vectoring, variants)
+    result = solve(problem, gap=0)
+    report, exact = certify(problem, result), listed_bound(problem, result)
+    assert report.passed and result.certificate.ceilings_bits is not None
+    assert exact * (1 - 1e-9) <= report.bound_mbps <= result.bound_mbps * (1 + 1e-7)
+    if nodes > 1000:
+        assert result.bound_mbps == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("number, vectoring, variants", KINDS)
+@pytest.mark.parametrize("most_open", [1, 1000])
+def test_false_ceilings_cannot_lower_the_bound(
+    searching, monkeypatch, most_open, number, vectoring, variants
+):
+    monkeypatch.setattr(branching, "_MOST_OPEN", most_open)
+    problem = f.make_problem(truth.random_scenario(0, 8, 4, 12), number, vectoring, variants)
+    result = solve(problem)
+    exact = listed_bound(problem, result)
+    forged = replace(result.certificate, ceilings_bits=result.certificate.ceilings_bits / 2)
+    report = certify(problem, replace(result, certificate=forged, bound_mbps=exact * 0.999))
+    assert report.bound_mbps >= exact * (1 - 1e-9) and not report.passed
+
+
+@pytest.mark.parametrize("number, vectoring", list(itertools.product([34, 48], [None, "zf"])))
+def test_searching_comes_close_to_listing(monkeypatch, number, vectoring):
+    problem = f.make_problem(truth.small_binder(8), number, vectoring)
+    listed = solve(problem)
+    monkeypatch.setattr(relaxation, "MOST_LISTED", 0)
+    searched = solve(problem)
+    assert searched.bound_mbps == pytest.approx(listed.bound_mbps, rel=2e-3)
+    assert searched.sustained_mbps == pytest.approx(listed.sustained_mbps, rel=3e-3)
+
+
+def test_impossible_guarantees_among_many_patterns(searching):
+    problem = f.UpstreamFdma(truth.small_binder(), variants=[f.Guarantees(400)])
+    result = solve(problem)
+    assert result.status == "infeasible" and certify(problem, result).passed
+
+
+@pytest.mark.parametrize("number", [34, 48])
+def test_48_lines_verify_from_a_file(number, tmp_path):
+    result = solve(f.make_problem(load_scenario("fttb-48", {"profile.tone_step": 32}), number))
+    result.save(tmp_path / "r.json")
+    report = verify(tmp_path / "r.json")
+    assert report.passed and report.gap < 0.05
+
+
+def test_two_groups_of_sixteen():
+    scenario = truth.small_binder(
+        4, groups=2, **{"binder.lengths_m": np.linspace(20, 130, 32).tolist()}
+    )
+    for number in (34, 48):
+        problem = f.make_problem(scenario, number)
+        report = certify(problem, solve(problem))
+        assert report.passed and report.gap < 0.02
+
+
+def test_what_cannot_be_held_is_refused_and_skipped():
+    scenario = load_scenario("fttb-48", {"profile.tone_step": 64})
+    with pytest.raises(UnsupportedError, match="244,140,624 patterns.*the method fast"):
+        solve(f.UpstreamFdma(scenario), "model")
+    rows = compare(scenario, [34, 48], ["model", "paper"], vectorings=["zf"]).rows
+    assert [row.status for row in rows] == ["skipped"] * 4 and all(
+        "patterns" in row.note for row in rows
+    )
+
+
+@pytest.mark.parametrize("number", [34, 48])
+def test_results_do_not_depend_on_the_number_of_threads(monkeypatch, number):
+    results = []
+    for threads in (1, 3):
+        monkeypatch.setattr(jit, "thread_count", lambda threads=threads: threads)
+        results.append(solve(f.make_problem(truth.small_binder(4), number)))
+    assert results[0].bound_mbps == results[1].bound_mbps
+    np.testing.assert_array_equal(results[0].power_mw, results[1].power_mw)
+
+
+@pytest.mark.parametrize("number", [34, 48])
+def test_a_resolve_reuses_the_table_only_where_it_fits(monkeypatch, number):
+    scenario, tabulated = load_scenario("fttb-12"), []
+    result = solve(f.make_problem(scenario, number))
+    table = vectoring.Link._table
+    monkeypatch.setattr(
+        vectoring.Link,
+        "_table",
+        lambda link, p, **k: tabulated.append(p.shape[-2] > 1) or table(link, p, **k),
+    )
+    for variants, reused in [
+        ([f.LinesOff(["4"])], True),
+        ([f.Tiers({"2": 1.5})], True),
+        ([f.BitCap(12)], False),
+    ]:
+        tabulated.clear()
+        problem = f.make_problem(scenario, number, variants=variants)
+        result = solve(problem, start=result)
+        assert any(tabulated) != reused
+        assert certify(problem, result).passed and result.gap < 2e-3
+    with pytest.raises(InputError, match="another problem"):
+        solve(f.UpstreamDirect(scenario), start=result)
