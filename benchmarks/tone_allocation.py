@@ -10,7 +10,7 @@ PROBLEMS = [(34, "mmse"), (34, "zf"), (40, None), (61, None)]
 
 def rows() -> Iterator[list[Any]]:
     for number, vectoring in PROBLEMS:
-        for method in ("fast", "paper", "heuristic"):
+        for method in ("fast", "paper"):
             case = ("fttb-12", number, vectoring, method)
             first = isolated(solved, *case)
             # Crosstalk does not enter direct bits, so there one seed is as good as twenty.

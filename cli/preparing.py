@@ -79,7 +79,9 @@ def inspect(
                 say(f"Note: {note}")
         else:
             scenario = scenario_of(source, settings)
-    document = describe(scenario) | {"warnings": [str(doubt.message) for doubt in doubts]}
+    document: dict[str, Any] = describe(scenario) | {
+        "warnings": [str(doubt.message) for doubt in doubts]
+    }
     for text in document["warnings"]:
         say(f"Warning: {text}")
     if plot is not None:

@@ -116,13 +116,17 @@ def show_grouping(found: Grouping) -> None:
     )
     if found.bound_mbps is not None and found.gap is not None:
         word = ", on the solver's word" * (found.bound_source == "solver")
-        bound = f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings; gap {found.gap:.3%}{word}"
+        bound = (
+            f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings; "
+            f"gap {found.gap:.3%}{word}"
+        )
     for line in (
         headline(found.scenario),
         f"Problem {labels}, by {found.strategy}: {found.status}, in {found.seconds:.1f} s",
         f"Best grouping  {rate_text(found.sustained_mbps)} Mbit/s",
         f"Bound          {bound}",
-        f"Algorithm 1    {rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss_text(found.algorithm1_loss)}",
+        f"Algorithm 1    {rate_text(found.algorithm1_mbps)} Mbit/s; it loses "
+        f"{loss_text(found.algorithm1_loss)}",
     ):
         print(f"# {printable(line)}".replace("\n", " "))
     print(printable(found.to_toml()))

@@ -86,7 +86,8 @@ def reproduce(
         show()
         kind = "modelled" if loaded._spec.binder else "yours"
         show(
-            f"This channel is {kind}; the paper's was measured. The criteria are in {done.report_path}"
+            f"This channel is {kind}; the paper's was measured. The criteria are in "
+            f"{done.report_path}"
         )
     finish(done.interrupted, True)
 

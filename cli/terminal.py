@@ -66,7 +66,7 @@ def show_json(document: Mapping[str, Any]) -> None:
 def progress_bar(
     even_if_piped: bool = False,
 ) -> Iterator[Callable[[str, float | None], None] | None]:
-    """On standard error, if that is a terminal. Elsewhere, `even_if_piped` gives a line per step."""
+    """On standard error, if that is a terminal. Else `even_if_piped` gives a line per step."""
     if not sys.stderr.isatty():
         shown: set[int] = set()
 

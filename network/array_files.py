@@ -34,7 +34,8 @@ class Stored(NamedTuple):
 
     def __str__(self) -> str:
         size = "×".join(map(str, self.shape)) or "scalar"
-        return f"{self.name} ({size}{', complex' * (self.kind == 'c')}{', no numbers' * (not self.numeric)})"
+        kind = ", no numbers" if not self.numeric else ", complex" * (self.kind == "c")
+        return f"{self.name} ({size}{kind})"
 
 
 @contextmanager

@@ -77,7 +77,7 @@ class _Finder:
         where: str,
     ) -> None:
         self.stored, self.spec, self.reading, self.where = stored, spec, reading, where
-        self.direction = direction
+        self.direction: Direction = direction
 
     def fault(self, text: str) -> InputError:
         held = ", ".join(map(str, self.stored[:30])) + ", …" * (len(self.stored) > 30)

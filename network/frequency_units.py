@@ -1,4 +1,4 @@
-"""The unit of a frequency axis: from a key, from its name, or from the only one that makes sense."""
+"""The unit of a frequency axis: from a key, from its name, or the only one that makes sense."""
 
 import re
 

@@ -38,7 +38,7 @@ def is_line_header(words: list[str]) -> bool:
 
 
 def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
-    """The same scenario with `binder.file` written out, so that a result stands without the file."""
+    """The same scenario with `binder.file` written out, so that a result stands without it."""
     if spec.binder is None or spec.binder.file is None:
         return spec
     path, where = reading.path("binder.file", spec.binder.file), f"binder.file: {spec.binder.file}"
@@ -78,7 +78,8 @@ def _report_other_columns(table: Table, used: list[int | None], reading: Reading
             missing = [key for key, pattern in _COLUMNS.items() if table.column(pattern) is None]
             if near := difflib.get_close_matches(word, missing, n=1, cutoff=0.74):
                 raise InputError(
-                    f"{table.where}: the column '{table.headings[index]}' is unknown. Did you mean '{near[0]}'?"
+                    f"{table.where}: the column '{table.headings[index]}' is unknown. Did "
+                    f"you mean '{near[0]}'?"
                 )
             reading.note(f"{table.where}: the column '{table.headings[index]}' is unused.")
 

@@ -80,7 +80,8 @@ def _frequencies_hz(table: Table, spec: ChannelSpec, key: str, reading: Reading)
         )
     if key == "hlog" and spec.tone_spacing_hz is None:
         raise InputError(
-            f"{table.where}: it gives tones but no frequencies. Set channel.tone_spacing_hz: 4312.5 "
+            f"{table.where}: it gives tones but no frequencies. Set "
+            "channel.tone_spacing_hz: 4312.5 "
             "for VDSL2, or 51750 for G.fast."
         )
     column = table.column(_TONE)
@@ -122,7 +123,8 @@ def _value_columns(
             )
     if not columns or (keys[3] is not None and len({name for name, _ in columns}) > 1):
         raise InputError(
-            f"{table.where}: name the column of values `{word}`. It has: {', '.join(table.headings)}."
+            f"{table.where}: name the column of values `{word}`. It has: "
+            f"{', '.join(table.headings)}."
         )
     return columns
 

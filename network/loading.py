@@ -112,7 +112,8 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
                 "Give one for each line."
             )
     noise_mw = np.broadcast_to(tone_power_mw(spec.profile.noise_dbm_hz), (tone_count, line_count))
-    fields = {"upstream_noise_mw": noise_mw, "downstream_noise_mw": noise_mw} | fields
+    for key in ("upstream_noise_mw", "downstream_noise_mw"):
+        fields.setdefault(key, noise_mw)
     return Scenario(
         name=spec.name or name,
         groups=tuple((n,) for n in range(line_count)),

@@ -29,7 +29,7 @@ def measured_fields(
     elif spec.touchstone is not None:
         fields = _from_matrices(read_touchstone(spec, reading), "touchstone", profile, tones_hz)
     else:
-        given = [direction for direction in DIRECTIONS if getattr(spec, direction) is not None]
+        given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
         matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
         fields = _from_matrices(matrices, None, profile, tones_hz)
     for doubt in dict.fromkeys(filter(None, (_doubt(fields[d]) for d in DIRECTIONS))):
@@ -61,7 +61,8 @@ def _doubt(channel: Complexes) -> str | None:
 
 def _no_tones(key: str, frequencies_hz: Floats, tones_hz: Floats) -> InputError:
     return InputError(
-        f"channel.{key}: its {len(frequencies_hz):,} frequencies run from {frequencies_hz.min():g} to "
+        f"channel.{key}: its {len(frequencies_hz):,} frequencies run from "
+        f"{frequencies_hz.min():g} to "
         f"{frequencies_hz.max():g} Hz, and cover none of the tones from {tones_hz[0]:g} to "
         f"{tones_hz[-1]:g} Hz. Check channel.frequency_unit and profile.name."
     )

@@ -178,7 +178,7 @@ class BinderSpec(Section):
 
 def _axes(text: str) -> str:
     spelt = {"receiver": "rx", "transmitter": "tx"}
-    axes = [spelt.get(word, word) for word in re.findall("[a-z]+", text.lower())]
+    axes = [spelt.get(word) or word for word in re.findall("[a-z]+", text.lower())]
     if sorted(axes) != ["rx", "tone", "tx"]:
         raise ValueError('list tone, rx and tx in the order of the array, as "rx,tx,tone"')
     return ",".join(axes)
@@ -251,7 +251,8 @@ class ChannelSpec(Section):
         kinds += ["arrays"] * (self.upstream is not None or self.downstream is not None)
         if len(kinds) != 1:
             raise ValueError(
-                "give upstream or downstream or both; or else one of touchstone, hlog and direct_bits"
+                "give upstream or downstream or both; or else one of touchstone, hlog "
+                "and direct_bits"
             )
         for kind, keys in _SOURCES.items():
             for key in keys:

@@ -96,7 +96,8 @@ class Table:
                 raise self.fault(
                     row,
                     column,
-                    "could be thousands or decimals. Write it without the mark, or with more decimals.",
+                    "could be thousands or decimals. Write it without the mark, or with "
+                    "more decimals.",
                 )
             mark = self._decimal_mark or mark
         whole, _, decimals = text.rpartition(mark) if mark and mark in text else (text, "", "")

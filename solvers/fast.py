@@ -57,18 +57,30 @@ def solve_instance(
         return replace(
             others, multipliers=proof, bound=0.0, relaxation=0.0, ceilings=None, order=None
         )
-    # A re-solve is wanted quickly, so it works only until the gap is met.
-    tolerance = DUAL_TOLERANCE if warm is None else max(run.gap / 8, DUAL_TOLERANCE)
-    pool, dual = relax(instance, run, tolerance, table, warm)
+    if warm is not None and listable(instance):
+        # A re-solve first tries with no more work than the gap calls for.
+        part, closed = _decompose(instance, run, table, warm, hasty=True)
+        if closed or run.stopped:
+            return part
+    return _decompose(instance, run, table, warm, hasty=False)[0]
+
+
+def _decompose(
+    instance: Instance, run: Run, table: Table | None, warm: Floats | None, hasty: bool
+) -> tuple[Part, bool]:
+    """The answer, and whether it comes within the gap of the dual's minimum."""
+    rough = run.gap / (30 if instance.price_count else 8)
+    pool, dual = relax(instance, run, max(rough * hasty, DUAL_TOLERANCE), table, warm)
     active, power, enough = rounded(pool, dual), None, dual.bound * (1 - run.gap)
     if instance.price_count:
-        active, power = allocate_powers(instance, dual, active, run, enough)
+        active, power, value, _ = allocate_powers(instance, dual, active, run, enough, hasty)
+        closed = value >= enough
     else:
-        active = repaired(instance, dual, active, run, enough, hasty=warm is not None)
+        active, closed = repaired(instance, dual, active, run, enough, hasty)
     dual = dual if listable(instance) else proved(pool, dual, run)
     return Part(
         active, dual.multipliers, dual.bound, dual.relaxation, power, dual.ceilings, dual.order
-    )
+    ), closed
 
 
 def _disprove_guarantees(instance: Instance, run: Run, table: Table | None) -> Part | None:

@@ -123,7 +123,7 @@ class Search:
         return bound_mbps
 
     def _climb(self, groups: Groups) -> Groups:
-        """Swaps and moves lines: first to raise the weakest groups on direct bits, then in earnest."""
+        """Swaps and moves lines: first for the weakest groups on direct bits, then in earnest."""
         kinds = {"upstream": UpstreamDirect, "downstream": DownstreamDirect}
         sides = [
             LoneGroups(

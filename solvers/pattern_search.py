@@ -19,6 +19,8 @@ _POOL_BYTES = 2**28
 # Bounds evaluated for one tone's proof. Validation must repeat them, in NumPy.
 NODES_PER_TONE = 1500
 _BATCH_TONES = 512
+# At zero, rounding could keep a ceiling above its best pattern for ever.
+_LEAST_TOLERANCE = 1e-8
 
 
 def relax_by_search(instance: Instance, run: Run, tolerance: float) -> tuple[Table, Dual]:
@@ -129,7 +131,7 @@ def with_ceilings(pool: Table, dual: Dual, run: Run) -> Dual:
     for offset in range(0, tones, _BATCH_TONES):
         run.report("bounding every pattern", offset / tones)
         # Once stopped, the first bound on each tone must do. It is loose, but true.
-        effort = (run.gap / 10, 0 if run.stopped else NODES_PER_TONE)
+        effort = (max(run.gap / 10, _LEAST_TOLERANCE), 0 if run.stopped else NODES_PER_TONE)
 
         def batch(
             first: int, last: int, offset: int = offset, effort: tuple[float, int] = effort

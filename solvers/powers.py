@@ -68,12 +68,14 @@ def best_powers(instance: Instance, active: Ints, start: Dual | None = None) -> 
 
 
 def allocate_powers(
-    instance: Instance, dual: Dual, active: Ints, run: Run, enough: float
-) -> tuple[Ints, Floats]:
+    instance: Instance, dual: Dual, active: Ints, run: Run, enough: float, hasty: bool
+) -> Powered:
     """Powers absorb most of the rounding. Patterns are searched only while below `enough`."""
     best = best_powers(instance, active, dual)
+    if hasty:
+        return best
     if best.value < enough and not run.stopped:
-        other = best_powers(instance, repaired(instance, dual, active, run, 0.0), dual)
+        other = best_powers(instance, repaired(instance, dual, active, run, 0.0)[0], dual)
         best = max(best, other, key=lambda powered: powered.value)
     trials = 0
     while best.value < enough and best.multipliers is not None:
@@ -83,7 +85,7 @@ def allocate_powers(
         order = np.argsort(-promise, axis=None, kind="stable")[: (promise > 1e-9 * enough).sum()]
         for unit, line in zip(*np.unravel_index(order, promise.shape), strict=True):
             if (trials := trials + 1) > _MOST_TRIALS or run.stopped:
-                return best.active, best.power
+                return best
             run.report("trying other patterns", trials / _MOST_TRIALS)
             moved = best.active.copy()
             if moves.alone[unit, line]:
@@ -94,4 +96,4 @@ def allocate_powers(
                 break
         else:
             break
-    return best.active, best.power
+    return best

@@ -14,7 +14,7 @@ from .table import Table
 _TUNINGS = [(0.3, 8.0), (0.1, 2.0), (0.05, 20.0), (0.5, 1.0)]
 _STEPS_PER_LINE = 100
 _CANDIDATES = 64
-_LEAST_ROUNDS, _MOST_ROUNDS = 3, 24
+_LEAST_ROUNDS, _HASTY_ROUNDS, _MOST_ROUNDS = 3, 5, 24
 
 
 def rounded(table: Table, dual: Dual) -> Ints:
@@ -97,14 +97,14 @@ class Moves:
 
 def repaired(
     instance: Instance, dual: Dual, active: Ints, run: Run, enough: float, hasty: bool = False
-) -> Ints:
-    """The best allocation that a local search finds. It tries harder while below `enough`."""
+) -> tuple[Ints, bool]:
+    """The best allocation that a local search finds, and whether it reaches `enough`."""
     moves = Moves(instance, dual.multipliers, active)
     best, record = active.copy(), np.array([-np.inf])
     # Under a sum objective each unit's best pattern is best already, but for the floors.
     bound = 0.0 if instance.summed else dual.bound
     steps = min(_STEPS_PER_LINE, 10 + 2 * instance.unit_count) * int(instance.on.sum())
-    for index in range(_MOST_ROUNDS):
+    for index in range(_HASTY_ROUNDS if hasty else _MOST_ROUNDS):
         if run.stopped or (
             index >= (1 if hasty else _LEAST_ROUNDS) and record[0] >= min(enough, bound)
         ):
@@ -125,4 +125,4 @@ def repaired(
             record,
             best,
         )
-    return best
+    return best, bool(record[0] >= min(enough, bound))

@@ -157,7 +157,7 @@ def figure9(bench: Bench) -> Exhibit:
         for name, rates in series.items():
             rows += [
                 [direction, name, *pair]
-                for pair in zip(scenario.lines, np.ravel(rates), strict=True)
+                for pair in zip(scenario.lines, np.asarray(rates), strict=True)
             ]  # pyright: ignore[reportArgumentType, reportCallIssue]
     caption = (
         "All rates have crosstalk and vectoring. The bound is on the lowest rate, so single lines "
@@ -216,7 +216,8 @@ def table2(bench: Bench) -> Exhibit:
             [name, result.problem.direction, result.problem.label, paper, f"{result.seconds:.3f}"]
         )
     caption = (
-        "The paper timed MATLAB on an Apple M2 Pro. Ours are compiled kernels on this machine, with "
+        "The paper timed MATLAB on an Apple M2 Pro. Ours are compiled kernels on this "
+        "machine, with "
         "the default step and iteration limit, so only the order compares."
     )
     header = ["Algorithm", "Direction", "Problem", "Paper (s)", "Ours (s)"]

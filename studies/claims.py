@@ -77,7 +77,8 @@ def _on_vectoring(bench: Bench) -> Iterator[Claim]:
     yield Claim(
         "Linear MMSE converges to FDMA at the mask",
         "in all simulations",
-        f"at random weights, {single:.1%} of a group's tones are FDMA, and {at_mask:.1%} also at the mask",
+        f"at random weights, {single:.1%} of a group's tones are FDMA, and {at_mask:.1%} "
+        "also at the mask",
         "on 99% of them, one line has 99% of the mask",
         _verdict(at_mask >= 0.99, shared),
     )
@@ -109,7 +110,8 @@ def _on_algorithms(bench: Bench) -> Iterator[Claim]:
     yield Claim(
         "Algorithm 6 loses little downstream",
         "very close to the optimum",
-        f"{loss_text(down)} with THP; {loss_text(bench.report(48, 'heuristic', 'zf').loss)} with ZF",
+        f"{loss_text(down)} with THP; "
+        f"{loss_text(bench.report(48, 'heuristic', 'zf').loss)} with ZF",
         "with THP, at most the 8% that the paper calls similar upstream",
         _at_most(*down, 0.08),
     )

@@ -25,7 +25,8 @@ def write_comparison(comparison: Comparison, folder: str | os.PathLike[str]) -> 
         if rows := [row for row in comparison.rows if row.problem.direction == direction]:
             caption = (
                 "Every figure is recomputed by validation. The certified loss runs from the best "
-                "known allocation to the bound. 40 and 61 ignore crosstalk; their vectored rate has it."
+                "known allocation to the bound. 40 and 61 ignore crosstalk; their "
+                "vectored rate has it."
             )
             exhibits.append(
                 Exhibit(

@@ -85,7 +85,7 @@ def convergence(bench: Bench) -> Exhibit:
             ).history
             # Algorithm 4 runs group by group, and the sustained rate is that of the weakest.
             groups = [
-                [e["best_mbps"] for e in history if e.get("group") == g]
+                [e["best_mbps"] or 0.0 for e in history if e.get("group") == g]
                 for g in {e.get("group") for e in history}
             ]
             length = max(map(len, groups))
@@ -106,7 +106,8 @@ def convergence(bench: Bench) -> Exhibit:
         legend_below(panel)
     axes[0].set_ylabel("Best iterate below the bound (%)")
     caption = (
-        "The paper gives no step size; the printed rule runs at p2mp's default. Algorithm 2 runs on "
+        "The paper gives no step size; the printed rule runs at p2mp's default. "
+        "Algorithm 2 runs on "
         f"{convex.scenario.shape[0]} tones at a gap of 0 dB. Its iterates have one decoding order "
         "each, so they stay below what time sharing then makes of them."
     )

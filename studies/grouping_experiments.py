@@ -70,7 +70,8 @@ def figure5(bench: Bench) -> Exhibit:
         )
     caption = (
         "Each grouping is judged by Algorithm 6, as in the paper, with MMSE upstream and THP "
-        "downstream. The best grouping is that of the optimum, which Algorithm 6 need not rank first."
+        "downstream. The best grouping is that of the optimum, which Algorithm 6 need "
+        "not rank first."
     )
     header = ["direction", "grouping", "sustained_mbps", "groups"]
     return Exhibit("fig5", "Fig. 5: random groupings", caption, header, rows, figure)

@@ -53,8 +53,9 @@ def write_exhibit(folder: Path, exhibit: Exhibit) -> None:
     write_csv(folder / f"{exhibit.key}.csv", exhibit.header, plain(exhibit.rows))
     if exhibit.figure is None:
         write_text(folder / f"{exhibit.key}.tex", _latex(exhibit))
-    for suffix in ("png", "pdf") * (exhibit.figure is not None):
-        save_figure(exhibit.figure, folder / f"{exhibit.key}.{suffix}")
+    else:
+        for suffix in ("png", "pdf"):
+            save_figure(exhibit.figure, folder / f"{exhibit.key}.{suffix}")
 
 
 def write_page(

@@ -46,7 +46,7 @@ def reproduce(
     quick: bool = False,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """`seed` draws the random groupings and weights. `quick` takes fewer of those, and fewer tones."""
+    """`seed` draws the random groupings and weights. `quick` takes fewer of them, and of tones."""
     from ..solvers.instance import Instance
     from ..solvers.table import refuse_if_too_large
     from . import allocation_experiments as allocation
@@ -92,7 +92,10 @@ def reproduce(
     except KeyboardInterrupt:
         pass
     if claims:
-        caption = "Each verdict is computed from its criterion. The criteria are ours, and apply to this channel only."
+        caption = (
+            "Each verdict is computed from its criterion. The criteria are ours, and apply "
+            "to this channel only."
+        )
         header = ["Claim", "The paper", "Ours", "Criterion", "Verdict"]
         exhibits.append(
             Exhibit(

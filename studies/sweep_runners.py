@@ -26,9 +26,8 @@ def on_local_cores(cases: Sequence[Case], jobs: int | None) -> Finished:
     pending, deaths = {case.key: case for case in cases}, 0
     while pending:
         batch = list(pending.values())[: 1 if deaths > _RESTARTS else None]
-        pool = joblib.Parallel(
-            max(jobs or joblib.cpu_count(), 2), return_as="generator_unordered", batch_size=1
-        )  # pyright: ignore[reportArgumentType]
+        options: Any = {"return_as": "generator_unordered", "batch_size": 1}
+        pool = joblib.Parallel(max(jobs or joblib.cpu_count(), 2), **options)
         try:
             finished: Any = pool(joblib.delayed(run_case)(case) for case in batch)
             for key, values in finished:

@@ -254,7 +254,7 @@ def test_outside_touchstone_files(outside_data):
         transceiver_ports=[[1, 3]],
         customer_ports=[[2, 4]],
     )
-    # At 10 MHz the file has S21, S43 = 0.9082, 0.9096, and S23, S41 = 0.0269, 0.0256 opposed to them.
+    # At 10 MHz the file has S21, S43 = 0.9082, 0.9096, opposed by S23, S41 = 0.0269, 0.0256.
     assert abs(pair.upstream[193 - 43, 0, 0]) == pytest.approx(0.935, abs=1e-3)
     two = load(
         1, touchstone=folder / "Sparq_demo_16.s4p", transceiver_ports=[1, 2], customer_ports=[3, 4]

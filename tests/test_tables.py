@@ -21,7 +21,10 @@ from p2mp.solvers import read_solution, solve
 from p2mp.validation import certify, verify
 
 LINES = "name,length_m,cable,group,tier\nMüller,20.5,B05a,2,1\nFlat 2,1050,CAT5,1,2.5\n3,70,,2,\n"
-SCENARIO = '# Büro\ngroups = 2\n[profile]\ngap_db = 9.75\n[binder]\nlengths_m = [20.5, 30, 40]\ncable = "CAT5"\ncrosstalk = false\n'
+SCENARIO = (
+    "# Büro\ngroups = 2\n[profile]\ngap_db = 9.75\n[binder]\nlengths_m = [20.5, 30, "
+    '40]\ncable = "CAT5"\ncrosstalk = false\n'
+)
 GAIN_DB = 20 * np.log10(np.abs(np.einsum("knn->kn", H)))
 HLOG = "freq_hz,line,hlog_db,qln_dbm_hz\n" + "".join(
     f"{f},{n + 1},{GAIN_DB[k, n]:.12f},{-140.5 + k + 10 * n}\n"

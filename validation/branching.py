@@ -109,7 +109,7 @@ class _Search:
                 nodes.factor[:, None, :, place - start],
             )
             # Rounding would swamp a nearly dependent line. Dropping its interference is safe.
-            counts = pivot > _NEARLY_DEPENDENT * gram[nodes.tone, place, place].real
+            counts = pivot > _NEARLY_DEPENDENT * np.real(gram[nodes.tone, place, place])
             root = np.where(counts, pivot + self.noise, np.inf)[:, None] ** -0.5
             row = (
                 gram[nodes.tone, end:, place] - (along.conj() @ nodes.factor[..., done:])[:, 0]
