@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Complexes, Floats
 from .cables import Segment, transfer_function
+from .limits import LEAST_GAIN
 
 # ANSI 1% worst case for one disturber, per metre and Hz².
 _FEXT_COUPLING = 2.539e-20
@@ -44,6 +45,7 @@ def upstream_channel(
     """
     count = len(lines)
     direct = np.stack([transfer_function(line, frequencies_hz) for line in lines], axis=1)
+    direct[np.abs(direct) < LEAST_GAIN] = 0
     channel = np.zeros((len(frequencies_hz), count, count), dtype=complex)
     if offset_db is not None:
         normal, turns, delay = _pair_draws(count, seed)

@@ -109,7 +109,7 @@ class _Finder:
         check_channel_size(self.where, tones, shape[layouts[0].split(",").index("rx")])
         name, frequencies = self.frequencies(item, tones)
         channel = item.load().reshape(shape)
-        # NumPy's users are told to put the tone first. Trust that, unless the numbers say otherwise.
+        # NumPy's users are told to put the tone first. Trust that, unless the numbers differ.
         if len(layouts) > 1 and (not numpy or _direct_paths_lead(_tone_first(channel, _TONE_LAST))):
             raise self.fault(
                 f'all axes of {item.name} are alike. Set channel.axes to "{_TONE_FIRST}" or '

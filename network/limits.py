@@ -6,6 +6,8 @@ MAX_LINES = 256
 MAX_TONES = 16_384
 MAX_CHANNEL_BYTES = 2 * 2**30
 MAX_SCENARIO_BYTES = 10**6
+# A gain below this, −400 dB, counts as zero. Its square and inverse would leave floating point.
+LEAST_GAIN = 1e-20
 
 
 def check_channel_size(where: str, tones: int, lines: int) -> None:

@@ -55,7 +55,7 @@ def _doubt(channel: Complexes) -> str | None:
     power = (np.abs(channel[: 1 + len(channel) // 10]) ** 2).sum(axis=0)
     strongest = np.minimum(power.max(axis=0), power.max(axis=1))
     if (strongest > 2 * power.diagonal()).mean() >= 0.5:
-        return "on its lowest tones, crosstalk is stronger than the direct paths. Check the axes or ports."
+        return "on low tones, crosstalk is stronger than the direct paths. Check the axes or ports."
     return None
 
 

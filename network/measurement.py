@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Bools, Complexes, Floats
 from .errors import InputError
+from .limits import LEAST_GAIN
 from .scenario import Direction
 
 # Wide enough for frequencies saved in single precision, and far below the tone spacing.
@@ -56,7 +57,9 @@ def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measur
     frequencies_hz = frequencies_hz[order]
     if (repeated := frequencies_hz[1:][np.diff(frequencies_hz) == 0]).size:
         raise InputError(f"{where}: f lists {repeated[0]:g} twice. Keep one of the two points.")
-    return Measurement(frequencies_hz, channel[order].astype(complex, copy=False))
+    channel = channel[order].astype(complex, copy=False)
+    channel[np.abs(channel) < LEAST_GAIN] = 0
+    return Measurement(frequencies_hz, channel)
 
 
 def resample(

@@ -117,7 +117,7 @@ def minimise_dual(
         temperature = max(heat * scale / units, 1e-300)
         barrier = temperature
         loose = max(0.05, units * heat * 0.1)
-        exact = 1e-9 if tolerance < 1e-4 else 0.02 * tolerance * units / heat
+        exact = 1e-9 if tolerance < 2e-5 else 0.02 * tolerance * units / heat
         # The minimum moves nearly in proportion to the temperature, so aim ahead.
         ahead = point if earlier is None else point + _COOLING * (point - earlier)
         current = trial(space.normalised(np.maximum(ahead, _COOLING * point)))

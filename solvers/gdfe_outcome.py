@@ -16,6 +16,9 @@ from .interior_point import maximise_weighted_rate
 from .run import Outcome, Run
 from .time_sharing import Schedule, best_schedule, linear_schedule
 
+# A line with fewer bits than this in all is lost in the rounding of a determinant.
+_LEAST_BITS = 1e-10
+
 
 def convex_version(instance: Instance) -> Instance:
     """The GDFE with Γ moved into the noise and no bit cap, for the lines that are not dead.
@@ -26,7 +29,7 @@ def convex_version(instance: Instance) -> Instance:
     vectors = link.vectors * np.sqrt(link.scale)[..., None]
     link = replace(link, vectors=vectors, scale=np.ones_like(link.scale))
     convex = replace(instance, link=replace(link, bit_cap=math.inf, whole_bits=False))
-    return convex.without(convex.dead)
+    return convex.without(convex.best_case < _LEAST_BITS)
 
 
 def gdfe_outcome(
@@ -45,7 +48,8 @@ def gdfe_outcome(
     alive = instance.without(~convex.on)
     silence = np.zeros(convex.link.scale.shape)
     if (instance.on & ~convex.on).any() and not instance.summed:
-        proof, point, bound = (instance.on & ~convex.on).astype(float), silence, 0.0
+        proof, point = (instance.on & ~convex.on).astype(float), silence
+        bound = instance.bound(proof, float(proof @ convex.best_case))
     else:
         proof = weights * instance.on
         if instance.summed:

@@ -12,8 +12,8 @@ import numpy as np
 from ..network.jit import F1, F3, F4, I1, I3, OutF1, OutF2, OutI1, kernel
 from ..network.kernels import LN2
 
-# A pattern this many temperatures below the best has a share under 1e-7.
-_NEGLIGIBLE = 16.0
+# A pattern this many temperatures below the best has a share under 1e-13.
+_NEGLIGIBLE = 30.0
 
 
 @kernel
