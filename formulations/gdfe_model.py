@@ -47,9 +47,12 @@ def refuse_if_too_large(problem: Problem) -> None:
     if (size := conic_size(scenario)) > MAX_CONIC_SIZE:
         tones, lines, groups = scenario.shape
         step = scenario.tone_step * int(np.ceil(size / MAX_CONIC_SIZE))
+        cure = f"Set profile.tone_step to {step} or more, or use the method fast."
+        if size / tones > MAX_CONIC_SIZE:
+            cure = "No tone_step is enough. Use the method fast."
         raise UnsupportedError(
             f"problem 18 with {lines} lines in {groups} groups on {tones:,} tones is too large "
-            f"for a conic solver. Set profile.tone_step to {step} or more, or use the method fast."
+            f"for a conic solver. {cure}"
         )
 
 

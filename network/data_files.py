@@ -13,7 +13,8 @@ from .files import atomic_path
 from .line_lists import is_line_header, with_line_list
 from .loading import overridden, ungrouped_scenario
 from .scenario import DIRECTIONS, Scenario
-from .schema import ScenarioSpec, parse
+from .schema import ScenarioSpec
+from .sections import parse
 from .sources import Reading
 from .tables import TABLE_SUFFIXES, read_table
 from .touchstone import TOUCHSTONE_SUFFIX

@@ -9,7 +9,8 @@ import numpy as np
 from .cables import CABLES
 from .errors import InputError, suggest
 from .limits import check_channel_size
-from .schema import ScenarioSpec, parse
+from .schema import ScenarioSpec
+from .sections import parse
 from .sources import Reading
 from .tables import Table, read_table
 

@@ -18,7 +18,8 @@ from .line_lists import with_line_list
 from .measured import measured_fields
 from .profiles import outside_notches, tone_frequencies_hz, tone_power_mw
 from .scenario import Scenario
-from .schema import BinderSpec, ScenarioSpec, parse, plain_key
+from .schema import BinderSpec, ScenarioSpec
+from .sections import parse, plain_key
 from .sources import Reading
 from .tables import TABLE_SUFFIXES
 from .toml_files import read_toml

@@ -11,7 +11,8 @@ import numpy as np
 from .arrays import Floats
 from .loading import build_scenario
 from .scenario import DIRECTIONS, Scenario
-from .schema import ChannelSpec, parse
+from .schema import ChannelSpec
+from .sections import parse
 from .sources import Reading
 
 # Rounding in another maths library moves the fingerprint by about 1e-10.

@@ -12,7 +12,7 @@ from ..formulations.problems import Problem
 from ..formulations.results import Result
 from ..network.bands import BAND_RULES
 from ..network.errors import InputError, UnsupportedError, choose
-from ..network.schema import Number, Section, Text, Whole, one_of, parse
+from ..network.sections import Number, Section, Text, Whole, one_of, parse
 from .capabilities import refuse_unhonoured
 from .finish import finish
 from .run import Outcome, Progress, Run

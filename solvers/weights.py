@@ -27,14 +27,16 @@ class Weights:
         self.on = on
         self.values = on / on.sum()
         self.printed = step_rule == "printed"
-        self._step = step or (1e-6 if self.printed else 0.5)
-        self._steps = np.full(len(on), self._step)
+        self._step = step
+        self._steps = np.full(len(on), step or 0.5)
         self._shortfall = np.zeros(len(on))
         self._count, self._decay = 0, decay
 
     def update(self, bits: Floats) -> None:
         self._count += 1
         if self.printed:
+            # The paper names no step. One that suits the size of the rates gives it a fair chance.
+            self._step = self._step or 1e-3 / max(float(self.values @ bits), 1e-300)
             values = np.maximum(self.values + self._step * (bits[self.on].min() - bits), 0)
         else:
             mean = max(self.values @ bits, 1e-300)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..formulations.gdfe_subsets import MAX_CONIC_SIZE, conic_size
 from ..formulations.problems import Problem, UpstreamPower
 from ..formulations.result_files import library_versions
 from ..formulations.variants import Variant
@@ -63,6 +64,10 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
     for problem in problems:
         if isinstance(problem, UpstreamPower):
             small = small_gdfe(problem) if problem.vectoring == "gdfe" else None
+            if small is not None and conic_size(small.scenario) > MAX_CONIC_SIZE:
+                # Not even one tone fits a conic solver. The row of the model says so.
+                cases.append(_Case(problem, [m for m in methods if everything or m == "model"]))
+                continue
             if everything or small is problem:
                 cases.append(_Case(problem, methods))
             if small is not None and small is not problem:

@@ -13,7 +13,7 @@ from typing import Any
 from ..formulations.problems import make_problem
 from ..formulations.result_files import plain
 from ..network.loading import build_scenario
-from ..network.schema import plain_key
+from ..network.sections import plain_key
 from ..network.sources import Reading
 from .rows import certified_rows, lent_bound, solved_row
 

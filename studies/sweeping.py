@@ -16,7 +16,8 @@ from ..formulations.result_files import plain
 from ..network.errors import InputError, choose
 from ..network.files import write_csv, write_text
 from ..network.loading import Source, overridden, read_document
-from ..network.schema import ScenarioSpec, parse
+from ..network.schema import ScenarioSpec
+from ..network.sections import parse
 from ..solvers.dispatch import METHODS, check_limits
 from ..solvers.run import Progress
 from .reports import prepare_folder
