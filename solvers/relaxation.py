@@ -16,8 +16,10 @@ from .table import Table
 MOST_LISTED = 1_500_000
 # Below this many, Newton's method simply takes the whole table.
 _MOST_WHOLE = 40_000
-_COARSE_TONES, _COARSE_TOLERANCE = 96, 3e-3
-_HEAT_AFTER_COARSE = 3e-4
+_COARSE_TONES = 96
+# The tolerance on the sample, and the first temperature on all tones. Where a rough minimum will
+# do, it pays to work harder on the sample and to start near the last temperature.
+_EXACT_SCHEDULE, _ROUGH_SCHEDULE = (3e-3, 3e-4), (1e-4, 3e-5)
 
 _kept: WeakKeyDictionary[Scenario, dict[int, Table]] = WeakKeyDictionary()
 
@@ -67,7 +69,9 @@ def relax(
     coarse = table.thinned(step)
     if coarse.instance.dead.any() or instance.floors.any():
         return table, minimise_dual(table, run, tolerance)
-    multipliers = minimise_dual(coarse, run, _COARSE_TOLERANCE).multipliers.copy()
+    rough = warm is not None and tolerance > 1e-6
+    coarse_tolerance, heat = _ROUGH_SCHEDULE if rough else _EXACT_SCHEDULE
+    multipliers = minimise_dual(coarse, run, coarse_tolerance).multipliers.copy()
     multipliers[instance.line_count :] *= step
     if warm is not None and (warm[: instance.line_count][instance.on] > 0).all():
         lines = instance.line_count
@@ -78,7 +82,7 @@ def relax(
         )
         multipliers = min(starts, key=lambda z: instance.bound(z[:lines], table.price(z).hard))
 
-    return table, minimise_dual(table, run, tolerance, multipliers, _HEAT_AFTER_COARSE)
+    return table, minimise_dual(table, run, tolerance, multipliers, heat)
 
 
 def proved(pool: Table, dual: Dual, run: Run) -> Dual:
