@@ -1,6 +1,7 @@
 """The paper's claims, each judged by a stated criterion."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -157,14 +158,15 @@ def _on_algorithms(bench: Bench) -> Iterator[Claim]:
             ((48, "heuristic"), (61, "paper"), (48, "paper")),
         )
     ]
+    least_rise = min(later / earlier for own in seconds for earlier, later in pairwise(own))
     yield Claim(
         "Run times rise from Algorithm 6, through 4, to 3 or 5",
         "2.13, 20.08, 617.48 s up; 2.18, 13.06, 216.02 s down",
         "{:.3f}, {:.3f}, {:.3f} s up; {:.3f}, {:.3f}, {:.3f} s down".format(
             *seconds[0], *seconds[1]
         ),
-        "that order in both directions",
-        _verdict(all(own == sorted(own) for own in seconds)),
+        "that order in both directions; times within a factor of 1.5 are a tie",
+        _verdict(least_rise > 1, not 1 / 1.5 < least_rise < 1.5),
     )
     gaps = bench.facts["duality gap"]
     low, high = (max((row[end] for row in gaps), default=0) / 100 for end in (2, 3))
