@@ -12,6 +12,8 @@ from ..network.scenario import Scenario
 
 # Twelve lines in three groups on about eight tones, which take a few seconds.
 _QUICK_CONIC_SIZE = 100
+# With few lines the cones are cheap, and building them in cvxpy is what takes the time.
+_QUICK_CONIC_TONES = 32
 
 
 def chosen_kinds(
@@ -42,7 +44,8 @@ def chosen_problems(
 def small_gdfe(problem: Problem) -> Problem:
     """The convex case of 18, on few enough tones for cvxpy. The problem itself if it is that."""
     scenario = problem.scenario
-    step = min(math.ceil(conic_size(scenario) / _QUICK_CONIC_SIZE), scenario.shape[0])
+    excess = max(conic_size(scenario) / _QUICK_CONIC_SIZE, scenario.shape[0] / _QUICK_CONIC_TONES)
+    step = min(math.ceil(excess), scenario.shape[0])
     if step == 1 and scenario.snr_gap == 1:
         return problem
     return replace(problem, scenario=scenario.thinned(step)._without_gap())
