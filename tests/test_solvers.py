@@ -141,7 +141,7 @@ def test_export_and_certify_commands(p2mp, tmp_path):
 
 
 def test_crosscheck_passes(p2mp):
-    done = p2mp("crosscheck", *TINY, "--json")
+    done = p2mp("crosscheck", *TINY, "--time-limit", "600", "--json")
     problems = json.loads(done.stdout)["problems"]
     assert done.returncode == 0 and {case["problem"] for case in problems} == {18, 34, 40, 48, 61}
     for case in problems:
