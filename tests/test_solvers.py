@@ -141,11 +141,14 @@ def test_export_and_certify_commands(p2mp, tmp_path):
 
 
 def test_crosscheck_passes(p2mp):
-    done = p2mp("crosscheck", *TINY, "--time-limit", "600", "--json")
+    # SCS can take minutes here. It has a smaller test of its own.
+    solvers = ["--solver", "highs,scip,clarabel"]
+    done = p2mp("crosscheck", *TINY, *solvers, "--time-limit", "60", "--json")
     problems = json.loads(done.stdout)["problems"]
     assert done.returncode == 0 and {case["problem"] for case in problems} == {18, 34, 40, 48, 61}
     for case in problems:
-        assert sum(route["bound_mbps"] is not None for route in case["routes"]) >= 3
+        assert len(case["routes"]) >= 2
+        assert all(route["bound_mbps"] is not None for route in case["routes"])
 
 
 @pytest.mark.parametrize(
