@@ -78,7 +78,7 @@ def main() -> None:
             _leave_interrupted()
         raise
     except ValueError as error:
-        from ..network.errors import InputError
+        from ..network.support.errors import InputError
 
         if not isinstance(error, InputError):
             raise

@@ -38,8 +38,8 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     from ..network import InputError
-    from ..network.data_files import key_for
-    from ..network.files import write_text
+    from ..network.lone_files import key_for
+    from ..network.support.files import write_text
 
     if path.exists() and not force:
         raise InputError(f"{path} exists already. Name another file, or add --force.")
@@ -66,8 +66,8 @@ def inspect(
 ) -> None:
     """Show what was understood of a scenario or a channel file."""
     from ..network import save_channel
-    from ..network.data_files import load_data_file
     from ..network.loading import is_data_file
+    from ..network.lone_files import load_data_file
     from ..studies.inspection import describe, plot_channel
     from .views import headline
 

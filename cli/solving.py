@@ -48,7 +48,7 @@ def compare(
 ) -> None:
     """Run every problem and method, with certified gaps and losses."""
     from .. import studies
-    from ..studies.reports import prepare_folder
+    from ..studies.reporting.exhibits import prepare_folder
     from .study_views import show_comparison
 
     loaded = scenario_of(scenario, settings)
@@ -110,8 +110,8 @@ def solve(
     """Solve one problem by one method, and check the result."""
     from .. import solvers
     from ..formulations import make_problem
-    from ..formulations.allocation_files import check_allocation_path
-    from ..network.files import check_writable
+    from ..formulations.results.allocation_files import check_allocation_path
+    from ..network.support.files import check_writable
 
     if out is not None:
         check_writable(out)

@@ -1,7 +1,7 @@
 """What is asked: the problems, their variants and models, and the result type."""
 
-from .constraint_variants import CpePowerLimit, MaxRuns, WireMask
-from .problems import (
+from .base import Usage, Variant
+from .problems.catalogue import (
     DownstreamDirect,
     DownstreamPower,
     Problem,
@@ -10,9 +10,11 @@ from .problems import (
     UpstreamPower,
     make_problem,
 )
-from .result_files import ChangedScenarioError, load_result
-from .results import Certificate, Result
-from .rule_variants import (
+from .results.loading import ChangedScenarioError, load_result
+from .results.result import Certificate, Result
+from .rules import Rules
+from .variants.added_rows import CpePowerLimit, MaxRuns, WireMask
+from .variants.rule_changes import (
     Bands,
     BitCap,
     Guarantees,
@@ -23,8 +25,6 @@ from .rule_variants import (
     WholeBits,
     WireBudgets,
 )
-from .rules import Rules
-from .variants import Usage, Variant
 
 __all__ = [
     "Bands",

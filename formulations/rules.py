@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ..network.arrays import Bools, Floats, Ints
 from ..network.scenario import Scenario
+from ..network.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

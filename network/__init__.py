@@ -1,9 +1,9 @@
 """What is physically there: profiles, cables, channels, groups and vectoring."""
 
-from .data_files import save_channel
-from .errors import ChannelWarning, InputError, UnsupportedError
 from .loading import load_scenario
+from .lone_files import save_channel
 from .scenario import Scenario
+from .support.errors import ChannelWarning, InputError, UnsupportedError
 
 __all__ = [
     "ChannelWarning",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .errors import InputError, choose
 from .scenario import Direction, Scenario
+from .support.arrays import Floats, Ints
+from .support.errors import InputError, choose
 
 BAND_RULES = ("uniform", "equal-rate")
 

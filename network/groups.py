@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Floats, Groups
-from .errors import InputError, suggest
+from .support.arrays import Floats, Groups
+from .support.errors import InputError, suggest
 
 MAX_GROUP_SIZE = 16
 

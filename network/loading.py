@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from .array_files import ARRAY_SUFFIXES
-from .arrays import Floats
-from .binder import line_length_m, upstream_channel
-from .errors import InputError
 from .groups import named_groups, serpentine_groups
-from .limits import check_channel_size
-from .line_lists import with_line_list
-from .measured import measured_fields
-from .profiles import outside_notches, tone_frequencies_hz, tone_power_mw
+from .physics.binder import line_length_m, upstream_channel
+from .physics.profiles import outside_notches, tone_frequencies_hz, tone_power_mw
+from .readers.array_files import ARRAY_SUFFIXES
+from .readers.channel_sources import measured_fields
+from .readers.line_lists import with_line_list
+from .readers.reading import Reading
+from .readers.tables import TABLE_SUFFIXES
+from .readers.toml_files import read_toml
+from .readers.touchstone import TOUCHSTONE_SUFFIX
 from .scenario import Scenario
 from .schema import BinderSpec, ScenarioSpec
-from .sections import parse, plain_key
-from .sources import Reading
-from .tables import TABLE_SUFFIXES
-from .toml_files import read_toml
-from .touchstone import TOUCHSTONE_SUFFIX
+from .support.arrays import Floats
+from .support.errors import InputError
+from .support.limits import check_channel_size
+from .support.sections import parse, plain_key
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

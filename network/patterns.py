@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import IDLE, Ints
+from .support.arrays import IDLE, Ints
 
 
 def pattern_count(groups: Sequence[Sequence[int]]) -> int:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
 from .loading import build_scenario
+from .readers.reading import Reading
 from .scenario import DIRECTIONS, Scenario
 from .schema import ChannelSpec
-from .sections import parse
-from .sources import Reading
+from .support.arrays import Floats
+from .support.sections import parse
 
 # Rounding in another maths library moves the fingerprint by about 1e-10.
 _FINGERPRINT_TOLERANCE = 1e-7

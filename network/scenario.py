@@ -8,10 +8,10 @@ from typing import Literal, Self
 
 import numpy as np
 
-from .arrays import Complexes, Floats, Groups, Ints, frozen
 from .groups import named_groups
-from .profiles import limit_mask_mw, transmit_mask_mw
+from .physics.profiles import limit_mask_mw, transmit_mask_mw
 from .schema import ScenarioSpec
+from .support.arrays import Complexes, Floats, Groups, Ints, frozen
 
 Direction = Literal["upstream", "downstream"]
 DIRECTIONS: tuple[Direction, ...] = ("upstream", "downstream")

@@ -15,10 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from .cables import CABLES, Segment
-from .limits import MAX_LINES
-from .profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES
-from .sections import Number, Section, Text, Whole, as_text, not_bool, one_of
+from .physics.cables import CABLES, Segment
+from .physics.profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES
+from .support.limits import MAX_LINES
+from .support.sections import Number, Section, Text, Whole, as_text, not_bool, one_of
 
 LengthM = Annotated[Number, Field(gt=0, le=20_000)]
 PsdDbmHz = Annotated[Number, Field(ge=-250, le=0)]

@@ -1,8 +1,8 @@
 """How it is answered: solver back ends, the fast decomposition, and the paper's algorithms."""
 
-from .conic import Relaxation, solve_relaxation
-from .dispatch import solve
-from .exchange import export_model, read_solution
-from .shortlist import shortlist
+from .backends.conic import Relaxation, solve_relaxation
+from .lending.shortlist import shortlist
+from .model_files.export import export_model, read_solution
+from .solving import solve
 
 __all__ = ["Relaxation", "export_model", "read_solution", "shortlist", "solve", "solve_relaxation"]

@@ -4,9 +4,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..formulations.problems import Problem
+from ..formulations.problems.catalogue import Problem
 from ..formulations.rules import Rules
-from ..network.errors import UnsupportedError
+from ..network.support.errors import UnsupportedError
 
 _DECOMPOSABLE = {"on", "tiers", "guaranteed_mbps", "band_edges", "bit_cap", "wire_budgets"}
 

@@ -1,11 +1,11 @@
 """Many runs put together."""
 
-from .comparison import Comparison, compare
+from .comparison.study import Comparison, compare
 from .crosschecking import CrossCheck, crosscheck
 from .grouping import Grouping, best_grouping
-from .reproduction import Reproduction, reproduce
+from .reproduction.study import Reproduction, reproduce
 from .rows import Row
-from .sweeping import Sweep, sweep
+from .sweeps.study import Sweep, sweep
 
 __all__ = [
     "Comparison",

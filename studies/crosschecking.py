@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from ..formulations.problems import DownstreamPower, Problem, UpstreamPower
-from ..formulations.result_files import library_versions
-from ..network.errors import InputError, UnsupportedError
+from ..formulations.problems.catalogue import DownstreamPower, Problem, UpstreamPower
+from ..formulations.results.loading import library_versions
 from ..network.patterns import pattern_count
 from ..network.scenario import Scenario
-from ..solvers.conic import solve_relaxation
-from ..solvers.installed import available_solvers, is_conic
-from ..solvers.run import Progress
+from ..network.support.errors import InputError, UnsupportedError
+from ..solvers.backends.conic import solve_relaxation
+from ..solvers.backends.installed import available_solvers, is_conic
+from ..solvers.core.run import Progress
 from .rows import Row, certified_rows, solved_row, within
 from .selection import chosen_problems, small_gdfe
 

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..formulations.problems import Problem, make_problem, problem_class
-from ..formulations.result_files import library_versions, plain
-from ..formulations.results import GAP_ROUNDING, Result, relative_gap
-from ..network.arrays import Groups
-from ..network.errors import UnsupportedError
+from ..formulations.problems.catalogue import Problem, make_problem, problem_class
+from ..formulations.results.loading import library_versions, plain
+from ..formulations.results.result import GAP_ROUNDING, Result, relative_gap
 from ..network.groups import serpentine_groups
 from ..network.loading import line_order
 from ..network.scenario import Scenario
+from ..network.support.arrays import Groups
+from ..network.support.errors import UnsupportedError
 from ..solvers.capabilities import refuse_for_grouping
-from ..solvers.dispatch import check_limits, solve
-from ..solvers.run import Progress, Run
+from ..solvers.core.run import Progress, Run
+from ..solvers.solving import check_limits, solve
 from ..validation.certification import certify
 from ..validation.report import Interval
 
@@ -91,8 +91,8 @@ def best_grouping(
     With a problem for each direction, a grouping is worth the lesser of the two. Sizes differ by at
     most one, unless `free_sizes`.
     """
-    from ..solvers.grouping_search import Search
-    from ..solvers.groupings import allowed_sizes, grouping_count, regrouped
+    from ..solvers.grouping.groupings import allowed_sizes, grouping_count, regrouped
+    from ..solvers.grouping.search import Search
 
     check_limits(gap, time_limit_s)
     posed = _posed(scenario, [problems] if isinstance(problems, int | str) else problems, vectoring)

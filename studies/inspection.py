@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network.arrays import Floats
 from ..network.scenario import DIRECTIONS, Direction, Scenario
+from ..network.support.arrays import Floats
 
 
 def _db(power: Floats) -> Floats:
@@ -60,7 +60,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def plot_channel(scenario: Scenario, path: Path) -> None:
-    from .plotting import line_style, panels, save_figure, styled
+    from .reporting.plotting import line_style, panels, save_figure, styled
 
     mhz, count = scenario.frequencies_hz / 1e6, len(scenario.lines)
     # Break the curves at notches and holes.

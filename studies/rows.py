@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..formulations.problems import Problem
-from ..formulations.results import Result
-from ..network.errors import UnsupportedError
-from ..solvers.dispatch import solve
-from ..solvers.run import Progress
+from ..formulations.problems.catalogue import Problem
+from ..formulations.results.result import Result
+from ..network.support.errors import UnsupportedError
+from ..solvers.core.run import Progress
+from ..solvers.solving import solve
 from ..validation.allocations import as_allocation
 from ..validation.certification import certify_all
 from ..validation.report import Report

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ..formulations.gdfe_subsets import conic_size
-from ..formulations.problems import PROBLEMS, Problem, problem_class
-from ..formulations.variants import Variant
-from ..network.errors import InputError, choose
+from ..formulations.base import Variant
+from ..formulations.models.subsets import conic_size
+from ..formulations.problems.catalogue import PROBLEMS, Problem, problem_class
 from ..network.scenario import Scenario
+from ..network.support.errors import InputError, choose
 
 # Twelve lines in three groups on about eight tones, which take a few seconds.
 _QUICK_CONIC_SIZE = 100

@@ -12,7 +12,9 @@ ROOT = Path(__file__).parent.parent
 
 # Numba misses an edit to a kernel that another file calls, so each version gets its own cache.
 _sources = b"".join(
-    path.read_bytes() for path in sorted(ROOT.glob("[ns]*/*.py")) if b"@kernel" in path.read_bytes()
+    path.read_bytes()
+    for path in sorted(ROOT.glob("[ns]*/*/*.py"))
+    if b"@kernel" in path.read_bytes()
 )
 _cache = Path(tempfile.gettempdir(), f"p2mp-kernels-{hashlib.sha256(_sources).hexdigest()[:12]}")
 os.environ.setdefault("NUMBA_CACHE_DIR", str(_cache))

@@ -9,7 +9,7 @@ import truth
 from scipy.io import savemat
 
 from p2mp.network import ChannelWarning, InputError, load_scenario
-from p2mp.network.files import atomic_path
+from p2mp.network.support.files import atomic_path
 
 SMALL = ("--set", "profile.tone_step=256")
 BINDER = "[binder]\nlengths_m = [20, 30, 40]\n"

@@ -9,7 +9,7 @@ import truth
 from p2mp.formulations import UpstreamFdma, UpstreamPower
 from p2mp.network import UnsupportedError, load_scenario
 from p2mp.solvers import solve
-from p2mp.solvers.mac import decoded_bits, gains_and_harm
+from p2mp.solvers.core.multiple_access import decoded_bits, gains_and_harm
 from p2mp.validation import Allocation, certify
 
 NO_GAP = {"gap_db": 0}

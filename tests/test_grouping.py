@@ -8,8 +8,9 @@ import truth
 
 from p2mp.formulations import make_problem
 from p2mp.network import UnsupportedError, load_scenario
-from p2mp.solvers import grouping_search, solve
-from p2mp.solvers.groupings import (
+from p2mp.solvers import solve
+from p2mp.solvers.grouping import search as grouping_search
+from p2mp.solvers.grouping.groupings import (
     LoneGroups,
     all_groupings,
     allowed_sizes,

@@ -7,10 +7,10 @@ import truth
 from p2mp.formulations import UpstreamFdma, make_problem
 from p2mp.network import load_scenario
 from p2mp.network.bands import band_edges, reference_bits
-from p2mp.network.cables import Segment, transfer_function
 from p2mp.network.groups import serpentine_groups
 from p2mp.network.patterns import all_patterns
-from p2mp.network.vectoring import Link
+from p2mp.network.physics.cables import Segment, transfer_function
+from p2mp.network.vectoring.link import Link
 from p2mp.solvers import solve
 from p2mp.validation import certify, filters
 

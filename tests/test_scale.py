@@ -6,8 +6,11 @@ import pytest
 import truth
 
 import p2mp.formulations as f
-from p2mp.network import InputError, UnsupportedError, jit, load_scenario, vectoring
-from p2mp.solvers import pattern_search, relaxation, solve
+from p2mp.network import InputError, UnsupportedError, load_scenario
+from p2mp.network.support import jit
+from p2mp.network.vectoring import link as vectoring
+from p2mp.solvers import solve
+from p2mp.solvers.fast import pattern_search, relaxation
 from p2mp.studies import compare
 from p2mp.validation import branching, certify, verify
 

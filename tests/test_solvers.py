@@ -9,7 +9,8 @@ import truth
 
 from p2mp.formulations import Bands, UpstreamFdma, UpstreamPower, WholeBits, make_problem
 from p2mp.network import InputError
-from p2mp.solvers import export_model, milp_backends, read_solution, solve
+from p2mp.solvers import export_model, read_solution, solve
+from p2mp.solvers.backends import milp as milp_backends
 from p2mp.validation import certify
 
 AWKWARD = ["Flat 1", "Flat_1", "=1+1", "idle"]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.problems import Problem
-from ..formulations.results import Result
-from ..network.arrays import IDLE, Bools, Floats, Ints
-from ..network.errors import InputError
+from ..formulations.problems.catalogue import Problem
+from ..formulations.results.result import Result
+from ..network.support.arrays import IDLE, Bools, Floats, Ints
+from ..network.support.errors import InputError
 from .report import Check
 
 # For powers that went through a text file.

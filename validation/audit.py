@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.problems import DirectProblem, DownstreamPower, Problem, UpstreamPower
-from ..formulations.results import ACTIVE_BITS
-from ..formulations.variants import Usage
+from ..formulations.base import Usage
+from ..formulations.problems.catalogue import DirectProblem, DownstreamPower, Problem, UpstreamPower
+from ..formulations.results.result import ACTIVE_BITS
 from .allocations import TOLERANCE, Allocation, everywhere, mask_checks, resolve
 from .filters import grouping_matrix
 from .multiple_access import replay

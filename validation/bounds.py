@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..formulations.problems import DownstreamPower, Problem, UpstreamPower
-from ..formulations.results import Certificate
-from ..network.arrays import IDLE, Floats, Ints
+from ..formulations.problems.catalogue import DownstreamPower, Problem, UpstreamPower
+from ..formulations.results.result import Certificate
 from ..network.patterns import pattern_count
+from ..network.support.arrays import IDLE, Floats, Ints
 from . import multiple_access
 from .branching import tone_ceilings
 from .lagrangian import Offer, offer, slot_values

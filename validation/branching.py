@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulations.problems import Problem
-from ..network.arrays import IDLE, Complexes, Floats, Ints
+from ..formulations.problems.catalogue import Problem
+from ..network.support.arrays import IDLE, Complexes, Floats, Ints
 from .filters import downstream_rows, hermitian, upstream_columns
 from .lagrangian import offer, priced_value, slot_values
 from .rates import bits_of

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..formulations.problems import Problem
-from ..formulations.result_files import ChangedScenarioError, load_result
-from ..formulations.results import Result, relative_gap
+from ..formulations.problems.catalogue import Problem
+from ..formulations.results.loading import ChangedScenarioError, load_result
+from ..formulations.results.result import Result, relative_gap
 from ..network.scenario import Scenario
 from .allocations import as_allocation
 from .audit import audit

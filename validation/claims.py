@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.results import GAP_ROUNDING, Result, relative_gap
+from ..formulations.results.result import GAP_ROUNDING, Result, relative_gap
 from .report import Check, Report
 
 # Two routes to one number differ by rounding, which an ill-conditioned channel magnifies.

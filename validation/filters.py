@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.arrays import Complexes, Floats, Ints
 from ..network.scenario import Direction, Scenario
+from ..network.support.arrays import Complexes, Floats, Ints
 
 # A line with less than this share of its signature left cannot be separated from the others.
 INSEPARABLE = 1e-10

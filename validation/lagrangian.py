@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulations.problems import DownstreamPower, Problem
-from ..network.arrays import Floats, Ints
+from ..formulations.problems.catalogue import DownstreamPower, Problem
+from ..network.support.arrays import Floats, Ints
 from .filters import pattern_sinr, precode
 from .rates import bits_of
 

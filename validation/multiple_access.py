@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..formulations.problems import Problem
-from ..network.arrays import Floats, Ints
+from ..formulations.problems.catalogue import Problem
+from ..network.support.arrays import Floats, Ints
 from .allocations import TOLERANCE, Allocation, everywhere, resolve, shaped
 from .filters import grouping_matrix, hermitian, postcoded_sinr, upstream_columns
 from .rates import bits_of

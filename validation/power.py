@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.problems import Problem
-from ..network.arrays import Floats, Ints
+from ..formulations.problems.catalogue import Problem
+from ..network.support.arrays import Floats, Ints
 from .allocations import TOLERANCE
 from .filters import of_active, precode
 from .report import Check

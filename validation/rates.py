@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..formulations.problems import Problem
-from ..network.arrays import Floats, Ints
+from ..formulations.problems.catalogue import Problem
+from ..network.support.arrays import Floats, Ints
 from .filters import pattern_sinr
 
 

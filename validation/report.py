@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..formulations.result_files import plain
-from ..network.arrays import Floats, Ints
+from ..formulations.results.loading import plain
+from ..network.support.arrays import Floats, Ints
 
 
 class Check(NamedTuple):

@@ -1,0 +1,1 @@
+"""The rows that the models are made of, in Pyomo and cvxpy."""

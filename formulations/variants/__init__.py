@@ -1,0 +1,1 @@
+"""The built-in variants, and how files state them."""

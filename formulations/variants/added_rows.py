@@ -1,0 +1,121 @@
+"""The built-in variants that add constraints across tones or lines."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...network.support.arrays import Floats
+from ...network.support.errors import InputError
+from ..base import Usage, Variant
+from ..rules import Rules
+from .rule_changes import PerLine, per_line, refuse_without_tones
+
+if TYPE_CHECKING:
+    from ..problems.catalogue import Problem
+
+# Models keep this far inside a limit on continuous powers, since solvers overshoot a little.
+_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class MaxRuns(Variant):
+    """Each line holds at most `count` runs of consecutive tones."""
+
+    count: int
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        if not isinstance(self.count, Integral) or self.count < 1:
+            raise InputError("max_runs: give a whole number of 1 or more.")
+        refuse_without_tones(self, problem)
+        return rules
+
+    def constrain(self, model: Any, problem: "Problem") -> None:
+        import pyomo.environ as pyo
+
+        first = problem.rules.band_edges.tolist()
+        model.run_starts = pyo.Var(model.units, model.lines, bounds=(0, 1))
+
+        @model.Constraint(model.units, model.lines)
+        def run_starts_where_taken(model: Any, unit: int, line: str) -> Any:
+            before = model.holds[first[unit] - 1, line] if unit else 0
+            return model.run_starts[unit, line] >= model.holds[first[unit], line] - before
+
+        @model.Constraint(model.lines)
+        def few_runs(model: Any, line: str) -> Any:
+            return pyo.quicksum(model.run_starts[unit, line] for unit in model.units) <= self.count
+
+    def check(self, usage: Usage, problem: "Problem") -> str | None:
+        runs = (np.diff(usage.holds.astype(int), axis=0, prepend=0) > 0).sum(axis=0)
+        if runs.max() <= self.count:
+            return None
+        return f"line '{problem.scenario.lines[runs.argmax()]}' holds {runs.max()} runs"
+
+
+@dataclass(frozen=True)
+class CpePowerLimit(Variant):
+    """Each CPE's power, added up over the tones, stays within a limit."""
+
+    power_dbm: PerLine
+    direction = "upstream"
+
+    def _limits_mw(self, problem: "Problem") -> Floats:
+        """Over the tones in use, each of which stands for `tone_step`."""
+        limits_dbm = per_line("cpe_power_dbm", self.power_dbm, problem, 300.0).clip(max=300)
+        return 10 ** (limits_dbm / 10) / problem.scenario.tone_step
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        self._limits_mw(problem)
+        return rules
+
+    def constrain(self, model: Any, problem: "Problem") -> Any:
+        scenario = problem.scenario
+        unit_mw = scenario.mask_mw.mean()
+        masks = scenario.mask_mw / unit_mw
+        limits = np.minimum(self._limits_mw(problem) / unit_mw, 2 * len(masks))
+        if problem.number == 18:
+            return [masks @ model.var_dict["power"] <= limits * (1 - _MARGIN)]
+
+        @model.Constraint(model.lines)
+        def cpe_power_within_limit(model: Any, line: str) -> Any:
+            spent = sum(mask * model.holds[k, line] for k, mask in enumerate(masks.tolist()))
+            return spent <= float(limits[scenario.lines.index(line)])
+
+        return None
+
+    def check(self, usage: Usage, problem: "Problem") -> str | None:
+        over = usage.power_mw.sum(axis=0) / self._limits_mw(problem)
+        if over.max() <= 1 + 1e-8:
+            return None
+        line = problem.scenario.lines[over.argmax()]
+        return f"line '{line}' is {10 * np.log10(over.max()):.3g} dB above its power limit"
+
+
+@dataclass(frozen=True)
+class WireMask(Variant):
+    """In 48, the power on each wire stays under the limit mask. 61 meets that by itself."""
+
+    direction = "downstream"
+
+    def constrain(self, model: Any, problem: "Problem") -> None:
+        import pyomo.environ as pyo
+
+        if problem.number != 48:
+            return
+        limit_mw = problem.scenario.limit_mask_mw.tolist()
+
+        @model.Constraint(model.wire_power_mw.index_set())
+        def wire_within_limit_mask(model: Any, k: int, g: int) -> Any:
+            if model.wire_power_mw[k, g].polynomial_degree() == 0:
+                return pyo.Constraint.Skip
+            return model.wire_power_mw[k, g] / limit_mw[k] <= 1 - _MARGIN
+
+    def check(self, usage: Usage, problem: "Problem") -> str | None:
+        if usage.wire_power_mw is None:
+            return None
+        over = usage.wire_power_mw / problem.scenario.limit_mask_mw[:, None]
+        if over.max() <= 1 + 1e-9:
+            return None
+        tone, group = np.unravel_index(over.argmax(), over.shape)
+        return f"on tone {tone}, group {group} is {10 * np.log10(over.max()):.3g} dB above the mask"

@@ -1,0 +1,174 @@
+"""The built-in variants that change a problem's rules, and so keep it decomposable by tone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...network.bands import band_edges
+from ...network.groups import line_index
+from ...network.support.arrays import Floats
+from ...network.support.errors import InputError, UnsupportedError
+from ..base import Variant
+from ..rules import Rules
+
+if TYPE_CHECKING:
+    from ..problems.catalogue import Problem
+
+# By line name, or one for each line in order, or one for all.
+PerLine = Mapping[str, float] | Sequence[float] | float
+
+
+def per_line(field: str, values: Any, problem: "Problem", default: float) -> Floats:
+    lines = problem.scenario.lines
+    result = np.full(len(lines), default, dtype=float)
+    try:
+        if isinstance(values, Mapping):
+            result[[line_index(field, str(name), lines) for name in values]] = list(values.values())
+        elif np.shape(values) in ((), result.shape):
+            result[:] = values
+        else:
+            raise InputError(f"{field}: give {len(lines)} values, or give them by line name.")
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{field}: give numbers, by line name or one for each line.") from None
+    if np.isnan(result).any():
+        raise InputError(f"{field}: a value is NaN. Give numbers.")
+    return result
+
+
+def _weights(field: str, values: Any, problem: "Problem") -> Floats:
+    weights = per_line(field, values, problem, 1.0)
+    if not ((weights >= 1e-6) & (weights <= 1e6)).all():
+        raise InputError(f"{field}: keep each between 1e-6 and 1e6. To drop a line, switch it off.")
+    return weights
+
+
+def _with_objective(rules: Rules, objective: Any) -> Rules:
+    if rules.objective != "max-min":
+        raise InputError("variants: two of them set the objective. Keep one.")
+    return replace(rules, objective=objective)
+
+
+def refuse_without_tones(variant: Variant, problem: "Problem") -> None:
+    if problem.number == 18:
+        raise UnsupportedError(
+            f"the variant {variant.name} limits who holds a tone, and in problem 18 lines share "
+            "tones. Use problem 34."
+        )
+
+
+@dataclass(frozen=True)
+class Tiers(Variant):
+    """Maximise the least rate divided by each line's weight. Lines not named weigh 1."""
+
+    weights: PerLine
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        return replace(rules, tiers=rules.tiers * _weights("tiers", self.weights, problem))
+
+
+@dataclass(frozen=True)
+class Guarantees(Variant):
+    """Some lines must get at least these rates."""
+
+    rates_mbps: PerLine
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        rates_mbps = per_line("guaranteed_mbps", self.rates_mbps, problem, 0.0)
+        if not ((rates_mbps >= 0) & np.isfinite(rates_mbps)).all():
+            raise InputError("guaranteed_mbps: give finite rates of 0 or more.")
+        return replace(rules, guaranteed_mbps=np.maximum(rules.guaranteed_mbps, rates_mbps))
+
+
+@dataclass(frozen=True)
+class WeightedSum(Variant):
+    """Maximise the sum of the rates, each times its weight and its tier."""
+
+    weights: PerLine = 1.0
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        tiers = rules.tiers * _weights("weights", self.weights, problem)
+        return replace(_with_objective(rules, "sum"), tiers=tiers)
+
+
+@dataclass(frozen=True)
+class Lexicographic(Variant):
+    """Maximise the least rate, then the next, and so on, so that no line's slack is wasted."""
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        return _with_objective(rules, "lexicographic")
+
+
+@dataclass(frozen=True)
+class LinesOff(Variant):
+    """These lines send nothing and ask for nothing. They stay wired, so their noise stays too."""
+
+    lines: Sequence[str]
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        names = [self.lines] if isinstance(self.lines, str | int) else self.lines
+        on = rules.on.copy()
+        on[[line_index("off", str(name), problem.scenario.lines) for name in names]] = False
+        return replace(rules, on=on)
+
+
+@dataclass(frozen=True)
+class BitCap(Variant):
+    """No tone carries more than this many bits."""
+
+    bits: float
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        if not isinstance(self.bits, Real) or not 0 < float(self.bits) <= 64:
+            raise InputError("bit_cap: give a number of bits above 0 and up to 64.")
+        return replace(rules, bit_cap=min(rules.bit_cap, float(self.bits)))
+
+
+@dataclass(frozen=True)
+class WholeBits(Variant):
+    """Each tone's bits are rounded down."""
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        return replace(rules, whole_bits=True)
+
+
+@dataclass(frozen=True)
+class Bands(Variant):
+    """All tones of a band take one pattern. Give a `count` and a `rule`, or the dividing edges."""
+
+    count: int | None = None
+    rule: str = "uniform"
+    edges_hz: Sequence[float] | None = None
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        refuse_without_tones(self, problem)
+        scenario, tones_hz = problem.scenario, problem.scenario.frequencies_hz
+        if len(rules.band_edges) <= len(tones_hz):
+            raise InputError("variants: two of them set the bands. Keep one.")
+        if isinstance(self.count, Integral) and self.edges_hz is None:
+            edges = band_edges(scenario, problem.direction, int(self.count), self.rule)
+        elif self.count is None and self.edges_hz is not None:
+            inner = np.searchsorted(tones_hz, self.edges_hz)
+            if (
+                not ((inner > 0) & (inner < len(tones_hz))).any()
+                and max(self.edges_hz, default=0) < 1e6
+            ):
+                raise InputError("band_edges_hz: no edge is among the tones. Give them in Hz.")
+            edges = np.unique([0, *inner, len(tones_hz)])
+        else:
+            raise InputError("bands: give either a whole number of bands, or their edges in Hz.")
+        return replace(rules, band_edges=edges)
+
+
+@dataclass(frozen=True)
+class WireBudgets(Variant):
+    """In 48, budgets count the true power on the wire. Under the ZF precoder they always do."""
+
+    direction = "downstream"
+
+    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+        return replace(rules, wire_budgets=problem.vectoring == "thp")

@@ -1,0 +1,1 @@
+"""Cables, binders and profiles: what a modelled channel is made from."""

@@ -1,0 +1,213 @@
+"""Finds the channel and its frequencies among a file's arrays, and never guesses silently."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..physics.profiles import TONE_SPACING_HZ
+from ..scenario import Direction
+from ..schema import ChannelSpec
+from ..support.arrays import Complexes, Floats
+from ..support.errors import InputError
+from ..support.limits import MAX_TONES, check_channel_size
+from .array_files import Stored, opened_arrays
+from .frequency_units import in_hz
+from .measurement import Measurement, checked_measurement
+from .reading import Reading
+
+# A channel that p2mp saves says which direction it is.
+DIRECTION_MARK = "p2mp_downstream"
+_FREQUENCY_NAME = re.compile(r"(f|freq\w*|f_?[kmg]?hz|tones?\w*)", re.IGNORECASE)
+_TONE_FIRST, _TONE_LAST = "tone,rx,tx", "rx,tx,tone"
+
+
+def read_channel(spec: ChannelSpec, direction: Direction, reading: Reading) -> Measurement:
+    source, key = getattr(spec, direction), f"channel.{direction}"
+    if isinstance(source, Mapping):
+        measured = _from_mapping(source, spec, reading, key)
+    else:
+        path, where = reading.path(key, source), f"{key}: {source}"
+        with opened_arrays(path, where) as stored:
+            numpy = path.suffix.lower() in (".npz", ".npy")
+            measured = _Finder(stored, spec, direction, reading, where).measurement(numpy)
+    if direction == "downstream" and spec.downstream_conjugate_transposed:
+        return Measurement(measured.frequencies_hz, measured.channel.conj().transpose(0, 2, 1))
+    return measured
+
+
+def _from_mapping(
+    arrays: Mapping[str, Any], spec: ChannelSpec, reading: Reading, key: str
+) -> Measurement:
+    if set(arrays) != {"H", "f"}:
+        raise InputError(f"{key}: give a path, or from Python a mapping with the arrays H and f.")
+    channel = np.asarray(arrays["H"])
+    channel = _tone_first(channel, spec.axes) if spec.axes and channel.ndim == 3 else channel
+    measured = checked_measurement(channel, arrays["f"], key)
+    check_channel_size(key, *measured.channel.shape[:2])
+    return Measurement(in_hz(measured.frequencies_hz, "f", spec, reading, key), measured.channel)
+
+
+def _tone_first(channel: Complexes, axes: str) -> Complexes:
+    return channel.transpose([axes.split(",").index(axis) for axis in ("tone", "rx", "tx")])
+
+
+def _leaf(item: Stored) -> str:
+    return item.name.rpartition(".")[2]
+
+
+def _is_vector(item: Stored) -> bool:
+    return item.numeric and math.prod(item.shape) == max(item.shape, default=1)
+
+
+def _direct_paths_lead(channel: Complexes) -> bool:
+    strongest = np.abs(channel).argmax(axis=1)
+    return bool((strongest == np.arange(channel.shape[1])).mean() > 0.9)
+
+
+class _Finder:
+    def __init__(
+        self,
+        stored: list[Stored],
+        spec: ChannelSpec,
+        direction: Direction,
+        reading: Reading,
+        where: str,
+    ) -> None:
+        self.stored, self.spec, self.reading, self.where = stored, spec, reading, where
+        self.direction: Direction = direction
+
+    def fault(self, text: str) -> InputError:
+        held = ", ".join(map(str, self.stored[:30])) + ", …" * (len(self.stored) > 30)
+        return InputError(f"{self.where}: {text} The file holds: {held or 'nothing'}.")
+
+    def named(self, key: str) -> Stored | None:
+        if (name := getattr(self.spec, key)) is None:
+            return None
+        name = name.strip("/").replace("/", ".")
+        for same in (
+            lambda item: item.name == name,
+            lambda item: _leaf(item).lower() == name.lower(),
+        ):
+            if len(found := [item for item in self.stored if item.numeric and same(item)]) == 1:
+                return found[0]
+        raise self.fault(f"channel.{key} names '{name}', which is not one array of numbers in it.")
+
+    def measurement(self, numpy: bool) -> Measurement:
+        for mark in self.stored:
+            if mark.name == DIRECTION_MARK and math.prod(mark.shape) == 1:
+                saved = "downstream" if mark.load().item() else "upstream"
+                if saved != self.direction:
+                    raise self.fault(f"it was saved as {saved}. Name it as channel.{saved}.")
+        item = self.channel()
+        # MATLAB drops trailing axes of length 1, from one line's K×1×1 or one tone's N×N×1.
+        shape = (math.prod(item.shape), 1, 1) if _is_vector(item) else (*item.shape, 1)[:3]
+        layouts = [_TONE_FIRST] if _is_vector(item) else self.layouts(item, shape)
+        tones = shape[layouts[0].split(",").index("tone")]
+        check_channel_size(self.where, tones, shape[layouts[0].split(",").index("rx")])
+        name, frequencies = self.frequencies(item, tones)
+        channel = item.load().reshape(shape)
+        # NumPy's users are told to put the tone first. Trust that, unless the numbers differ.
+        if len(layouts) > 1 and (not numpy or _direct_paths_lead(_tone_first(channel, _TONE_LAST))):
+            raise self.fault(
+                f'all axes of {item.name} are alike. Set channel.axes to "{_TONE_FIRST}" or '
+                f'"{_TONE_LAST}".'
+            )
+        if self.spec.axes is None and (len(layouts) > 1 or layouts[0] != _TONE_FIRST):
+            self.reading.note(f"{self.where}: the axes of {item.name} are read as {layouts[0]}.")
+        measured = checked_measurement(_tone_first(channel, layouts[0]), frequencies, self.where)
+        if name is None:
+            return measured
+        return Measurement(
+            in_hz(measured.frequencies_hz, name, self.spec, self.reading, self.where),
+            measured.channel,
+        )
+
+    def channel(self) -> Stored:
+        key = f"{self.direction}_variable"
+        if item := self.named(key):
+            return item
+        numeric = [item for item in self.stored if item.numeric]
+        cubes = [item for item in numeric if len(item.shape) == 3 and len(set(item.shape)) < 3]
+        found = [item for item in numeric if item.name == "H"] or cubes
+        found = found or [item for item in numeric if _leaf(item).lower() == "h"]
+        if len(found) > 1:
+            names = " or ".join(item.name for item in found)
+            raise self.fault(f"the channel could be {names}. Set channel.{key}.")
+        if not found:
+            raise self.fault(
+                f"no array is K×N×N or N×N×K. If one is the channel, set channel.{key}."
+            )
+        if found[0].name != "H" or len(cubes) > 1:
+            self.reading.note(
+                f"{self.where}: {found[0].name} is read as the {self.direction} channel."
+            )
+        return found[0]
+
+    def layouts(self, item: Stored, shape: tuple[int, ...]) -> list[str]:
+        def square(axes: str) -> bool:
+            return (
+                len(
+                    {
+                        size
+                        for axis, size in zip(axes.split(","), shape, strict=True)
+                        if axis != "tone"
+                    }
+                )
+                == 1
+            )
+
+        tried = [self.spec.axes] if self.spec.axes else [_TONE_FIRST, _TONE_LAST]
+        if len(item.shape) > 3 or not (layouts := list(filter(square, tried))):
+            raise self.fault(
+                f"{item.name} does not have the axes {' or '.join(tried)}, with as many receivers "
+                "as transmitters. Save it so, or set channel.axes."
+            )
+        return layouts
+
+    def frequencies(self, channel: Stored, tones: int) -> tuple[str | None, Floats]:
+        """The name of the axis and its values. No name means that they are in Hz already."""
+        spec = self.spec
+        if spec.first_tone is not None:
+            return None, (spec.first_tone + np.arange(tones)) * (
+                spec.tone_spacing_hz or TONE_SPACING_HZ
+            )
+        if spec.frequency_file is None:
+            return self.axis(channel, tones)
+        where = f"channel.frequency_file: {spec.frequency_file}"
+        with opened_arrays(
+            self.reading.path("channel.frequency_file", spec.frequency_file), where
+        ) as stored:
+            return _Finder(stored, spec, self.direction, self.reading, where).axis(channel, tones)
+
+    def axis(self, channel: Stored, tones: int) -> tuple[str, Floats]:
+        if not (item := self.named("frequency_variable")):
+            vectors = [
+                v for v in self.stored if _is_vector(v) and v.kind != "c" and v is not channel
+            ]
+            vectors = [
+                v for v in vectors if math.prod(v.shape) == tones and v.name != DIRECTION_MARK
+            ]
+            beside = [
+                v for v in vectors if v.name.rpartition(".")[0] == channel.name.rpartition(".")[0]
+            ]
+            vectors = beside or vectors
+            found = [v for v in vectors if _leaf(v) == "f"]
+            found = found or [v for v in vectors if _FREQUENCY_NAME.fullmatch(_leaf(v))] or vectors
+            if len(found) > 1:
+                names = " or ".join(v.name for v in found)
+                raise self.fault(
+                    f"the frequencies could be {names}. Set channel.frequency_variable."
+                )
+            if not found:
+                raise self.fault(
+                    f"no row or column has the {tones} frequencies of {channel.name}. Add one, or "
+                    "set channel.first_tone or channel.frequency_file."
+                )
+            if (item := found[0]).name != "f":
+                self.reading.note(f"{self.where}: {item.name} is read as the frequencies.")
+        if math.prod(item.shape) > MAX_TONES:
+            raise self.fault(f"{item.name} is too long for the {tones} frequencies of the channel.")
+        return item.name, item.load()

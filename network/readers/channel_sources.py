@@ -1,0 +1,149 @@
+"""From a scenario's [channel] to arrays on its tones."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..physics.profiles import outside_notches, tone_power_mw
+from ..scenario import DIRECTIONS, Direction
+from ..schema import ChannelSpec, ProfileSpec
+from ..support.arrays import Complexes, Floats
+from ..support.errors import ChannelWarning, InputError
+from ..support.limits import check_channel_size
+from .channel_arrays import read_channel
+from .measurement import Measurement, resample
+from .reading import Reading
+from .tone_tables import on_tones, read_curves
+from .touchstone import read_touchstone
+
+
+def measured_fields(
+    spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
+) -> dict[str, Any]:
+    """Those fields of a `Scenario` that the files settle."""
+    if spec.direct_bits is not None:
+        return _from_bits(spec, profile, reading)
+    if spec.hlog is not None:
+        fields = _from_hlog(spec, profile, tones_hz, reading)
+    elif spec.touchstone is not None:
+        fields = _from_matrices(read_touchstone(spec, reading), "touchstone", profile, tones_hz)
+    else:
+        given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
+        matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
+        fields = _from_matrices(matrices, None, profile, tones_hz)
+    for doubt in dict.fromkeys(filter(None, (_doubt(fields[d]) for d in DIRECTIONS))):
+        _warn(f"channel: {doubt}")
+    return fields
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, ChannelWarning, stacklevel=2)
+
+
+def _doubt(channel: Complexes) -> str | None:
+    """What is physically implausible. No certificate would catch it."""
+    direct = np.einsum("knn->kn", channel)
+    gain = np.abs(direct)
+    if not direct.imag.any() and gain.max() > 1.5 and np.median(direct.real) < 0:
+        return "its values are real and negative, and look like dB. H must be the linear gain."
+    if gain.max() > 1.01:
+        return (
+            f"a line gains {20 * np.log10(gain.max()):.1f} dB, which no cable can. Check that H is "
+            "a linear voltage gain, and that no loss in dB has lost its sign."
+        )
+    power = (np.abs(channel[: 1 + len(channel) // 10]) ** 2).sum(axis=0)
+    strongest = np.minimum(power.max(axis=0), power.max(axis=1))
+    if (strongest > 2 * power.diagonal()).mean() >= 0.5:
+        return "on low tones, crosstalk is stronger than the direct paths. Check the axes or ports."
+    return None
+
+
+def _no_tones(key: str, frequencies_hz: Floats, tones_hz: Floats) -> InputError:
+    return InputError(
+        f"channel.{key}: its {len(frequencies_hz):,} frequencies run from "
+        f"{frequencies_hz.min():g} to "
+        f"{frequencies_hz.max():g} Hz, and cover none of the tones from {tones_hz[0]:g} to "
+        f"{tones_hz[-1]:g} Hz. Check channel.frequency_unit and profile.name."
+    )
+
+
+def _from_matrices(
+    given: dict[Direction, Measurement], key: str | None, profile: ProfileSpec, tones_hz: Floats
+) -> dict[str, Any]:
+    if len(counts := {measured.channel.shape[1] for measured in given.values()}) > 1:
+        raise InputError(
+            "channel: upstream and downstream have different numbers of lines. "
+            "Name two measurements of the same binder."
+        )
+    for direction, measured in given.items():
+        if not (covered := measured.covers(tones_hz)).any():
+            raise _no_tones(key or direction, measured.frequencies_hz, tones_hz)
+        tones_hz = tones_hz[covered]
+    tones_hz = tones_hz[:: profile.tone_step]
+    check_channel_size("channel", len(tones_hz), counts.pop())
+    channels, coarse = {}, set()
+    for direction, measured in given.items():
+        channels[direction], lost = resample(measured, tones_hz, direction)
+        coarse |= {key or direction} if lost else set()
+    for name in sorted(coarse):
+        _warn(
+            f"channel.{name}: the frequency grid is too coarse to follow the phase. Between its "
+            "points, magnitudes hold but phases are uncertain."
+        )
+    mirrored = next(iter(channels.values())).transpose(0, 2, 1)
+    return {"frequencies_hz": tones_hz, **dict.fromkeys(DIRECTIONS, mirrored), **channels}
+
+
+def _from_hlog(
+    spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
+) -> dict[str, Any]:
+    curves = read_curves(spec, "hlog", reading)
+    found = {d: [on_tones(own[d], tones_hz) for own in curves.values()] for d in DIRECTIONS}
+    known = np.any([~np.isnan(hlog_db) for d in DIRECTIONS for hlog_db, _ in found[d]], axis=0)
+    if not known.any():
+        raise _no_tones("hlog", next(iter(curves.values()))["upstream"].frequencies_hz, tones_hz)
+    kept = np.flatnonzero(known)[:: profile.tone_step]
+    check_channel_size("channel.hlog", len(kept), len(curves))
+    reading.note("channel.hlog: it has no crosstalk, and a line carries nothing in its holes.")
+    fields: dict[str, Any] = {"frequencies_hz": tones_hz[kept], "lines": tuple(curves)}
+    for direction in DIRECTIONS:
+        gain = np.nan_to_num(
+            10 ** (np.stack([hlog_db[kept] for hlog_db, _ in found[direction]], 1) / 20)
+        )
+        fields[direction] = gain[..., None] * np.eye(len(curves), dtype=complex)
+        noise_dbm_hz = np.full(gain.shape, profile.noise_dbm_hz)
+        for n, (_, noise) in enumerate(found[direction]):
+            if noise is not None and (heard := ~np.isnan(noise)).any():
+                # Upstream a line's noise reaches its whole group, also on tones in its own holes.
+                noise_dbm_hz[:, n] = np.interp(tones_hz[kept], tones_hz[heard], noise[heard])
+            else:
+                reading.note(
+                    "channel.hlog: lines without quiet-line noise get profile.noise_dbm_hz."
+                )
+        fields[f"{direction}_noise_mw"] = tone_power_mw(noise_dbm_hz)
+    return fields
+
+
+def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> dict[str, Any]:
+    """The table's own rows are the tones: bits already hold mask, gap and noise."""
+    curves = read_curves(spec, "direct_bits", reading)
+    grid_hz = np.unique(
+        np.concatenate([c.frequencies_hz for own in curves.values() for c in own.values()])
+    )
+    check_channel_size("channel.direct_bits", len(grid_hz), 1)
+    bits = np.zeros((2, len(grid_hz), len(curves)))
+    for n, own in enumerate(curves.values()):
+        for table, direction in zip(bits, DIRECTIONS, strict=True):
+            curve = own[direction]
+            table[np.searchsorted(grid_hz, curve.frequencies_hz), n] = np.nan_to_num(curve.values)
+    kept = np.flatnonzero(outside_notches(grid_hz, profile.notches))[:: profile.tone_step]
+    if not kept.size:
+        raise InputError("profile.notches: they leave no tone. Narrow them.")
+    unknown = np.broadcast_to(0j, (len(kept), len(curves), len(curves)))
+    return {
+        "frequencies_hz": grid_hz[kept],
+        "lines": tuple(curves),
+        **dict.fromkeys(DIRECTIONS, unknown),
+        "_given_bits": bits[:, kept],
+    }

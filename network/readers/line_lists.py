@@ -1,0 +1,133 @@
+"""A table of lines, turned into the scenario keys that say the same."""
+
+import difflib
+import re
+from typing import Any
+
+import numpy as np
+
+from ..physics.cables import CABLES
+from ..schema import ScenarioSpec
+from ..support.errors import InputError, suggest
+from ..support.limits import check_channel_size
+from ..support.sections import parse
+from .reading import Reading
+from .tables import Table, read_table
+
+_METRES_PER = {
+    "": 1.0,
+    "m": 1.0,
+    "metres": 1.0,
+    "meters": 1.0,
+    "km": 1e3,
+    "ft": 0.3048,
+    "feet": 0.3048,
+}
+_LENGTH = r"(?:line_|loop_)?length(?:_in)?(?:_(\w+))?"
+_COLUMNS = {
+    "name": r"(line_)?name|line|line_id|id|customer|cpe",
+    "cable": r"cable(_type)?",
+    "group": r"group",
+    "tier": r"tier",
+}
+
+
+def is_line_header(words: list[str]) -> bool:
+    # With a wrong delimiter, the whole header would pass for a length in some odd unit.
+    units = [match[1] or "" for word in words if (match := re.fullmatch(_LENGTH, word))]
+    return bool(units) and (len(list(filter(None, words))) > 1 or units[0] in _METRES_PER)
+
+
+def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
+    """The same scenario with `binder.file` written out, so that a result stands without it."""
+    if spec.binder is None or spec.binder.file is None:
+        return spec
+    path, where = reading.path("binder.file", spec.binder.file), f"binder.file: {spec.binder.file}"
+    table = read_table(path, where, reading, is_line_header, "name and length_m", spec.binder.sheet)
+    check_channel_size(where, 1, len(table.rows))
+    columns = {key: table.column(pattern) for key, pattern in _COLUMNS.items()}
+    _report_other_columns(table, [table.column(_LENGTH), *columns.values()], reading)
+
+    document = spec.model_dump(exclude_none=True)
+    binder = document["binder"] = spec.binder.model_dump(
+        exclude_none=True, exclude={"file", "sheet"}
+    )
+    cables = _cables(table, columns["cable"], spec.binder.cable)
+    binder["line"] = [
+        {"segments": [{"cable": cable, "length_m": length_m}]}
+        for cable, length_m in zip(cables, _lengths_m(table, reading), strict=True)
+    ]
+    names = spec.lines or [str(n + 1) for n in range(len(table.rows))]
+    if columns["name"] is not None and spec.lines is None:
+        names = document["lines"] = _names(table, columns["name"])
+    if columns["group"] is not None and spec.groups is not None:
+        reading.note(f"{where}: the scenario sets `groups`, so the column of groups is unused.")
+    elif columns["group"] is not None:
+        document["groups"] = _groups(table, columns["group"], list(names))
+    if columns["tier"] is not None:
+        variants: dict[str, Any] = document.setdefault("variants", {})
+        if "tiers" in variants:
+            raise InputError(f"{where}: it has tiers, and so has [variants]. Keep one of the two.")
+        if ((tiers := np.nan_to_num(table.numbers(columns["tier"]), nan=1)) != 1).any():
+            variants["tiers"] = tiers.tolist()
+    return parse(ScenarioSpec, document)
+
+
+def _report_other_columns(table: Table, used: list[int | None], reading: Reading) -> None:
+    for index, word in enumerate(table.words):
+        if index not in used and any(table.texts(index)):
+            missing = [key for key, pattern in _COLUMNS.items() if table.column(pattern) is None]
+            if near := difflib.get_close_matches(word, missing, n=1, cutoff=0.74):
+                raise InputError(
+                    f"{table.where}: the column '{table.headings[index]}' is unknown. Did "
+                    f"you mean '{near[0]}'?"
+                )
+            reading.note(f"{table.where}: the column '{table.headings[index]}' is unused.")
+
+
+def _lengths_m(table: Table, reading: Reading) -> list[float]:
+    column = table.column(_LENGTH)
+    assert column is not None
+    unit = re.sub(_LENGTH, r"\1", table.words[column])
+    if unit not in _METRES_PER:
+        raise InputError(
+            f"{table.where}: the unit of '{table.headings[column]}' is unknown. Use m, km or ft."
+        )
+    if not unit:
+        reading.note(f"{table.where}: lengths are read as metres.")
+    lengths_m = table.numbers(column, unit or "m", required=True) * _METRES_PER[unit]
+    for row in np.flatnonzero((lengths_m <= 0) | (lengths_m > 20_000)).tolist():
+        raise table.fault(row, column, "will not do. Give a length above 0 and up to 20 km.")
+    return lengths_m.tolist()
+
+
+def _names(table: Table, column: int) -> list[str]:
+    names = table.texts(column)
+    for row, name in enumerate(names):
+        if not name or name in names[:row]:
+            raise table.fault(row, column, "will not do. Give each line a name of its own.")
+        if re.fullmatch(r"(grand |sub)?totals?:?|sum:?", name.lower()):
+            raise table.fault(row, column, "looks like a total, not a line. Remove or rename it.")
+    return names
+
+
+def _cables(table: Table, column: int | None, default: str) -> list[str]:
+    known = {name.lower(): name for name in CABLES} | {"": default}
+    cables = [""] * len(table.rows) if column is None else table.texts(column)
+    for row, cable in enumerate(cables):
+        if cable.lower() not in known:
+            raise table.fault(row, column or 0, f"is unknown. {suggest(cable, CABLES)}")
+    return [known[cable.lower()] for cable in cables]
+
+
+def _groups(table: Table, column: int, names: list[str]) -> list[list[str]]:
+    labels = [
+        re.sub(r"^0*(\d+)[.,]0+$|^0+(?=\d)", r"\1", text.lower()) for text in table.texts(column)
+    ]
+    if "" in labels:
+        raise table.fault(labels.index(""), column, "will not do. Give every line a group.")
+    # Sorted, since THP follows the order of the groups, which should not hang on that of the rows.
+    order = sorted(set(labels), key=lambda label: (len(label), label))
+    return [
+        [name for name, own in zip(names, labels, strict=False) if own == label] for label in order
+    ]

@@ -1,0 +1,94 @@
+"""A channel as it was measured, and its interpolation onto the tones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..scenario import Direction
+from ..support.arrays import Bools, Complexes, Floats
+from ..support.errors import InputError
+from ..support.limits import LEAST_GAIN
+
+# Wide enough for frequencies saved in single precision, and far below the tone spacing.
+SAME_FREQUENCY_HZ = 50.0
+# Far above any cable, yet low enough that no rate overflows.
+_HIGHEST_GAIN = 1e6
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """H[point, receiver, transmitter] at rising frequencies."""
+
+    frequencies_hz: Floats
+    channel: Complexes
+
+    def covers(self, tones_hz: Floats) -> Bools:
+        low_hz, high_hz = self.frequencies_hz[[0, -1]]
+        return (tones_hz > low_hz - SAME_FREQUENCY_HZ) & (tones_hz < high_hz + SAME_FREQUENCY_HZ)
+
+
+def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measurement:
+    channel, frequencies_hz = np.asarray(channel), np.asarray(frequencies_hz)
+    if channel.dtype.kind not in "iufc" or frequencies_hz.dtype.kind not in "iuf":
+        raise InputError(f"{where}: H must hold numbers, and f real numbers.")
+    if frequencies_hz.size == 0 or max(frequencies_hz.shape, default=1) != frequencies_hz.size:
+        raise InputError(f"{where}: f has shape {frequencies_hz.shape}. Save a row or a column.")
+    frequencies_hz = frequencies_hz.astype(float).ravel()
+    points = len(frequencies_hz)
+    # MATLAB drops trailing axes of length 1, so one line's K×1×1 arrives as K×1.
+    if channel.shape in ((points,), (points, 1)):
+        channel = channel.reshape(points, 1, 1)
+    if channel.ndim != 3 or channel.shape[0] != points or channel.shape[1] != channel.shape[2]:
+        raise InputError(
+            f"{where}: H has shape {channel.shape}, and f has {points} points. "
+            f"Save H[tone, receiver, transmitter], of shape ({points}, N, N)."
+        )
+    for name, values in (("H", channel), ("f", frequencies_hz)):
+        if not np.isfinite(values).all():
+            index = np.argwhere(~np.isfinite(values))[0].tolist()
+            raise InputError(
+                f"{where}: {name}{index} is NaN or infinite (indices count from 0). "
+                "Remove that frequency point, or replace the value."
+            )
+    if np.abs(channel).max(initial=0) > _HIGHEST_GAIN or np.abs(frequencies_hz).max() > 1e15:
+        raise InputError(f"{where}: H or f has values that no binder has. Check the file.")
+    order = np.argsort(frequencies_hz, kind="stable")
+    frequencies_hz = frequencies_hz[order]
+    if (repeated := frequencies_hz[1:][np.diff(frequencies_hz) == 0]).size:
+        raise InputError(f"{where}: f lists {repeated[0]:g} twice. Keep one of the two points.")
+    channel = channel[order].astype(complex, copy=False)
+    channel[np.abs(channel) < LEAST_GAIN] = 0
+    return Measurement(frequencies_hz, channel)
+
+
+def resample(
+    measured: Measurement, tones_hz: Floats, direction: Direction
+) -> tuple[Complexes, bool]:
+    """The channel on covered tones, and whether the grid was too coarse to follow the phase.
+
+    Magnitude and phase are interpolated apart. Crosstalk turns with the line that it travels
+    along, so its phase is interpolated relative to that line's. The rates depend on this
+    relative phase alone, and it turns far more slowly.
+    """
+    grid_hz, channel = measured.frequencies_hz, measured.channel
+    left = np.clip(np.searchsorted(grid_hz, tones_hz + SAME_FREQUENCY_HZ) - 1, 0, None)
+    result = channel[left]
+    between = np.flatnonzero(tones_hz - grid_hz[left] > SAME_FREQUENCY_HZ)
+    turns = []
+    for chunk in np.array_split(between, 1 + len(between) * channel[0].size // 2**20):
+        at = left[chunk]
+        low, high = channel[at], channel[at + 1]
+        part = ((tones_hz[chunk] - grid_hz[at]) / (grid_hz[at + 1] - grid_hz[at]))[:, None, None]
+        turn = np.angle(high * low.conj())
+        direct = np.diagonal(turn, axis1=1, axis2=2)
+        carrier = direct[:, None, :] if direction == "upstream" else direct[:, :, None]
+        relative = np.angle(np.exp(1j * (turn - carrier)))
+        a, b = np.abs(low), np.abs(high)
+        magnitude = np.where(a * b > 0, a ** (1 - part) * b**part, a + (b - a) * part)
+        turned = np.angle(low) + (carrier + relative) * part
+        result[chunk] = magnitude * np.exp(1j * np.where(a * b > 0, turned, np.angle(low + high)))
+        # A cable delays, so a direct phase that rises has wrapped.
+        lost = (np.abs(direct) > np.pi / 2) | (direct > 0.1)
+        turns.append(lost | ((np.abs(relative) > np.pi / 2) & (a * b > 0)).any(axis=1))
+    return result, bool(between.size and np.concatenate(turns).mean(axis=0).max() > 0.25)

@@ -1,0 +1,218 @@
+"""CSV and xlsx tables, as people save them."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.files import read_text
+from .reading import Reading, guarded
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_MAX_BYTES = 2**28
+_HEADER_WITHIN = 50
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "-inf"}
+# One mark and three digits: thousands, or decimals?
+_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:e[-+]?\d+)?", re.ASCII)
+
+Row = tuple[int, list[Any]]
+
+
+def plain_word(heading: Any) -> str:
+    """Lower case with underscores, so that `Length (m)` gives `length_m`."""
+    return "_".join(re.findall(r"[^\W_]+", str(heading).lower()))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows carry their number in the file. A cell is text, or in a workbook also a number."""
+
+    where: str
+    headings: list[str]
+    rows: list[Row]
+    delimiter: str
+
+    @cached_property
+    def words(self) -> list[str]:
+        return [plain_word(heading) for heading in self.headings]
+
+    def column(self, pattern: str) -> int | None:
+        """The one column whose plain heading matches."""
+        found = [index for index, word in enumerate(self.words) if re.fullmatch(pattern, word)]
+        if len(found) > 1:
+            both = " and ".join(repr(self.headings[index]) for index in found[:2])
+            raise InputError(f"{self.where}: the columns {both} mean the same. Keep one.")
+        return found[0] if found else None
+
+    def fault(self, row: int, column: int, text: str) -> InputError:
+        number, cells = self.rows[row]
+        cell = f"'{str(cells[column])[:40]}'" if cells[column] != "" else "an empty cell"
+        return InputError(f"{self.where}: row {number}, {self.headings[column]}: {cell} {text}")
+
+    def texts(self, column: int) -> list[str]:
+        return [_text(cells[column]) for _, cells in self.rows]
+
+    def numbers(self, column: int, unit: str = "", required: bool = False) -> Floats:
+        """NaN where a cell is empty. A cell may end in `unit`."""
+        values = np.full(len(self.rows), np.nan)
+        for row, (_, cells) in enumerate(self.rows):
+            cell = cells[column]
+            if isinstance(cell, str):
+                cell = self._number(row, column, _squeezed(cell).removesuffix(unit))
+            if required and math.isnan(cell):
+                raise self.fault(row, column, "will not do. Give a number.")
+            if math.isinf(cell):
+                raise self.fault(row, column, "is too large. Correct it.")
+            values[row] = cell
+        return values
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The one that the file's unmistakable numbers use, if they agree."""
+        cells = (_squeezed(c) for _, cells in self.rows for c in cells if isinstance(c, str))
+        telling = (c for c in cells if _NUMBER.fullmatch(c) and not _TWO_WAYS.fullmatch(c))
+        marks = {_last_mark(cell) for cell in telling} - {""}
+        return marks.pop() if len(marks) == 1 else None
+
+    def _number(self, row: int, column: int, text: str) -> float:
+        if text in _MISSING:
+            return math.nan
+        mark = _last_mark(text)
+        if _TWO_WAYS.fullmatch(text):
+            usual = "," if self.delimiter == ";" else "."
+            if self._decimal_mark is None and mark != usual:
+                raise self.fault(
+                    row,
+                    column,
+                    "could be thousands or decimals. Write it without the mark, or with "
+                    "more decimals.",
+                )
+            mark = self._decimal_mark or mark
+        whole, _, decimals = text.rpartition(mark) if mark and mark in text else (text, "", "")
+        if _NUMBER.fullmatch(text) and re.fullmatch(r"[-+]?(\d{1,3}([.,]\d{3})+|[^.,]*)", whole):
+            try:
+                return float(re.sub("[.,]", "", whole) + f".{decimals}" * bool(decimals))
+            except ValueError:
+                pass
+        raise self.fault(row, column, "is no number. Correct it.")
+
+
+def _last_mark(number: str) -> str:
+    """The decimal mark, if any. One that repeats is for thousands."""
+    marks = re.findall("[.,]", number)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
+
+
+def _squeezed(cell: str) -> str:
+    """Without the spaces or apostrophes that group thousands."""
+    cell = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|\s+(?=\D)|(?<=\D)\s+", "", cell)
+    return cell.replace("−", "-").lower()
+
+
+def _text(cell: Any) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    text = unicodedata.normalize("NFC", "" if value is None else str(value))
+    return re.sub("[\u200b\ufeff]", "", text).strip()
+
+
+def read_table(
+    path: Path,
+    where: str,
+    reading: Reading,
+    is_header: Callable[[list[str]], bool],
+    needs: str,
+    sheet: str | None = None,
+) -> Table:
+    """The rows under the first one whose plain words satisfy `is_header`, as `needs` describes."""
+    found, first_rows = [], []
+    with guarded(where):
+        for label, delimiter, rows in _readings(path, where, reading, sheet):
+            for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
+                first_rows.append([_text(cell) for cell in cells if cell != ""])
+                if is_header([plain_word(cell) for cell in cells]):
+                    found.append(
+                        (label, Table(where, list(map(_text, cells)), list(rows), delimiter))
+                    )
+                    break
+    if not found:
+        held = ", ".join(max(first_rows, key=len, default=[]))[:200]
+        raise InputError(
+            f"{where}: no row names the columns. It needs {needs}. It has: {held or 'nothing'}."
+        )
+    if len(found) > 1 and found[0][0]:
+        sheets = " or ".join(repr(label) for label, _ in found)
+        raise InputError(
+            f"{where}: the table could be on sheet {sheets}. Set `sheet` beside the file."
+        )
+    return _squared(max((table for _, table in found), key=lambda table: len(table.headings)))
+
+
+def _squared(table: Table) -> Table:
+    """Without repeated headers, and with every row as wide as the header."""
+    width = max(index for index, heading in enumerate(table.headings) if heading) + 1
+    rows = []
+    for number, cells in table.rows:
+        if any(cell != "" for cell in cells[width:]):
+            raise InputError(
+                f"{table.where}: row {number} has more cells than the header. If a number has a "
+                "decimal comma, use a point, or semicolons between the cells."
+            )
+        if (cells := [*cells, *[""] * width][:width]) != table.headings[:width]:
+            rows.append((number, cells))
+    if not rows:
+        raise InputError(f"{table.where}: there are no rows under its header. Add some.")
+    return Table(table.where, table.headings[:width], rows, table.delimiter)
+
+
+def _filled(rows: Any) -> Iterator[Row]:
+    for number, values in enumerate(rows, start=1):
+        cells = [_cell(value) for value in values]
+        if any(cell != "" for cell in cells):
+            yield number, cells
+
+
+def _readings(
+    path: Path, where: str, reading: Reading, sheet: str | None
+) -> Iterator[tuple[str, str, Iterator[Row]]]:
+    """Each sheet of a workbook, or a text under each delimiter: its name, delimiter and rows."""
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{where}: this kind of workbook is not read. Save it as .xlsx or CSV.")
+    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+        text = read_text(path, _MAX_BYTES, reading.note)
+        for delimiter in ",;\t|":
+            if delimiter == "," or delimiter in text:
+                rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+                yield "", delimiter, _filled(rows)
+        return
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+            raise InputError(f"{where}: it unpacks to more than 256 MiB. Save the table as CSV.")
+    with path.open("rb") as file:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        if sheet is not None and sheet not in book.sheetnames:
+            raise InputError(
+                f"{where}: it has no sheet '{sheet}'. Use one of: {', '.join(book.sheetnames)}."
+            )
+        for page in book.worksheets:
+            if sheet in (None, page.title):
+                page.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
+                yield page.title, "", _filled(page.iter_rows(values_only=True))

@@ -1,0 +1,1 @@
+"""Postcoders and precoders: what each active line of a pattern gains."""

@@ -1,0 +1,1 @@
+"""General solvers, each behind the same request and verdict."""

@@ -1,0 +1,84 @@
+"""Hands a Pyomo model to the solver of a given name."""
+
+import math
+from typing import Any
+
+from pyomo.contrib.solver.common.base import SolverBase
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from ..core.run import Run
+from .highs import set_options, solve_with_highs
+from .installed import pyomo_solver
+from .request import Answer, Request, answer_for
+
+# Pyomo's classic interface has no common names for the gap and the time limit.
+_CLASSIC_KEYS = {
+    "cbc": ("ratioGap", "sec"),
+    "glpk": ("mipgap", "tmlim"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+}
+
+
+def check_solver(solver: str, options: dict[str, Any]) -> None:
+    """Fails before a model is built."""
+    if solver.lower() == "highs":
+        set_options(None, options)
+    elif type(pyomo_solver(solver)).__name__.startswith("Scip"):
+        from . import scip
+
+        scip.set_options(None, options)
+
+
+def solve_milp(model: Any, solver: str, request: Request, run: Run) -> Answer:
+    if solver.lower() == "highs":
+        return solve_with_highs(model, request, run)
+    if run.interrupted:
+        return Answer(False, None, "interrupted")
+    run.report(f"{solver} is solving")
+    found = pyomo_solver(solver)
+    if solver.lower() == "scip":
+        from .scip import solve_with_scip
+
+        if (answer := solve_with_scip(model, request, run)) is not None:
+            return answer
+    if isinstance(found, SolverBase):
+        return _solve_new(found, model, request, run)
+    return _solve_classic(found, solver.lower(), model, request, run)
+
+
+def _solve_new(solver: Any, model: Any, request: Request, run: Run) -> Answer:
+    wanted = {"rel_gap": request.gap, "abs_gap": 0.0, "warmstart_discrete_vars": request.warm}
+    results = solver.solve(
+        model,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        time_limit=None if math.isinf(request.seconds) else request.seconds,
+        solver_options=dict(request.options),
+        **{key: value for key, value in wanted.items() if key in solver.config},
+    )
+    if found := results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
+        results.solution_loader.load_vars()
+    ends = {
+        TerminationCondition.convergenceCriteriaSatisfied: "optimal",
+        TerminationCondition.provenInfeasible: "infeasible",
+    }
+    condition = results.termination_condition
+    return answer_for(found, results.objective_bound, ends.get(condition) or condition.name, run)
+
+
+def _solve_classic(solver: Any, name: str, model: Any, request: Request, run: Run) -> Answer:
+    options: dict[str, Any] = {}
+    if keys := _CLASSIC_KEYS.get(name):
+        options[keys[0]] = request.gap
+        if request.seconds < math.inf:
+            options[keys[1]] = math.ceil(request.seconds)
+    try:
+        results = solver.solve(model, load_solutions=False, options=options | dict(request.options))
+    except Exception as error:  # these solvers are programs, each with its own failures
+        return Answer(False, None, "failed", f"{name} failed: {error}")
+    end = str(results.solver.termination_condition)
+    if found := len(results.solution) > 0 and end != "infeasible":
+        model.solutions.load_from(results)
+    # These interfaces mix up the two bounds and their signs, so neither is passed on.
+    return answer_for(found, None, end, run)

@@ -1,0 +1,162 @@
+"""A tone-allocation problem as plain arrays, counted in bits per symbol."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...formulations.problems.catalogue import DownstreamPower, Problem
+from ...formulations.results.result import Certificate
+from ...network.support.arrays import Bools, Floats, Groups, Ints
+from ...network.vectoring.link import Link
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """Multipliers of an instance are one vector: N weights, then a price for each budget.
+
+    Attributes:
+        groups: the lines that may fill each slot of a pattern.
+        edges: the first tone of each unit of allocation, and then K.
+        floors: [N], guaranteed bits.
+        summed: whether the objective is Σ tier × rate. If not, it is the least rate / tier.
+        mask_share: [K], the mask as a share of a group's budget. Empty if power is fixed.
+    """
+
+    link: Link
+    groups: Groups
+    edges: Ints
+    tiers: Floats
+    floors: Floats
+    summed: bool
+    mask_share: Floats
+    mbps_per_bit: float
+    budget_mw: float
+
+    @classmethod
+    def of(cls, problem: Problem, at_mask: bool = False) -> Self:
+        priced = isinstance(problem, DownstreamPower) and not at_mask
+        rules, scenario = problem.rules, problem.scenario
+        return cls(
+            link=problem._link(),
+            groups=problem._groups_on,
+            edges=np.ascontiguousarray(rules.band_edges, dtype=np.int64),
+            tiers=np.ascontiguousarray(rules.tiers, dtype=float),
+            floors=rules.guaranteed_mbps / scenario.mbps_per_bit,
+            summed=rules.objective == "sum",
+            mask_share=scenario.mask_mw / scenario.budget_mw if priced else np.empty(0),
+            mbps_per_bit=scenario.mbps_per_bit,
+            budget_mw=scenario.budget_mw,
+        )
+
+    @property
+    def line_count(self) -> int:
+        return len(self.tiers)
+
+    @property
+    def unit_count(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def price_count(self) -> int:
+        return len(self.groups) if self.mask_share.size else 0
+
+    @cached_property
+    def on(self) -> Bools:
+        return np.isin(np.arange(self.line_count), sum(self.groups, ()))
+
+    @cached_property
+    def best_case(self) -> Floats:
+        """[N], each line's bits if it had every tone to itself, at the mask."""
+        return self.link.best_case_bits().sum(axis=0)
+
+    @property
+    def dead(self) -> Bools:
+        return self.on & (self.best_case == 0)
+
+    @cached_property
+    def slot_of_line(self) -> Ints:
+        slots = np.full(self.line_count, -1)
+        for slot, group in enumerate(self.groups):
+            slots[list(group)] = slot
+        return slots
+
+    def group_alone(self, slot: int) -> Self:
+        """One group of a problem on direct bits."""
+        group = self.groups[slot]
+        return replace(self, groups=(group,), floors=self.floors * (self.slot_of_line == slot))
+
+    def without(self, lines: Bools) -> Self:
+        groups = tuple(tuple(n for n in group if not lines[n]) for group in self.groups)
+        return replace(self, groups=groups, floors=self.floors * ~lines)
+
+    def thinned(self, step: int) -> Self:
+        """Every `step`-th tone, each a unit, with budgets and floors scaled to match."""
+        link, share = self.link, self.mask_share[step // 2 :: step]
+        vectors, scale = (
+            np.ascontiguousarray(a[step // 2 :: step]) for a in (link.vectors, link.scale)
+        )
+        kept = len(scale) / len(link.scale)
+        return replace(
+            self,
+            link=replace(link, vectors=vectors, scale=scale),
+            edges=np.arange(len(scale) + 1),
+            floors=self.floors * kept,
+            mask_share=share / kept,
+            budget_mw=self.budget_mw * kept,
+        )
+
+    def guarantees_alone(self) -> Self:
+        """Its objective is the share of every guarantee that can be met at once."""
+        guaranteed = self.floors > 0
+        alone = self.without(~guaranteed)
+        tiers = np.where(guaranteed, self.floors / self.floors.max(), 1)
+        return replace(alone, tiers=tiers, floors=0 * tiers, summed=False)
+
+    def per_tone(self, per_unit: Ints) -> Ints:
+        return np.repeat(per_unit, np.diff(self.edges), axis=0)
+
+    def line_totals(self, active: Ints, values: Floats) -> Floats:
+        """[N], the sum of `values` over the places where `active` names each line."""
+        return np.bincount(active.ravel() + 1, values.ravel(), self.line_count + 1)[1:]
+
+    def value(self, bits: Floats) -> float:
+        """The objective for these line totals; below zero by as much as they miss a guarantee."""
+        if (missing := (self.floors * (1 - 1e-10) - bits).max()) > 0:
+            return -float(missing)
+        if self.summed:
+            return float((bits * self.tiers)[self.on].sum())
+        return float((bits / self.tiers)[self.on].min())
+
+    def bound(self, weights: Floats, dual_value: float) -> float:
+        """What Σ weights × bits ≤ `dual_value` implies for the objective."""
+        w, tiers, floors = weights[self.on], self.tiers[self.on], self.floors[self.on]
+        if self.summed:
+            stretch = (tiers / w).max() if (w > 0).all() else math.inf
+            return float(stretch * (dual_value - w @ floors) + tiers @ floors)
+        # A line needs the greater of its floor and tier × objective. Try each dividing point.
+        order = np.argsort(floors / tiers)
+        shares = np.cumsum((w * tiers)[order])
+        spare = dual_value - w @ floors + np.cumsum((w * floors)[order])
+        return float((spare[shares > 0] / shares[shares > 0]).min(initial=math.inf))
+
+    def certificate(
+        self,
+        multipliers: Floats,
+        relaxation: float | None = None,
+        ceilings: Floats | None = None,
+        order: Ints | None = None,
+    ) -> Certificate:
+        scaled = multipliers / multipliers[: self.line_count].sum()
+        prices = scaled[self.line_count :] / self.budget_mw
+        return Certificate(
+            weights=scaled[: self.line_count],
+            prices_bits_per_mw=prices if self.price_count else None,
+            ceilings_bits=None
+            if ceilings is None
+            else ceilings / multipliers[: self.line_count].sum(),
+            group_order=order,
+            relaxation_mbps=None if relaxation is None else relaxation * self.mbps_per_bit,
+        )

@@ -1,0 +1,83 @@
+"""The multiple-access channel of 18, in which any lines may send at once.
+
+`columns[K, N, G]` are the whitened a_n at the mask, and `power[K, N]` is in masks.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...network.support.arrays import Bools, Complexes, Floats, Ints
+
+if TYPE_CHECKING:
+    from ...network.vectoring.link import Link
+
+LN2 = math.log(2)
+
+
+def whitened(columns: Complexes, power: Floats, heard: Complexes) -> tuple[Complexes, Floats]:
+    """L⁻¹ × `heard[K, any, G]`, and log2 det, where LLᴴ = I + Σ s_n a_n a_nᴴ."""
+    size = columns.shape[2]
+    covariance = (columns * power[..., None]).swapaxes(1, 2) @ columns.conj() + np.eye(size)
+    factor = np.linalg.cholesky(covariance)
+    pivots = np.einsum("kgg->kg", factor).real
+    solved = heard.astype(complex)
+    for g in range(size):  # forward substitution, on all tones at once
+        solved[..., g] /= pivots[:, g, None]
+        solved[..., g + 1 :] -= solved[..., g, None] * factor[:, None, g + 1 :, g]
+    return solved, 2 * np.log2(pivots).sum(axis=1)
+
+
+def interferers(line_count: int, order: Ints | None) -> Bools:
+    """[n, m]: whether m disturbs n. It does if decoded after n, or always without an `order`."""
+    if order is None:
+        return ~np.eye(line_count, dtype=bool)
+    place = np.argsort(order)
+    return place[:, None] < place
+
+
+def decoded_bits(link: "Link", power: Floats, order: Ints | None) -> Floats:
+    """[K, N], by (17) and (14)."""
+    columns, gain = link.vectors, np.zeros(power.shape)
+    for n, others in enumerate(interferers(power.shape[1], order)):
+        solved = whitened(columns[:, others], power[:, others], columns[:, n, None])[0]
+        gain[:, n] = (np.abs(solved[:, 0]) ** 2).sum(axis=1)
+    return link.load(gain * power * link.scale)
+
+
+def gains_and_harm(
+    link: "Link", power: Floats, weights: Floats, order: Ints | None
+) -> tuple[Floats, Floats]:
+    """Each line's SINR/Γ per mask, and the a of (33): how fast it lowers the others' Σ w b."""
+    columns, gain, harm = link.vectors, np.zeros(power.shape), np.zeros(power.shape)
+    for n, others in enumerate(interferers(power.shape[1], order)):
+        solved = whitened(columns[:, others], power[:, others], columns)[0]
+        overlap = np.abs(solved @ solved[:, n, :, None].conj())[..., 0]
+        gain[:, n] = overlap[:, n] * link.scale[:, n]
+        slope = weights[n] * power[:, n] * link.scale[:, n] / (LN2 * (1 + power[:, n] * gain[:, n]))
+        harm += slope[:, None] * overlap**2 * others
+    return gain, harm
+
+
+def subset_capacities(
+    columns: Complexes, power: Floats, subsets: Sequence[Bools], multipliers: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each subset, Σ_k log2 det(I + Σ s a aᴴ) and its gradient [K, N, subsets].
+
+    Last comes minus the Hessian [K, N, N] of their sum, weighted by `multipliers`.
+    """
+    tones, lines = power.shape
+    values, gradients = np.zeros(len(subsets)), np.zeros((tones, lines, len(subsets)))
+    curvature = np.zeros((tones, lines, lines))
+    for index, subset in enumerate(map(np.flatnonzero, subsets)):
+        own = columns[:, subset]
+        solved, log_det = whitened(own, power[:, subset], own)
+        gram = solved @ solved.conj().swapaxes(1, 2)
+        values[index] = log_det.sum()
+        gradients[:, subset, index] = np.einsum("knn->kn", gram).real / LN2
+        curvature[:, subset[:, None], subset] += np.real(gram * gram.conj()) * (
+            multipliers[index] / LN2
+        )
+    return values, gradients, curvature

@@ -1,0 +1,147 @@
+"""A table of patterns on every unit, and the dual function over it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...network.patterns import all_patterns, pattern_count
+from ...network.support.arrays import Floats, Ints
+from ...network.support.errors import UnsupportedError
+from ...network.support.jit import over_chunks
+from ...network.vectoring.gains import LN2
+from .instance import Instance
+from .pricing_kernel import price_table
+
+MAX_TABLE_BYTES = 2**29
+
+
+class Priced(NamedTuple):
+    """The dual function at one point. With prices, its slopes are bits and unspent budget."""
+
+    hard: float
+    soft: float
+    gradient: Floats
+    hessian: Floats
+    choice: Ints
+    values: Floats
+
+
+class Load(NamedTuple):
+    """[tones, C, slots] each. Power is in masks; `spend[..., g]` is the budget that one takes."""
+
+    lines: Ints
+    gain: Floats
+    power: Floats
+    spend: Floats
+
+
+def table_bytes(instance: Instance) -> int:
+    slots = len(instance.groups)
+    cells = int(instance.edges[-1]) * pattern_count(instance.groups) * slots
+    return 8 * cells * (1 + instance.price_count)
+
+
+def refuse_if_too_large(instance: Instance) -> None:
+    if (size := table_bytes(instance)) > MAX_TABLE_BYTES:
+        raise UnsupportedError(
+            f"an exhaustive search of {pattern_count(instance.groups):,} patterns on each of "
+            f"{instance.edges[-1]:,} tones needs {size / 2**30:,.1f} GiB, and the limit is "
+            f"{MAX_TABLE_BYTES / 2**30:g}. Raise profile.tone_step, or use the method fast."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`patterns` is [1, P, slots] if all units share them, else [units, P, slots]."""
+
+    instance: Instance
+    patterns: Ints
+    entries: Floats
+    charges: Floats
+
+    @classmethod
+    def of(cls, instance: Instance, patterns: Ints) -> Self:
+        patterns = np.ascontiguousarray(patterns, dtype=np.int64)
+        per_tone = instance.per_tone(patterns) if len(patterns) > 1 else patterns
+        if instance.price_count:
+            return cls(instance, patterns, *instance.link.gains(per_tone))
+        bits = instance.link.bits(per_tone)
+        if instance.unit_count < len(bits):
+            bits = np.add.reduceat(bits, instance.edges[:-1])
+        return cls(instance, patterns, bits, np.empty((0, 0, 0, 0)))
+
+    @classmethod
+    def complete(cls, instance: Instance, idle: bool = True) -> Self:
+        """Every pattern; without `idle`, the paper's search grid."""
+        refuse_if_too_large(instance)
+        return cls.of(instance, all_patterns(instance.groups, idle)[None])
+
+    def restricted(self, instance: Instance) -> Self:
+        """From a table of every pattern, that of an instance with fewer lines on."""
+        kept = np.flatnonzero(np.append(instance.on, True)[self.patterns[0]].all(axis=1))
+        if len(kept) == self.patterns.shape[1]:
+            return replace(self, instance=instance)
+        charges = self.charges.take(kept, axis=1) if len(self.charges) else self.charges
+        return type(self)(
+            instance, self.patterns.take(kept, axis=1), self.entries.take(kept, axis=1), charges
+        )
+
+    def thinned(self, step: int) -> Self:
+        """From a table of every pattern on tones, that of `instance.thinned(step)`."""
+        entries, charges = (
+            np.ascontiguousarray(a[step // 2 :: step]) for a in (self.entries, self.charges)
+        )
+        return type(self)(self.instance.thinned(step), self.patterns, entries, charges)
+
+    def lines(self, choice: Ints) -> Ints:
+        """[units, slots], the patterns that `choice` picks."""
+        return self.patterns[np.arange(len(choice)) if len(self.patterns) > 1 else 0, choice]
+
+    def bits(self, multipliers: Floats, units: Ints, choices: Ints) -> Floats:
+        """[len(units), C, slots], the bits of the patterns `choices[i]` on `units[i]`."""
+        if not self.instance.price_count:
+            return self.entries[units[:, None], choices]
+        edges = self.instance.edges
+        widths = edges[units + 1] - edges[units]
+        tones = np.concatenate([np.arange(*edges[u : u + 2]) for u in units.tolist()])
+        load = self.water_filled(multipliers, tones, np.repeat(choices, widths, axis=0))
+        return np.add.reduceat(np.log2(1 + load.gain * load.power), np.cumsum(widths) - widths)
+
+    def water_filled(self, multipliers: Floats, tones: Ints, choices: Ints) -> Load:
+        """(53) and (60) for the patterns `choices[i]` on `tones[i]`."""
+        instance, at = self.instance, (tones[:, None], choices)
+        units = np.searchsorted(instance.edges, tones, side="right")[:, None] - 1
+        lines = self.patterns[units if len(self.patterns) > 1 else 0, choices]
+        gain = self.entries[at]
+        charges = self.charges[at] if self.charges.size else np.eye(lines.shape[-1])
+        spend = charges * instance.mask_share[tones, None, None, None]
+        cost = spend @ multipliers[instance.line_count :]
+        weight = np.append(multipliers[: instance.line_count], 0.0)[lines]
+        pays = weight * gain > LN2 * cost
+        level = weight * gain / (LN2 * np.where(pays, np.maximum(cost, 1e-280), np.inf))
+        snr = np.clip(level, 1, 2.0 ** min(instance.link.bit_cap, 200)) - 1
+        return Load(lines, gain, snr / np.where(pays, gain, 1), spend)
+
+    def price(self, multipliers: Floats, temperature: float = 0.0, values: bool = False) -> Priced:
+        """q of (37) or (50), its soft version at `temperature`, and on request every pattern's."""
+        instance, size = self.instance, len(multipliers)
+        z = np.append(multipliers, 0.0)
+        choice = np.zeros(instance.unit_count, dtype=np.int64)
+        each = np.empty((instance.unit_count if values else 0, self.patterns.shape[1]))
+        source = (self.patterns, self.entries, self.charges, instance.edges, instance.mask_share)
+
+        def price_units(first: int, last: int) -> Floats:
+            # One block holds the Hessian, the gradient and the two values, to be added at once.
+            sums = np.zeros((size + 3, size + 1))
+            point = (instance.link.bit_cap, z, temperature, first, last)
+            sums[-1, :2] = price_table(*source, *point, choice, sums[-2], sums[:-2], each)
+            return sums
+
+        work = self.entries.size * (5 if instance.price_count else 1)
+        sums = np.sum(over_chunks(price_units, instance.unit_count, work), axis=0)
+        gradient = sums[-2, :size]
+        gradient[instance.line_count :] += 1
+        budgets = multipliers[instance.line_count :].sum()
+        hard, soft = sums[-1, :2] + budgets
+        return Priced(float(hard), float(soft), gradient, sums[:size, :size], choice, each)

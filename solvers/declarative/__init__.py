@@ -1,0 +1,1 @@
+"""The method `model`: the declarative model, in a general solver."""

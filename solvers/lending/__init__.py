@@ -1,0 +1,1 @@
+"""What one method lends another: warm starts, bounds and shortlists. Only here do they meet."""

@@ -1,0 +1,1 @@
+"""The methods `paper` and `heuristic`: the paper's listings, one to a file."""

@@ -1,0 +1,1 @@
+"""`compare`: every problem under every method."""

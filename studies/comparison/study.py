@@ -1,0 +1,132 @@
+"""Every problem under every method, each certified."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...formulations.base import Variant
+from ...formulations.models.subsets import MAX_CONIC_SIZE, conic_size
+from ...formulations.problems.catalogue import Problem, UpstreamPower
+from ...formulations.results.loading import library_versions
+from ...network.scenario import Scenario
+from ...network.support.errors import choose
+from ...solvers.core.run import Progress
+from ...solvers.solving import METHODS
+from ..rows import Algorithm, Row, certified_rows, lent_bound, solved_row, within
+from ..selection import chosen_problems, small_gdfe
+
+# What lets the default comparison end within a minute on two cores.
+_QUICK_LIMITS_S = {"model": 6.0, "paper": 10.0}
+_FULL_LIMITS_S = {"model": 60.0, "paper": 60.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    scenario: Scenario
+    rows: tuple[Row, ...] = field(repr=False)
+    interrupted: bool = False
+
+    @property
+    def passed(self) -> bool:
+        """Some method found an allocation, and no result failed its checks."""
+        reports = [row.report for row in self.rows if row.report]
+        return any(r.feasible for r in reports) and all(r.passed for r in reports)
+
+    def write_report(self, folder: str | os.PathLike[str]) -> Path:
+        """Writes a report with the tables and a map of the tones, and returns its page."""
+        from .report import write_comparison
+
+        return write_comparison(self, folder)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario.name,
+            "lines": list(self.scenario.lines),
+            "groups": [list(group) for group in self.scenario.groups],
+            "tones": self.scenario.shape[0],
+            "interrupted": self.interrupted,
+            "rows": [row.to_dict() for row in self.rows],
+            "versions": library_versions(),
+        }
+
+
+class _Case(NamedTuple):
+    problem: Problem
+    methods: list[str | Algorithm]
+    caveat: str = ""
+
+
+def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: bool) -> list[_Case]:
+    """Unless `everything` is wanted, the slow rows stay out: 18, and a second large model."""
+    cases, seen = [], set()
+    for problem in problems:
+        if isinstance(problem, UpstreamPower):
+            small = small_gdfe(problem) if problem.vectoring == "gdfe" else None
+            if small is not None and conic_size(small.scenario) > MAX_CONIC_SIZE:
+                # Not even one tone fits a conic solver. The row of the model says so.
+                cases.append(_Case(problem, [m for m in methods if everything or m == "model"]))
+                continue
+            if everything or small is problem:
+                cases.append(_Case(problem, methods))
+            if small is not None and small is not problem:
+                caveat = (
+                    f"The convex case, small enough for cvxpy: {small.scenario.shape[0]} tones and "
+                    "a gap of 0 dB. Its rates do not compare with those of other rows."
+                )
+                cases.append(_Case(small, methods, caveat))
+        else:
+            slow = not everything and problem.number in seen and len(methods) > 1
+            cases.append(_Case(problem, [m for m in methods if not (slow and m == "model")]))
+        seen.add(problem.number)
+    return cases
+
+
+def compare(
+    scenario: Scenario,
+    problems: Iterable[int | str] | None = None,
+    methods: Iterable[str | Algorithm] | None = None,
+    *,
+    vectorings: Sequence[str] | None = None,
+    variants: Sequence[Variant] = (),
+    everything: bool = False,
+    solver: str | None = None,
+    gap: float = 1e-3,
+    time_limit_s: float | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Solves and certifies each problem by each method. Ctrl-C keeps the rows so far.
+
+    A method is a name, or a function from a problem to an allocation. `everything`, or naming the
+    problems, adds the slow rows. `time_limit_s` holds for each row. Without it, the slow methods
+    have limits of their own.
+    """
+    named = (m if callable(m) else choose("method", m, METHODS) for m in methods or METHODS)
+    chosen = chosen_problems(scenario, problems, vectorings, variants)
+    cases = _plan(chosen, list(dict.fromkeys(named)), everything or bool(problems))
+    limits_s: dict[Any, float] = _FULL_LIMITS_S if everything else _QUICK_LIMITS_S
+    rows: list[Row] = []
+    for index, (problem, case_methods, caveat) in enumerate(cases):
+        solved: list[Row] = []
+        try:
+            for step, method in enumerate(case_methods):
+                label = f"{problem.label}, {getattr(method, '__name__', method)}"
+                row = solved_row(
+                    problem,
+                    method,
+                    gap=gap,
+                    time_limit_s=limits_s.get(method) if time_limit_s is None else time_limit_s,
+                    progress=within(
+                        progress, label, (index + step / len(case_methods)) / len(cases)
+                    ),
+                    solver=solver if method == "model" else None,
+                )
+                solved.append(replace(row, caveat=caveat))
+                if row.status == "interrupted":
+                    raise KeyboardInterrupt
+            rows += certified_rows(problem, solved, lent_bound(problem, solved))
+        except KeyboardInterrupt:
+            rows += certified_rows(problem, solved)
+            return Comparison(scenario, tuple(rows), interrupted=True)
+    return Comparison(scenario, tuple(rows))

@@ -1,0 +1,92 @@
+"""A folder with one self-contained page, and each exhibit in the forms that a paper needs."""
+
+import base64
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...formulations.results.loading import library_versions, plain, to_json
+from ...network.support.errors import InputError
+from ...network.support.files import check_writable, write_csv, write_text
+
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "]": "{]}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Exhibit:
+    """A figure with its numbers, or without a figure a table. A `wordy` table holds sentences."""
+
+    key: str
+    title: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]] = field(repr=False)
+    figure: Any = None
+    wordy: bool = False
+
+
+def prepare_folder(folder: str | os.PathLike[str]) -> Path:
+    """Fails now, before the long work."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"out: cannot make the folder {folder}: {error.strerror}. Name another."
+        ) from None
+    check_writable(Path(folder, "report.html"))
+    return Path(folder)
+
+
+def write_exhibit(folder: Path, exhibit: Exhibit) -> None:
+    from .plotting import save_figure
+
+    write_csv(folder / f"{exhibit.key}.csv", exhibit.header, plain(exhibit.rows))
+    if exhibit.figure is None:
+        write_text(folder / f"{exhibit.key}.tex", _latex(exhibit))
+    else:
+        for suffix in ("png", "pdf"):
+            save_figure(exhibit.figure, folder / f"{exhibit.key}.{suffix}")
+
+
+def write_page(
+    folder: Path,
+    title: str,
+    lead: Sequence[str],
+    exhibits: Sequence[Exhibit],
+    run: Mapping[str, Any],
+) -> Path:
+    """The exhibits must have been written."""
+    import jinja2
+
+    images = {
+        item.key: base64.b64encode((folder / f"{item.key}.png").read_bytes()).decode()
+        for item in exhibits
+        if item.figure is not None
+    }
+    source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    versions = library_versions()
+    page = jinja2.Template(source, autoescape=True).render(
+        title=title, lead=lead, exhibits=exhibits, images=images, versions=versions
+    )
+    write_text(folder / "run.json", to_json(plain({**run, "versions": versions})))
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _latex(table: Exhibit) -> str:
+    def row(cells: Sequence[Any]) -> str:
+        return " & ".join(str(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+
+    column = f"p{{{0.8 / len(table.header):.2f}\\linewidth}}" if table.wordy else "l"
+    lines = [f"\\begin{{tabular}}{{{column * len(table.header)}}}", r"\hline", row(table.header)]
+    return "\n".join([*lines, r"\hline", *map(row, table.rows), r"\hline", r"\end{tabular}", ""])

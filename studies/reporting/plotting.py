@@ -1,0 +1,62 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from ...network.support.errors import choose
+from ...network.support.files import atomic_path
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+MARKERS = "os^Dv<>p"
+_STYLE: Any = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),  # pyright: ignore[reportAttributeAccessIssue]
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e4e4",
+    "font.size": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 170,
+    "text.parse_math": False,  # a line's name stays text
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def panels(count: int, height_in: float = 3.4, **options: Any) -> tuple[Figure, list[Any]]:
+    """Side by side, at the width of a journal's page."""
+    figure = Figure(figsize=(7.2 if count > 1 else 5.2, height_in), layout="constrained")
+    return figure, list(figure.subplots(1, count, squeeze=False, **options)[0])
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % 7], "linestyle": ("-", "--", ":", "-.")[index // 7 % 4]}
+
+
+def legend_below(axes: Any, columns: int = 2) -> None:
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1.0)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = choose("the figure's ending", path.suffix, (".png", ".pdf", ".svg"))[1:]
+    with styled(), atomic_path(path) as scratch:
+        # Without a date, the same numbers give the same file.
+        figure.savefig(
+            scratch, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None
+        )

@@ -1,0 +1,117 @@
+"""Beyond the paper: the duality gap that it assumes away, and how its algorithms converge."""
+
+from typing import Any
+
+import numpy as np
+
+from ...formulations.problems.catalogue import make_problem
+from ..reporting.exhibits import Exhibit
+from ..reporting.plotting import COLOURS, MARKERS, legend_below, panels
+from .bench import Bench, checked
+
+# Up to here HiGHS proves the optimum on direct bits within a fixed number of nodes.
+_EXACT_TONES, _NODES = 40, 3000
+_FLOOR_PERCENT = 1e-4
+
+
+def duality_gaps(bench: Bench) -> Exhibit:
+    scenario = bench.scenario
+    fewest = 2 * max(map(len, scenario.groups))
+    steps = [2**e for e in range(12, -1, -1) if e == 0 or scenario.shape[0] / 2**e > fewest - 1]
+    figure, (panel,) = panels(1, 3.8)
+    rows: list[list[Any]] = []
+    for index, number in enumerate((34, 40, 48, 61)):
+        points = []
+        for step in steps:
+            problem = make_problem(scenario.thinned(step), number)
+            tones, exact = problem.scenario.shape[0], None
+            if problem.vectoring is None and tones <= _EXACT_TONES:
+                exact = bench.solve(
+                    problem, "model", gap=0, solver_options={"mip_max_nodes": _NODES}
+                )
+            report = checked(bench.solve(problem, gap=1e-4), exact)
+            if report.duality_gap_mbps and report.bound_mbps:
+                points.append(
+                    [tones, *(100 * end / report.bound_mbps for end in report.duality_gap_mbps)]
+                )
+        rows += [[number, *point] for point in points]
+        tones, low, high = np.reshape(points, (-1, 3)).T
+        style = {"color": COLOURS[index], "marker": MARKERS[index]}
+        panel.plot(
+            tones,
+            np.maximum(high, _FLOOR_PERCENT),
+            label=f"{number}, at most",
+            fillstyle="none",
+            markersize=7,
+            **style,
+        )
+        if (low > 0).any():
+            panel.plot(
+                tones[low > 0],
+                low[low > 0],
+                linestyle="",
+                label=f"{number}, at least",
+                markersize=3,
+                **style,
+            )
+    panel.set(xscale="log", yscale="log", xlabel="Tones", ylabel="Duality gap (% of the bound)")
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    legend_below(panel, 3)
+    bench.facts["duality gap"] = [row for row in rows if row[1] == scenario.shape[0]]
+    caption = (
+        "The same binder on fewer tones. The upper end is certified. The lower end is drawn where "
+        "HiGHS bounds the optimum, and is that solver's word."
+    )
+    header = ["problem", "tones", "at_least_percent", "at_most_percent"]
+    return Exhibit(
+        "duality-gap", "Duality gap: against the number of tones", caption, header, rows, figure
+    )
+
+
+def convergence(bench: Bench) -> Exhibit:
+    convex = make_problem(
+        bench.scenario.thinned(max(bench.scenario.shape[0] // 125, 1))._without_gap(), 18
+    )
+    problems = {2: convex, 3: bench.problem(34), 4: bench.problem(40), 5: bench.problem(48)}
+    figure, axes = panels(2, sharey=True)
+    rows: list[list[Any]] = []
+    for index, (algorithm, problem) in enumerate(problems.items()):
+        bound_mbps = checked(bench.solve(problem)).bound_mbps or np.inf
+        for panel, rule in zip(axes, ("adaptive", "printed"), strict=True):
+            history = bench.solve(
+                problem, "paper", step_rule=rule, gap=0, iterations=100 if algorithm == 2 else 300
+            ).history
+            # Algorithm 4 runs group by group, and the sustained rate is that of the weakest.
+            groups = [
+                [e["best_mbps"] or 0.0 for e in history if e.get("group") == g]
+                for g in {e.get("group") for e in history}
+            ]
+            length = max(map(len, groups))
+            best_mbps = np.min([own + own[-1:] * (length - len(own)) for own in groups], axis=0)
+            gaps = 100 * (1 - best_mbps / bound_mbps)
+            panel.plot(
+                range(1, length + 1),
+                np.maximum(gaps, _FLOOR_PERCENT),
+                color=COLOURS[index],
+                linestyle=("-", "--", "-.", ":")[index],
+                label=f"Algorithm {algorithm}",
+            )
+            rows += [[algorithm, rule, *point] for point in enumerate(gaps.tolist(), start=1)]
+    for panel, title in zip(axes, ("Our adaptive step", "The printed constant step"), strict=True):
+        panel.set(title=title, xlabel="Iteration", yscale="log")
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter("")
+        legend_below(panel)
+    axes[0].set_ylabel("Best iterate below the bound (%)")
+    caption = (
+        "The paper gives no step size; the printed rule runs at p2mp's default. "
+        "Algorithm 2 runs on "
+        f"{convex.scenario.shape[0]} tones at a gap of 0 dB. Its iterates have one decoding order "
+        "each, so they stay below what time sharing then makes of them."
+    )
+    header = ["algorithm", "step_rule", "iteration", "below_bound_percent"]
+    return Exhibit(
+        "convergence", "Convergence: of Algorithms 2 to 5", caption, header, rows, figure
+    )

@@ -1,0 +1,1 @@
+"""`sweep`: a grid of cases that can be stopped and resumed."""

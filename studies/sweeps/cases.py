@@ -1,0 +1,118 @@
+"""One case of a sweep. It carries its files with it, so that any machine can run it."""
+
+import hashlib
+import json
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import Any
+
+from ...formulations.problems.catalogue import make_problem
+from ...formulations.results.loading import plain
+from ...network.loading import build_scenario
+from ...network.readers.reading import Reading
+from ...network.support.sections import plain_key
+from ..rows import certified_rows, lent_bound, solved_row
+
+RESULT_COLUMNS = (
+    *("status", "sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "bound_mbps"),
+    *("loss_low", "loss_high", "seconds", "error", "note"),
+)
+_PATH_KEYS = {
+    "binder": ("file",),
+    "channel": ("upstream", "downstream", "touchstone", "hlog", "direct_bits", "frequency_file"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A scenario's keys, with paths that lead into `files`."""
+
+    document: Mapping[str, Any]
+    files: Mapping[str, bytes] = field(repr=False)
+
+    @cached_property
+    def digest(self) -> str:
+        text = json.dumps(plain(self.document), sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def bundled(
+    document: Mapping[str, Any], reading: Reading, known: dict[Path, tuple[str, bytes]]
+) -> Bundle:
+    """A file's new name holds its hash, so a changed file makes a new case. `known` is a cache."""
+    files: dict[str, bytes] = {}
+
+    def packed(key: str, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return [packed(key, item) for item in given]
+        if not isinstance(given, str | PurePath):
+            return given
+        if (path := reading.path(key, str(given))) not in known:
+            data = path.read_bytes()
+            known[path] = (f"{hashlib.sha256(data).hexdigest()[:16]}/{path.name}", data)
+        name, files[name] = known[path]
+        return name
+
+    result = dict(document)
+    for table, keys in document.items():
+        if isinstance(keys, Mapping) and (paths := _PATH_KEYS.get(plain_key(table))):
+            result[table] = {
+                key: packed(f"{table}.{key}", value) if plain_key(key) in paths else value
+                for key, value in keys.items()
+            }
+    return Bundle(result, files)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`labels` are its first columns: the varied settings, problem, vectoring and method."""
+
+    bundle: Bundle
+    labels: Mapping[str, Any]
+    options: Mapping[str, Any]
+
+    @cached_property
+    def key(self) -> str:
+        what = [self.labels[name] for name in ("problem", "vectoring", "method")]
+        return hashlib.sha256(
+            json.dumps([self.bundle.digest, what, self.options], sort_keys=True).encode()
+        ).hexdigest()[:16]
+
+
+def failure(error: BaseException | str) -> dict[str, Any]:
+    text = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    return {"status": "failed", "error": " ".join(text.split())[:500]}
+
+
+def run_case(case: Case) -> tuple[str, dict[str, Any]]:
+    try:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            warnings.catch_warnings(record=True) as doubts,
+        ):
+            warnings.simplefilter("always", UserWarning)
+            for name, data in case.bundle.files.items():
+                Path(folder, name).parent.mkdir(exist_ok=True)
+                Path(folder, name).write_bytes(data)
+            scenario = build_scenario(case.bundle.document, Reading(Path(folder)), "sweep")
+        problem = make_problem(scenario, case.labels["problem"], case.labels["vectoring"])
+        row = solved_row(problem, case.labels["method"], **case.options)
+        if row.status != "interrupted":
+            lent = lent_bound(problem, [row])
+            if any(result.status == "interrupted" for result in lent):
+                return case.key, {"status": "interrupted"}
+            row = certified_rows(problem, [row], lent)[0]
+    except Exception as error:  # one bad case must not cost the others
+        return case.key, failure(error)
+    values = row.to_dict() | {
+        "note": " ".join([row.note, *(str(d.message) for d in doubts)]).strip()
+    }
+    values["loss_low"], values["loss_high"] = values["loss"] or (None, None)
+    values["error"] = "; ".join(
+        f"{c.name}: {c.detail}" for c in (row.report.failures if row.report else ())
+    )
+    return case.key, {column: values[column] for column in RESULT_COLUMNS}

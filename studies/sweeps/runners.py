@@ -1,0 +1,70 @@
+"""Runs cases on this machine's cores or on a Dask cluster, and yields each as it ends."""
+
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+from ...network.support.errors import InputError
+from .cases import Case, failure, run_case
+
+Finished = Generator[tuple[str, dict[str, Any]], None, None]
+
+_RESTARTS = 2
+_CONNECT_S = 15
+
+
+def on_local_cores(cases: Sequence[Case], jobs: int | None) -> Finished:
+    """A worker that dies takes its pool with it, so what was left starts again.
+
+    If that keeps happening, cases run one at a time, which tells the guilty one.
+    """
+    import joblib
+
+    if jobs == 1:
+        yield from map(run_case, cases)
+        return
+    pending, deaths = {case.key: case for case in cases}, 0
+    while pending:
+        batch = list(pending.values())[: 1 if deaths > _RESTARTS else None]
+        options: Any = {"return_as": "generator_unordered", "batch_size": 1}
+        pool = joblib.Parallel(max(jobs or joblib.cpu_count(), 2), **options)
+        try:
+            finished: Any = pool(joblib.delayed(run_case)(case) for case in batch)
+            for key, values in finished:
+                del pending[key]
+                yield key, values
+        except BrokenExecutor:
+            if (deaths := deaths + 1) > _RESTARTS + 1:
+                deaths = 0
+                yield (
+                    pending.pop(batch[0].key).key,
+                    failure("its worker died, perhaps out of memory"),
+                )
+
+
+def on_dask(cases: Sequence[Case], address: str) -> Finished:
+    """Dask itself gives a dead worker's cases to the others."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            'scheduler: this needs Dask. Run: pip install "dask[distributed]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"scheduler: {error}. Check the address that `dask scheduler` printed."
+        ) from None
+    with client:
+        keys = {client.submit(run_case, case, pure=False, retries=2): case.key for case in cases}
+        finished: Any = as_completed(keys, loop=client.loop)
+        for future in finished:
+            if future.cancelled():
+                raise InputError(
+                    "scheduler: the connection was lost. Run the sweep again to resume."
+                )
+            try:
+                yield future.result()
+            except Exception as error:  # such as a worker without p2mp, or one killed each time
+                yield keys[future], failure(error)
