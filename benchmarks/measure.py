@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from p2mp.formulations import make_problem
-from p2mp.formulations.results.loading import library_versions
+from p2mp.formulations.results.documents import library_versions
 from p2mp.network import load_scenario
 from p2mp.solvers import solve
 from p2mp.validation import certify

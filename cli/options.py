@@ -50,7 +50,8 @@ def method_of(word: str) -> Any:
         return word
     if not Path(path).is_file():
         raise InputError(f"--method: there is no file {path}. Correct the path.")
-    if not callable(function := runpy.run_path(path).get(name)):
+    function = runpy.run_path(path).get(name)
+    if not callable(function):
         raise InputError(f"--method: {path} has no function '{name}'. Write FILE.py:FUNCTION.")
     return function
 

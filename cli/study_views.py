@@ -27,7 +27,7 @@ def _seconds(seconds: float | None) -> str:
 
 def show_comparison(comparison: Comparison) -> None:
     show(headline(comparison.scenario), "bold")
-    names = [variant.name for row in comparison.rows for variant in row.problem._all_variants]
+    names = [variant.name for row in comparison.rows for variant in row.problem.all_variants]
     if names:
         show(f"Variants: {', '.join(dict.fromkeys(names))}")
     reports = [row.report for row in comparison.rows if row.report]
@@ -72,7 +72,9 @@ def show_crosscheck(checked: CrossCheck) -> None:
     notes, sections = _Footnotes(), []
     for case in checked.problems:
         scenario = case.problem.scenario
-        label = case.problem.label + ", 0 dB" * (scenario.snr_gap != checked.scenario.snr_gap)
+        label = case.problem.label
+        if scenario.snr_gap != checked.scenario.snr_gap:
+            label += ", 0 dB"
         sections.append(
             [
                 [
@@ -115,7 +117,7 @@ def show_grouping(found: Grouping) -> None:
         else "none in the time"
     )
     if found.bound_mbps is not None and found.gap is not None:
-        word = ", on the solver's word" * (found.bound_source == "solver")
+        word = ", on the solver's word" if found.bound_source == "solver" else ""
         bound = (
             f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings; "
             f"gap {found.gap:.3%}{word}"

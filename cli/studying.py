@@ -84,7 +84,7 @@ def reproduce(
             "The paper's claims, on this channel", ["Claim", "The paper", "Ours", "Verdict"], rows
         )
         show()
-        kind = "modelled" if loaded._spec.binder else "yours"
+        kind = "modelled" if loaded.settings.binder else "yours"
         show(
             f"This channel is {kind}; the paper's was measured. The criteria are in "
             f"{done.report_path}"

@@ -57,7 +57,7 @@ def show_table(title: str, columns: Sequence[str], sections: Sequence[Sequence[A
 
 
 def show_json(document: Mapping[str, Any]) -> None:
-    from ..formulations.results.loading import to_json
+    from ..formulations.results.documents import to_json
 
     sys.stdout.write(to_json(document))
 

@@ -24,8 +24,8 @@ def show_result(result: Result, report: Report) -> None:
     problem, scenario = result.problem, result.problem.scenario
     show(headline(scenario), "bold")
     show(f"Problem {problem.label}, {result.method}: {result.status}, in {result.seconds:.2f} s")
-    if problem._all_variants:
-        show(f"Variants: {', '.join(variant.name for variant in problem._all_variants)}")
+    if problem.all_variants:
+        show(f"Variants: {', '.join(variant.name for variant in problem.all_variants)}")
     if result.message:
         show(result.message)
     if report.rates_mbps is not None and result.power_mw is not None:

@@ -1,17 +1,14 @@
 """What is asked: the problems, their variants and models, and the result type."""
 
-from .base import Usage, Variant
-from .problems.catalogue import (
-    DownstreamDirect,
-    DownstreamPower,
-    Problem,
-    UpstreamDirect,
-    UpstreamFdma,
-    UpstreamPower,
-    make_problem,
-)
-from .results.loading import ChangedScenarioError, load_result
+from .base import Problem, Usage, Variant
+from .problems.catalogue import make_problem
+from .problems.downstream_direct import DownstreamDirect
+from .problems.downstream_power import DownstreamPower
+from .problems.upstream_direct import UpstreamDirect
+from .problems.upstream_fdma import UpstreamFdma
+from .problems.upstream_power import UpstreamPower
 from .results.result import Certificate, Result
+from .results.result_files import ChangedScenarioError, load_result
 from .rules import Rules
 from .variants.added_rows import CpePowerLimit, MaxRuns, WireMask
 from .variants.rule_changes import (

@@ -1,14 +1,124 @@
-"""The extension point for variants of a problem."""
+"""The two base classes, which speak of each other: a problem, and a variant of one."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
-from ..network.scenario import Direction
-from ..network.support.arrays import Bools, Floats
+from ..network.scenario import Direction, Scenario
+from ..network.schema import VariantsSpec
+from ..network.support.arrays import Bools, Floats, Groups
+from ..network.support.errors import InputError, UnsupportedError, choose
 from .rules import Rules
 
-if TYPE_CHECKING:
-    from .problems.catalogue import Problem
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A scenario, and a question about it. Use one of the subclasses, or `make_problem`.
+
+    Solvers and validation go by the facts that a subclass states here, and not by its number.
+    """
+
+    scenario: Scenario
+    vectoring: str | None = None
+    variants: Sequence["Variant"] = ()
+
+    number: ClassVar[int]
+    name: ClassVar[str]
+    direction: ClassVar[Direction]
+    # The first is the default. A problem on direct bits has none.
+    vectorings: ClassVar[tuple[str, ...]] = ()
+    # On direct bits: the vectoring under which the same allocation is also reported.
+    real_vectoring: ClassVar[str | None] = None
+    # Whether powers are chosen within each group's budget.
+    has_budgets: ClassVar[bool] = False
+    # Whether lines of one group may send on one tone. With neither, active lines send at the mask.
+    shares_tones: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.scenario, Scenario):
+            raise InputError("scenario: pass a Scenario, as load_scenario() returns it.")
+        object.__setattr__(self, "vectoring", self._checked_vectoring())
+        object.__setattr__(self, "variants", self._checked_variants())
+        # Bad settings fail here. What this problem cannot take is refused when it is solved.
+        with suppress(UnsupportedError):
+            _check_rules(self.rules, self.scenario)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.label} on {self.scenario.name}>"
+
+    @property
+    def label(self) -> str:
+        return f"{self.number} {self.vectoring or 'direct'}"
+
+    @cached_property
+    def all_variants(self) -> tuple["Variant", ...]:
+        """The scenario's variants for this direction, and then this problem's own."""
+        keys = self.scenario.settings.variants
+        stated = [] if keys is None else self._variants_from(keys)
+        return (*(v for v in stated if v.direction in (None, self.direction)), *self.variants)
+
+    @cached_property
+    def rule_history(self) -> tuple[Rules, ...]:
+        """The paper's rules, and then what each of `all_variants` makes of them in turn."""
+        if self.vectoring and not self.scenario.has_channel:
+            raise UnsupportedError(
+                f"problem {self.number} needs a channel, and the scenario has only direct bits. "
+                "Use problem 40 or 61."
+            )
+        history = [Rules.plain(self.scenario)]
+        for variant in self.all_variants:
+            history.append(variant.adjust(history[-1], self))
+        return tuple(history)
+
+    @property
+    def rules(self) -> Rules:
+        """The settings that result from all the variants."""
+        return self.rule_history[-1]
+
+    @cached_property
+    def groups_on(self) -> Groups:
+        """The groups, without the lines that are off."""
+        return tuple(tuple(n for n in group if self.rules.on[n]) for group in self.scenario.groups)
+
+    def model(self) -> Any:
+        """The declarative model, new on every call. Edit it, and pass it to `solve`."""
+        raise NotImplementedError
+
+    def _variants_from(self, keys: VariantsSpec) -> list["Variant"]:
+        raise NotImplementedError
+
+    def _checked_vectoring(self) -> str | None:
+        if self.vectorings:
+            field = f"vectoring of problem {self.number}"
+            return choose(field, self.vectoring or self.vectorings[0], self.vectorings)
+        if self.vectoring is not None:
+            raise InputError(
+                f"vectoring: problem {self.number} counts direct bits and takes none. Leave it out."
+            )
+        return None
+
+    def _checked_variants(self) -> tuple["Variant", ...]:
+        variants = (self.variants,) if isinstance(self.variants, Variant) else tuple(self.variants)
+        for variant in variants:
+            if not isinstance(variant, Variant):
+                raise InputError(f"variants: {variant!r} is none. Pass objects such as BitCap(12).")
+            if variant.direction not in (None, self.direction):
+                raise InputError(
+                    f"variants: {variant.name} is for {variant.direction} problems. Leave it out."
+                )
+        return variants
+
+
+def _check_rules(rules: Rules, scenario: Scenario) -> None:
+    if not rules.on.any():
+        raise InputError("off: every line is off. Leave at least one on.")
+    if (clash := (rules.guaranteed_mbps > 0) & ~rules.on).any():
+        line = scenario.lines[clash.argmax()]
+        raise InputError(
+            f"off: line '{line}' is off but has a guaranteed rate. Drop one of the two."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +148,24 @@ class Variant:
     def name(self) -> str:
         return type(self).__name__
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         """Returns changed rules. Models, certificates and validation all follow those."""
         return rules
 
-    def constrain(self, model: Any, problem: "Problem") -> Any:
+    def constrain(self, model: Any, problem: Problem) -> Any:
         """Adds constraints to a Pyomo model, or returns a list of them for a cvxpy problem.
 
         They may only take allocations away, so that the bound still holds. Of the methods, only
         `model` can honour them.
         """
 
-    def check(self, usage: Usage, problem: "Problem") -> str | None:
+    def check(self, usage: Usage, problem: Problem) -> str | None:
         """Says what breaks the constraints, or returns None if they hold."""
 
-    @property
-    def _constrains(self) -> bool:
-        return type(self).constrain is not Variant.constrain
 
-    @property
-    def _checks(self) -> bool:
-        return type(self).check is not Variant.check
+def adds_rows(variant: Variant) -> bool:
+    return type(variant).constrain is not Variant.constrain
+
+
+def has_check(variant: Variant) -> bool:
+    return type(variant).check is not Variant.check

@@ -9,6 +9,8 @@ import numpy as np
 from ..network.scenario import Scenario
 from ..network.support.arrays import Bools, Floats, Ints
 
+Objective = Literal["max-min", "sum", "lexicographic"]
+
 
 @dataclass(frozen=True, eq=False)
 class Rules:
@@ -27,7 +29,7 @@ class Rules:
     tiers: Floats
     guaranteed_mbps: Floats
     band_edges: Ints
-    objective: Literal["max-min", "sum", "lexicographic"] = "max-min"
+    objective: Objective = "max-min"
     bit_cap: float = math.inf
     whole_bits: bool = False
     wire_budgets: bool = False
@@ -38,6 +40,11 @@ class Rules:
         return cls(
             np.ones(lines, dtype=bool), np.ones(lines), np.zeros(lines), np.arange(tones + 1)
         )
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether any unit of allocation is wider than a tone."""
+        return bool(len(self.band_edges) <= self.band_edges[-1])
 
     def value_mbps(self, rates_mbps: Floats) -> float:
         """The objective at these rates. For the lexicographic one, its first level."""

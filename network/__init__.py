@@ -1,7 +1,7 @@
 """What is physically there: profiles, cables, channels, groups and vectoring."""
 
 from .loading import load_scenario
-from .lone_files import save_channel
+from .saving import save_channel
 from .scenario import Scenario
 from .support.errors import ChannelWarning, InputError, UnsupportedError
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .channel import Channel
 from .groups import named_groups, serpentine_groups
 from .physics.binder import line_length_m, upstream_channel
 from .physics.profiles import outside_notches, tone_frequencies_hz, tone_power_mw
 from .readers.array_files import ARRAY_SUFFIXES
-from .readers.channel_sources import measured_fields
+from .readers.channel_sources import measured_channel
 from .readers.line_lists import with_line_list
 from .readers.reading import Reading
 from .readers.tables import TABLE_SUFFIXES
@@ -91,37 +92,30 @@ def build_scenario(document: Mapping[str, Any], reading: Reading, name: str) -> 
 
 def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scenario:
     """Each line in a group of its own."""
-    tones_hz = tone_frequencies_hz(spec.profile.name)
-    tones_hz = tones_hz[outside_notches(tones_hz, spec.profile.notches)]
-    if not tones_hz.size:
-        raise InputError("profile.notches: they leave no tone. Narrow them.")
-    if spec.channel is not None:
-        fields = measured_fields(spec.channel, spec.profile, tones_hz, reading)
-        fields["lengths_m"] = spec.channel.lengths_m and np.array(spec.channel.lengths_m)
-    else:
-        assert spec.binder is not None
-        fields = _modelled_fields(spec.binder, tones_hz[:: spec.profile.tone_step])
-
-    tone_count, line_count, _ = fields["upstream"].shape
-    fields["lines"] = (
-        spec.lines or fields.get("lines") or tuple(str(n + 1) for n in range(line_count))
-    )
-    for key, values in (("lines", fields["lines"]), ("channel.lengths_m", fields["lengths_m"])):
+    channel = _channel(spec, reading)
+    tone_count, line_count, _ = channel.upstream.shape
+    lines = spec.lines or channel.lines or tuple(str(n + 1) for n in range(line_count))
+    for key, values in (("lines", lines), ("channel.lengths_m", channel.lengths_m)):
         if values is not None and len(values) != line_count:
             raise InputError(
                 f"{key}: it lists {len(values)}, and there are {line_count} lines. "
                 "Give one for each line."
             )
     noise_mw = np.broadcast_to(tone_power_mw(spec.profile.noise_dbm_hz), (tone_count, line_count))
-    for key in ("upstream_noise_mw", "downstream_noise_mw"):
-        fields.setdefault(key, noise_mw)
     return Scenario(
         name=spec.name or name,
+        lines=lines,
         groups=tuple((n,) for n in range(line_count)),
-        _spec=spec,
-        _folder=reading.folder if spec.channel else None,
+        frequencies_hz=channel.frequencies_hz,
+        upstream=channel.upstream,
+        downstream=channel.downstream,
+        upstream_noise_mw=channel.noise_mw.get("upstream", noise_mw),
+        downstream_noise_mw=channel.noise_mw.get("downstream", noise_mw),
+        lengths_m=channel.lengths_m,
+        settings=spec,
+        folder=reading.folder if spec.channel else None,
         notes=tuple(reading.notes),
-        **fields,
+        _given_bits=channel.direct_bits,
     )
 
 
@@ -133,16 +127,25 @@ def line_order(scenario: Scenario) -> Floats:
     return -(alone.direct_bits("upstream") + alone.direct_bits("downstream")).sum(axis=0)
 
 
-def _modelled_fields(binder: BinderSpec, tones_hz: Floats) -> dict[str, Any]:
+def _channel(spec: ScenarioSpec, reading: Reading) -> Channel:
+    tones_hz = tone_frequencies_hz(spec.profile.name)
+    tones_hz = tones_hz[outside_notches(tones_hz, spec.profile.notches)]
+    if not tones_hz.size:
+        raise InputError("profile.notches: they leave no tone. Narrow them.")
+    if spec.channel is None:
+        assert spec.binder is not None
+        return _modelled_channel(spec.binder, tones_hz[:: spec.profile.tone_step])
+    channel = measured_channel(spec.channel, spec.profile, tones_hz, reading)
+    lengths_m = spec.channel.lengths_m
+    return channel if lengths_m is None else replace(channel, lengths_m=np.array(lengths_m))
+
+
+def _modelled_channel(binder: BinderSpec, tones_hz: Floats) -> Channel:
     lines = binder.segments()
     check_channel_size("binder", len(tones_hz), len(lines))
     offset_db = (binder.crosstalk_mean_db, binder.crosstalk_deviation_db)
-    channel = upstream_channel(
+    upstream = upstream_channel(
         lines, tones_hz, binder.seed, offset_db if binder.crosstalk else None
     )
-    return {
-        "frequencies_hz": tones_hz,
-        "upstream": channel,
-        "downstream": channel.transpose(0, 2, 1),
-        "lengths_m": np.array([line_length_m(line) for line in lines]),
-    }
+    lengths_m = np.array([line_length_m(line) for line in lines])
+    return Channel(tones_hz, upstream, upstream.transpose(0, 2, 1), lengths_m=lengths_m)

@@ -28,6 +28,8 @@ class Scenario:
         upstream, downstream: H[K, receiver, transmitter], the complex voltage gain.
         upstream_noise_mw, downstream_noise_mw: [K, N], at each line's receiver.
         lengths_m: [N], or None where they are unknown.
+        settings: the keys of the scenario file, as attributes.
+        folder: where the paths of a measured channel count from.
     """
 
     name: str
@@ -39,8 +41,8 @@ class Scenario:
     upstream_noise_mw: Floats
     downstream_noise_mw: Floats
     lengths_m: Floats | None
-    _spec: ScenarioSpec
-    _folder: Path | None = None
+    settings: ScenarioSpec
+    folder: Path | None = None
     notes: tuple[str, ...] = ()
     _given_bits: Floats | None = None  # [direction, K, N]
 
@@ -65,28 +67,28 @@ class Scenario:
 
     @property
     def tone_step(self) -> int:
-        return self._spec.profile.tone_step
+        return self.settings.profile.tone_step
 
     @property
     def snr_gap(self) -> float:
         """Γ of (14), as a ratio."""
-        return 10 ** (self._spec.profile.gap_db / 10)
+        return 10 ** (self.settings.profile.gap_db / 10)
 
     @property
     def mbps_per_bit(self) -> float:
         """The rate that one bit on one tone in use carries."""
-        profile = self._spec.profile
+        profile = self.settings.profile
         return profile.symbol_rate_hz * profile.duty * profile.tone_step / 1e6
 
     @cached_property
     def limit_mask_mw(self) -> Floats:
         """[K], the regulatory limit on each tone."""
-        return frozen(limit_mask_mw(self.frequencies_hz, self._spec.profile.mask))
+        return frozen(limit_mask_mw(self.frequencies_hz, self.settings.profile.mask))
 
     @cached_property
     def mask_mw(self) -> Floats:
         """[K], the transmit mask: the limit mask, scaled down to the aggregate power."""
-        power_dbm = self._spec.profile.power_dbm
+        power_dbm = self.settings.profile.power_dbm
         return frozen(transmit_mask_mw(self.limit_mask_mw, power_dbm, self.tone_step))
 
     @property
@@ -129,13 +131,8 @@ class Scenario:
         names = [[self.lines[n] if 0 <= n < count else f"index {n}" for n in g] for g in groups]
         return replace(self, groups=named_groups(names, self.lines))
 
-    def _without_gap(self) -> Self:
-        profile = self._spec.profile.model_copy(update={"gap_db": 0.0})
-        return replace(self, _spec=self._spec.model_copy(update={"profile": profile}))
-
     def thinned(self, step: int) -> Self:
         """The same scenario with `tone_step` multiplied by `step`."""
-        profile = self._spec.profile.model_copy(update={"tone_step": self.tone_step * step})
         return replace(
             self,
             frequencies_hz=self.frequencies_hz[::step],
@@ -143,6 +140,16 @@ class Scenario:
             downstream=self.downstream[::step],
             upstream_noise_mw=self.upstream_noise_mw[::step],
             downstream_noise_mw=self.downstream_noise_mw[::step],
-            _spec=self._spec.model_copy(update={"profile": profile}),
+            settings=_with_profile(self.settings, tone_step=self.tone_step * step),
             _given_bits=None if self._given_bits is None else self._given_bits[:, ::step],
         )
+
+
+def without_gap(scenario: Scenario) -> Scenario:
+    """The same scenario at an SNR gap of 0 dB."""
+    return replace(scenario, settings=_with_profile(scenario.settings, gap_db=0.0))
+
+
+def _with_profile(settings: ScenarioSpec, **changes: float) -> ScenarioSpec:
+    profile = settings.profile.model_copy(update=changes)
+    return settings.model_copy(update={"profile": profile})

@@ -10,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     ValidationError,
+    ValidatorFunctionWrapHandler,
     field_serializer,
     field_validator,
     model_validator,
@@ -20,10 +21,16 @@ from .physics.profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES
 from .support.limits import MAX_LINES
 from .support.sections import Number, Section, Text, Whole, as_text, not_bool, one_of
 
+_Pairs = tuple[tuple[float, float], ...]
 LengthM = Annotated[Number, Field(gt=0, le=20_000)]
 PsdDbmHz = Annotated[Number, Field(ge=-250, le=0)]
 CableName = Annotated[Text, one_of(*CABLES)]
 PerLine = Number | tuple[Number, ...] | dict[Text, Number]
+# The keys that name files, by their table.
+PATH_KEYS = {
+    "binder": ("file",),
+    "channel": ("upstream", "downstream", "touchstone", "hlog", "direct_bits", "frequency_file"),
+}
 
 
 class ProfileSpec(Section):
@@ -46,12 +53,12 @@ class ProfileSpec(Section):
 
     @field_validator("mask", mode="before")
     @classmethod
-    def _flat_mask(cls, mask: Any) -> Any:
+    def _flat_mask(cls, mask: object) -> object:
         return [(0, mask)] if isinstance(mask, int | float) else mask
 
     @field_validator("mask")
     @classmethod
-    def _mask_in_hz(cls, mask: tuple[tuple[float, float], ...]) -> Any:
+    def _mask_in_hz(cls, mask: _Pairs) -> _Pairs:
         at_hz = [point[0] for point in mask]
         if at_hz != sorted(at_hz):
             raise ValueError("list the [Hz, dBm/Hz] breakpoints by rising frequency")
@@ -61,8 +68,8 @@ class ProfileSpec(Section):
 
     @field_validator("notches", mode="before")
     @classmethod
-    def _named_notches(cls, notches: Any) -> Any:
-        bands: list[Any] = []
+    def _named_notches(cls, notches: object) -> object:
+        bands: list[object] = []
         for band in notches if isinstance(notches, list | tuple) else [notches]:
             if isinstance(band, str) and band.strip().lower() != "amateur":
                 raise ValueError(f"'{band}' is unknown. Use \"amateur\" or [low Hz, high Hz] pairs")
@@ -71,7 +78,7 @@ class ProfileSpec(Section):
 
     @field_validator("notches")
     @classmethod
-    def _notches_in_hz(cls, notches: tuple[tuple[float, float], ...]) -> Any:
+    def _notches_in_hz(cls, notches: _Pairs) -> _Pairs:
         for low, high in notches:
             if low > high or high < 1e6:
                 raise ValueError(f"write [{low:g}, {high:g}] as [low, high] in Hz, as [7e6, 7.3e6]")
@@ -177,21 +184,23 @@ class ChannelSpec(Section):
 
     @property
     def paths(self) -> list[str]:
-        given = [self.upstream, self.downstream, self.touchstone, self.frequency_file]
-        for files in (self.hlog, self.direct_bits):
+        given = []
+        for key in PATH_KEYS["channel"]:
+            files = getattr(self, key)
             given += files if isinstance(files, tuple) else [files]
         return [path for path in given if isinstance(path, str)]
 
     @field_validator("upstream", "downstream")
     @classmethod
-    def _path_or_arrays(cls, source: Any) -> Any:
-        if source is not None and not isinstance(source := as_text(source), str | Mapping):
+    def _path_or_arrays(cls, source: object) -> object:
+        source = as_text(source)
+        if source is not None and not isinstance(source, str | Mapping):
             raise ValueError("give the path of a channel file, in quotes")
         return source
 
     @field_validator("transceiver_ports", "customer_ports", mode="wrap")
     @classmethod
-    def _ports_or_pairs(cls, ports: Any, handler: Any) -> Any:
+    def _ports_or_pairs(cls, ports: object, handler: ValidatorFunctionWrapHandler) -> object:
         try:
             return handler(ports)
         except ValidationError:
@@ -200,7 +209,8 @@ class ChannelSpec(Section):
     @model_validator(mode="after")
     def _one_kind_of_source(self) -> Self:
         kinds = [key for key in ("touchstone", "hlog", "direct_bits") if getattr(self, key)]
-        kinds += ["arrays"] * (self.upstream is not None or self.downstream is not None)
+        if self.upstream is not None or self.downstream is not None:
+            kinds.append("arrays")
         if len(kinds) != 1:
             raise ValueError(
                 "give upstream or downstream or both; or else one of touchstone, hlog "
@@ -234,7 +244,7 @@ class VariantsSpec(Section):
 
     @field_validator("tiers", "guaranteed_mbps", "cpe_power_dbm", mode="wrap")
     @classmethod
-    def _numbers_for_lines(cls, values: Any, handler: Any) -> Any:
+    def _numbers_for_lines(cls, values: object, handler: ValidatorFunctionWrapHandler) -> object:
         try:
             return handler(values)
         except ValidationError:
@@ -254,7 +264,7 @@ class ScenarioSpec(Section):
 
     @field_validator("groups", mode="wrap")
     @classmethod
-    def _count_or_lists(cls, groups: Any, handler: Any) -> Any:
+    def _count_or_lists(cls, groups: object, handler: ValidatorFunctionWrapHandler) -> object:
         try:
             return handler(groups)
         except ValidationError:
@@ -264,7 +274,7 @@ class ScenarioSpec(Section):
 
     @field_validator("lines")
     @classmethod
-    def _distinct_names(cls, lines: tuple[str, ...] | None) -> Any:
+    def _distinct_names(cls, lines: tuple[str, ...] | None) -> tuple[str, ...] | None:
         for index, name in enumerate(lines or ()):
             if lines and name in lines[:index]:
                 raise ValueError(f"two lines are named '{name}'. Give each its own name")

@@ -1,8 +1,9 @@
 """How it is answered: solver back ends, the fast decomposition, and the paper's algorithms."""
 
-from .backends.conic import Relaxation, solve_relaxation
+from .declarative.conic_relaxation import Relaxation, solve_relaxation
 from .lending.shortlist import shortlist
-from .model_files.export import export_model, read_solution
+from .model_files.export import export_model
+from .model_files.solutions import read_solution
 from .solving import solve
 
 __all__ = ["Relaxation", "export_model", "read_solution", "shortlist", "solve", "solve_relaxation"]

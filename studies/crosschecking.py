@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
-from ..formulations.problems.catalogue import DownstreamPower, Problem, UpstreamPower
-from ..formulations.results.loading import library_versions
+from ..formulations.base import Problem
+from ..formulations.problems.downstream_power import DownstreamPower
+from ..formulations.results.documents import library_versions
 from ..network.patterns import pattern_count
 from ..network.scenario import Scenario
 from ..network.support.errors import InputError, UnsupportedError
-from ..solvers.backends.conic import solve_relaxation
 from ..solvers.backends.installed import available_solvers, is_conic
 from ..solvers.core.run import Progress
+from ..solvers.declarative.conic_relaxation import solve_relaxation
 from .rows import Row, certified_rows, solved_row, within
 from .selection import chosen_problems, small_gdfe
 
@@ -98,25 +100,18 @@ def crosscheck(
     conic = [name for name in names if is_conic(name)]
     linear = [name for name in names if name not in conic]
     cases = _cases(chosen_problems(scenario, problems, None))
+    # From cold, a solver finds nothing worth comparing on a large MILP in the time.
+    warm = scenario.shape[0] * pattern_count(scenario.groups) > _COLD_SIZE
     checked: list[CheckedProblem] = []
     try:
         for index, (problem, limit_s) in enumerate(cases):
             limit_s = limit_s if time_limit_s is None else time_limit_s
             report = within(progress, problem.label, index / len(cases))
-            options = {"gap": gap, "progress": report}
-            # From cold, a solver finds nothing worth comparing on a large MILP in the time.
-            warm = scenario.shape[0] * pattern_count(scenario.groups) > _COLD_SIZE
-            rows = [solved_row(problem, "fast", **options)]
-            for name in conic if isinstance(problem, UpstreamPower) else linear:
+            solved = partial(solved_row, problem, gap=gap, progress=report)
+            rows = [solved("fast")]
+            for name in conic if problem.shares_tones else linear:
                 if rows[-1].status != "interrupted":
-                    row = solved_row(
-                        problem,
-                        "model",
-                        solver=name,
-                        warm_start=warm,
-                        time_limit_s=limit_s,
-                        **options,
-                    )
+                    row = solved("model", solver=name, warm_start=warm, time_limit_s=limit_s)
                     rows.append(replace(row, method=name))
             if rows[-1].status == "interrupted":
                 raise KeyboardInterrupt
@@ -131,8 +126,9 @@ def _cases(problems: list[Problem]) -> list[tuple[Problem, float]]:
     for problem in problems:
         first = problem.number not in seen
         seen.add(problem.number)
-        if isinstance(problem, UpstreamPower):
-            cases += [(small_gdfe(problem), _LIMITS_S[18])] * first
+        if problem.shares_tones:
+            if first:
+                cases.append((small_gdfe(problem), _LIMITS_S[problem.number]))
             continue
         step = _thinning(problem)
         if first or step == 1:
@@ -168,11 +164,17 @@ def _judged(problem: Problem, rows: list[Row], conic: list[str], limit_s: float)
     ]
     if isinstance(problem, DownstreamPower) and _thinning(problem) == 1:
         routes += [_relaxed(problem, name, limit_s) for name in conic]
+    return CheckedProblem(problem, tuple(routes), (*conflicts, *_contradictions(routes)))
+
+
+def _contradictions(routes: list[Route]) -> list[str]:
+    """Whatever a route says that the best allocation of any route disproves."""
     found = [route for route in routes if route.achieved_mbps is not None]
     best = max(found, key=lambda route: route.achieved_mbps or 0.0, default=None)
+    if best is None or best.achieved_mbps is None:
+        return []
+    conflicts = []
     for route in routes:
-        if best is None or best.achieved_mbps is None:
-            break
         if route.status == "infeasible":
             conflicts.append(f"{route.name} says infeasible, and {best.name} has an allocation.")
         elif route.bound_mbps is not None and route.bound_source is not None:
@@ -182,7 +184,7 @@ def _judged(problem: Problem, rows: list[Row], conic: list[str], limit_s: float)
                     f"{best.name} reaches {best.achieved_mbps:.6f}, above the bound of "
                     f"{route.bound_mbps:.6f} from {route.name}."
                 )
-    return CheckedProblem(problem, tuple(routes), tuple(conflicts))
+    return conflicts
 
 
 def _route(row: Row, conic: list[str]) -> Route:

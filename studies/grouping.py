@@ -1,13 +1,13 @@
 """The best grouping, and what Algorithm 1 loses against it."""
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..formulations.problems.catalogue import Problem, make_problem, problem_class
-from ..formulations.results.loading import library_versions, plain
+from ..formulations.base import Problem
+from ..formulations.problems.catalogue import make_problem, problem_class
+from ..formulations.results.documents import library_versions, plain
 from ..formulations.results.result import GAP_ROUNDING, Result, relative_gap
 from ..network.groups import serpentine_groups
 from ..network.loading import line_order
@@ -16,7 +16,9 @@ from ..network.support.arrays import Groups
 from ..network.support.errors import UnsupportedError
 from ..solvers.capabilities import refuse_for_grouping
 from ..solvers.core.run import Progress, Run
-from ..solvers.solving import check_limits, solve
+from ..solvers.grouping.groupings import allowed_sizes, grouping_count, regrouped
+from ..solvers.options import check_limits
+from ..solvers.solving import solve
 from ..validation.certification import certify
 from ..validation.report import Interval
 
@@ -91,46 +93,27 @@ def best_grouping(
     With a problem for each direction, a grouping is worth the lesser of the two. Sizes differ by at
     most one, unless `free_sizes`.
     """
-    from ..solvers.grouping.groupings import allowed_sizes, grouping_count, regrouped
-    from ..solvers.grouping.search import Search
+    from ..solvers.grouping.search import Search  # it loads the kernels
 
     check_limits(gap, time_limit_s)
     posed = _posed(scenario, [problems] if isinstance(problems, int | str) else problems, vectoring)
     _, lines, count = scenario.shape
-    sizes, first = (
-        allowed_sizes(lines, count, free_sizes),
-        serpentine_groups(line_order(scenario), count),
-    )
-    run = Run(gap, math.inf if time_limit_s is None else time_limit_s, progress)
+    sizes = allowed_sizes(lines, count, free_sizes)
+    first = serpentine_groups(line_order(scenario), count)
+    run = Run.limited(gap, time_limit_s, progress)
     search = Search(posed, sizes, run)
     with run.catching_interrupts():
         search.search(first)
-    stop = "interrupted" if run.interrupted else "time-limit" if run.stopped else "feasible"
-
-    def certified(groups: Groups) -> tuple[list[Result], float, float]:
-        results = [solve(regrouped(problem, groups), gap=gap / 2) for problem in posed]
-        reports = [certify(result.problem, result) for result in results]
-        if failed := [report for report in reports if not report.passed]:
-            raise RuntimeError(f"a grouping's result fails its checks, a bug in p2mp: {failed[0]}")
-        return (
-            results,
-            min(r.objective_mbps or 0.0 for r in reports),
-            min(r.bound_mbps or 0.0 for r in reports),
-        )
+    stop = run.stop or "feasible"
 
     run.report("certifying")
-    results, best_mbps, own_bound = certified(search.best)
-    _, first_mbps, first_bound = (
-        (results, best_mbps, own_bound) if search.best == first else certified(first)
-    )
-    bound, source = search.bound_mbps, "dual"
+    best = algorithm1 = _certified(posed, search.best, gap)
+    if search.best != first:
+        algorithm1 = _certified(posed, first, gap)
+    best_mbps, bound, source = best.rate_mbps, search.bound_mbps, "dual"
     word = search.solver_bound_mbps
-    if (
-        bound is not None
-        and word is not None
-        and relative_gap(best_mbps, bound) > gap
-        and best_mbps <= word < bound
-    ):
+    still_open = bound is not None and relative_gap(best_mbps, bound) > gap
+    if still_open and bound is not None and word is not None and best_mbps <= word < bound:
         bound, source = word, "solver"
     if bound is not None and bound < best_mbps * (1 - 1e-7):
         raise RuntimeError(f"the bound {bound} is below the rate {best_mbps}: a bug in p2mp")
@@ -147,11 +130,28 @@ def best_grouping(
         bound_source=None if bound is None else source,
         gap=found_gap,
         algorithm1_groups=first,
-        algorithm1_mbps=first_mbps,
+        algorithm1_mbps=algorithm1.rate_mbps,
         algorithm1_loss=Interval(
-            relative_gap(first_bound, best_mbps),
-            1.0 if bound is None else relative_gap(first_mbps, bound),
+            relative_gap(algorithm1.bound_mbps, best_mbps),
+            1.0 if bound is None else relative_gap(algorithm1.rate_mbps, bound),
         ),
         seconds=run.elapsed_s,
-        results=tuple(results),
+        results=best.results,
     )
+
+
+class _Certified(NamedTuple):
+    """One grouping's results, with the lesser of their rates and of their bounds."""
+
+    results: tuple[Result, ...]
+    rate_mbps: float
+    bound_mbps: float
+
+
+def _certified(posed: list[Problem], groups: Groups, gap: float) -> _Certified:
+    results = tuple(solve(regrouped(problem, groups), gap=gap / 2) for problem in posed)
+    reports = [certify(result.problem, result) for result in results]
+    if failed := [report for report in reports if not report.passed]:
+        raise RuntimeError(f"a grouping's result fails its checks, a bug in p2mp: {failed[0]}")
+    rate_mbps = min(report.objective_mbps or 0.0 for report in reports)
+    return _Certified(results, rate_mbps, min(report.bound_mbps or 0.0 for report in reports))

@@ -65,6 +65,7 @@ def plot_channel(scenario: Scenario, path: Path) -> None:
     mhz, count = scenario.frequencies_hz / 1e6, len(scenario.lines)
     # Break the curves at notches and holes.
     breaks = np.flatnonzero(np.diff(mhz) > 1.5 * np.diff(mhz).min(initial=np.inf)) + 1
+    marker = "." if len(mhz) < 30 else ""
     with styled():
         figure, axes = panels(2, 3.8, sharey=True)
         for panel, direction in zip(axes, DIRECTIONS, strict=True):
@@ -76,7 +77,7 @@ def plot_channel(scenario: Scenario, path: Path) -> None:
             for curve, width in zip(curves, (1.4, 0.5), strict=False):
                 for n in range(count):
                     x, y = np.insert(mhz, breaks, np.nan), np.insert(curve[:, n], breaks, np.nan)
-                    panel.plot(x, y, linewidth=width, marker="." * (len(mhz) < 30), **line_style(n))
+                    panel.plot(x, y, linewidth=width, marker=marker, **line_style(n))
             panel.set(title=direction.capitalize(), xlabel="Frequency (MHz)")
         label = "Direct gain, and thin: crosstalk received (dB)"
         axes[0].set_ylabel(label if scenario.has_channel else "Direct bits per tone")

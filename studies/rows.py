@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..formulations.problems.catalogue import Problem
+from ..formulations.base import Problem
+from ..formulations.results.allocation import Allocation
 from ..formulations.results.result import Result
 from ..network.support.errors import UnsupportedError
 from ..solvers.core.run import Progress
@@ -15,7 +16,7 @@ from ..validation.certification import certify_all
 from ..validation.report import Report
 
 # A user's own method: from a problem to anything that `certify` takes.
-Algorithm = Callable[[Problem], Any]
+Algorithm = Callable[[Problem], object]
 
 _CERTIFIED = (
     *("sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "rates_mbps"),
@@ -44,7 +45,9 @@ class Row:
 
     @property
     def label(self) -> str:
-        return self.problem.label + f", {self.problem.scenario.shape[0]} tones" * bool(self.caveat)
+        if self.caveat:
+            return f"{self.problem.label}, {self.problem.scenario.shape[0]} tones"
+        return self.problem.label
 
     def to_dict(self) -> dict[str, Any]:
         report = self.report.to_dict() if self.report else {}
@@ -80,9 +83,10 @@ def solved_row(problem: Problem, method: str | Algorithm, **options: Any) -> Row
     started_s = time.perf_counter()
     try:
         _ = problem.rules  # this is where the problem itself refuses
-        result = (
-            solve(problem, method, **options) if isinstance(method, str) else _own(problem, method)
-        )
+        if isinstance(method, str):
+            result = solve(problem, method, **options)
+        else:
+            result = _own(problem, method)
     except UnsupportedError as error:
         return Row(problem, name, "skipped", note=f"Skipped: {error}")
     except _OwnFailure as error:
@@ -96,7 +100,7 @@ class _OwnFailure(Exception):
     pass
 
 
-def _own(problem: Problem, algorithm: Algorithm) -> Any:
+def _own(problem: Problem, algorithm: Algorithm) -> Result | Allocation:
     try:
         found = algorithm(problem)
         if found is None:

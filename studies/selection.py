@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ..formulations.base import Variant
+from ..formulations.base import Problem, Variant
 from ..formulations.models.subsets import conic_size
-from ..formulations.problems.catalogue import PROBLEMS, Problem, problem_class
-from ..network.scenario import Scenario
+from ..formulations.problems.catalogue import PROBLEMS, problem_class
+from ..network.scenario import Scenario, without_gap
 from ..network.support.errors import InputError, choose
 
 # Twelve lines in three groups on about eight tones, which take a few seconds.
@@ -48,4 +48,4 @@ def small_gdfe(problem: Problem) -> Problem:
     step = min(math.ceil(excess), scenario.shape[0])
     if step == 1 and scenario.snr_gap == 1:
         return problem
-    return replace(problem, scenario=scenario.thinned(step)._without_gap())
+    return replace(problem, scenario=without_gap(scenario.thinned(step)))

@@ -1,5 +1,7 @@
 import hashlib
+import math
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -11,13 +13,25 @@ import pytest
 ROOT = Path(__file__).parent.parent
 
 # Numba misses an edit to a kernel that another file calls, so each version gets its own cache.
-_sources = b"".join(
-    path.read_bytes()
-    for path in sorted(ROOT.glob("[ns]*/*/*.py"))
-    if b"@kernel" in path.read_bytes()
-)
+_files = [path.read_bytes() for path in sorted(ROOT.glob("[ns]*/*/*.py"))]
+_sources = b"".join(text for text in _files if re.search(rb"@kernel|@step|class Link|numba", text))
 _cache = Path(tempfile.gettempdir(), f"p2mp-kernels-{hashlib.sha256(_sources).hexdigest()[:12]}")
 os.environ.setdefault("NUMBA_CACHE_DIR", str(_cache))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def all_the_time_in_the_world():
+    """Lifts every time limit but 0, so that no result depends on the machine's speed."""
+    from p2mp.solvers.core.run import Run
+    from p2mp.solvers.grouping import set_partitioning
+
+    def limited(gap, time_limit_s, progress):
+        return Run(gap, 0.0 if time_limit_s == 0 else math.inf, progress)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Run, "limited", limited)
+        patch.setattr(set_partitioning, "MOST_SECONDS_A_STEP", math.inf)
+        yield
 
 
 @pytest.fixture

@@ -1,8 +1,15 @@
-"""One asymmetric channel whose values encode their own indices, and writers for each format."""
+"""Sample files of each format. The channel's values encode their own indices."""
 
 import h5py
 import numpy as np
-from truth import SPACING_HZ
+import openpyxl
+import pytest
+from scipy.io import savemat
+from truth import SPACING_HZ, from_channel
+
+from p2mp.formulations import UpstreamFdma
+from p2mp.network import load_scenario
+from p2mp.solvers import solve
 
 TONES = np.arange(1200, 1207)
 F_HZ = TONES * SPACING_HZ
@@ -42,3 +49,95 @@ def scattering():
     waves = np.zeros((7, 6, 6), dtype=complex)
     waves[:, :3, 3:], waves[:, 3:, :3] = H, H.transpose(0, 2, 1) / 2
     return waves
+
+
+PORTS = {"transceiver_ports": [1, 2, 3], "customer_ports": [4, 5, 6]}
+
+
+def save_hdf5(path, arrays):
+    with h5py.File(path, "w") as file:
+        file.update(arrays)
+
+
+def nested(arrays):
+    struct = {name[2:]: array for name, array in arrays.items() if name.startswith("s/")}
+    return {"s": struct} if struct else arrays
+
+
+WRITERS = {
+    "npz": ("c.npz", lambda path, arrays: np.savez(path, **arrays)),
+    "v5": ("c.mat", lambda path, arrays: savemat(path, nested(arrays))),
+    "v7": ("c.MAT", lambda path, arrays: savemat(path, nested(arrays), False, do_compression=True)),
+    "v7.3": ("c.mat", save_v73),
+    "hdf5": ("c.h5", save_hdf5),
+}
+
+
+def load(groups=2, **channel):
+    return load_scenario({"groups": groups, "channel": channel})
+
+
+LINES = "name,length_m,cable,group,tier\nMüller,20.5,B05a,2,1\nFlat 2,1050,CAT5,1,2.5\n3,70,,2,\n"
+SCENARIO = (
+    "# Büro\ngroups = 2\n[profile]\ngap_db = 9.75\n[binder]\nlengths_m = [20.5, 30, "
+    '40]\ncable = "CAT5"\ncrosstalk = false\n'
+)
+GAIN_DB = 20 * np.log10(np.abs(np.einsum("knn->kn", H)))
+HLOG = "freq_hz,line,hlog_db,qln_dbm_hz\n" + "".join(
+    f"{f},{n + 1},{GAIN_DB[k, n]:.12f},{-140.5 + k + 10 * n}\n"
+    for n in range(3)
+    for k, f in enumerate(F_HZ)
+)
+ENCODINGS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "empty rows": lambda text: ("\n" + text.replace("\n", "\n \n")).encode(),
+    "title": lambda text: ("Survey of line length, block C\n\n" + text).encode(),
+}
+
+
+def write(name, content):
+    with open(name, "wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def line_list(content, name="l.csv", **keys):
+    return load_scenario({"binder": {"file": write(name, content) if content else name}, **keys})
+
+
+def table(key, content, groups=1, **keys):
+    return load_scenario({"groups": groups, "channel": {key: write("t.csv", content), **keys}})
+
+
+def save_workbook(path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("Lines")
+    rows = [
+        ["Block C"],
+        [],
+        ["Name", "Length (m)", "Cable", "Group", "Tier"],
+        ["Müller", 20.5, "b05a", 2, 1],
+    ]
+    for row in [*rows, ["Flat 2", "1 050", "CAT5", 1.0, "2,5"], [3, 70, None, 2]]:
+        sheet.append([None, *row])
+    book.save(path)
+
+
+def assert_is_the_sample(scenario):
+    np.testing.assert_allclose(scenario.upstream, H, rtol=1e-9)
+    np.testing.assert_array_equal(scenario.frequencies_hz, F_HZ)
+    expected = solve(UpstreamFdma(from_channel(H, 2, 1200))).sustained_mbps
+    assert solve(UpstreamFdma(scenario)).sustained_mbps == pytest.approx(expected, rel=1e-9)
+
+
+def assert_is_the_list(scenario):
+    assert (scenario.lines, scenario.groups) == (("Müller", "Flat 2", "3"), ((1,), (0, 2)))
+    assert scenario.lengths_m.tolist() == [20.5, 1050, 70]
+    assert UpstreamFdma(scenario).rules.tiers.tolist() == [1, 2.5, 1]
+    alone = load_scenario({"groups": 1, "binder": {"cable": "CAT5", "lengths_m": [1050]}})
+    np.testing.assert_array_equal(scenario.upstream[:, 1, 1], alone.upstream[:, 0, 0])

@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 
 from p2mp.network import load_scenario
-from p2mp.validation import verify
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -45,8 +44,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tests/data/format-*/*.json")), ids=lambda p: p.name
-)
-def test_result_files_of_every_format_still_verify(path):
-    assert verify(path).passed
+def test_the_guide_for_contributors_names_files_that_exist():
+    files = [path.as_posix() for path in ROOT.glob("[a-z]*/**/*.py")]
+    named = re.findall(r"[\w/]+\.py\b", (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8"))
+    assert named and [n for n in named if not any(file.endswith(f"/{n}") for file in files)] == []

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.optimize import linprog, minimize
 
 from p2mp.network import load_scenario
 
@@ -91,3 +92,53 @@ def all_totals(table):
 
 def brute_force(problem):
     return all_totals(rate_table(problem)).min(axis=1).max()
+
+
+def at_snr(seed, snr_db, lines=4, groups=2, tones=3, gap_db=0):
+    level = 10 ** ((snr_db - 80) / 20)
+    return random_scenario(seed, lines, groups, tones, level=level, profile={"gap_db": gap_db})
+
+
+def best_for_patterns(
+    problem, patterns, tiers=1, floors=0, cap=40, summed=False, wire_mask=False, wire_budgets=False
+):
+    """SLSQP on the bits of each active line, in which the problem is convex."""
+    scenario, owners, costs = problem.scenario, [], []
+    tones, line_count, _ = scenario.shape
+    for tone, pattern in enumerate(patterns):
+        if lines := [n for n in pattern if n >= 0]:
+            gains, charges = downstream_gains(scenario, problem.vectoring, tone, lines)
+            wires = downstream_gains(scenario, "thp on wires", tone, lines)[1]
+            rows = [(wires if wire_budgets else charges) / scenario.budget_mw]
+            rows += [
+                wires / scenario.limit_mask_mw[k] * (k == tone) for k in range(tones * wire_mask)
+            ]
+            owners += lines
+            costs.append(np.vstack(rows) * scenario.snr_gap / gains)
+    if not owners:
+        return 0
+    rates = (np.arange(line_count)[:, None] == owners) * scenario.mbps_per_bit
+    costs = np.hstack(costs)
+
+    def slack(x):
+        spent = np.log(1e-12 + costs @ (2 ** x[1:] - 1))
+        return np.concatenate(
+            [rates @ x[1:] - x[0] * np.array(tiers), rates @ x[1:] - floors, -spent]
+        )
+
+    if not summed and np.max(floors) == 0 and len(set(owners)) < line_count:
+        return 0
+    start = np.append(0, np.log2(1 + 0.1 / costs.max(axis=0)).clip(max=cap))
+    goal = np.append(0, rates.sum(axis=0)) if summed else np.eye(len(start))[0]
+    bounds = [(0, 40)] + [(0, cap)] * len(owners)
+    constraints = {"type": "ineq", "fun": slack}
+    found = minimize(lambda x: -goal @ x, start, bounds=bounds, constraints=constraints, tol=1e-13)
+    return -found.fun if slack(found.x).min() > -1e-7 else 0
+
+
+def lp_relaxation(table):
+    tones, patterns, lines = table.shape
+    rates = np.hstack([np.ones((lines, 1)), -table.reshape(-1, lines).T])
+    one_each = np.hstack([np.zeros((tones, 1)), np.repeat(np.eye(tones), patterns, axis=1)])
+    cost = -np.eye(1, rates.shape[1])[0]
+    return -linprog(cost, rates, np.zeros(lines), one_each, np.ones(tones)).fun

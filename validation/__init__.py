@@ -1,6 +1,6 @@
 """Whether to believe it: rates, feasibility, bounds, gaps and losses, with no solver."""
 
-from .allocations import Allocation
+from ..formulations.results.allocation import Allocation
 from .certification import certify, verify
 from .report import Check, Interval, Report
 

@@ -1,12 +1,13 @@
 """An allocation from anywhere, and the constraints that it must meet."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ..formulations.problems.catalogue import Problem
-from ..formulations.results.result import Result
+from ..formulations.base import Problem
+from ..formulations.results.allocation import Allocation
+from ..formulations.results.result import Result, allocation_of
+from ..network.scenario import Scenario
 from ..network.support.arrays import IDLE, Bools, Floats, Ints
 from ..network.support.errors import InputError
 from .report import Check
@@ -15,34 +16,16 @@ from .report import Check
 TOLERANCE = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Allocation:
-    """An allocation made elsewhere. Give either array, or both.
-
-    Attributes:
-        active: [K, G], a line's index, or −1 for idle. Defaults to the lines that have power.
-        power_mw: [K, N], symbol power. Defaults to the mask.
-        decoding_orders: [T, N], for the GDFE: the lines from first decoded to last. Defaults
-            to the order of the lines, as in the paper.
-        time_shares: [T], the share of the time that each order has.
-    """
-
-    active: Any = None
-    power_mw: Any = None
-    decoding_orders: Any = None
-    time_shares: Any = None
-
-
-def as_allocation(problem: Problem, given: Any) -> Allocation:
+def as_allocation(problem: Problem, given: object) -> Allocation:
     if isinstance(given, Result):
-        return Allocation(given.active, given.power_mw, given.decoding_orders, given.time_shares)
+        return allocation_of(given)
     allocation = given if isinstance(given, Allocation) else _from_array(problem, given)
     if allocation.decoding_orders is None:
         return replace(allocation, decoding_orders=[range(len(problem.scenario.lines))])
     return allocation
 
 
-def _from_array(problem: Problem, given: Any) -> Allocation:
+def _from_array(problem: Problem, given: object) -> Allocation:
     """Tells the forms of a bare array apart by shape and type, and never guesses."""
     tones, lines, groups = problem.scenario.shape
     try:
@@ -65,6 +48,11 @@ def _from_array(problem: Problem, given: Any) -> Allocation:
     )
 
 
+def holders(scenario: Scenario, active: Ints) -> Bools:
+    """[K, N], whether a line is its group's active one."""
+    return active[:, scenario.group_of_line] == np.arange(len(scenario.lines))
+
+
 def everywhere(name: str, broken: Bools, what: str, names: tuple[str, ...] | None = None) -> Check:
     """A check on a [K, any] array, which names the first place that breaks it."""
     if not broken.any():
@@ -75,7 +63,7 @@ def everywhere(name: str, broken: Bools, what: str, names: tuple[str, ...] | Non
     return Check(name, False, f"on tone {tone}, {who} {what}{more}")
 
 
-def shaped(name: str, array: Any, shape: tuple[int, ...]) -> Check:
+def shaped(name: str, array: object, shape: tuple[int, ...]) -> Check:
     values = np.asarray(array)
     sound = values.shape == shape and values.dtype.kind in "iuf" and np.isfinite(values).all()
     return Check(f"{name}_shape", bool(sound), "" if sound else f"{name} is not {shape} numbers")
@@ -108,7 +96,7 @@ def resolve(problem: Problem, allocation: Allocation) -> tuple[list[Check], Ints
         return check
 
     active = active.astype(np.int64)
-    holds = active[:, scenario.group_of_line] == np.arange(lines)
+    holds = holders(scenario, active)
     power_mw = holds * scenario.mask_mw[:, None]
     if "power_mw" in given:
         power_mw = np.asarray(allocation.power_mw, dtype=float)
@@ -125,7 +113,7 @@ def mask_checks(problem: Problem, active: Ints, power_mw: Floats) -> list[Check]
     """In 34, 40 and 61 active lines send at the mask. Even less could beat the bound."""
     scenario = problem.scenario
     share = power_mw / scenario.mask_mw[:, None]
-    holds = active[:, scenario.group_of_line] == np.arange(len(scenario.lines))
+    holds = holders(scenario, active)
     over, under = share > 1 + TOLERANCE, holds & (share < 1 - TOLERANCE)
     return [
         everywhere("power_within_mask", over, "sends more than the mask", scenario.lines),

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..formulations.problems.catalogue import DownstreamPower, Problem, UpstreamPower
+from ..formulations.base import Problem
 from ..formulations.results.result import Certificate
 from ..network.patterns import pattern_count
 from ..network.support.arrays import IDLE, Floats, Ints
@@ -33,12 +33,12 @@ def certified_bound_mbps(problem: Problem, certificate: Certificate) -> float:
     weights = _checked("weights", certificate.weights, (lines,)) * problem.rules.on
     if not weights.any():
         raise BadCertificateError("the weights of all lines in use are zero")
-    if isinstance(problem, UpstreamPower):
+    if problem.shares_tones:
         point_mw = _checked("point_mw", certificate.point_mw, (tones, lines))
         if (point_mw > 2 * scenario.mask_mw[:, None]).any():  # rounding would swamp the bound
             raise BadCertificateError("its point_mw is far above the mask")
         dual_bits = multiple_access.dual_bits(problem, weights / weights.sum(), point_mw)
-    elif isinstance(problem, DownstreamPower):
+    elif problem.has_budgets:
         prices = _checked("prices_bits_per_mw", certificate.prices_bits_per_mw, (groups,))
         prices = prices / weights.sum()
         dual_bits = _inner_maximum(problem, certificate, weights, prices)
@@ -88,7 +88,7 @@ def _inner_maximum(
 ) -> float:
     """By listing every pattern, or where that is too much, by branch and bound."""
     tones, _, groups = problem.scenario.shape
-    total, listed = weights.sum(), tones * pattern_count(problem._groups_on) <= _MOST_LISTED
+    total, listed = weights.sum(), tones * pattern_count(problem.groups_on) <= _MOST_LISTED
     if problem.vectoring is None or (listed and certificate.ceilings_bits is None):
         return _best_patterns(problem, weights / total, prices)
     ceilings, order = np.zeros(tones), np.arange(groups)
@@ -103,7 +103,7 @@ def _inner_maximum(
 
 def _best_patterns(problem: Problem, weights: Floats, prices: Floats | None) -> float:
     """(38) or (54): the Lagrangian of the best pattern on each tone, or on each band, added up."""
-    groups = problem._groups_on
+    groups = problem.groups_on
     if problem.vectoring is None:
         # Without crosstalk the groups choose independently. Row j has each group's j-th line.
         patterns = np.array(list(itertools.zip_longest(*groups, fillvalue=IDLE)))
@@ -127,7 +127,8 @@ def _all_offers(problem: Problem, patterns: Ints) -> Iterator[Offer]:
     tone_count, _, group_count = problem.scenario.shape
     step, kept = max(1, _CHUNK_CELLS // (patterns.size * group_count)), []
     for first in range(0, tone_count, step):
-        yield (tones := offer(problem, slice(first, first + step), patterns[None]))
+        tones = offer(problem, slice(first, first + step), patterns[None])
+        yield tones
         if tone_count * patterns.size <= _CACHED_CELLS:
             kept.append(tones)
     if kept:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulations.problems.catalogue import Problem
+from ..formulations.base import Problem
 from ..network.support.arrays import IDLE, Complexes, Floats, Ints
 from .filters import downstream_rows, hermitian, upstream_columns
 from .lagrangian import offer, priced_value, slot_values
+from .power import counts_wire_power
 from .rates import bits_of
 
 # Past this many open nodes a tone, on average, their bounds are taken as they stand.
@@ -58,11 +59,9 @@ class _Search:
     ) -> None:
         self.problem, self.weights, self.prices, self.order = problem, weights, prices, order
         self.noise = float(problem.vectoring == "mmse")
-        self.on_wires = prices is not None and (
-            problem.vectoring == "zf" or problem.rules.wire_budgets
-        )
+        self.on_wires = prices is not None and counts_wire_power(problem)
         # From here on, lines are counted in the order in which their groups are fixed.
-        groups = [problem._groups_on[g] for g in order]
+        groups = [problem.groups_on[g] for g in order]
         self.line, self.starts = np.array(sum(groups, ())), np.cumsum([0, *map(len, groups)])
 
     def _signatures(self, tones: Ints) -> Complexes:
@@ -79,9 +78,8 @@ class _Search:
         weight = np.where(places == IDLE, 0, self.weights[lines])
         if self.prices is None:
             return weight * bits_of(self.problem, gain)
-        cost = (
-            np.ones(1) if self.on_wires else self.prices[self.problem.scenario.group_of_line[lines]]
-        )
+        group = self.problem.scenario.group_of_line[lines]
+        cost = np.ones(1) if self.on_wires else self.prices[group]
         return priced_value(self.problem, weight, cost, gain / self.problem.scenario.snr_gap)
 
     def _bound(self, nodes: _Nodes, depth: int) -> Floats:
@@ -104,19 +102,15 @@ class _Search:
         pivot, row = np.zeros(count), np.zeros((count, len(self.line) - end), dtype=complex)
         inverse = np.pad(nodes.inverse, ((0, 0), (0, 1), (0, 1)))
         if place != IDLE:
-            pivot, along = (
-                nodes.left[:, place - start].clip(0),
-                nodes.factor[:, None, :, place - start],
-            )
+            pivot = nodes.left[:, place - start].clip(0)
+            along = nodes.factor[:, None, :, place - start]
             # Rounding would swamp a nearly dependent line. Dropping its interference is safe.
             counts = pivot > _NEARLY_DEPENDENT * np.real(gram[nodes.tone, place, place])
             root = np.where(counts, pivot + self.noise, np.inf)[:, None] ** -0.5
-            row = (
-                gram[nodes.tone, end:, place] - (along.conj() @ nodes.factor[..., done:])[:, 0]
-            ) * root
-            inverse[:, -1] = (
-                np.column_stack([-(along @ nodes.inverse)[:, 0], np.ones(count)]) * root
-            )
+            explained = (along.conj() @ nodes.factor[..., done:])[:, 0]
+            row = (gram[nodes.tone, end:, place] - explained) * root
+            earlier = -(along @ nodes.inverse)[:, 0]
+            inverse[:, -1] = np.column_stack([earlier, np.ones(count)]) * root
         return _Nodes(
             nodes.tone,
             np.column_stack([nodes.lines, np.full(count, place)]),
@@ -154,25 +148,21 @@ class _Search:
             children, done = [], self.starts[depth + 1] - self.starts[depth]
             for place in (*range(*self.starts[depth : depth + 2]), IDLE):
                 child = self._child(nodes, gram, depth, place)
-                child = child.where(kept := still_open(child, depth + 1))
-                children.append(
-                    child._replace(
-                        factor=np.concatenate([nodes.factor[kept, :, done:], child.factor], axis=1)
-                    )
-                )
+                kept = still_open(child, depth + 1)
+                child = child.where(kept)
+                factor = np.concatenate([nodes.factor[kept, :, done:], child.factor], axis=1)
+                children.append(child._replace(factor=factor))
             nodes = _Nodes(*map(np.concatenate, zip(*children, strict=True)))
-        # Whole patterns that are still open get their true value, through the explicit filters.
-        patterns = np.where(nodes.lines == IDLE, IDLE, self.line[nodes.lines])[
-            :, np.argsort(self.order)
-        ]
+        return np.maximum(proved, self._true_values(nodes, tones))
+
+    def _true_values(self, nodes: _Nodes, tones: Ints) -> Floats:
+        """Each tone's best of the whole patterns that are still open, by the explicit filters."""
+        patterns = np.where(nodes.lines == IDLE, IDLE, self.line[nodes.lines])
+        patterns = patterns[:, np.argsort(self.order)]
+        best = np.zeros(len(tones))
         for index in np.unique(nodes.tone):
             own = patterns[nodes.tone == index]
-            values = slot_values(
-                self.problem,
-                offer(self.problem, tones[[index]], own[None]),
-                own,
-                self.weights,
-                self.prices,
-            )
-            proved[index] = max(proved[index], values.sum(axis=2).max())
-        return proved
+            offered = offer(self.problem, tones[[index]], own[None])
+            values = slot_values(self.problem, offered, own, self.weights, self.prices)
+            best[index] = values.sum(axis=2).max()
+        return best

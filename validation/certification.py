@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..formulations.problems.catalogue import Problem
-from ..formulations.results.loading import ChangedScenarioError, load_result
-from ..formulations.results.result import Result, relative_gap
+from ..formulations.base import Problem
+from ..formulations.results.result import Result, allocation_of, relative_gap
+from ..formulations.results.result_files import ChangedScenarioError, load_result
 from ..network.scenario import Scenario
 from .allocations import as_allocation
 from .audit import audit
@@ -32,7 +32,7 @@ def certify(
 
 
 def certify_all(
-    problem: Problem, results: Sequence[Any], against: Result | Sequence[Result] | None = None
+    problem: Problem, results: Sequence[object], against: Result | Sequence[Result] | None = None
 ) -> list[Report]:
     """A report for each of `results`, each set against all the others and `against`."""
     given = [*results, *([against] if isinstance(against, Result) else against or ())]
@@ -81,16 +81,11 @@ def verify(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Re
     return certify(result.problem, result)
 
 
-def _checked(problem: Problem, given: Any) -> Report:
+def _checked(problem: Problem, given: object) -> Report:
     """One allocation and its claims, with the bound of its own certificate."""
-    # A result that says it found nothing breaks no constraint.
-    empty = isinstance(given, Result) and given.status not in ("optimal", "feasible")
-    empty = (
-        empty and given.active is None and given.power_mw is None and given.sustained_mbps is None
-    )
-    report = Report(()) if empty else audit(problem, as_allocation(problem, given))
     if not isinstance(given, Result):
-        return report
+        return audit(problem, as_allocation(problem, given))
+    report = Report(()) if _found_nothing(given) else audit(problem, allocation_of(given))
     claims, bound = [], None
     if given.certificate is not None:
         try:
@@ -100,3 +95,9 @@ def _checked(problem: Problem, given: Any) -> Report:
             claims.append(Check("certificate", False, str(error)))
     claims += check_claims(given, report, bound)
     return replace(report, claims=tuple(claims), bound_mbps=None if bound == -math.inf else bound)
+
+
+def _found_nothing(result: Result) -> bool:
+    """A result that says so breaks no constraint."""
+    empty = result.active is None and result.power_mw is None and result.sustained_mbps is None
+    return empty and result.status not in ("optimal", "feasible")

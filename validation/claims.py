@@ -1,10 +1,10 @@
 """The numbers that a result states, against those recomputed from its allocation."""
 
-from typing import Any
-
 import numpy as np
 
+from ..formulations.problems.upstream_power import has_loose_bound
 from ..formulations.results.result import GAP_ROUNDING, Result, relative_gap
+from ..network.support.arrays import Floats
 from .report import Check, Report
 
 # Two routes to one number differ by rounding, which an ill-conditioned channel magnifies.
@@ -56,7 +56,9 @@ def _infeasibility(result: Result, own_mbps: float | None) -> Check:
     return Check("infeasibility", not fault, fault)
 
 
-def _agrees(key: str, claimed: Any, found: Any, lines: tuple[str, ...]) -> Check:
+def _agrees(
+    key: str, claimed: Floats | None, found: Floats | None, lines: tuple[str, ...]
+) -> Check:
     if claimed is None or found is None or np.shape(claimed) != np.shape(found):
         return Check(key, False, "it is missing, or does not fit the problem")
     wrong = ~np.isclose(claimed, found, rtol=RELATIVE, atol=ABSOLUTE_MBPS)
@@ -64,10 +66,8 @@ def _agrees(key: str, claimed: Any, found: Any, lines: tuple[str, ...]) -> Check
         return Check(key, True)
     at = int(np.argmax(wrong))
     whose = f" for line '{lines[at]}'" if np.ndim(found) else ""
-    claimed, found = np.ravel(claimed)[at], np.ravel(found)[at]
-    return Check(
-        key, False, f"it claims {claimed:.6f}{whose}, and the allocation gives {found:.6f}"
-    )
+    said, true = np.ravel(claimed)[at], np.ravel(found)[at]
+    return Check(key, False, f"it claims {said:.6f}{whose}, and the allocation gives {true:.6f}")
 
 
 def _bound(result: Result, audit: Report, own_mbps: float | None) -> Check:
@@ -98,11 +98,10 @@ def _gap(result: Result, objective_mbps: float) -> Check:
 
 def _status(result: Result, audit: Report) -> Check:
     asked, fault = result.options.get("gap", 0.0), ""
-    if result.status == "optimal" and (
-        result.gap is None or not result.gap <= asked + GAP_ROUNDING
-    ):
+    closed = result.gap is not None and result.gap <= asked + GAP_ROUNDING
+    if result.status == "optimal" and not closed:
         fault = f"the gap is not within the {asked:g} asked for"
-    elif result.status == "optimal" and not getattr(result.problem, "convex", True):
+    elif result.status == "optimal" and has_loose_bound(result.problem):
         fault = "this case of 18 is not convex"
     elif result.status in ("infeasible", "failed") and audit.feasible:
         fault = "the result holds a feasible allocation"

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulations.problems.catalogue import DownstreamPower, Problem
+from ..formulations.base import Problem
 from ..network.support.arrays import Floats, Ints
 from .filters import pattern_sinr, precode
+from .power import counts_wire_power
 from .rates import bits_of
 
 
@@ -22,11 +23,11 @@ class Offer(NamedTuple):
 
 def offer(problem: Problem, tones: slice | Ints, patterns: Ints) -> Offer:
     scenario, vectoring = problem.scenario, problem.vectoring
-    if isinstance(problem, DownstreamPower):
+    if problem.has_budgets:
         assert vectoring is not None
         heard, sent = precode(scenario, vectoring, tones, patterns)
         gain = np.einsum("...nn->...n", heard) / scenario.snr_gap
-        return Offer(gain, sent if vectoring == "zf" or problem.rules.wire_budgets else None)
+        return Offer(gain, sent if counts_wire_power(problem) else None)
     power_mw = scenario.mask_mw[tones, None] * np.ones(len(scenario.lines))
     sinr = pattern_sinr(scenario, problem.direction, vectoring, tones, patterns, power_mw)
     return Offer(bits_of(problem, sinr))

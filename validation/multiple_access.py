@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..formulations.problems.catalogue import Problem
+from ..formulations.base import Problem
+from ..formulations.results.allocation import Allocation
 from ..network.support.arrays import Floats, Ints
-from .allocations import TOLERANCE, Allocation, everywhere, resolve, shaped
+from .allocations import TOLERANCE, everywhere, resolve, shaped
 from .filters import grouping_matrix, hermitian, postcoded_sinr, upstream_columns
 from .rates import bits_of
 from .report import Check

@@ -1,14 +1,15 @@
 """Problem 48: its budgets, and what really goes onto the wires."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ..formulations.problems.catalogue import Problem
+from ..formulations.base import Problem
+from ..network.scenario import Scenario
 from ..network.support.arrays import Floats, Ints
 from .allocations import TOLERANCE
 from .filters import of_active, precode
-from .report import Check
+from .report import Check, Report
 
 
 def wire_power_mw(problem: Problem, active: Ints, power_mw: Floats) -> Floats:
@@ -18,23 +19,28 @@ def wire_power_mw(problem: Problem, active: Ints, power_mw: Floats) -> Floats:
     return (sent @ of_active(power_mw, active[:, None])[..., None])[:, 0, :, 0]
 
 
-def budget_check(problem: Problem, power_mw: Floats, wires_mw: Floats) -> Check:
+def counts_wire_power(problem: Problem) -> bool:
     """(48e) counts symbol power under THP, and (58) wire power under the ZF precoder."""
+    return problem.vectoring == "zf" or problem.rules.wire_budgets
+
+
+def budget_check(problem: Problem, power_mw: Floats, wires_mw: Floats) -> Check:
     scenario = problem.scenario
     spent_mw = wires_mw.sum(axis=0)
-    if problem.vectoring == "thp" and not problem.rules.wire_budgets:
+    if not counts_wire_power(problem):
         spent_mw = np.array([power_mw[:, list(group)].sum() for group in scenario.groups])
     group, share = int(spent_mw.argmax()), spent_mw.max() / scenario.budget_mw
-    over = bool(share > 1 + TOLERANCE)
-    return Check("group_budget", not over, over * f"group {group} spends {share:.7%} of its budget")
+    if share > 1 + TOLERANCE:
+        return Check("group_budget", False, f"group {group} spends {share:.7%} of its budget")
+    return Check("group_budget", True)
 
 
-def wire_findings(problem: Problem, wires_mw: Floats) -> dict[str, Any]:
+def with_wire_findings(report: Report, scenario: Scenario, wires_mw: Floats) -> Report:
     """48 has no mask, so going above it is a finding and no fault."""
-    scenario = problem.scenario
     excess = (wires_mw / scenario.limit_mask_mw[:, None])[:, scenario.group_of_line]
-    return {
-        "wire_power_mw": wires_mw.sum(axis=0)[scenario.group_of_line] * scenario.tone_step,
-        "tones_above_limit_mask": (excess > 1 + TOLERANCE).sum(axis=0),
-        "peak_above_limit_mask_db": 10 * np.log10(np.maximum(excess.max(axis=0), 1)),
-    }
+    return replace(
+        report,
+        wire_power_mw=wires_mw.sum(axis=0)[scenario.group_of_line] * scenario.tone_step,
+        tones_above_limit_mask=(excess > 1 + TOLERANCE).sum(axis=0),
+        peak_above_limit_mask_db=10 * np.log10(np.maximum(excess.max(axis=0), 1)),
+    )

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..formulations.problems.catalogue import Problem
+from ..formulations.base import Problem
 from ..network.support.arrays import Floats, Ints
+from .allocations import holders
 from .filters import pattern_sinr
 
 
@@ -19,5 +20,4 @@ def tone_bits(problem: Problem, active: Ints, power_mw: Floats, vectoring: str |
     sinr = pattern_sinr(
         scenario, problem.direction, vectoring, slice(None), active[:, None], power_mw
     )[:, 0]
-    holds = active[:, scenario.group_of_line] == np.arange(len(scenario.lines))
-    return bits_of(problem, sinr)[:, scenario.group_of_line] * holds
+    return bits_of(problem, sinr)[:, scenario.group_of_line] * holders(scenario, active)

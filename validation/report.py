@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..formulations.results.loading import plain
+from ..formulations.results.documents import plain
 from ..network.support.arrays import Floats, Ints
 
 
@@ -68,9 +68,8 @@ class Report:
         return not self.failures
 
     def __repr__(self) -> str:
-        parts = [
-            "feasible" if self.feasible else "not feasible" if self.constraints else "no allocation"
-        ]
+        otherwise = "not feasible" if self.constraints else "no allocation"
+        parts = ["feasible" if self.feasible else otherwise]
         parts += [f"{check.name}: {check.detail}" for check in self.failures]
         if self.feasible:
             parts.append(f"sustains {self.sustained_mbps:.3f} Mbit/s")
@@ -91,8 +90,8 @@ class Report:
 
 def percent_interval(interval: Interval) -> tuple[str, str]:
     """Rounded outwards, so that the printed interval still holds."""
-    low, high = (interval.low * 1e5 + 1e-4) // 1, -((-interval.high * 1e5 + 1e-4) // 1)
-    return f"{low / 1e3:.3f}", f"{abs(high) / 1e3:.3f}"
+    low, high = math.floor(interval.low * 1e5 + 1e-4), math.ceil(interval.high * 1e5 - 1e-4)
+    return f"{low / 1e3:.3f}", f"{high / 1e3:.3f}"
 
 
 def rate_text(rate_mbps: float | None) -> str:

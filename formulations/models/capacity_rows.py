@@ -1,85 +1,91 @@
-"""Problem 18 in cvxpy: the capacity region of the multiple-access channel, subset by subset."""
+"""The rows of 18 in cvxpy: the capacity region of the multiple-access channel."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple, Self, cast
 
 import cvxpy as cp
 import numpy as np
 
-from ...network.support.arrays import Bools, Floats
-from ...network.support.errors import UnsupportedError
-from ..problems.catalogue import Problem
-from .subsets import MAX_CONIC_SIZE, conic_size, first_subsets
+from ...network.support.arrays import Bools, Complexes, Floats
+from ..base import Problem
+from ..problem_link import link_of
 
 # A conic solver meets its constraints to about 1e-6.
-GUARANTEE_MARGIN = 3e-6
+_GUARANTEE_MARGIN = 3e-6
 
 
-def gdfe_model(problem: Problem, subsets: Sequence[Bools] | None = None) -> Any:
-    """Variables: `sustained_mbps`, `rate_mbps[N]`, and `power[K, N]` in masks.
+class CapacityVariables(NamedTuple):
+    """`power[K, N]` is in masks. Each has its field's name in the model's `var_dict`."""
 
-    The subsets' constraints come last, in their order.
-    """
-    scenario = problem.scenario
-    tones, lines, _ = scenario.shape
-    refuse_if_too_large(problem)
-    power = cp.Variable((tones, lines), nonneg=True, name="power")  # (18c)
-    rate_mbps = cp.Variable(lines, nonneg=True, name="rate_mbps")
-    sustained_mbps = cp.Variable(name="sustained_mbps")
-    rules, on = problem.rules, np.flatnonzero(problem.rules.on)
-    constraints: list[Any] = [sustained_mbps * rules.tiers[on] <= rate_mbps[on]]  # (18b)
-    constraints += [
-        cp.sum(power[:, list(group)], axis=1) <= 1 for group in scenario.groups
-    ]  # (18d)
-    if (off := np.flatnonzero(~rules.on)).size:
-        constraints += [power[:, off] == 0, rate_mbps[off] == 0]
-    if rules.guaranteed_mbps.any():
-        constraints.append(rate_mbps >= rules.guaranteed_mbps * (1 + GUARANTEE_MARGIN))
-    goal = cp.Maximize(rules.tiers @ rate_mbps if rules.objective == "sum" else sustained_mbps)
-    for variant in problem._all_variants:
-        constraints += variant.constrain(cp.Problem(goal, constraints), problem) or []
-    subsets = first_subsets(problem._groups_on, lines) if subsets is None else subsets
-    return cp.Problem(goal, constraints + within_capacity(problem, power, rate_mbps, subsets))
+    power: cp.Variable
+    rate_mbps: cp.Variable
+    sustained_mbps: cp.Variable
 
-
-def refuse_if_too_large(problem: Problem) -> None:
-    scenario = problem.scenario
-    if (size := conic_size(scenario)) > MAX_CONIC_SIZE:
-        tones, lines, groups = scenario.shape
-        step = scenario.tone_step * int(np.ceil(size / MAX_CONIC_SIZE))
-        cure = f"Set profile.tone_step to {step} or more, or use the method fast."
-        if size / tones > MAX_CONIC_SIZE:
-            cure = "No tone_step is enough. Use the method fast."
-        raise UnsupportedError(
-            f"problem 18 with {lines} lines in {groups} groups on {tones:,} tones is too large "
-            f"for a conic solver. {cure}"
+    @classmethod
+    def new(cls, problem: Problem) -> Self:
+        tones, lines, _ = problem.scenario.shape
+        return cls(
+            cp.Variable((tones, lines), nonneg=True, name="power"),
+            cp.Variable(lines, nonneg=True, name="rate_mbps"),
+            cp.Variable(name="sustained_mbps"),
         )
+
+    @classmethod
+    def of(cls, model: cp.Problem) -> Self:
+        return cls(*(model.var_dict[name] for name in cls._fields))
+
+
+def objective(problem: Problem, variables: CapacityVariables) -> cp.Maximize:
+    if problem.rules.objective == "sum":
+        return cp.Maximize(problem.rules.tiers @ variables.rate_mbps)
+    return cp.Maximize(variables.sustained_mbps)
+
+
+def every_line_sustains(problem: Problem, variables: CapacityVariables) -> cp.Constraint:
+    on = np.flatnonzero(problem.rules.on)
+    return variables.sustained_mbps * problem.rules.tiers[on] <= variables.rate_mbps[on]
+
+
+def group_within_mask(problem: Problem, variables: CapacityVariables) -> list[cp.Constraint]:
+    groups = problem.scenario.groups
+    totals = (cp.sum(variables.power[:, list(group)], axis=1) for group in groups)
+    return [cast(cp.Constraint, total <= 1) for total in totals]
+
+
+def silent_if_off(problem: Problem, variables: CapacityVariables) -> list[cp.Constraint]:
+    off = np.flatnonzero(~problem.rules.on)
+    return [variables.power[:, off] == 0, variables.rate_mbps[off] == 0] if off.size else []
+
+
+def guaranteed_rate(problem: Problem, variables: CapacityVariables) -> list[cp.Constraint]:
+    floors_mbps = problem.rules.guaranteed_mbps * (1 + _GUARANTEE_MARGIN)
+    return [variables.rate_mbps >= floors_mbps] if floors_mbps.any() else []
 
 
 def within_capacity(
-    problem: Problem, power: Any, rate_mbps: Any, subsets: Sequence[Bools]
-) -> list[Any]:
+    problem: Problem, variables: CapacityVariables, subsets: Sequence[Bools]
+) -> list[cp.Constraint]:
     """For each subset: its rates add up to at most Σ_k log2 det(I + Σ s a aᴴ / Γ)."""
-    scenario, link = problem.scenario, problem._link()
+    scenario, link = problem.scenario, link_of(problem)
     columns = link.vectors * np.sqrt(link.scale)[..., None]
     even = 1 / np.bincount(scenario.group_of_line)[scenario.group_of_line]
-    constraints = []
+    rows = []
     for subset in map(np.flatnonzero, subsets):
         nats = [
-            _log_det(columns[k, subset].T, power[k, subset], even[subset])
+            _log_det(columns[k, subset].T, variables.power[k, subset], even[subset])
             for k in range(len(columns))
         ]
         capacity_mbps = cp.sum(cp.hstack(nats)) * scenario.mbps_per_bit / np.log(2)
-        constraints.append(cp.sum(rate_mbps[subset]) <= capacity_mbps)
-    return constraints
+        rows.append(cp.sum(variables.rate_mbps[subset]) <= capacity_mbps)
+    return rows
 
 
-def _log_det(channel: Any, power: Any, reference: Floats) -> Any:
+def _log_det(channel: Complexes, power: cp.Expression, reference: Floats) -> cp.Expression:
     """ln det(I + channel·diag(power)·channelᴴ), scaled so that the matrix is I at `reference`.
 
     The raw matrix spans eight decades, and solvers come out a third too low on it.
     """
-    channel = np.linalg.qr(channel, mode="r")  # few lines span few dimensions
+    channel = np.asarray(np.linalg.qr(channel, mode="r"))  # few lines span few dimensions
     size = len(channel)
     factor = np.linalg.cholesky(np.eye(size) + channel * reference @ channel.conj().T)
     whitener = np.linalg.inv(factor)

@@ -1,9 +1,14 @@
 """Tells what a user did to a model since `problem.model()` built it."""
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self, TypeVar
 
 from ...network.support.errors import InputError
-from ..problems.catalogue import Problem
+from ..base import Problem
+
+_Model = TypeVar("_Model")
 
 
 class Edits(NamedTuple):
@@ -18,41 +23,51 @@ class Edits(NamedTuple):
         return not self.loosened and not self.new_objective
 
 
-class Origin:
-    """A model's parts as they were built. Holding on to them keeps their ids from being reused."""
+class _Range(NamedTuple):
+    low: float = -math.inf
+    high: float = math.inf
+    whole: bool = False
 
-    def __init__(self, problem: Problem, model: Any) -> None:
-        self.problem = problem
-        self.rows, self.objectives, self.ranges = _parts(model)
+    def lies_within(self, other: "_Range") -> bool:
+        return self.low >= other.low and self.high <= other.high and self.whole >= other.whole
 
-    def __deepcopy__(self, memo: Any) -> "Origin":
+
+@dataclass(frozen=True, eq=False)
+class _Snapshot:
+    """A model's parts by their ids. Holding on to them keeps the ids from being reused."""
+
+    problem: Problem
+    rows: Mapping[object, object]
+    objectives: Mapping[object, object]
+    ranges: Mapping[int, _Range]
+
+    def __deepcopy__(self, memo: object) -> Self:
         return self
 
 
-def mark_as_built(problem: Problem, model: Any) -> Any:
-    _carrier(model).origin = Origin(problem, model)
+def mark_as_built(problem: Problem, model: _Model) -> _Model:
+    _carrier(model).origin = _snapshot(problem, model)
     return model
 
 
-def edits_of(problem: Problem, model: Any) -> Edits:
+def edits_of(problem: Problem, model: object) -> Edits:
     """Where it cannot tell, as with a clone, it assumes the most."""
-    origin = getattr(_carrier(model), "origin", None)
-    if not isinstance(origin, Origin) or origin.problem is not problem:
+    built = getattr(_carrier(model), "origin", None)
+    if not isinstance(built, _Snapshot) or built.problem is not problem:
         raise InputError("model: it does not come from this problem. Start from problem.model().")
-    rows, objectives, ranges = _parts(model)
-    narrowed, loosened = (
-        bool(rows.keys() - origin.rows.keys()),
-        bool(origin.rows.keys() - rows.keys()),
-    )
-    for key, (low, high, whole) in origin.ranges.items():
-        now = ranges.get(key, (-float("inf"), float("inf"), False))
-        if now != (low, high, whole):
-            inside = now[0] >= low and now[1] <= high and now[2] >= whole
-            narrowed, loosened = narrowed or inside, loosened or not inside
-    return Edits(narrowed, loosened, objectives.keys() != origin.objectives.keys())
+    now = _snapshot(problem, model)
+    narrowed = bool(now.rows.keys() - built.rows.keys())
+    loosened = bool(built.rows.keys() - now.rows.keys())
+    for key, before in built.ranges.items():
+        after = now.ranges.get(key, _Range())
+        if not after.lies_within(before):
+            loosened = True
+        elif after != before:
+            narrowed = True
+    return Edits(narrowed, loosened, now.objectives.keys() != built.objectives.keys())
 
 
-def _is_conic(model: Any) -> bool:
+def _is_conic(model: object) -> bool:
     return type(model).__module__.startswith("cvxpy")
 
 
@@ -61,24 +76,22 @@ def _carrier(model: Any) -> Any:
     return model.var_dict.get("power") if _is_conic(model) else model
 
 
-def _parts(model: Any) -> tuple[dict[Any, Any], dict[Any, Any], dict[int, tuple[Any, ...]]]:
+def _snapshot(problem: Problem, model: Any) -> _Snapshot:
     if _is_conic(model):
-        return (
-            {id(row): row for row in model.constraints},
-            {id(model.objective): model.objective},
-            {},
-        )
+        rows: dict[object, object] = {id(row): row for row in model.constraints}
+        return _Snapshot(problem, rows, {id(model.objective): model.objective}, {})
     import pyomo.environ as pyo
 
     named = model.component_data_objects((pyo.Constraint, pyo.Expression), active=True)
     goals = model.component_data_objects(pyo.Objective, active=True)
-    ranges, infinity = {}, float("inf")
+    ranges = {}
     for var in model.component_data_objects(pyo.Var):
         low, high = (var.value, var.value) if var.fixed else var.bounds
-        low, high = -infinity if low is None else low, infinity if high is None else high
-        ranges[id(var)] = (low, high, var.is_integer())
-    return (
-        {(id(row), id(row.expr)): (row, row.expr) for row in named},
-        {(id(goal.expr), goal.sense): goal.expr for goal in goals},
-        ranges,
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        ranges[id(var)] = _Range(low, high, var.is_integer())
+    return _Snapshot(
+        problem,
+        rows={(id(row), id(row.expr)): (row, row.expr) for row in named},
+        objectives={(id(goal.expr), goal.sense): goal.expr for goal in goals},
+        ranges=ranges,
     )

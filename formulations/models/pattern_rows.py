@@ -1,104 +1,78 @@
-"""Problems 34, 40 and 61 as Pyomo MILPs."""
-
-from typing import Any
+"""The rows of 34 and 48 that choose among patterns, with a binary for each unit and pattern."""
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
 
-from ...network.patterns import all_patterns, pattern_count
-from ...network.support.arrays import IDLE, Groups, Ints
-from ...network.support.errors import UnsupportedError
-from ..problems.catalogue import Problem
-from .tone_model import Layout, maximise_sustained_rate, new_model, unit_of_tone, weighted_sum
-
-# Pyomo and HiGHS together take about 3 kB for each.
-MAX_BINARIES = 1_500_000
-
-
-def direct_model(problem: Problem, groups: Groups) -> Any:
-    """(40) and (61), for the lines in `groups`: one binary per tone and line."""
-    scenario, link = problem.scenario, problem._link()
-    index = {name: n for n, name in enumerate(scenario.lines)}
-    bits = np.add.reduceat(link.load(link.scale), problem.rules.band_edges[:-1])
-    unit_of = unit_of_tone(problem)
-
-    model = new_model(problem, groups)
-    model.assigned = pyo.Var(model.units, model.lines, domain=pyo.Binary)  # (40c)
-
-    @model.Constraint(model.units, model.groups)
-    def one_line_per_group(model: Any, unit: int, g: int) -> Any:
-        """(40d)."""
-        return sum(model.assigned[unit, scenario.lines[n]] for n in groups[g]) <= 1
-
-    @model.Expression(model.tones, model.lines)
-    def holds(model: Any, tone: int, line: str) -> Any:
-        return model.assigned[unit_of[tone], line]
-
-    @model.Expression(model.lines)
-    def rate_mbps(model: Any, line: str) -> Any:
-        """The right side of (40b)."""
-        rates_mbps = bits[:, index[line]] * scenario.mbps_per_bit
-        return weighted_sum(rates_mbps, (model.assigned[unit, line] for unit in model.units))
-
-    units, lines = np.array([(u, index[line]) for u in model.units for line in model.lines]).T
-    in_slot = scenario.group_of_line[lines][:, None] == np.arange(len(groups))
-    model.layout = Layout(problem, "assigned", units, np.where(in_slot, lines[:, None], IDLE))
-    maximise_sustained_rate(model, problem)
-    return model
+from ...network.support.arrays import Ints
+from ...network.vectoring.pattern_tables import bit_table
+from ..base import Problem
+from ..problem_link import link_of
+from .components import (
+    Expressions,
+    Rows,
+    Variables,
+    count_to,
+    expressions,
+    members,
+    rows,
+    weighted_sum,
+)
+from .layout import Layout
+from .tone_model import ToneModel
 
 
-def pattern_model(problem: Problem) -> Any:
-    """(34). A line's bits depend on who else is active, so there is a binary per pattern."""
-    patterns = every_pattern(problem, MAX_BINARIES)
-    model = pattern_choice(problem, patterns)
-    bits = np.add.reduceat(problem._link().bits(patterns[0]), problem.rules.band_edges[:-1])
-    rates_mbps = bits.reshape(model.layout.lines.shape) * problem.scenario.mbps_per_bit
-    binaries = list(model.pattern_used.values())
+class PatternModel(ToneModel):
+    pattern_used: Variables
+    one_pattern_per_tone: Rows
 
-    @model.Expression(model.lines)
-    def rate_mbps(model: Any, line: str) -> Any:
-        """The right side of (34b), with the bits of (35) or (39)."""
-        rows, slots = np.nonzero(model.layout.lines == problem.scenario.lines.index(line))
-        return weighted_sum(rates_mbps[rows, slots], (binaries[row] for row in rows))
-
-    maximise_sustained_rate(model, problem)
-    return model
+    def __init__(self, problem: Problem, patterns: Ints, complete: bool = True) -> None:
+        """Each unit may take one of `patterns[unit]`."""
+        super().__init__(problem, problem.groups_on)
+        units, count, slots = patterns.shape
+        self.patterns = count_to(count)
+        unit_of_binary = np.repeat(np.arange(units), count)
+        self.layout = Layout(problem, unit_of_binary, patterns.reshape(-1, slots), complete)
 
 
-def every_pattern(problem: Problem, limit: int) -> Ints:
-    """[units, P, G], or a refusal if that makes more than `limit` binaries."""
-    units, count = len(problem.rules.band_edges) - 1, pattern_count(problem._groups_on)
-    if units * count > limit:
-        raise UnsupportedError(
-            f"the model of problem {problem.number} would have {units * count:,} binaries "
-            f"({count:,} patterns on each of {units:,} tones), and the limit is {limit:,}. "
-            "Raise profile.tone_step, or use the method fast."
-        )
-    patterns = all_patterns(problem._groups_on)
-    return np.broadcast_to(patterns, (units, *patterns.shape))
+def patterns_by_unit(model: PatternModel) -> Ints:
+    """[units, P, G]."""
+    return model.layout.lines.reshape(len(model.units), len(model.patterns), -1)
 
 
-def pattern_choice(problem: Problem, patterns: Ints) -> Any:
-    """A model in which each unit takes at most one of its `patterns[unit]`."""
-    scenario, unit_of = problem.scenario, unit_of_tone(problem)
-    units, count, slots = patterns.shape
-    model = new_model(problem, problem._groups_on)
-    model.patterns = pyo.RangeSet(0, count - 1)
-    model.pattern_used = pyo.Var(model.units, model.patterns, domain=pyo.Binary)  # (34c)
-    model.layout = Layout(
-        problem, "pattern_used", np.repeat(np.arange(units), count), patterns.reshape(-1, slots)
-    )
-    binaries = np.fromiter(model.pattern_used.values(), dtype=object).reshape(units, count)
+def one_pattern_per_tone(model: PatternModel) -> Rows:
+    """No pattern has two lines of one group, so this is all that (34d) and (48d) ask."""
+    used = _binaries_by_unit(model)
+    return rows(lambda unit: pyo.quicksum(used[unit]) <= 1, model.units)
 
-    @model.Constraint(model.units)
-    def one_pattern_per_tone(model: Any, unit: int) -> Any:
-        """(34d): no pattern has two lines of one group."""
-        return pyo.quicksum(binaries[unit]) <= 1
 
-    @model.Expression(model.tones, model.lines)
-    def holds(model: Any, tone: int, line: str) -> Any:
-        """The f of (34)."""
+def holds(model: PatternModel) -> Expressions:
+    """The f of (34) and (48)."""
+    scenario, unit_of = model.layout.problem.scenario, model.layout.unit_of_tone
+    used, patterns = _binaries_by_unit(model), patterns_by_unit(model)
+
+    def share(tone: int, line: str) -> object:
         n, unit = scenario.lines.index(line), unit_of[tone]
-        return pyo.quicksum(binaries[unit, patterns[unit, :, scenario.group_of_line[n]] == n])
+        return pyo.quicksum(used[unit, patterns[unit, :, scenario.group_of_line[n]] == n])
 
-    return model
+    return expressions(share, model.tones, model.lines)
+
+
+def rate_at_mask_mbps(model: PatternModel) -> Expressions:
+    """The right side of (34b), where all units have the same patterns."""
+    problem, lines = model.layout.problem, model.layout.lines
+    bits = bit_table(link_of(problem), patterns_by_unit(model)[0])
+    bits = np.add.reduceat(bits, problem.rules.band_edges[:-1])
+    rates_mbps = bits.reshape(lines.shape) * problem.scenario.mbps_per_bit
+    used = members(model.pattern_used)
+
+    def rate(line: str) -> LinearExpression:
+        own, slots = np.nonzero(lines == problem.scenario.lines.index(line))
+        return weighted_sum(rates_mbps[own, slots], (used[i] for i in own))
+
+    return expressions(rate, model.lines)
+
+
+def _binaries_by_unit(model: PatternModel) -> np.ndarray:
+    used = np.fromiter(model.pattern_used.values(), dtype=object)
+    return used.reshape(len(model.units), len(model.patterns))

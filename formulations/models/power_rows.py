@@ -1,193 +1,196 @@
-"""Problem 48 as a Pyomo MILP: pattern binaries, continuous powers, and tangents of the rate."""
+"""The rows of 48 that tie powers and bits to the patterns.
 
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+Power is counted in masks: in mW, solvers would drop coefficients as too small.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import LinearExpression
 
-from ...network.patterns import pattern_count
-from ...network.support.arrays import IDLE, Floats, Ints
-from ...network.support.errors import InputError, UnsupportedError
-from ..problems.catalogue import Problem
-from .pattern_rows import every_pattern, pattern_choice
-from .tone_model import maximise_sustained_rate, unit_of_tone, weighted_sum
+from ...network.support.arrays import Floats, Ints
+from ...network.vectoring.pattern_tables import wire_table
+from ..base import Problem
+from ..problem_link import link_of
+from .components import (
+    NO_ROW,
+    Expressions,
+    Row,
+    RowList,
+    Rows,
+    Variables,
+    expressions,
+    members,
+    row_list,
+    rows,
+    set_of,
+    weighted_sum,
+)
+from .offered_patterns import covers_all, powered_patterns
+from .pattern_rows import PatternModel, patterns_by_unit
+from .slots import Slots
 
-# A slot is one active line of one pattern on one tone. Each brings about six rows.
-MAX_SLOTS = 100_000
+# Tangents never close in entirely, so guarantees are raised by this share.
+TANGENT_MARGIN = 1e-7
 # Where the first tangents touch, in bits from the reference power.
 _FIRST_TANGENTS = np.array([-2, -0.4, 0, 0.4, 2])
 # Below this power, in masks, a tangent is too steep for a solver.
 _LEAST_POWER = 1e-6
 
 
-@dataclass(eq=False)
-class Slots:
-    """A model's slots as arrays. It carries them as `model.slot_table`."""
+class PowerModel(PatternModel):
+    power: Variables
+    bits: Variables
+    power_only_if_used: Rows
+    group_budget: Rows
+    bits_under_tangent: RowList
+    bits_within_cap: Rows
+    power_for_bits: RowList
+    bits_only_if_used: RowList
+    power_mw: Expressions
+    wire_power_mw: Expressions
 
-    tone: Ints
-    group: Ints
-    line: Ints
-    gain: Floats  # SINR/Γ at the mask
-    used: list[Any]  # the binary of each slot's pattern
-    power: list[Any]
-    bits: list[Any]
-
-    def add_tangents(self, model: Any, slots: Ints, power: Floats) -> None:
-        """Holds the bits under a tangent of x·log2(1 + gain·s/x), at s/x = `power`."""
-        gain = self.gain[slots]
-        power = np.maximum(power, _LEAST_POWER - 1 / gain)
-        slope = gain / (np.log(2) * (1 + gain * power))
-        intercept = np.log1p(gain * power) / np.log(2) - slope * power
-        for i, a, b in zip(slots.tolist(), intercept.tolist(), slope.tolist(), strict=True):
-            terms = (self.bits[i], self.used[i], self.power[i])
-            model.bits_under_tangent.add(weighted_sum((1, -a, -b), terms) <= 0)
-
-    def read(self) -> tuple[Ints, Floats, Floats]:
-        """The slots in use, with their power in masks and the bits that the model credits."""
-        slots = np.flatnonzero([(used.value or 0) > 0.5 for used in self.used])
-        power = np.array([self.power[i].value or 0.0 for i in slots])
-        return slots, np.maximum(power, 0), np.array([self.bits[i].value or 0.0 for i in slots])
-
-    def spread(self, problem: Problem, slots: Ints, values: Floats) -> Floats:
-        """[K, G], for the `values` of `slots`."""
-        spread = np.zeros(problem.scenario.shape[::2])
-        spread[self.tone[slots], self.group[slots]] = values
-        return spread
+    def __init__(self, problem: Problem, shortlist: Ints | None) -> None:
+        patterns = powered_patterns(problem, shortlist)
+        super().__init__(problem, patterns, shortlist is None or covers_all(problem, patterns))
+        self.slot_table = Slots.of(problem, patterns[self.layout.unit_of_tone])
+        self.slots = set_of(self.slot_table.keys(), dimension=3)
 
 
-def power_model(
-    problem: Problem, shortlist: Ints | None = None, reference: Floats | None = None
-) -> Any:
-    """`reference[K, P, G]` is the power, in masks, around which the first tangents lie."""
-    scenario, link, unit_of = problem.scenario, problem._link(), unit_of_tone(problem)
-    patterns = _patterns(problem, shortlist)
-    model = pattern_choice(problem, patterns)
-    model.layout.complete = shortlist is None or _covers_all(problem, patterns)
-    lines = patterns[unit_of]
-    gains, charges = link.gains(lines)
-    where = tone, choice, group = np.nonzero(gains > 0)
-    charges = charges[where] if charges.size else np.eye(scenario.shape[2])[group]
-    keys = list(zip(tone.tolist(), choice.tolist(), group.tolist(), strict=True))
-    mask_mw = scenario.mask_mw[tone]
+class SlotVariables(NamedTuple):
+    """`used` is the binary of the slot's pattern."""
 
-    # Power is counted in masks: in mW, solvers would drop coefficients as too small.
-    model.slots = pyo.Set(initialize=keys, dimen=3)
-    model.power = pyo.Var(model.slots, domain=pyo.NonNegativeReals)  # (48f)
-    model.bits = pyo.Var(model.slots, domain=pyo.NonNegativeReals)
-    table = model.slot_table = Slots(
-        tone,
-        group,
-        lines[where],
-        gains[where],
-        [model.pattern_used[unit_of[k], p] for k, p, _ in keys],
-        list(model.power.values()),
-        list(model.bits.values()),
-    )
-    most_power = scenario.budget_mw / (mask_mw * charges.max(axis=1))
-    most = dict(zip(keys, most_power.tolist(), strict=True))
+    bits: VarData
+    used: VarData
+    power: VarData
 
-    @model.Constraint(model.slots)
-    def power_only_if_used(model: Any, k: int, p: int, g: int) -> Any:
+
+def slot_variables(model: PowerModel) -> list[SlotVariables]:
+    unit_of = model.layout.unit_of_tone
+    used = (model.pattern_used[unit_of[tone], choice] for tone, choice, _ in model.slots)
+    return list(map(SlotVariables, members(model.bits), used, members(model.power)))
+
+
+def power_only_if_used(model: PowerModel) -> Rows:
+    unit_of = model.layout.unit_of_tone
+    most = dict(zip(model.slots, _most_power(model).tolist(), strict=True))
+
+    def row(k: int, p: int, g: int) -> Row:
         return model.power[k, p, g] <= most[k, p, g] * model.pattern_used[unit_of[k], p]
 
-    @model.Constraint(range(scenario.shape[2]))
-    def group_budget(model: Any, g: int) -> Any:
-        """(48e), or (58) under the ZF precoder, in units of the mean mask."""
-        spent = charges[:, g] * mask_mw / scenario.mask_mw.mean()
-        if not (paying := np.flatnonzero(spent)).size:
-            return pyo.Constraint.Skip
-        return weighted_sum(spent[paying], (table.power[i] for i in paying)) <= scenario.shape[0]
-
-    if problem.rules.whole_bits:
-        _add_whole_bits(model, table, link.load(table.gain * most_power))
-    else:
-        model.bits_under_tangent = pyo.ConstraintList()
-        level = 1 + table.gain * (1 if reference is None else reference[where])
-        touch = np.clip((level * 2 ** _FIRST_TANGENTS[:, None] - 1) / table.gain, 0, most_power)
-        rows, slots = np.nonzero(np.diff(touch, axis=0, prepend=-1) > 0)
-        table.add_tangents(model, slots, touch[rows, slots])
-        if (cap := problem.rules.bit_cap) < np.inf:
-            model.bits_within_cap = pyo.Constraint(
-                range(len(keys)), rule=lambda _, i: table.bits[i] <= cap * table.used[i]
-            )
-
-    @model.Expression(model.lines)
-    def rate_mbps(model: Any, line: str) -> Any:
-        """The right side of (48b). The tangents let it run a little above the true rate."""
-        own = np.flatnonzero(table.line == scenario.lines.index(line))
-        return weighted_sum([scenario.mbps_per_bit] * len(own), (table.bits[i] for i in own))
-
-    names = [scenario.lines[n] for n in table.line]
-    symbols = _sums(table, zip(tone.tolist(), names, strict=True), mask_mw[:, None])
-    model.power_mw = pyo.Expression(
-        model.tones, model.lines, rule=lambda _, k, n: symbols((k, n), 0)
-    )
-    wires = _sums(table, tone.tolist(), link.sent(lines)[where] * mask_mw[:, None])
-    model.wire_power_mw = pyo.Expression(
-        model.tones, range(scenario.shape[2]), rule=lambda _, k, g: wires(k, g)
-    )
-    # Tangents never close in entirely, so guarantees need a margin.
-    maximise_sustained_rate(model, problem, margin=0.0 if problem.rules.whole_bits else 1e-7)
-    return model
+    return rows(row, model.slots)
 
 
-def _add_whole_bits(model: Any, table: Slots, most_bits: Floats) -> None:
+def group_budget(model: PowerModel) -> Rows:
+    """In units of the mean mask."""
+    scenario, slots, power = model.layout.problem.scenario, model.slot_table, members(model.power)
+    tones, _, groups = scenario.shape
+
+    def row(g: int) -> Row:
+        spent = slots.charges[:, g] * scenario.mask_mw[slots.tone] / scenario.mask_mw.mean()
+        paying = np.flatnonzero(spent)
+        if not paying.size:
+            return NO_ROW
+        return weighted_sum(spent[paying], (power[i] for i in paying)) <= tones
+
+    return rows(row, range(groups))
+
+
+def bits_under_tangent(model: PowerModel, reference: Floats | None) -> RowList:
+    """The first tangents: a few around the power `reference[K, P, G]`, or else around the mask."""
+    slots = model.slot_table
+    level = 1 + slots.gain * (1 if reference is None else slots.of_table(reference))
+    touch = (level * 2 ** _FIRST_TANGENTS[:, None] - 1) / slots.gain
+    touch = np.clip(touch, 0, _most_power(model))
+    distinct, which = np.nonzero(np.diff(touch, axis=0, prepend=-1) > 0)
+    return row_list(_tangents(model, which, touch[distinct, which]))
+
+
+def add_tangents(model: PowerModel, which: Ints, power: Floats) -> None:
+    for row in _tangents(model, which, power):
+        model.bits_under_tangent.add(row)
+
+
+def bits_within_cap(model: PowerModel) -> Rows:
+    cap, slots = model.layout.problem.rules.bit_cap, slot_variables(model)
+    return rows(lambda i: slots[i].bits <= cap * slots[i].used, range(len(slots)))
+
+
+def power_for_bits(model: PowerModel) -> RowList:
     """The power for b bits is convex in b, so its chords between whole numbers are exact."""
-    lists: Any = pyo.ConstraintList(), pyo.ConstraintList()
-    model.power_for_bits, model.bits_only_if_used = lists
-    for i, (gain, most) in enumerate(zip(table.gain.tolist(), most_bits.tolist(), strict=True)):
-        terms = table.bits[i], table.used[i], table.power[i]
-        terms[0].domain = pyo.NonNegativeIntegers
-        model.bits_only_if_used.add(terms[0] <= most * terms[1])
+    chords = []
+    gains = model.slot_table.gain.tolist()
+    for slot, gain, most in zip(slot_variables(model), gains, _most_bits(model), strict=True):
         for b in range(int(most)):
             slope = 2**b / gain
             if slope > 1e-8:  # a solver would drop it, and that power is below its tolerance
-                chord = (slope, (2**b - 1) / gain - b * slope, -1)
-                model.power_for_bits.add(weighted_sum(chord, terms) <= 0)
+                chords.append(weighted_sum((slope, (2**b - 1) / gain - b * slope, -1), slot) <= 0)
+    return row_list(chords)
 
 
-def _sums(table: Slots, keys: Any, factors: Floats) -> Callable[[Any, int], Any]:
-    """A function that adds up power × `factors[slot, column]` over the slots with one key."""
-    slots = defaultdict(list)
-    for slot, key in enumerate(keys):
-        slots[key].append(slot)
-    return lambda key, column: weighted_sum(
-        factors[slots[key], column], (table.power[i] for i in slots[key])
-    )
+def bits_only_if_used(model: PowerModel) -> RowList:
+    slots = zip(slot_variables(model), _most_bits(model), strict=True)
+    return row_list(slot.bits <= most * slot.used for slot, most in slots)
 
 
-def _patterns(problem: Problem, shortlist: Ints | None) -> Ints:
-    tones, _, groups = problem.scenario.shape
-    units = len(problem.rules.band_edges) - 1
-    if shortlist is None:
-        slots = tones * groups * pattern_count(problem._groups_on)
-    else:
-        shortlist = np.asarray(shortlist)
-        if (
-            shortlist.ndim != 3
-            or shortlist.shape[::2] != (units, groups)
-            or not all(
-                np.isin(shortlist[..., g], [*group, IDLE]).all()
-                for g, group in enumerate(problem._groups_on)
-            )
-        ):
-            raise InputError(
-                f"patterns: give an array of shape ({units}, choices, {groups}) that holds, for "
-                "each group, the index of one of its lines or -1."
-            )
-        slots = int(np.diff(problem.rules.band_edges) @ (shortlist != IDLE).sum(axis=(1, 2)))
-    if slots > MAX_SLOTS:
-        raise UnsupportedError(
-            f"the model of problem 48 would have {slots:,} power variables, and "
-            f"the limit is {MAX_SLOTS:,}. Raise profile.tone_step, or keep only the promising "
-            "patterns with problem.model(p2mp.solvers.shortlist(problem))."
-        )
-    return every_pattern(problem, MAX_SLOTS) if shortlist is None else shortlist.astype(np.int64)
+def rate_mbps(model: PowerModel) -> Expressions:
+    """The right side of (48b). The tangents let it run a little above the true rate."""
+    scenario, bits = model.layout.problem.scenario, members(model.bits)
+
+    def rate(line: str) -> LinearExpression:
+        own = np.flatnonzero(model.slot_table.line == scenario.lines.index(line))
+        return weighted_sum([scenario.mbps_per_bit] * len(own), (bits[i] for i in own))
+
+    return expressions(rate, model.lines)
 
 
-def _covers_all(problem: Problem, patterns: Ints) -> bool:
-    count = pattern_count(problem._groups_on)
-    return all(len(np.unique(own[own.max(axis=1) >= 0], axis=0)) == count for own in patterns)
+def power_mw(model: PowerModel) -> Expressions:
+    """Each line's symbol power on each tone."""
+    scenario, slots, power = model.layout.problem.scenario, model.slot_table, members(model.power)
+    on_tone = _slots_by_tone(model)
+
+    def total(tone: int, line: str) -> LinearExpression:
+        own = on_tone[tone][slots.line[on_tone[tone]] == scenario.lines.index(line)]
+        return weighted_sum([scenario.mask_mw[tone]] * len(own), (power[i] for i in own))
+
+    return expressions(total, model.tones, model.lines)
+
+
+def wire_power_mw(model: PowerModel) -> Expressions:
+    """The power on each of a group's wires, on each tone."""
+    problem, slots, power = model.layout.problem, model.slot_table, members(model.power)
+    sent = wire_table(link_of(problem), patterns_by_unit(model)[model.layout.unit_of_tone])
+    sent_mw = slots.of_table(sent) * problem.scenario.mask_mw[slots.tone, None]
+    on_tone = _slots_by_tone(model)
+
+    def total(tone: int, g: int) -> LinearExpression:
+        return weighted_sum(sent_mw[on_tone[tone], g], (power[i] for i in on_tone[tone]))
+
+    return expressions(total, model.tones, range(sent_mw.shape[1]))
+
+
+def _tangents(model: PowerModel, which: Ints, power: Floats) -> Iterator[Row]:
+    """Holds these slots' bits under a tangent of x·log2(1 + gain·s/x), at s/x = `power`."""
+    gain, slots = model.slot_table.gain[which], slot_variables(model)
+    power = np.maximum(power, _LEAST_POWER - 1 / gain)
+    slope = gain / (np.log(2) * (1 + gain * power))
+    intercept = np.log1p(gain * power) / np.log(2) - slope * power
+    for i, a, b in zip(which.tolist(), intercept.tolist(), slope.tolist(), strict=True):
+        yield weighted_sum((1, -a, -b), slots[i]) <= 0
+
+
+def _most_power(model: PowerModel) -> Floats:
+    """What each slot could send with every budget to itself."""
+    scenario, slots = model.layout.problem.scenario, model.slot_table
+    return scenario.budget_mw / (scenario.mask_mw[slots.tone] * slots.charges.max(axis=1))
+
+
+def _most_bits(model: PowerModel) -> list[float]:
+    return link_of(model.layout.problem).load(model.slot_table.gain * _most_power(model)).tolist()
+
+
+def _slots_by_tone(model: PowerModel) -> list[Ints]:
+    tone = model.slot_table.tone
+    return np.split(np.arange(len(tone)), np.searchsorted(tone, range(1, len(model.tones))))

@@ -1,20 +1,24 @@
 """The subsets of lines that a model of 18 starts from, and the size of such a model."""
 
 import itertools
+import math
 
 import numpy as np
 
 from ...network.scenario import Scenario
 from ...network.support.arrays import Bools, Groups
+from ...network.support.errors import UnsupportedError
 
 # Twelve lines in three groups on 64 tones, which take a few minutes.
 MAX_CONIC_SIZE = 768
+# Up to this many lines, a model has every subset from the start.
+FEW_LINES = 4
 
 
 def first_subsets(groups: Groups, line_count: int) -> list[Bools]:
     """Every subset of a few lines. Of more: each line, each group, and all of them."""
     lines = sorted(sum(groups, ()))
-    sizes = range(1, len(lines) + 1) if len(lines) <= 4 else (1, len(lines))
+    sizes = range(1, len(lines) + 1) if len(lines) <= FEW_LINES else (1, len(lines))
     subsets = [subset for size in sizes for subset in itertools.combinations(lines, size)]
     subsets += [tuple(sorted(group)) for group in groups if group]
     return [np.isin(np.arange(line_count), subset) for subset in dict.fromkeys(subsets)]
@@ -24,3 +28,18 @@ def conic_size(scenario: Scenario) -> float:
     """Grows like a conic solver's time: a cone per tone and subset, dearer with more groups."""
     tones, lines, groups = scenario.shape
     return tones * lines * max(groups / 3, 0.5) ** 4
+
+
+def refuse_large_conic_model(scenario: Scenario) -> None:
+    size = conic_size(scenario)
+    if size <= MAX_CONIC_SIZE:
+        return
+    tones, lines, groups = scenario.shape
+    step = scenario.tone_step * math.ceil(size / MAX_CONIC_SIZE)
+    cure = f"Set profile.tone_step to {step} or more, or use the method fast."
+    if size / tones > MAX_CONIC_SIZE:
+        cure = "No tone_step is enough. Use the method fast."
+    raise UnsupportedError(
+        f"problem 18 with {lines} lines in {groups} groups on {tones:,} tones is too large "
+        f"for a conic solver. {cure}"
+    )

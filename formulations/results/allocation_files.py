@@ -1,14 +1,15 @@
 """An allocation as CSV or .mat, for a spreadsheet or MATLAB."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ...network.lone_files import save_arrays
+from ...network.saving import save_arrays
+from ...network.scenario import Scenario
+from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import InputError
 from ...network.support.files import check_writable, write_csv
-from .result import Result
+from .allocation import Allocation
 
 
 def check_allocation_path(path: Path) -> None:
@@ -19,32 +20,33 @@ def check_allocation_path(path: Path) -> None:
     check_writable(path)
 
 
-def save_allocation(result: Result, path: Path) -> None:
-    check_allocation_path(path)
-    scenario, active, power_mw = result.problem.scenario, result.active, result.power_mw
-    if power_mw is None:
-        raise InputError(f"allocation: the result is '{result.status}', and has none to save.")
+def write_allocation(
+    path: Path, scenario: Scenario, allocation: Allocation, rates_mbps: Floats | None
+) -> None:
+    assert allocation.power_mw is not None
     if path.suffix.lower() == ".csv":
-        holders = np.array([*scenario.lines, ""])[active] if active is not None else power_mw[:, :0]
-        header = ["frequency_hz", *(f"line_of_group_{g}" for g in range(holders.shape[1]))]
-        header += [f"power_mw_{name}" for name in scenario.lines]
-        columns = (scenario.frequencies_hz.tolist(), holders.tolist(), power_mw.tolist())
-        write_csv(
-            path, header, ([f, *names, *powers] for f, names, powers in zip(*columns, strict=True))
-        )
+        _write_table(path, scenario, allocation.active, allocation.power_mw)
         return
-    arrays: dict[str, Any] = {
+    arrays = {
         "f": scenario.frequencies_hz,
         "lines": np.array(scenario.lines, dtype=object),
-        "power_mw": power_mw,
-        "rates_mbps": result.rates_mbps,
-        "time_shares": result.time_shares,
+        "power_mw": allocation.power_mw,
+        "rates_mbps": rates_mbps,
+        "time_shares": allocation.time_shares,
     }
     # MATLAB counts from 1, which leaves 0 for idle.
     indices = {
         "group_of_line": scenario.group_of_line,
-        "active": active,
-        "decoding_orders": result.decoding_orders,
+        "active": allocation.active,
+        "decoding_orders": allocation.decoding_orders,
     }
     arrays |= {name: index + 1.0 for name, index in indices.items() if index is not None}
     save_arrays(path, {name: array for name, array in arrays.items() if array is not None})
+
+
+def _write_table(path: Path, scenario: Scenario, active: Ints | None, power_mw: Floats) -> None:
+    holders = power_mw[:, :0] if active is None else np.array([*scenario.lines, ""])[active]
+    header = ["frequency_hz", *(f"line_of_group_{g}" for g in range(holders.shape[1]))]
+    header += [f"power_mw_{name}" for name in scenario.lines]
+    tones = zip(scenario.frequencies_hz.tolist(), holders.tolist(), power_mw.tolist(), strict=True)
+    write_csv(path, header, ([hz, *names, *powers] for hz, names, powers in tones))

@@ -2,23 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from ...network.scenario import Scenario
+from ...network.scenario_records import record_scenario, scenario_outline
 from ...network.support.arrays import Floats, Ints
-from ..problems.catalogue import Problem
+from ...network.support.errors import InputError
+from ...network.support.files import write_text
+from ..base import Problem
+from ..variants.records import record_variants
+from .allocation import Allocation
+from .allocation_files import check_allocation_path, write_allocation
+from .documents import library_versions, plain, to_json
+
+FORMAT = 1
 
 Status = Literal["optimal", "feasible", "time-limit", "interrupted", "infeasible", "failed"]
 
 # What rounding may add to a gap that is really zero.
 GAP_ROUNDING = 1e-9
-# In 18, a line counts as active on a tone from this many bits on. Power would be no guide: a line
-# that is decoded last carries several bits on a millionth of the mask.
-ACTIVE_BITS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,40 +84,46 @@ class Result:
         if self.sustained_mbps is not None:
             parts.append(f"{self.sustained_mbps:.3f} Mbit/s")
         if self.gap is not None:
-            parts.append(
-                f"gap {self.gap:.3%}" + " (solver's word)" * (self.bound_source == "solver")
-            )
+            caveat = " (solver's word)" if self.bound_source == "solver" else ""
+            parts.append(f"gap {self.gap:.3%}{caveat}")
         return f"<Result {', '.join(parts)}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The document of the result file."""
-        from .loading import to_document
-
-        return to_document(self)
+        problem = self.problem
+        own = {item.name: getattr(self, item.name) for item in fields(self)}
+        del own["problem"]
+        document = {
+            "format": FORMAT,
+            "problem": problem.number,
+            "vectoring": problem.vectoring,
+            "variants": record_variants(problem),
+            **own,
+            "certificate": self.certificate and vars(self.certificate),
+            **scenario_outline(problem.scenario),
+            **record_scenario(problem.scenario),
+            "versions": library_versions(),
+        }
+        # The long arrays go last, so that the head of the file is worth reading.
+        for key in ("certificate", "history", "frequencies_hz", "active", "power_mw"):
+            document[key] = document.pop(key)
+        return plain(document)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the result file, whole or not at all."""
-        from .loading import save_result
-
-        save_result(self, Path(path))
+        write_text(Path(path), to_json(self.to_dict()))
 
     def save_allocation(self, path: str | os.PathLike[str]) -> None:
         """Writes who has which tone and what power, as .csv or .mat."""
-        from .allocation_files import save_allocation
+        check_allocation_path(Path(path))
+        if self.power_mw is None:
+            raise InputError(f"allocation: the result is '{self.status}', and has none to save.")
+        write_allocation(Path(path), self.problem.scenario, allocation_of(self), self.rates_mbps)
 
-        save_allocation(self, Path(path))
+
+def allocation_of(result: Result) -> Allocation:
+    return Allocation(result.active, result.power_mw, result.decoding_orders, result.time_shares)
 
 
 def relative_gap(achieved: float, bound: float) -> float:
     return max(0.0, 1 - achieved / bound) if bound > 0 else 0.0
-
-
-def power_at_mask_mw(scenario: Scenario, active: Ints) -> Floats:
-    return by_line(active, scenario.mask_mw[:, None], len(scenario.lines))
-
-
-def by_line(active: Ints, values: Floats, line_count: int) -> Floats:
-    """[K, G] values of the active lines, spread to [K, N]."""
-    spread = np.zeros((len(active), line_count + 1))
-    np.put_along_axis(spread, active, values, axis=1)
-    return spread[:, :-1]

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ...network.support.arrays import Floats
 from ...network.support.errors import InputError
-from ..base import Usage, Variant
+from ..base import Problem, Usage, Variant
 from ..rules import Rules
-from .rule_changes import PerLine, per_line, refuse_without_tones
+from .settings import PerLine, per_line, refuse_without_tones
 
 if TYPE_CHECKING:
-    from ..problems.catalogue import Problem
+    import cvxpy as cp
+
+    from ..models.power_rows import PowerModel
+    from ..models.tone_model import ToneModel
 
 # Models keep this far inside a limit on continuous powers, since solvers overshoot a little.
 _MARGIN = 1e-6
@@ -25,28 +28,32 @@ class MaxRuns(Variant):
 
     count: int
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         if not isinstance(self.count, Integral) or self.count < 1:
             raise InputError("max_runs: give a whole number of 1 or more.")
         refuse_without_tones(self, problem)
         return rules
 
-    def constrain(self, model: Any, problem: "Problem") -> None:
+    def constrain(self, model: "ToneModel", problem: Problem) -> None:
         import pyomo.environ as pyo
 
+        from ..models.components import Row, Variables, rows
+
         first = problem.rules.band_edges.tolist()
-        model.run_starts = pyo.Var(model.units, model.lines, bounds=(0, 1))
+        starts = cast(Variables, pyo.Var(model.units, model.lines, bounds=(0, 1)))
 
-        @model.Constraint(model.units, model.lines)
-        def run_starts_where_taken(model: Any, unit: int, line: str) -> Any:
+        def starts_where_taken(unit: int, line: str) -> Row:
             before = model.holds[first[unit] - 1, line] if unit else 0
-            return model.run_starts[unit, line] >= model.holds[first[unit], line] - before
+            return starts[unit, line] >= model.holds[first[unit], line] - before
 
-        @model.Constraint(model.lines)
-        def few_runs(model: Any, line: str) -> Any:
-            return pyo.quicksum(model.run_starts[unit, line] for unit in model.units) <= self.count
+        def few_runs(line: str) -> Row:
+            return pyo.quicksum(starts[unit, line] for unit in model.units) <= self.count
 
-    def check(self, usage: Usage, problem: "Problem") -> str | None:
+        model.run_starts = starts
+        model.run_starts_where_taken = rows(starts_where_taken, model.units, model.lines)
+        model.few_runs = rows(few_runs, model.lines)
+
+    def check(self, usage: Usage, problem: Problem) -> str | None:
         runs = (np.diff(usage.holds.astype(int), axis=0, prepend=0) > 0).sum(axis=0)
         if runs.max() <= self.count:
             return None
@@ -60,31 +67,33 @@ class CpePowerLimit(Variant):
     power_dbm: PerLine
     direction = "upstream"
 
-    def _limits_mw(self, problem: "Problem") -> Floats:
+    def _limits_mw(self, problem: Problem) -> Floats:
         """Over the tones in use, each of which stands for `tone_step`."""
         limits_dbm = per_line("cpe_power_dbm", self.power_dbm, problem, 300.0).clip(max=300)
         return 10 ** (limits_dbm / 10) / problem.scenario.tone_step
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         self._limits_mw(problem)
         return rules
 
-    def constrain(self, model: Any, problem: "Problem") -> Any:
+    def constrain(self, model: Any, problem: Problem) -> "list[cp.Constraint] | None":
+        from ..models.components import Row, rows
+
         scenario = problem.scenario
         unit_mw = scenario.mask_mw.mean()
         masks = scenario.mask_mw / unit_mw
         limits = np.minimum(self._limits_mw(problem) / unit_mw, 2 * len(masks))
-        if problem.number == 18:
+        if problem.shares_tones:
             return [masks @ model.var_dict["power"] <= limits * (1 - _MARGIN)]
 
-        @model.Constraint(model.lines)
-        def cpe_power_within_limit(model: Any, line: str) -> Any:
+        def within_limit(line: str) -> Row:
             spent = sum(mask * model.holds[k, line] for k, mask in enumerate(masks.tolist()))
             return spent <= float(limits[scenario.lines.index(line)])
 
+        model.cpe_power_within_limit = rows(within_limit, model.lines)
         return None
 
-    def check(self, usage: Usage, problem: "Problem") -> str | None:
+    def check(self, usage: Usage, problem: Problem) -> str | None:
         over = usage.power_mw.sum(axis=0) / self._limits_mw(problem)
         if over.max() <= 1 + 1e-8:
             return None
@@ -98,20 +107,21 @@ class WireMask(Variant):
 
     direction = "downstream"
 
-    def constrain(self, model: Any, problem: "Problem") -> None:
-        import pyomo.environ as pyo
+    def constrain(self, model: "PowerModel", problem: Problem) -> None:
+        from ..models.components import NO_ROW, Row, rows
 
-        if problem.number != 48:
+        if not problem.has_budgets:
             return
         limit_mw = problem.scenario.limit_mask_mw.tolist()
 
-        @model.Constraint(model.wire_power_mw.index_set())
-        def wire_within_limit_mask(model: Any, k: int, g: int) -> Any:
+        def within_mask(k: int, g: int) -> Row:
             if model.wire_power_mw[k, g].polynomial_degree() == 0:
-                return pyo.Constraint.Skip
+                return NO_ROW
             return model.wire_power_mw[k, g] / limit_mw[k] <= 1 - _MARGIN
 
-    def check(self, usage: Usage, problem: "Problem") -> str | None:
+        model.wire_within_limit_mask = rows(within_mask, model.wire_power_mw.index_set())
+
+    def check(self, usage: Usage, problem: Problem) -> str | None:
         if usage.wire_power_mw is None:
             return None
         over = usage.wire_power_mw / problem.scenario.limit_mask_mw[:, None]

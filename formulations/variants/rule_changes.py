@@ -1,64 +1,31 @@
 """The built-in variants that change a problem's rules, and so keep it decomposable by tone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...network.bands import band_edges
 from ...network.groups import line_index
 from ...network.support.arrays import Floats
-from ...network.support.errors import InputError, UnsupportedError
-from ..base import Variant
-from ..rules import Rules
-
-if TYPE_CHECKING:
-    from ..problems.catalogue import Problem
-
-# By line name, or one for each line in order, or one for all.
-PerLine = Mapping[str, float] | Sequence[float] | float
+from ...network.support.errors import InputError
+from ..base import Problem, Variant
+from ..rules import Objective, Rules
+from .settings import PerLine, per_line, refuse_without_tones
 
 
-def per_line(field: str, values: Any, problem: "Problem", default: float) -> Floats:
-    lines = problem.scenario.lines
-    result = np.full(len(lines), default, dtype=float)
-    try:
-        if isinstance(values, Mapping):
-            result[[line_index(field, str(name), lines) for name in values]] = list(values.values())
-        elif np.shape(values) in ((), result.shape):
-            result[:] = values
-        else:
-            raise InputError(f"{field}: give {len(lines)} values, or give them by line name.")
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(f"{field}: give numbers, by line name or one for each line.") from None
-    if np.isnan(result).any():
-        raise InputError(f"{field}: a value is NaN. Give numbers.")
-    return result
-
-
-def _weights(field: str, values: Any, problem: "Problem") -> Floats:
+def _weights(field: str, values: PerLine, problem: Problem) -> Floats:
     weights = per_line(field, values, problem, 1.0)
     if not ((weights >= 1e-6) & (weights <= 1e6)).all():
         raise InputError(f"{field}: keep each between 1e-6 and 1e6. To drop a line, switch it off.")
     return weights
 
 
-def _with_objective(rules: Rules, objective: Any) -> Rules:
+def _with_objective(rules: Rules, objective: Objective) -> Rules:
     if rules.objective != "max-min":
         raise InputError("variants: two of them set the objective. Keep one.")
     return replace(rules, objective=objective)
-
-
-def refuse_without_tones(variant: Variant, problem: "Problem") -> None:
-    if problem.number == 18:
-        raise UnsupportedError(
-            f"the variant {variant.name} limits who holds a tone, and in problem 18 lines share "
-            "tones. Use problem 34."
-        )
 
 
 @dataclass(frozen=True)
@@ -67,7 +34,7 @@ class Tiers(Variant):
 
     weights: PerLine
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         return replace(rules, tiers=rules.tiers * _weights("tiers", self.weights, problem))
 
 
@@ -77,7 +44,7 @@ class Guarantees(Variant):
 
     rates_mbps: PerLine
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         rates_mbps = per_line("guaranteed_mbps", self.rates_mbps, problem, 0.0)
         if not ((rates_mbps >= 0) & np.isfinite(rates_mbps)).all():
             raise InputError("guaranteed_mbps: give finite rates of 0 or more.")
@@ -90,7 +57,7 @@ class WeightedSum(Variant):
 
     weights: PerLine = 1.0
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         tiers = rules.tiers * _weights("weights", self.weights, problem)
         return replace(_with_objective(rules, "sum"), tiers=tiers)
 
@@ -99,7 +66,7 @@ class WeightedSum(Variant):
 class Lexicographic(Variant):
     """Maximise the least rate, then the next, and so on, so that no line's slack is wasted."""
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         return _with_objective(rules, "lexicographic")
 
 
@@ -109,7 +76,7 @@ class LinesOff(Variant):
 
     lines: Sequence[str]
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         names = [self.lines] if isinstance(self.lines, str | int) else self.lines
         on = rules.on.copy()
         on[[line_index("off", str(name), problem.scenario.lines) for name in names]] = False
@@ -122,7 +89,7 @@ class BitCap(Variant):
 
     bits: float
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         if not isinstance(self.bits, Real) or not 0 < float(self.bits) <= 64:
             raise InputError("bit_cap: give a number of bits above 0 and up to 64.")
         return replace(rules, bit_cap=min(rules.bit_cap, float(self.bits)))
@@ -132,7 +99,7 @@ class BitCap(Variant):
 class WholeBits(Variant):
     """Each tone's bits are rounded down."""
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         return replace(rules, whole_bits=True)
 
 
@@ -144,10 +111,10 @@ class Bands(Variant):
     rule: str = "uniform"
     edges_hz: Sequence[float] | None = None
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         refuse_without_tones(self, problem)
         scenario, tones_hz = problem.scenario, problem.scenario.frequencies_hz
-        if len(rules.band_edges) <= len(tones_hz):
+        if rules.has_bands:
             raise InputError("variants: two of them set the bands. Keep one.")
         if isinstance(self.count, Integral) and self.edges_hz is None:
             edges = band_edges(scenario, problem.direction, int(self.count), self.rule)
@@ -170,5 +137,5 @@ class WireBudgets(Variant):
 
     direction = "downstream"
 
-    def adjust(self, rules: Rules, problem: "Problem") -> Rules:
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
         return replace(rules, wire_budgets=problem.vectoring == "thp")

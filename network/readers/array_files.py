@@ -34,8 +34,9 @@ class Stored(NamedTuple):
 
     def __str__(self) -> str:
         size = "×".join(map(str, self.shape)) or "scalar"
-        kind = ", no numbers" if not self.numeric else ", complex" * (self.kind == "c")
-        return f"{self.name} ({size}{kind})"
+        if not self.numeric:
+            return f"{self.name} ({size}, no numbers)"
+        return f"{self.name} ({size}, complex)" if self.kind == "c" else f"{self.name} ({size})"
 
 
 @contextmanager

@@ -80,18 +80,21 @@ class _Finder:
         self.direction: Direction = direction
 
     def fault(self, text: str) -> InputError:
-        held = ", ".join(map(str, self.stored[:30])) + ", …" * (len(self.stored) > 30)
+        held = ", ".join(map(str, self.stored[:30]))
+        if len(self.stored) > 30:
+            held += ", …"
         return InputError(f"{self.where}: {text} The file holds: {held or 'nothing'}.")
 
     def named(self, key: str) -> Stored | None:
         if (name := getattr(self.spec, key)) is None:
             return None
         name = name.strip("/").replace("/", ".")
-        for same in (
-            lambda item: item.name == name,
-            lambda item: _leaf(item).lower() == name.lower(),
-        ):
-            if len(found := [item for item in self.stored if item.numeric and same(item)]) == 1:
+        exact = [item for item in self.stored if item.numeric and item.name == name]
+        alike = [
+            item for item in self.stored if item.numeric and _leaf(item).lower() == name.lower()
+        ]
+        for found in (exact, alike):
+            if len(found) == 1:
                 return found[0]
         raise self.fault(f"channel.{key} names '{name}', which is not one array of numbers in it.")
 
@@ -148,19 +151,12 @@ class _Finder:
 
     def layouts(self, item: Stored, shape: tuple[int, ...]) -> list[str]:
         def square(axes: str) -> bool:
-            return (
-                len(
-                    {
-                        size
-                        for axis, size in zip(axes.split(","), shape, strict=True)
-                        if axis != "tone"
-                    }
-                )
-                == 1
-            )
+            sizes = dict(zip(axes.split(","), shape, strict=True))
+            return sizes["rx"] == sizes["tx"]
 
         tried = [self.spec.axes] if self.spec.axes else [_TONE_FIRST, _TONE_LAST]
-        if len(item.shape) > 3 or not (layouts := list(filter(square, tried))):
+        layouts = list(filter(square, tried)) if len(item.shape) <= 3 else []
+        if not layouts:
             raise self.fault(
                 f"{item.name} does not have the axes {' or '.join(tried)}, with as many receivers "
                 "as transmitters. Save it so, or set channel.axes."

@@ -1,10 +1,10 @@
 """From a scenario's [channel] to arrays on its tones."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
+from ..channel import Channel
 from ..physics.profiles import outside_notches, tone_power_mw
 from ..scenario import DIRECTIONS, Direction
 from ..schema import ChannelSpec, ProfileSpec
@@ -18,23 +18,23 @@ from .tone_tables import on_tones, read_curves
 from .touchstone import read_touchstone
 
 
-def measured_fields(
+def measured_channel(
     spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
-) -> dict[str, Any]:
-    """Those fields of a `Scenario` that the files settle."""
+) -> Channel:
     if spec.direct_bits is not None:
         return _from_bits(spec, profile, reading)
     if spec.hlog is not None:
-        fields = _from_hlog(spec, profile, tones_hz, reading)
+        channel = _from_hlog(spec, profile, tones_hz, reading)
     elif spec.touchstone is not None:
-        fields = _from_matrices(read_touchstone(spec, reading), "touchstone", profile, tones_hz)
+        channel = _from_matrices(read_touchstone(spec, reading), "touchstone", profile, tones_hz)
     else:
         given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
         matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
-        fields = _from_matrices(matrices, None, profile, tones_hz)
-    for doubt in dict.fromkeys(filter(None, (_doubt(fields[d]) for d in DIRECTIONS))):
+        channel = _from_matrices(matrices, None, profile, tones_hz)
+    doubts = [_doubt(channel.upstream), _doubt(channel.downstream)]
+    for doubt in dict.fromkeys(filter(None, doubts)):
         _warn(f"channel: {doubt}")
-    return fields
+    return channel
 
 
 def _warn(text: str) -> None:
@@ -70,14 +70,16 @@ def _no_tones(key: str, frequencies_hz: Floats, tones_hz: Floats) -> InputError:
 
 def _from_matrices(
     given: dict[Direction, Measurement], key: str | None, profile: ProfileSpec, tones_hz: Floats
-) -> dict[str, Any]:
-    if len(counts := {measured.channel.shape[1] for measured in given.values()}) > 1:
+) -> Channel:
+    counts = {measured.channel.shape[1] for measured in given.values()}
+    if len(counts) > 1:
         raise InputError(
             "channel: upstream and downstream have different numbers of lines. "
             "Name two measurements of the same binder."
         )
     for direction, measured in given.items():
-        if not (covered := measured.covers(tones_hz)).any():
+        covered = measured.covers(tones_hz)
+        if not covered.any():
             raise _no_tones(key or direction, measured.frequencies_hz, tones_hz)
         tones_hz = tones_hz[covered]
     tones_hz = tones_hz[:: profile.tone_step]
@@ -85,19 +87,22 @@ def _from_matrices(
     channels, coarse = {}, set()
     for direction, measured in given.items():
         channels[direction], lost = resample(measured, tones_hz, direction)
-        coarse |= {key or direction} if lost else set()
+        if lost:
+            coarse.add(key or direction)
     for name in sorted(coarse):
         _warn(
             f"channel.{name}: the frequency grid is too coarse to follow the phase. Between its "
             "points, magnitudes hold but phases are uncertain."
         )
     mirrored = next(iter(channels.values())).transpose(0, 2, 1)
-    return {"frequencies_hz": tones_hz, **dict.fromkeys(DIRECTIONS, mirrored), **channels}
+    return Channel(
+        tones_hz, channels.get("upstream", mirrored), channels.get("downstream", mirrored)
+    )
 
 
 def _from_hlog(
     spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
-) -> dict[str, Any]:
+) -> Channel:
     curves = read_curves(spec, "hlog", reading)
     found = {d: [on_tones(own[d], tones_hz) for own in curves.values()] for d in DIRECTIONS}
     known = np.any([~np.isnan(hlog_db) for d in DIRECTIONS for hlog_db, _ in found[d]], axis=0)
@@ -106,12 +111,13 @@ def _from_hlog(
     kept = np.flatnonzero(known)[:: profile.tone_step]
     check_channel_size("channel.hlog", len(kept), len(curves))
     reading.note("channel.hlog: it has no crosstalk, and a line carries nothing in its holes.")
-    fields: dict[str, Any] = {"frequencies_hz": tones_hz[kept], "lines": tuple(curves)}
+    gains: dict[Direction, Complexes] = {}
+    noise_mw: dict[Direction, Floats] = {}
     for direction in DIRECTIONS:
         gain = np.nan_to_num(
             10 ** (np.stack([hlog_db[kept] for hlog_db, _ in found[direction]], 1) / 20)
         )
-        fields[direction] = gain[..., None] * np.eye(len(curves), dtype=complex)
+        gains[direction] = gain[..., None] * np.eye(len(curves), dtype=complex)
         noise_dbm_hz = np.full(gain.shape, profile.noise_dbm_hz)
         for n, (_, noise) in enumerate(found[direction]):
             if noise is not None and (heard := ~np.isnan(noise)).any():
@@ -121,11 +127,13 @@ def _from_hlog(
                 reading.note(
                     "channel.hlog: lines without quiet-line noise get profile.noise_dbm_hz."
                 )
-        fields[f"{direction}_noise_mw"] = tone_power_mw(noise_dbm_hz)
-    return fields
+        noise_mw[direction] = tone_power_mw(noise_dbm_hz)
+    return Channel(
+        tones_hz[kept], gains["upstream"], gains["downstream"], tuple(curves), noise_mw=noise_mw
+    )
 
 
-def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> dict[str, Any]:
+def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> Channel:
     """The table's own rows are the tones: bits already hold mask, gap and noise."""
     curves = read_curves(spec, "direct_bits", reading)
     grid_hz = np.unique(
@@ -141,9 +149,4 @@ def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> dic
     if not kept.size:
         raise InputError("profile.notches: they leave no tone. Narrow them.")
     unknown = np.broadcast_to(0j, (len(kept), len(curves), len(curves)))
-    return {
-        "frequencies_hz": grid_hz[kept],
-        "lines": tuple(curves),
-        **dict.fromkeys(DIRECTIONS, unknown),
-        "_given_bits": bits[:, kept],
-    }
+    return Channel(grid_hz[kept], unknown, unknown, tuple(curves), direct_bits=bits[:, kept])

@@ -68,7 +68,8 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
         variants: dict[str, Any] = document.setdefault("variants", {})
         if "tiers" in variants:
             raise InputError(f"{where}: it has tiers, and so has [variants]. Keep one of the two.")
-        if ((tiers := np.nan_to_num(table.numbers(columns["tier"]), nan=1)) != 1).any():
+        tiers = np.nan_to_num(table.numbers(columns["tier"]), nan=1)
+        if (tiers != 1).any():
             variants["tiers"] = tiers.tolist()
     return parse(ScenarioSpec, document)
 

@@ -103,7 +103,8 @@ class Table:
         whole, _, decimals = text.rpartition(mark) if mark and mark in text else (text, "", "")
         if _NUMBER.fullmatch(text) and re.fullmatch(r"[-+]?(\d{1,3}([.,]\d{3})+|[^.,]*)", whole):
             try:
-                return float(re.sub("[.,]", "", whole) + f".{decimals}" * bool(decimals))
+                digits = re.sub("[.,]", "", whole)
+                return float(f"{digits}.{decimals}" if decimals else digits)
             except ValueError:
                 pass
         raise self.fault(row, column, "is no number. Correct it.")

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ..schema import PATH_KEYS
 from ..support.errors import InputError
 from ..support.files import read_text
 from ..support.limits import MAX_SCENARIO_BYTES
@@ -12,7 +13,7 @@ from .reading import Reading
 
 _ASSIGNMENT = r"(?im)^([ \t]*[\w .-]+?[ \t]*=[ \t]*)"
 _END = r"(?=[ \t]*(?:#.*)?$)"
-_PATH_KEYS = "upstream|downstream|touchstone|hlog|direct_bits|file|frequency_file"
+_PATH_KEYS = "|".join(key for keys in PATH_KEYS.values() for key in keys)
 
 
 def read_toml(path: Path, reading: Reading) -> dict[str, Any]:

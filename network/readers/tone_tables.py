@@ -164,7 +164,7 @@ def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading:
 def _checked_values(
     table: Table, key: str, columns: dict[str, int]
 ) -> tuple[Floats, Floats | None]:
-    values, noise = table.numbers(columns["value"], "db" * (key == "hlog")), None
+    values, noise = table.numbers(columns["value"], "db" if key == "hlog" else ""), None
     low, high = (-300, 60) if key == "hlog" else (0, 64)
     for row in np.flatnonzero((values < low) | (values > high)).tolist():
         raise table.fault(

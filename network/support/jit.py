@@ -1,7 +1,8 @@
 """Compiles kernels with Numba, and spreads them over threads.
 
-A kernel's signature comes from its annotations, so it is compiled, or loaded from the cache, when
-its module is imported. No solve's clock ever includes that.
+A `kernel` is what Python calls. Its signature comes from its annotations, so it is compiled, or
+loaded from the cache, when its module is imported. No solve's clock ever includes that. It takes
+numbers, arrays and named tuples of those, and is made of `step`s, which must stand above it.
 """
 
 import logging
@@ -9,32 +10,14 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
 
 import numba
 from numba import types
 from numba.core import config, event
+from numba.extending import register_jitable, typeof_impl
 
-
-def _array(dtype: Any, dimensions: int, readonly: bool = True) -> Any:
-    return types.Array(dtype, dimensions, "C", readonly=readonly)
-
-
-F1 = Annotated[Any, _array(types.float64, 1)]
-F2 = Annotated[Any, _array(types.float64, 2)]
-F3 = Annotated[Any, _array(types.float64, 3)]
-F4 = Annotated[Any, _array(types.float64, 4)]
-I1 = Annotated[Any, _array(types.int64, 1)]
-I2 = Annotated[Any, _array(types.int64, 2)]
-I3 = Annotated[Any, _array(types.int64, 3)]
-C3 = Annotated[Any, _array(types.complex128, 3)]
-OutF1 = Annotated[Any, _array(types.float64, 1, False)]
-OutF2 = Annotated[Any, _array(types.float64, 2, False)]
-OutF3 = Annotated[Any, _array(types.float64, 3, False)]
-OutF4 = Annotated[Any, _array(types.float64, 4, False)]
-OutI1 = Annotated[Any, _array(types.int64, 1, False)]
-OutI2 = Annotated[Any, _array(types.int64, 2, False)]
-OutC3 = Annotated[Any, _array(types.complex128, 3, False)]
+from .arrays import Compiled
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 # Fixed, so that sums are taken in the same order whatever the number of threads.
@@ -52,23 +35,18 @@ def _announce() -> None:
 
 
 class _Announcer(event.Listener):
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: event.Event) -> None:
         _announce()
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: event.Event) -> None:
         pass
 
 
-def inner_kernel(function: _Function) -> _Function:
-    """For a kernel that allocates nothing. Counting references would take most of its time."""
-    return kernel(function, _nrt=False)
-
-
-def kernel(function: _Function, **options: Any) -> _Function:
+def kernel(function: _Function) -> _Function:
     hints = get_type_hints(function, include_extras=True)
     del hints["return"]
-    signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    signature = tuple(map(_numba_type, hints.values()))
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
@@ -78,6 +56,43 @@ def kernel(function: _Function, **options: Any) -> _Function:
             compiled.compile(signature)
         compiled.disable_compile()
     return compiled
+
+
+def step(function: _Function) -> _Function:
+    """A part of kernels, compiled into each that calls it.
+
+    It may not allocate, nor return an array: counting references would take most of its time.
+    """
+    register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    return function
+
+
+def allocating_step(function: _Function) -> _Function:
+    """A step that makes a kernel's scratch arrays."""
+    register_jitable(function)
+    return function
+
+
+@cache
+def _numba_type(hint: Any) -> types.Type:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if get_origin(hint) is Annotated:
+        array: Compiled = hint.__metadata__[0]
+        return types.Array(getattr(types, array.dtype), array.dimensions, "C", not array.written)
+    declared = [_numba_type(field) for field in get_type_hints(hint, include_extras=True).values()]
+
+    # Numba lends a writable array as a read-only one, but by itself not inside a tuple.
+    @typeof_impl.register(hint)
+    def as_declared(value: tuple[object, ...], _: object) -> types.Type:
+        fields = []
+        for item, wanted in zip(value, declared, strict=True):
+            found = numba.typeof(item)
+            lent = isinstance(found, types.Array) and found.copy(readonly=True) == wanted
+            fields.append(wanted if lent else found)
+        return cast(types.Type, types.BaseTuple.from_types(fields, hint))
+
+    return cast(types.Type, types.BaseTuple.from_types(declared, hint))
 
 
 def thread_count() -> int:
@@ -91,10 +106,15 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="p2mp")
 
 
-def over_chunks(task: Callable[[int, int], _Value], count: int, work: float) -> list[_Value]:
-    """Calls `task(first, last)` on ranges that cover `count`, in threads if `work` is large."""
+def over_chunks(
+    task: Callable[[int, int], _Value], count: int, work: float, start: int = 0
+) -> list[_Value]:
+    """Calls `task(first, last)` on ranges that cover `count` from `start`.
+
+    They run in threads if `work` is large.
+    """
     if work < _THREADED_WORK:
-        return [task(0, count)]
-    edges = [count * index // _CHUNKS for index in range(_CHUNKS + 1)]
+        return [task(start, start + count)]
+    edges = [start + count * index // _CHUNKS for index in range(_CHUNKS + 1)]
     run = map if thread_count() == 1 else _pool(thread_count(), os.getpid()).map
     return list(run(task, edges[:-1], edges[1:]))

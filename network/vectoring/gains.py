@@ -1,190 +1,244 @@
-"""Compiled vectoring: what each active line of a pattern gains on a tone.
-
-`vectors[k, n]` is line n's signature at the G transceivers: a column of A upstream, a row of D
-downstream. `scale[k, n]` turns what vectoring leaves of its squared norm into SINR/Γ at the mask.
-"""
+"""Compiled vectoring: what each active line of one pattern gains on one tone."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import C3, F2, I1, I3, OutC3, OutF1, OutF2, OutF3, OutF4, inner_kernel, kernel
+from ..support.arrays import Complexes, Floats, Ints
+from ..support.jit import allocating_step, step
+from .link import (
+    DIRECT,
+    HEEDS_NOISE,
+    LN2,
+    ON_WIRES,
+    SUCCESSIVE,
+    THP_ON_WIRES,
+    WHOLE_BIT_ROUNDING,
+    ZF_PRECODER,
+    Link,
+)
 
-DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES = range(7)
-
-LN2 = math.log(2)
 # A line with less than this share of its signature left cannot be separated from the others.
 _INSEPARABLE = 1e-10
 # The Gram matrix squares the condition number, so poorer patterns take the careful route.
 _WELL_SEPARATED = 1e-4
 
 
-@inner_kernel
-def _orthogonalise(basis: OutC3, row: int) -> float:
-    """Strips `basis[1, row]` of the rows before it and normalises it. Returns what was left."""
-    size = basis.shape[2]
-    before = left = 0.0
-    for d in range(size):
-        before += basis[1, row, d].real ** 2 + basis[1, row, d].imag ** 2
-    for _ in range(2):
-        for j in range(row):
-            overlap = 0j
-            for d in range(size):
-                overlap += basis[1, row, d] * basis[1, j, d].conjugate()
-            for d in range(size):
-                basis[1, row, d] -= overlap * basis[1, j, d]
-    for d in range(size):
-        left += basis[1, row, d].real ** 2 + basis[1, row, d].imag ** 2
-    if left <= _INSEPARABLE**2 * before:
-        left = 0.0
-    for d in range(size):
-        basis[1, row, d] *= 1 / math.sqrt(left) if left > 0 else 0.0
-    return left
+class Pattern(NamedTuple):
+    """Set `lines`, and `find_gains` fills in the rest.
 
-
-@inner_kernel
-def _careful_gains(
-    mode: int, vectors: C3, k: int, pattern: I1, gain: OutF1, charge: OutF2, work: OutC3
-) -> None:
-    """Zero forcing by Gram-Schmidt, which copes with patterns that are rank-deficient."""
-    slots, size = len(pattern), vectors.shape[2]
-    successive = mode in (THP, THP_ON_WIRES)
-    for i in range(slots):
-        gain[i] = 0.0
-        for d in range(size):
-            charge[i, d] = 0.0
-        if pattern[i] >= 0:
-            row = 0
-            for j in range((i if successive else slots) + 1):
-                last = j == (i if successive else slots)
-                if last or (j != i and pattern[j] >= 0):
-                    for d in range(size):
-                        work[1, row, d] = vectors[k, pattern[i if last else j], d]
-                    gain[i] = _orthogonalise(work, row)
-                    row += 1
-            for d in range(size):
-                share = work[1, row - 1, d].real ** 2 + work[1, row - 1, d].imag ** 2
-                charge[i, d] = share if successive or gain[i] == 0 else share / gain[i]
-
-
-@inner_kernel
-def pattern_gains(
-    mode: int, vectors: C3, scale: F2, k: int, pattern: I1, gain: OutF1, charge: OutF2, work: OutC3
-) -> None:
-    """SINR/Γ of each slot's line at the mask: (35), (17), (39), (47) or (55).
-
-    For the ZF precoder, `charge[slot, g]` is |R_g,slot|² of (58), and for THP_ON_WIRES
-    it is |Q_g,slot|². The GDFE decodes the last slot
-    first. `work` is scratch space of shape [2, G, G].
+    Attributes:
+        lines: [slots], a line or IDLE in each.
+        gain: [slots], SINR/Γ at the mask.
+        charge: [slots, G], what a slot's symbol puts on each group's wires: the |R|² of (58), or
+            THP's |Q|². It is [slots, 0] where a line charges its own group alone.
+        factor, inverse: [G, G] of scratch space.
     """
-    slots, size = len(pattern), vectors.shape[2]
-    if mode == DIRECT:
-        for i in range(slots):
-            gain[i] = scale[k, pattern[i]] if pattern[i] >= 0 else 0.0
+
+    lines: Ints
+    gain: Floats
+    charge: Floats
+    factor: Complexes
+    inverse: Complexes
+
+
+@allocating_step
+def new_pattern(link: Link, slots: int) -> Pattern:
+    size = link.vectors.shape[2]
+    return Pattern(
+        lines=np.empty(slots, np.int64),
+        gain=np.empty(slots),
+        charge=np.empty((slots, charged_wires(link))),
+        factor=np.empty((size, size), np.complex128),
+        inverse=np.empty((size, size), np.complex128),
+    )
+
+
+@step
+def charged_wires(link: Link) -> int:
+    return link.vectors.shape[2] if link.mode in ON_WIRES else 0
+
+
+@step
+def mode_noise(link: Link) -> float:
+    """The whitened noise, as the vectoring weighs it against interference."""
+    return 1.0 if link.mode in HEEDS_NOISE else 0.0
+
+
+@step
+def squared(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@step
+def loaded_bits(link: Link, snr: float) -> float:
+    """(14), with Γ already in `snr`."""
+    nats = math.log(1 + snr) if snr > 1e-3 else math.log1p(snr)
+    bits = min(nats / LN2, link.bit_cap)
+    return math.floor(bits + WHOLE_BIT_ROUNDING) if link.whole_bits else bits
+
+
+@step
+def find_gains(link: Link, tone: int, pattern: Pattern) -> None:
+    """(35), (17), (39), (47) or (55). The GDFE decodes the last slot first."""
+    lines, gain = pattern.lines, pattern.gain
+    if link.mode == DIRECT:
+        for i in range(len(lines)):
+            gain[i] = link.scale[tone, lines[i]] if lines[i] >= 0 else 0.0
         return
-    noise = 1.0 if mode <= GDFE else 0.0
-    sound = mode != THP_ON_WIRES
-    # Cholesky factor L of the Gram matrix, with 1/L_ii on its diagonal. Idle slots have zero rows.
-    for i in range(slots):
-        n = pattern[i]
+    if link.mode == THP_ON_WIRES or not _factorise(link, tone, pattern):
+        _careful_gains(link, tone, pattern)
+    elif link.mode not in SUCCESSIVE:
+        _count_later_lines(link, pattern)
+        if link.mode == ZF_PRECODER:
+            _pseudo_inverse_charges(link, tone, pattern)
+    if link.mode == ZF_PRECODER:
+        _normalise_precoder(pattern)
+    for i in range(len(lines)):
+        gain[i] *= link.scale[tone, lines[i]]
+
+
+@step
+def _factorise(link: Link, tone: int, pattern: Pattern) -> bool:
+    """The Gram matrix's Cholesky factor L, with 1/L_ii on its diagonal and zero rows for idle.
+
+    Each gain becomes what the earlier lines leave. False if the pattern is poorly separated.
+    """
+    lines, gain, _, factor, _ = pattern
+    vectors, size, noise = link.vectors, link.vectors.shape[2], mode_noise(link)
+    for i in range(len(lines)):
+        n = lines[i]
         norm = taken = 0.0
         for j in range(i):
             entry = 0j
-            if n >= 0 and pattern[j] >= 0:
+            if n >= 0 and lines[j] >= 0:
                 for d in range(size):
-                    entry += vectors[k, n, d] * vectors[k, pattern[j], d].conjugate()
+                    entry += vectors[tone, n, d] * vectors[tone, lines[j], d].conjugate()
                 for r in range(j):
-                    entry -= work[0, i, r] * work[0, j, r].conjugate()
-                entry *= work[0, j, j].real
-            work[0, i, j] = entry
-            taken += entry.real**2 + entry.imag**2
+                    entry -= factor[i, r] * factor[j, r].conjugate()
+                entry *= factor[j, j].real
+            factor[i, j] = entry
+            taken += squared(entry)
         if n >= 0:
             for d in range(size):
-                norm += vectors[k, n, d].real ** 2 + vectors[k, n, d].imag ** 2
+                norm += squared(vectors[tone, n, d])
         gain[i] = max(norm - taken, 0.0)
         if noise == 0 and gain[i] < _WELL_SEPARATED * norm:
-            sound = False
-            break
-        work[0, i, i] = 1 / math.sqrt(gain[i] + noise) if gain[i] > 0 else noise
-    if not sound:
-        _careful_gains(mode, vectors, k, pattern, gain, charge, work)
-    elif mode != GDFE and mode != THP:
-        # Column i of L⁻¹ has squared norm [Gram⁻¹]_ii.
-        for i in range(slots):
-            work[1, i, i] = work[0, i, i]
-            below = 0.0
-            for r in range(i + 1, slots):
-                entry = 0j
-                for j in range(i, r):
-                    entry -= work[0, r, j] * work[1, j, i]
-                entry *= work[0, r, r].real
-                work[1, r, i] = entry
-                below += entry.real**2 + entry.imag**2
-            # This is 1/[Gram⁻¹]_ii − noise, in a form that keeps a weak line's digits.
-            below *= gain[i] + noise
-            gain[i] = max(gain[i] - noise * below, 0.0) / (1 + below)
-        if mode == ZF_PRECODER:
-            # D⁺ = (L⁻¹D)ᴴ L⁻¹. The factor L is no longer needed, so L⁻¹D takes its place.
-            for r in range(slots):
-                for d in range(size):
-                    entry = 0j
-                    for j in range(r + 1):
-                        if pattern[j] >= 0:
-                            entry += work[1, r, j] * vectors[k, pattern[j], d]
-                    work[0, r, d] = entry
-            for i in range(slots):
-                for d in range(size):
-                    entry = 0j
-                    for r in range(i, slots):
-                        entry += work[0, r, d].conjugate() * work[1, r, i]
-                    charge[i, d] = entry.real**2 + entry.imag**2
-    beta_squared = 0.0
-    if mode == ZF_PRECODER:
+            return False
+        factor[i, i] = 1 / math.sqrt(gain[i] + noise) if gain[i] > 0 else noise
+    return True
+
+
+@step
+def beside_later_lines(pivot: float, harm: float, noise: float) -> float:
+    """1/[Gram⁻¹]_ii − noise, in a form that keeps a weak line's digits.
+
+    `pivot` is what the earlier lines leave. `harm` is the squared norm of its column of L⁻¹, below
+    the diagonal.
+    """
+    harm *= pivot + noise
+    return max(pivot - noise * harm, 0.0) / (1 + harm)
+
+
+@step
+def _count_later_lines(link: Link, pattern: Pattern) -> None:
+    """Inverts L, and takes from each gain what the later lines cost it."""
+    _, gain, _, factor, inverse = pattern
+    for i in range(len(gain)):
+        inverse[i, i] = factor[i, i]
+        harm = 0.0
+        for r in range(i + 1, len(gain)):
+            entry = 0j
+            for j in range(i, r):
+                entry -= factor[r, j] * inverse[j, i]
+            entry *= factor[r, r].real
+            inverse[r, i] = entry
+            harm += squared(entry)
+        gain[i] = beside_later_lines(gain[i], harm, mode_noise(link))
+
+
+@step
+def _pseudo_inverse_charges(link: Link, tone: int, pattern: Pattern) -> None:
+    """|D⁺|², from D⁺ = (L⁻¹D)ᴴ L⁻¹. L is no longer needed, so L⁻¹D takes its place."""
+    lines, _, charge, whitened, inverse = pattern
+    slots, size = charge.shape
+    for r in range(slots):
         for d in range(size):
-            row = 0.0
-            for i in range(slots):
-                row += charge[i, d] if gain[i] > 0 else 0.0
-            beta_squared = max(beta_squared, row)
+            entry = 0j
+            for j in range(r + 1):
+                if lines[j] >= 0:
+                    entry += inverse[r, j] * link.vectors[tone, lines[j], d]
+            whitened[r, d] = entry
     for i in range(slots):
-        if mode == ZF_PRECODER:
+        for d in range(size):
+            entry = 0j
+            for r in range(i, slots):
+                entry += whitened[r, d].conjugate() * inverse[r, i]
+            charge[i, d] = squared(entry)
+
+
+@step
+def _normalise_precoder(pattern: Pattern) -> None:
+    """(56) and (57): divides D⁺ by its largest row norm β."""
+    gain, charge = pattern.gain, pattern.charge
+    slots, size = charge.shape
+    beta_squared = 0.0
+    for d in range(size):
+        row = 0.0
+        for i in range(slots):
+            row += charge[i, d] if gain[i] > 0 else 0.0
+        beta_squared = max(beta_squared, row)
+    for i in range(slots):
+        for d in range(size):
+            charge[i, d] = charge[i, d] / beta_squared if gain[i] > 0 else 0.0
+        gain[i] = 1 / beta_squared if gain[i] > 0 else 0.0
+
+
+@step
+def _careful_gains(link: Link, tone: int, pattern: Pattern) -> None:
+    """Zero forcing by Gram-Schmidt, which copes with patterns that are rank-deficient."""
+    lines, gain, charge, basis, _ = pattern
+    successive = link.mode in SUCCESSIVE
+    for i in range(len(lines)):
+        gain[i] = 0.0
+        for d in range(charge.shape[1]):
+            charge[i, d] = 0.0
+        if lines[i] < 0:
+            continue
+        row = 0
+        for j in range(i if successive else len(lines)):
+            if j != i and lines[j] >= 0:
+                _extend_basis(basis, row, link.vectors[tone, lines[j]])
+                row += 1
+        gain[i] = _extend_basis(basis, row, link.vectors[tone, lines[i]])
+        for d in range(charge.shape[1]):
+            share = squared(basis[row, d])
+            charge[i, d] = share if successive or gain[i] == 0 else share / gain[i]
+
+
+@step
+def _extend_basis(basis: Complexes, row: int, signature: Complexes) -> float:
+    """Puts the part of `signature` outside the earlier rows into `row`, at unit length.
+
+    Returns that part's squared norm.
+    """
+    size = len(signature)
+    before = left = 0.0
+    for d in range(size):
+        basis[row, d] = signature[d]
+        before += squared(signature[d])
+    for _ in range(2):  # the second round removes the first one's rounding
+        for j in range(row):
+            overlap = 0j
             for d in range(size):
-                charge[i, d] = charge[i, d] / beta_squared if gain[i] > 0 else 0.0
-            gain[i] = 1 / beta_squared if gain[i] > 0 else 0.0
-        gain[i] *= scale[k, pattern[i]]
-
-
-@kernel
-def loaded_bits(snr: float, cap: float, whole: bool) -> float:
-    """(14), with Γ already in `snr`."""
-    bits = min((math.log(1 + snr) if snr > 1e-3 else math.log1p(snr)) / LN2, cap)
-    return math.floor(bits + 1e-9) if whole else bits
-
-
-@kernel
-def fill_table(
-    mode: int,
-    vectors: C3,
-    scale: F2,
-    patterns: I3,
-    first: int,
-    last: int,
-    as_bits: bool,
-    cap: float,
-    whole: bool,
-    table: OutF3,
-    charges: OutF4,
-) -> None:
-    """Gains, or bits at the mask, of `patterns[tone or 0, p]` on the tones `first` to `last`."""
-    _, count, slots = patterns.shape
-    size = vectors.shape[2]
-    pattern, gain = np.empty(slots, np.int64), np.empty(slots)
-    charge, work = np.empty((slots, size)), np.empty((2, size, size), np.complex128)
-    for k in range(first, last):
-        for p in range(count):
-            for i in range(slots):
-                pattern[i] = patterns[k if len(patterns) > 1 else 0, p, i]
-            pattern_gains(mode, vectors, scale, k, pattern, gain, charge, work)
-            for i in range(slots):
-                table[k, p, i] = loaded_bits(gain[i], cap, whole) if as_bits else gain[i]
-                for d in range(charges.shape[3]):
-                    charges[k, p, i, d] = charge[i, d]
+                overlap += basis[row, d] * basis[j, d].conjugate()
+            for d in range(size):
+                basis[row, d] -= overlap * basis[j, d]
+    for d in range(size):
+        left += squared(basis[row, d])
+    if left <= _INSEPARABLE**2 * before:
+        left = 0.0
+    for d in range(size):
+        basis[row, d] *= 1 / math.sqrt(left) if left > 0 else 0.0
+    return left

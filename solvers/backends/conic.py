@@ -3,42 +3,40 @@
 import math
 import time
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ...formulations.problems.catalogue import DownstreamPower
-from ...formulations.results.result import Status
-from ...network.support.arrays import Ints
 from ...network.support.errors import InputError, UnsupportedError
 from .installed import conic_solver
-from .request import OUT_OF_TIME, Answer
+from .request import OUT_OF_TIME, SolverOptions, Verdict
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 # Clarabel's default steps stall on many exponential cones. The tolerances stay its own.
 _CLARABEL_STEPS = (
     {"min_switch_step_length": 1e-2, "max_step_fraction": 0.95},
     {"min_switch_step_length": 1e-3, "max_step_fraction": 0.7},
 )
-
-
+_OWN_SETTINGS = {"CLARABEL": _CLARABEL_STEPS, "SCS": ({"eps_abs": 1e-7, "eps_rel": 1e-7},)}
 _TIME_LIMIT_KEY = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 
 
 def solve_conic(
-    model: Any, solver: str, seconds: float, options: Mapping[str, Any] | None = None
-) -> Answer:
+    model: "cp.Problem", solver: str, seconds: float, options: SolverOptions
+) -> Verdict:
     """`found` means that the variables hold a point. Only an accurate solve has a `bound`."""
     name, deadline_s = conic_solver(solver), time.perf_counter() + seconds
-    settings = {"CLARABEL": _CLARABEL_STEPS, "SCS": ({"eps_abs": 1e-7, "eps_rel": 1e-7},)}
-    answer = Answer(False, None)
-    for own in settings.get(name, ({},)):
-        answer = _attempt(model, name, own | dict(options or {}), deadline_s - time.perf_counter())
-        if answer.stop != "failed":
+    verdict = Verdict(False, None)
+    for own in _OWN_SETTINGS.get(name, ({},)):
+        verdict = _attempt(model, name, own | dict(options), deadline_s - time.perf_counter())
+        if verdict.stop != "failed":
             break
-    return answer
+    return verdict
 
 
-def _attempt(model: Any, solver: str, options: dict[str, Any], seconds: float) -> Answer:
+def _attempt(
+    model: "cp.Problem", solver: str, options: dict[str, object], seconds: float
+) -> Verdict:
     import cvxpy as cp
 
     if solver in _TIME_LIMIT_KEY and seconds < math.inf:
@@ -58,40 +56,12 @@ def _attempt(model: Any, solver: str, options: dict[str, Any], seconds: float) -
             raise UnsupportedError(
                 f"solver: {solver} lacks this model's cones. Use clarabel."
             ) from None
-        return Answer(False, None, "failed", f"{solver} failed on this model.")
+        return Verdict(False, None, "failed", f"{solver} failed on this model.")
     found = all(variable.value is not None for variable in model.variables())
-    if model.status == cp.OPTIMAL:
-        return Answer(found, float(model.solution.opt_val))
+    if model.status == cp.OPTIMAL and model.solution is not None:
+        return Verdict(found, float(model.solution.opt_val))
     if model.status == cp.INFEASIBLE:
-        return Answer(False, None, "infeasible", f"{solver} says that the model is infeasible.")
+        return Verdict(False, None, "infeasible", f"{solver} says that the model is infeasible.")
     if (model.solver_stats.solve_time or 0) >= 0.9 * seconds:
-        return Answer(found, None, "time-limit", OUT_OF_TIME)
-    return Answer(found, None, "failed", f"{solver} ended with the status {model.status}.")
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    """A conic solver's word. `value_mbps` is None unless the solve was accurate."""
-
-    status: Status
-    value_mbps: float | None
-    seconds: float
-    message: str = ""
-
-
-def solve_relaxation(
-    problem: DownstreamPower,
-    active: Ints | None = None,
-    *,
-    solver: str = "clarabel",
-    time_limit_s: float | None = None,
-    solver_options: Mapping[str, Any] | None = None,
-) -> Relaxation:
-    """The continuous relaxation of 48, or its power allocation for the patterns `active`."""
-    if not isinstance(problem, DownstreamPower):
-        raise InputError("problem: only 48 has a conic relaxation. Pass a DownstreamPower.")
-    started_s = time.perf_counter()
-    limit_s = math.inf if time_limit_s is None else time_limit_s
-    answer = solve_conic(problem.relaxation(active), solver, limit_s, solver_options)
-    seconds = time.perf_counter() - started_s
-    return Relaxation(answer.stop or "optimal", answer.bound, seconds, answer.message)
+        return Verdict(found, None, "time-limit", OUT_OF_TIME)
+    return Verdict(found, None, "failed", f"{solver} ended with the status {model.status}.")

@@ -1,51 +1,79 @@
 """HiGHS through Pyomo, with a Ctrl-C that works."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import highspy
+import pyomo.environ as pyo
+from highspy.highs import HighsCallbackEvent
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
-from .request import OUT_OF_TIME, Answer, Request, unknown_option
+from .request import (
+    FINE_FEASIBILITY,
+    FINE_GAP,
+    OUT_OF_TIME,
+    Request,
+    SolverOptions,
+    Verdict,
+    unknown_option,
+)
 
 # HiGHS can go a minute without looking up. After this long, Ctrl-C leaves it behind.
 _PATIENCE_S = 2.0
 _STATUS = highspy.HighsModelStatus
 
 
-def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
+class _Translation(Highs):
+    """Pyomo's translation of a model, whose parts only a subclass may reach."""
+
+    def take(self, model: pyo.ConcreteModel) -> None:
+        try:
+            self.set_instance(model)
+        except IncompatibleModelError as error:
+            raise UnsupportedError(
+                f"model: {error}. Keep it linear, or use the solver scip."
+            ) from None
+
+    @property
+    def highs(self) -> highspy.Highs:
+        return cast(highspy.Highs, self._solver_model)
+
+    def start_from_the_variables(self) -> None:
+        self._mipstart()
+
+    def set_the_variables(self, values: Sequence[float]) -> None:
+        for key, column in self._pyomo_var_to_solver_var_map.items():
+            self._vars[key][0].set_value(float(values[column]), skip_validation=True)
+
+
+def check_highs_options(options: SolverOptions) -> None:
+    _set_options(highspy.Highs(), options)
+
+
+def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Verdict:
     """Pyomo translates the model. The run is ours, since Pyomo's loses the incumbent on Ctrl-C."""
     deadline_s = run.elapsed_s + request.seconds
     run.report("handing the model to HiGHS")
-    translator: Any = Highs()
-    try:
-        translator.set_instance(model)
-    except IncompatibleModelError as error:
-        raise UnsupportedError(f"model: {error}. Keep it linear, or use the solver scip.") from None
-    highs = translator._solver_model
-    options: dict[str, Any] = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
-    if request.gap < 1e-5:
-        options["mip_feasibility_tolerance"] = options["primal_feasibility_tolerance"] = 1e-9
-    if request.interior_point:
-        options["mip_lp_solver"] = "ipm"
-    options["time_limit"] = max(deadline_s - run.elapsed_s, 0.0)
-    set_options(highs, options | dict(request.options))
+    translation = _Translation()
+    translation.take(model)
+    highs, seconds = translation.highs, max(deadline_s - run.elapsed_s, 0.0)
+    _set_options(highs, _options_for(request, seconds))
     if request.warm:
-        translator._mipstart()
+        translation.start_from_the_variables()
 
     values, bound = None, None
 
-    def keep(event: Any) -> None:
+    def keep(event: HighsCallbackEvent) -> None:
         nonlocal values
         values = event.data_out.mip_solution.copy()
 
     highs.cbMipImprovingSolution += keep
     highs.HandleUserInterrupt = True
-    if run.interrupted or options["time_limit"] == 0:
+    if run.interrupted or seconds == 0:
         status = _STATUS.kInterrupt if run.interrupted else _STATUS.kTimeLimit
     elif _finishes(highs, run):
         info, status = highs.getInfo(), highs.getModelStatus()
@@ -55,26 +83,39 @@ def solve_with_highs(model: Any, request: Request, run: Run) -> Answer:
             bound = info.mip_dual_bound
     else:
         status = _STATUS.kInterrupt
-    if found := values is not None:
-        for key, column in translator._pyomo_var_to_solver_var_map.items():
-            translator._vars[key][0].set_value(float(values[column]), skip_validation=True)
+    if values is not None:
+        translation.set_the_variables(values)
+    return _verdict(highs, status, values is not None, bound)
 
+
+def _options_for(request: Request, seconds: float) -> SolverOptions:
+    options: dict[str, object] = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
+    if request.gap < FINE_GAP:
+        options["mip_feasibility_tolerance"] = FINE_FEASIBILITY
+        options["primal_feasibility_tolerance"] = FINE_FEASIBILITY
+    if request.interior_point:
+        options["mip_lp_solver"] = "ipm"
+    return {**options, "time_limit": seconds, **request.options}
+
+
+def _verdict(
+    highs: highspy.Highs, status: highspy.HighsModelStatus, found: bool, bound: float | None
+) -> Verdict:
     if status == _STATUS.kOptimal:
-        return Answer(found, bound)
+        return Verdict(found, bound)
     if status == _STATUS.kInterrupt:
-        return Answer(found, bound, "interrupted")
+        return Verdict(found, bound, "interrupted")
     if status == _STATUS.kTimeLimit:
-        return Answer(found, bound, "time-limit", OUT_OF_TIME)
+        return Verdict(found, bound, "time-limit", OUT_OF_TIME)
     if status in (_STATUS.kSolutionLimit, _STATUS.kIterationLimit):
-        return Answer(found, bound, "time-limit", "HiGHS reached a limit of its options.")
+        return Verdict(found, bound, "time-limit", "HiGHS reached a limit of its options.")
     if status == _STATUS.kInfeasible:
-        return Answer(False, None, "infeasible", "HiGHS says that the model is infeasible.")
-    return Answer(found, None, "failed", f"HiGHS stopped: {highs.modelStatusToString(status)}.")
+        return Verdict(False, None, "infeasible", "HiGHS says that the model is infeasible.")
+    return Verdict(found, None, "failed", f"HiGHS stopped: {highs.modelStatusToString(status)}.")
 
 
-def set_options(highs: Any, options: Mapping[str, Any]) -> None:
-    """HiGHS itself raises nothing for an option that it does not know. None only checks."""
-    highs = highspy.Highs() if highs is None else highs
+def _set_options(highs: highspy.Highs, options: SolverOptions) -> None:
+    """HiGHS itself raises nothing for an option that it does not know."""
     highs.silent()
     for name, value in options.items():
         status, kind = highs.getOptionType(name)
@@ -84,14 +125,14 @@ def set_options(highs: Any, options: Mapping[str, Any]) -> None:
         if kind == highspy.HighsOptionType.kDouble and isinstance(value, int):
             value = float(value)
         try:
-            accepted = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+            accepted = highs.setOptionValue(name, cast(str, value)) == highspy.HighsStatus.kOk
         except TypeError:
             accepted = False
         if not accepted:
             raise InputError(f"solver option {name}: HiGHS rejects {value!r}. See its manual.")
 
 
-def _finishes(highs: Any, run: Run) -> bool:
+def _finishes(highs: highspy.Highs, run: Run) -> bool:
     thread = highs.startSolve()
     run.report("HiGHS is solving")
     give_up_s = math.inf

@@ -3,13 +3,14 @@
 import math
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from ..core.run import Run
-from .highs import set_options, solve_with_highs
+from .highs import check_highs_options, solve_with_highs
 from .installed import pyomo_solver
-from .request import Answer, Request, answer_for
+from .request import Request, SolverOptions, Verdict, verdict_for
 
 # Pyomo's classic interface has no common names for the gap and the time limit.
 _CLASSIC_KEYS = {
@@ -20,36 +21,36 @@ _CLASSIC_KEYS = {
 }
 
 
-def check_solver(solver: str, options: dict[str, Any]) -> None:
+def check_solver(solver: str, options: SolverOptions) -> None:
     """Fails before a model is built."""
     if solver.lower() == "highs":
-        set_options(None, options)
+        check_highs_options(options)
     elif type(pyomo_solver(solver)).__name__.startswith("Scip"):
-        from . import scip
+        from .scip import check_scip_options
 
-        scip.set_options(None, options)
+        check_scip_options(options)
 
 
-def solve_milp(model: Any, solver: str, request: Request, run: Run) -> Answer:
+def solve_milp(model: pyo.ConcreteModel, solver: str, request: Request, run: Run) -> Verdict:
     if solver.lower() == "highs":
         return solve_with_highs(model, request, run)
     if run.interrupted:
-        return Answer(False, None, "interrupted")
+        return Verdict(False, None, "interrupted")
     run.report(f"{solver} is solving")
     found = pyomo_solver(solver)
     if solver.lower() == "scip":
         from .scip import solve_with_scip
 
-        if (answer := solve_with_scip(model, request, run)) is not None:
-            return answer
+        if (verdict := solve_with_scip(model, request, run)) is not None:
+            return verdict
     if isinstance(found, SolverBase):
         return _solve_new(found, model, request, run)
     return _solve_classic(found, solver.lower(), model, request, run)
 
 
-def _solve_new(solver: Any, model: Any, request: Request, run: Run) -> Answer:
+def _solve_new(solver: SolverBase, model: pyo.ConcreteModel, request: Request, run: Run) -> Verdict:
     wanted = {"rel_gap": request.gap, "abs_gap": 0.0, "warmstart_discrete_vars": request.warm}
-    results = solver.solve(
+    results: Any = solver.solve(
         model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
@@ -57,18 +58,21 @@ def _solve_new(solver: Any, model: Any, request: Request, run: Run) -> Answer:
         solver_options=dict(request.options),
         **{key: value for key, value in wanted.items() if key in solver.config},
     )
-    if found := results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
+    found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    if found:
         results.solution_loader.load_vars()
     ends = {
         TerminationCondition.convergenceCriteriaSatisfied: "optimal",
         TerminationCondition.provenInfeasible: "infeasible",
     }
     condition = results.termination_condition
-    return answer_for(found, results.objective_bound, ends.get(condition) or condition.name, run)
+    return verdict_for(found, results.objective_bound, ends.get(condition) or condition.name, run)
 
 
-def _solve_classic(solver: Any, name: str, model: Any, request: Request, run: Run) -> Answer:
-    options: dict[str, Any] = {}
+def _solve_classic(
+    solver: Any, name: str, model: pyo.ConcreteModel, request: Request, run: Run
+) -> Verdict:
+    options: dict[str, object] = {}
     if keys := _CLASSIC_KEYS.get(name):
         options[keys[0]] = request.gap
         if request.seconds < math.inf:
@@ -76,9 +80,10 @@ def _solve_classic(solver: Any, name: str, model: Any, request: Request, run: Ru
     try:
         results = solver.solve(model, load_solutions=False, options=options | dict(request.options))
     except Exception as error:  # these solvers are programs, each with its own failures
-        return Answer(False, None, "failed", f"{name} failed: {error}")
+        return Verdict(False, None, "failed", f"{name} failed: {error}")
     end = str(results.solver.termination_condition)
-    if found := len(results.solution) > 0 and end != "infeasible":
+    found = len(results.solution) > 0 and end != "infeasible"
+    if found:
         model.solutions.load_from(results)
     # These interfaces mix up the two bounds and their signs, so neither is passed on.
-    return answer_for(found, None, end, run)
+    return verdict_for(found, None, end, run)

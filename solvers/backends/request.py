@@ -3,12 +3,16 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...formulations.results.result import Status
 from ...network.support.errors import InputError
 from ..core.run import Run
 
+# By the names in the solver's manual.
+SolverOptions = Mapping[str, object]
+
+# For a gap below the first, a MILP solver must meet its rows to the second.
+FINE_GAP, FINE_FEASIBILITY = 1e-5, 1e-9
 OUT_OF_TIME = "The solver ran out of time."
 
 
@@ -19,13 +23,13 @@ class Request:
     gap: float
     seconds: float
     warm: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: SolverOptions = field(default_factory=dict)
     # The simplex method takes minutes for a relaxation that is made of tangents.
     interior_point: bool = False
 
 
 @dataclass(frozen=True)
-class Answer:
+class Verdict:
     """With `found`, the model's variables hold the solver's best point.
 
     `bound` is the solver's word on the model's own objective. `stop` is None if it finished.
@@ -43,15 +47,15 @@ def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"solver option {name}: {solver} does not know it. {cure}")
 
 
-def answer_for(found: bool, bound: float | None, end: str, run: Run) -> Answer:
+def verdict_for(found: bool, bound: float | None, end: str, run: Run) -> Verdict:
     bound = bound if bound is not None and abs(bound) < 1e19 else None
     run.interrupted |= end == "interrupted"  # SCIP catches Ctrl-C itself
     if end == "optimal":
-        return Answer(found, bound)
+        return Verdict(found, bound)
     if run.interrupted:
-        return Answer(found, bound, "interrupted")
+        return Verdict(found, bound, "interrupted")
     if end == "maxTimeLimit":
-        return Answer(found, bound, "time-limit", OUT_OF_TIME)
+        return Verdict(found, bound, "time-limit", OUT_OF_TIME)
     if end == "infeasible":
-        return Answer(False, None, "infeasible", "The solver says that the model is infeasible.")
-    return Answer(found, None, "failed", f"The solver stopped: {end}.")
+        return Verdict(False, None, "infeasible", "The solver says that the model is infeasible.")
+    return Verdict(found, None, "failed", f"The solver stopped: {end}.")

@@ -1,24 +1,34 @@
 """SCIP through an LP file. Pyomo's direct interface takes minutes to hand over a long row."""
 
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
+import pyomo.environ as pyo
 import pyscipopt
 
 from ...network.support.errors import InputError
 from ..core.run import Run
-from .request import Answer, Request, answer_for, unknown_option
+from .request import (
+    FINE_FEASIBILITY,
+    FINE_GAP,
+    Request,
+    SolverOptions,
+    Verdict,
+    unknown_option,
+    verdict_for,
+)
 
 _ENDS = {"gaplimit": "optimal", "timelimit": "maxTimeLimit", "userinterrupt": "interrupted"}
 
 
-def set_options(scip: Any, options: Mapping[str, Any]) -> None:
-    """With None for `scip`, this only checks them."""
-    scip = pyscipopt.Model() if scip is None else scip
+def check_scip_options(options: SolverOptions) -> None:
+    _set_options(pyscipopt.Model(), options)
+
+
+def _set_options(scip: pyscipopt.Model, options: SolverOptions) -> None:
+    known = scip.getParams()
     for name, value in options.items():
-        if name not in (known := scip.getParams()):
+        if name not in known:
             raise unknown_option("SCIP", name, known)
         try:
             scip.setParam(name, value)
@@ -26,7 +36,7 @@ def set_options(scip: Any, options: Mapping[str, Any]) -> None:
             raise InputError(f"solver option {name}: SCIP rejects {value!r}.") from None
 
 
-def solve_with_scip(model: Any, request: Request, run: Run) -> Answer | None:
+def solve_with_scip(model: pyo.ConcreteModel, request: Request, run: Run) -> Verdict | None:
     """None if the model is too nonlinear for an LP file."""
     deadline_s, scip = run.elapsed_s + request.seconds, pyscipopt.Model()
     scip.hideOutput()
@@ -48,16 +58,16 @@ def solve_with_scip(model: Any, request: Request, run: Run) -> Answer | None:
         "limits/gap": request.gap,
         "limits/time": min(max(deadline_s - run.elapsed_s, 0), 1e20),
     }
-    if request.gap < 1e-5:
-        options["numerics/feastol"] = 1e-9
-    set_options(scip, options | dict(request.options))
+    if request.gap < FINE_GAP:
+        options["numerics/feastol"] = FINE_FEASIBILITY
+    _set_options(scip, options | dict(request.options))
     if run.interrupted:
-        return Answer(False, None, "interrupted")
+        return Verdict(False, None, "interrupted")
     scip.optimize()
-    if found := scip.getNSols() > 0:
+    found = scip.getNSols() > 0
+    if found:
         best = scip.getBestSol()
         for own, var in pairs:
             var.set_value(scip.getSolVal(best, own), skip_validation=True)
-    return answer_for(
-        found, scip.getDualbound(), _ENDS.get(scip.getStatus()) or scip.getStatus(), run
-    )
+    status = scip.getStatus()
+    return verdict_for(found, scip.getDualbound(), _ENDS.get(status, status), run)

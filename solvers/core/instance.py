@@ -1,4 +1,4 @@
-"""A tone-allocation problem as plain arrays, counted in bits per symbol."""
+"""A problem as plain arrays, counted in bits per symbol."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ...formulations.problems.catalogue import DownstreamPower, Problem
-from ...formulations.results.result import Certificate
-from ...network.support.arrays import Bools, Floats, Groups, Ints
+from ...formulations.base import Problem
+from ...formulations.problem_link import link_of
+from ...formulations.results.allocation import Allocation, by_line
+from ...network.support.arrays import IDLE, Bools, Floats, Groups, Ints
 from ...network.vectoring.link import Link
 
 
@@ -37,11 +38,11 @@ class Instance:
 
     @classmethod
     def of(cls, problem: Problem, at_mask: bool = False) -> Self:
-        priced = isinstance(problem, DownstreamPower) and not at_mask
+        priced = problem.has_budgets and not at_mask
         rules, scenario = problem.rules, problem.scenario
         return cls(
-            link=problem._link(),
-            groups=problem._groups_on,
+            link=link_of(problem),
+            groups=problem.groups_on,
             edges=np.ascontiguousarray(rules.band_edges, dtype=np.int64),
             tiers=np.ascontiguousarray(rules.tiers, dtype=float),
             floors=rules.guaranteed_mbps / scenario.mbps_per_bit,
@@ -101,7 +102,7 @@ class Instance:
         kept = len(scale) / len(link.scale)
         return replace(
             self,
-            link=replace(link, vectors=vectors, scale=scale),
+            link=link._replace(vectors=vectors, scale=scale),
             edges=np.arange(len(scale) + 1),
             floors=self.floors * kept,
             mask_share=share / kept,
@@ -117,6 +118,21 @@ class Instance:
 
     def per_tone(self, per_unit: Ints) -> Ints:
         return np.repeat(per_unit, np.diff(self.edges), axis=0)
+
+    def allocation(self, active: Ints, power: Floats | None = None) -> Allocation:
+        """From patterns [units, slots], and unless they send at the mask, [K, slots] in masks."""
+        active = self.per_tone(active)
+        if power is None:
+            return Allocation(active)
+        mask_mw = self.mask_share[:, None] * self.budget_mw
+        return Allocation(active, by_line(active, power * mask_mw, self.line_count))
+
+    def silence(self) -> Allocation:
+        return self.allocation(np.full((self.unit_count, len(self.groups)), IDLE))
+
+    def unpriced(self, weights: Floats) -> Floats:
+        """The multipliers that have these weights, and every price at zero."""
+        return np.append(weights, np.zeros(self.price_count))
 
     def line_totals(self, active: Ints, values: Floats) -> Floats:
         """[N], the sum of `values` over the places where `active` names each line."""
@@ -141,22 +157,3 @@ class Instance:
         shares = np.cumsum((w * tiers)[order])
         spare = dual_value - w @ floors + np.cumsum((w * floors)[order])
         return float((spare[shares > 0] / shares[shares > 0]).min(initial=math.inf))
-
-    def certificate(
-        self,
-        multipliers: Floats,
-        relaxation: float | None = None,
-        ceilings: Floats | None = None,
-        order: Ints | None = None,
-    ) -> Certificate:
-        scaled = multipliers / multipliers[: self.line_count].sum()
-        prices = scaled[self.line_count :] / self.budget_mw
-        return Certificate(
-            weights=scaled[: self.line_count],
-            prices_bits_per_mw=prices if self.price_count else None,
-            ceilings_bits=None
-            if ceilings is None
-            else ceilings / multipliers[: self.line_count].sum(),
-            group_order=order,
-            relaxation_mbps=None if relaxation is None else relaxation * self.mbps_per_bit,
-        )

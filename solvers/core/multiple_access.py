@@ -3,18 +3,12 @@
 `columns[K, N, G]` are the whitened a_n at the mask, and `power[K, N]` is in masks.
 """
 
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...network.support.arrays import Bools, Complexes, Floats, Ints
-
-if TYPE_CHECKING:
-    from ...network.vectoring.link import Link
-
-LN2 = math.log(2)
+from ...network.vectoring.link import LN2, Link
 
 
 def whitened(columns: Complexes, power: Floats, heard: Complexes) -> tuple[Complexes, Floats]:
@@ -38,7 +32,7 @@ def interferers(line_count: int, order: Ints | None) -> Bools:
     return place[:, None] < place
 
 
-def decoded_bits(link: "Link", power: Floats, order: Ints | None) -> Floats:
+def decoded_bits(link: Link, power: Floats, order: Ints | None) -> Floats:
     """[K, N], by (17) and (14)."""
     columns, gain = link.vectors, np.zeros(power.shape)
     for n, others in enumerate(interferers(power.shape[1], order)):
@@ -48,7 +42,7 @@ def decoded_bits(link: "Link", power: Floats, order: Ints | None) -> Floats:
 
 
 def gains_and_harm(
-    link: "Link", power: Floats, weights: Floats, order: Ints | None
+    link: Link, power: Floats, weights: Floats, order: Ints | None
 ) -> tuple[Floats, Floats]:
     """Each line's SINR/Γ per mask, and the a of (33): how fast it lowers the others' Σ w b."""
     columns, gain, harm = link.vectors, np.zeros(power.shape), np.zeros(power.shape)

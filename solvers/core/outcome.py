@@ -1,79 +1,97 @@
-"""The answer for one instance, and the outcome that such answers make together."""
+"""What every method hands back: an allocation, and the proof of a bound."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from ...formulations.results.result import by_line
+from ...formulations.results.allocation import Allocation, active_of
+from ...formulations.results.result import Certificate, Status
+from ...network.scenario import Scenario
 from ...network.support.arrays import Floats, Ints
 from .instance import Instance
-from .run import Outcome
 
-# The bound of an instance whose multipliers prove that its guarantees cannot be met.
-INFEASIBLE = -np.inf
+# The bound of multipliers which prove that the guarantees cannot be met.
+INFEASIBLE = -math.inf
+# A row for each iteration.
+History = list[dict[str, float | None]]
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """For a whole problem, or one group of 40 or 61. In 48, `power` is [K, slots] in masks."""
+class Proof:
+    """A `Certificate` in an instance's own units, with the bound that it proves in bits.
 
-    active: Ints
+    Attributes:
+        multipliers: N weights, then a price for each whole budget. Their scale is free.
+        relaxation: an objective that the continuous relaxation reaches.
+        ceilings, order: where patterns are too many to list, what branch and bound proved.
+        point: [K, N] in masks, where the inner problem of 18 is linearised.
+    """
+
     multipliers: Floats
     bound: float
     relaxation: float | None = None
-    power: Floats | None = None
     ceilings: Floats | None = None
     order: Ints | None = None
+    point: Floats | None = None
+
+    def bound_mbps(self, scenario: Scenario) -> float | None:
+        return None if self.bound == INFEASIBLE else self.bound * scenario.mbps_per_bit
+
+    def certificate(self, scenario: Scenario) -> Certificate:
+        lines = len(scenario.lines)
+        total = self.multipliers[:lines].sum()
+        weights, prices = np.split(self.multipliers / total, [lines])
+        reached = self.relaxation
+        return Certificate(
+            weights=weights,
+            prices_bits_per_mw=prices / scenario.budget_mw if prices.size else None,
+            point_mw=None if self.point is None else self.point * scenario.mask_mw[:, None],
+            ceilings_bits=None if self.ceilings is None else self.ceilings / total,
+            group_order=self.order,
+            relaxation_mbps=None if reached is None else reached * scenario.mbps_per_bit,
+        )
 
 
-def joined(instance: Instance, parts: list[Part]) -> Outcome:
-    """The groups side by side. The lowest of their bounds holds for all."""
-    lowest = min(parts, key=lambda part: part.bound)
+@dataclass
+class Outcome:
+    """A method's answer. `result_of` adds the rates, the gap and the status."""
+
+    allocation: Allocation | None = None
+    proof: Proof | None = None
+    solver_bound_mbps: float | None = None
+    status: Status | None = None  # only where the gap does not tell it
+    history: History = field(default_factory=list)
+    message: str = ""
+    edited: bool = False
+    # Set where the gap covers only a part of the objective, and the rest was not proved.
+    unproven: bool = False
+
+    @classmethod
+    def of(cls, allocation: Allocation | None, proof: Proof) -> Self:
+        if proof.bound == INFEASIBLE:
+            return cls(None, proof, status="infeasible")
+        return cls(allocation, proof)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.message:
+            self.message = f"{self.message} {sentence}".strip()
+
+
+def side_by_side(instance: Instance, groups: Sequence[tuple[Allocation, Proof]]) -> Outcome:
+    """From the answers for each group alone, in 40 and 61."""
+    allocation = Allocation(np.hstack([active_of(own) for own, _ in groups]))
+    proofs = [proof for _, proof in groups]
+    lowest = min(proofs, key=lambda proof: proof.bound)
     if lowest.bound == INFEASIBLE:
-        return Outcome(
-            status="infeasible",
-            certificate=instance.certificate(
-                lowest.multipliers, None, lowest.ceilings, lowest.order
-            ),
-        )
-    if instance.summed:
-        multipliers = np.sum([part.multipliers for part in parts], axis=0)
-        lowest = replace(lowest, multipliers=multipliers, bound=sum(part.bound for part in parts))
-    reached = [part.relaxation for part in parts if part.relaxation is not None]
-    relaxation = (sum if instance.summed else min)(reached) if len(reached) == len(parts) else None
-    active = instance.per_tone(np.hstack([part.active for part in parts]))
-    return Outcome(
-        active=active,
-        power_mw=None if lowest.power is None else in_mw(instance, active, lowest.power),
-        certificate=instance.certificate(
-            lowest.multipliers, relaxation, lowest.ceilings, lowest.order
-        ),
-        bound_mbps=lowest.bound * instance.mbps_per_bit,
-    )
-
-
-def in_mw(instance: Instance, active: Ints, power: Floats) -> Floats:
-    """[K, slots] in masks, to [K, N] in mW."""
-    mask_mw = instance.mask_share[:, None] * instance.budget_mw
-    return by_line(active, power * mask_mw, instance.line_count)
-
-
-def sparsest_proof(
-    instance: Instance, multipliers: Floats, dual: Callable[[Floats], float]
-) -> Floats | None:
-    """Keeps the weights of as few lines as still disprove the guarantees. Those lines conflict."""
-    lines = instance.line_count
-
-    def proves(trial: Floats) -> bool:
-        return bool(
-            trial[:lines].any() and trial[:lines] @ instance.floors > dual(trial) * (1 + 1e-6)
-        )
-
-    if not proves(multipliers):
-        return None
-    for line in np.argsort(multipliers[:lines] * instance.floors):
-        trial = multipliers * (np.arange(len(multipliers)) != line)
-        if multipliers[line] > 0 and proves(trial):
-            multipliers = trial
-    return multipliers
+        return Outcome.of(None, lowest)
+    reached = [proof.relaxation for proof in proofs if proof.relaxation is not None]
+    relaxation = None
+    if len(reached) == len(proofs):
+        relaxation = sum(reached) if instance.summed else min(reached)
+    if not instance.summed:  # the lowest group's bound holds for all
+        return Outcome(allocation, replace(lowest, relaxation=relaxation))
+    multipliers = np.sum([proof.multipliers for proof in proofs], axis=0)
+    return Outcome(allocation, Proof(multipliers, sum(p.bound for p in proofs), relaxation))

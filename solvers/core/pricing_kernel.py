@@ -1,149 +1,233 @@
-"""Compiled pricing over a table of patterns.
-
-`z` holds the weights, then any prices, then a zero, which the index of an idle slot finds.
-With power fixed, `table[unit, p, slot]` holds bits. With prices it holds each tone's SINR/Γ at
-the mask, and `share[tone]` is that mask as a share of a group's budget.
-"""
+"""Compiled pricing: the dual function over a table of patterns, with its derivatives."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.jit import F1, F3, F4, I1, I3, OutF1, OutF2, OutI1, kernel
-from ...network.vectoring.gains import LN2
+from ...network.support.arrays import F3, F4, I3, Floats, Ints, OutF1, OutF2, OutI1
+from ...network.support.jit import kernel, step
+from ...network.vectoring.link import LN2
+from .lagrangian import Lagrangian, line_cost, line_worth, water_fill
 
 # A pattern this many temperatures below the best has a share under 1e-13.
 _NEGLIGIBLE = 30.0
 
 
-@kernel
-def water_fill(weight: float, cost: float, gain: float, cap: float) -> tuple[float, float]:
-    """(53) and (60): the bits, and the power as a multiple of the mask, that pay best."""
-    if weight * gain <= LN2 * cost:
-        return 0.0, 0.0
-    level = weight * gain / (LN2 * cost)
-    bits = math.log(level) / LN2
-    if bits > cap:
-        return cap, (2.0**cap - 1) / gain
-    return bits, (level - 1) / gain
+class Listing(NamedTuple):
+    """Patterns, and what their lines gain.
 
-
-@kernel
-def price_table(
-    patterns: I3,
-    table: F3,
-    charges: F4,
-    edges: I1,
-    share: F1,
-    cap: float,
-    z: F1,
-    temperature: float,
-    first: int,
-    last: int,
-    choice: OutI1,
-    gradient: OutF1,
-    hessian: OutF2,
-    values: OutF2,
-) -> tuple[float, float]:
-    """The inner maximum (38) or (54) on the units `first` to `last`, and its soft maximum.
-
-    The soft maximum at `temperature` is smooth, and its derivatives are added to `gradient` and
-    `hessian`. `choice` gets each unit's best pattern. If `values` has rows, it gets the
-    Lagrangian of every pattern.
+    Attributes:
+        patterns: [1, P, slots] if all units share them, else [units, P, slots].
+        entries: with power fixed, bits [units, P, slots]. Else SINR/Γ at the mask [K, P, slots].
+        charges: [K, P, slots, G] of (58). G is 0 where a line charges its own group alone.
     """
-    _, count, slots = patterns.shape
-    priced = len(share) > 0
-    prices_at = len(z) - 1 - slots
-    width = 2 * slots if priced else slots
-    value, mean = np.empty(count), np.zeros(len(z))
-    index, slope = np.empty(2 * slots, np.int64), np.empty(2 * slots)
-    spend, weights = np.empty(slots), np.empty(count * slots)
+
+    patterns: I3
+    entries: F3
+    charges: F4
+
+
+class Findings(NamedTuple):
+    """What pricing writes.
+
+    Attributes:
+        choice: each unit's best pattern.
+        values: [units, P], every pattern's Lagrangian. It has no rows unless that is wanted.
+        gradient, hessian: of the soft maximum, by the weights and then the prices. A last entry
+            takes what idle slots add.
+    """
+
+    choice: OutI1
+    values: OutF2
+    gradient: OutF1
+    hessian: OutF2
+
+
+class _Slopes(NamedTuple):
+    """One pattern's Lagrangian has the `slope[a]` in the multiplier `place[a]`."""
+
+    place: Ints
+    slope: Floats
+    spend: Floats  # scratch: the share of each budget that one line's mask takes
+
+
+@step
+def _row(listing: Listing, unit: int) -> int:
+    return unit if len(listing.patterns) > 1 else 0
+
+
+@step
+def _look_up_weights(at: Lagrangian, patterns: Ints, weights: Floats) -> None:
+    """Units that share their patterns also share these."""
+    count, slots = patterns.shape
+    for p in range(count):
+        for i in range(slots):
+            weights[p * slots + i] = at.weights[patterns[p, i]]
+
+
+@step
+def _weighted_bits(bits: Floats, weights: Floats, values: Floats) -> None:
+    count, slots = bits.shape
+    for p in range(count):
+        total = 0.0
+        for i in range(slots):
+            # An unsigned index spares the test for a negative one, in the hottest loop of all.
+            total += weights[np.uint64(p * slots + i)] * bits[p, i]
+        values[p] = total
+
+
+@step
+def _water_filled_values(at: Lagrangian, listing: Listing, unit: int, values: Floats) -> None:
+    _, count, slots = listing.patterns.shape
+    row = _row(listing, unit)
+    for p in range(count):
+        total = 0.0
+        for i in range(slots):
+            line = listing.patterns[row, p, i]
+            if at.weights[line] > 0:
+                for tone in range(at.edges[unit], at.edges[unit + 1]):
+                    cost = line_cost(at, tone, i, listing.charges[tone, p, i])
+                    total += line_worth(at, line, cost, listing.entries[tone, p, i])
+        values[p] = total
+
+
+@step
+def _choose(values: Floats, unit: int, found: Findings) -> float:
+    """Records the first of the best patterns, and returns its value."""
+    top, best = -1.0, 0
+    for p in range(len(values)):
+        if values[p] > top:
+            top, best = values[p], p
+    found.choice[unit] = best
+    if len(found.values):
+        for p in range(len(values)):
+            found.values[unit, p] = values[p]
+    return top
+
+
+@step
+def _soften(values: Floats, best: int, temperature: float, shares: Floats) -> tuple[float, int]:
+    """Each pattern's share against the best one's 1. Returns their sum, and how many have any."""
+    top, mass, near = values[best], 0.0, 0
+    for p in range(len(values)):
+        if p == best:
+            shares[p] = 1.0
+        elif top - values[p] < _NEGLIGIBLE * temperature:
+            shares[p] = math.exp((values[p] - top) / temperature)
+        else:
+            shares[p] = 0.0
+            continue
+        mass += shares[p]
+        near += 1
+    return mass, near
+
+
+@step
+def _find_slopes(
+    at: Lagrangian,
+    listing: Listing,
+    unit: int,
+    p: int,
+    share: float,
+    slopes: _Slopes,
+    hessian: Floats,
+) -> None:
+    """Each line's bits, then minus each budget's use. Water-filling also bends the `hessian`."""
+    place, slope, spend = slopes
+    slots, budgets, row = listing.patterns.shape[2], len(at.prices), _row(listing, unit)
+    for i in range(slots):
+        place[i] = listing.patterns[row, p, i]
+        slope[i] = 0.0 if budgets else listing.entries[unit, p, i]
+    for g in range(budgets):
+        place[slots + g], slope[slots + g] = len(at.slot_of_line) + g, 0.0
+    for i in range(slots if budgets else 0):
+        weight = float(at.weights[place[i]])
+        for tone in range(at.edges[unit], at.edges[unit + 1]):
+            charge = listing.charges[tone, p, i]
+            cost = line_cost(at, tone, i, charge)
+            bits, power = water_fill(weight, cost, listing.entries[tone, p, i], at.link.bit_cap)
+            slope[i] += bits
+            for g in range(budgets):
+                spend[g] = at.mask_share[tone] * (charge[g] if len(charge) else g == i)
+                slope[slots + g] -= power * spend[g]
+            if 0 < bits < at.link.bit_cap:
+                _add_water_level(at, place[i], cost, spend, share, hessian)
+
+
+@step
+def _add_water_level(
+    at: Lagrangian, line: int, cost: float, spend: Floats, share: float, hessian: Floats
+) -> None:
+    """The curvature of a line whose water level moves with the multipliers."""
+    weight, prices_at = at.weights[line], len(at.slot_of_line)
+    hessian[line, line] += share / (LN2 * weight)
+    for g in range(len(spend)):
+        cross = share * spend[g] / (LN2 * cost)
+        hessian[line, prices_at + g] -= cross
+        hessian[prices_at + g, line] -= cross
+        if cross > 0:
+            for h in range(len(spend)):
+                hessian[prices_at + g, prices_at + h] += cross * weight * spend[h] / cost
+
+
+@step
+def _add_scaled(slopes: _Slopes, share: float, vector: Floats) -> None:
+    for a in range(len(slopes.place)):
+        vector[slopes.place[a]] += share * slopes.slope[a]
+
+
+@step
+def _add_outer_product(slopes: _Slopes, share: float, temperature: float, hessian: Floats) -> None:
+    place, slope, _ = slopes
+    for a in range(len(place)):
+        scaled = share * slope[a] / temperature
+        for b in range(len(place)):
+            hessian[place[a], place[b]] += scaled * slope[b]
+
+
+@step
+def _subtract_mean(mean: Floats, temperature: float, hessian: Floats) -> None:
+    """Turns a unit's outer products into the covariance of its slopes, and clears `mean`."""
+    for a in range(len(mean)):
+        scaled = mean[a] / temperature
+        if scaled != 0:
+            for b in range(len(mean)):
+                hessian[a, b] -= scaled * mean[b]
+    for a in range(len(mean)):
+        mean[a] = 0.0
+
+
+@kernel
+def price_units(
+    at: Lagrangian, listing: Listing, temperature: float, found: Findings, first: int, last: int
+) -> tuple[float, float]:
+    """The inner maximum (38) or (54) on the units `first` to `last`, and its soft maximum."""
+    _, count, slots = listing.patterns.shape
+    width = slots + len(at.prices)
+    slopes = _Slopes(np.empty(width, np.int64), np.empty(width), np.empty(slots))
+    values, shares, weights = np.empty(count), np.empty(count), np.empty(count * slots)
+    mean = np.zeros(len(found.gradient))
     hard = soft = 0.0
-    for u in range(first, last):
-        row = u if len(patterns) > 1 else 0
-        top = -1.0
-        if not priced:
-            # Units that share their patterns also share these weights.
-            if u == first or len(patterns) > 1:
-                for cell in range(count * slots):
-                    weights[cell] = z[patterns[row, cell // slots, cell % slots]]
-            for p in range(count):
-                total = 0.0
-                for i in range(slots):
-                    total += weights[np.uint64(p * slots + i)] * table[u, p, i]
-                value[p] = total
-        for p in range(count if priced else 0):
-            total = 0.0
-            for i in range(slots):
-                weight = z[patterns[row, p, i]]
-                if weight > 0:
-                    for k in range(edges[u], edges[u + 1]):
-                        cost = z[prices_at + i] if charges.shape[3] == 0 else 0.0
-                        for g in range(charges.shape[3]):
-                            cost += z[prices_at + g] * charges[k, p, i, g]
-                        bits, power = water_fill(weight, cost * share[k], table[k, p, i], cap)
-                        total += weight * bits - cost * share[k] * power
-            value[p] = total
-        best = 0
-        for p in range(count):
-            if value[p] > top:
-                top, best = value[p], p
-        choice[u] = best
-        mass, near = 0.0, 0
-        for p in range(count):
-            if len(values):
-                values[u, p] = value[p]
-            if p == best:
-                value[p] = 1.0
-            elif top - value[p] < _NEGLIGIBLE * temperature:
-                value[p] = math.exp((value[p] - top) / temperature)
-            else:
-                value[p] = 0.0
-                continue
-            mass += value[p]
-            near += 1
+    for unit in range(first, last):
+        if len(at.prices):
+            _water_filled_values(at, listing, unit, values)
+        else:
+            if unit == first or len(listing.patterns) > 1:
+                _look_up_weights(at, listing.patterns[_row(listing, unit)], weights)
+            _weighted_bits(listing.entries[unit], weights, values)
+        top = _choose(values, unit, found)
+        mass, near = _soften(values, found.choice[unit], temperature, shares)
         hard += top
         soft += top + temperature * math.log(mass) if near > 1 else top
         for p in range(count):
-            if value[p] == 0:
-                continue
-            part = value[p] / mass
-            for i in range(slots):
-                index[i], index[slots + i] = patterns[row, p, i], prices_at + i
-                slope[i], slope[slots + i] = 0.0 if priced else table[u, p, i], 0.0
-            for i in range(slots if priced else 0):
-                n = index[i]
-                for k in range(edges[u], edges[u + 1]):
-                    cost = 0.0
-                    for g in range(slots):
-                        spend[g] = share[k] * (charges[k, p, i, g] if charges.shape[3] else g == i)
-                        cost += z[prices_at + g] * spend[g]
-                    bits, power = water_fill(z[n], cost, table[k, p, i], cap)
-                    slope[i] += bits
-                    for g in range(slots):
-                        slope[slots + g] -= power * spend[g]
-                    if 0 < bits < cap:  # the water level itself moves with the multipliers
-                        hessian[n, n] += part / (LN2 * z[n])
-                        for g in range(slots):
-                            cross = part * spend[g] / (LN2 * cost)
-                            hessian[n, prices_at + g] -= cross
-                            hessian[prices_at + g, n] -= cross
-                            for h in range(slots if cross > 0 else 0):
-                                hessian[prices_at + g, prices_at + h] += (
-                                    cross * z[n] * spend[h] / cost
-                                )
-            for a in range(width):
-                gradient[index[a]] += part * slope[a]
+            if shares[p] > 0:
+                share = shares[p] / mass
+                _find_slopes(at, listing, unit, p, share, slopes, found.hessian)
+                _add_scaled(slopes, share, found.gradient)
                 if near > 1:
-                    mean[index[a]] += part * slope[a]
-                    scaled = part * slope[a] / temperature
-                    for b in range(width):
-                        hessian[index[a], index[b]] += scaled * slope[b]
+                    _add_scaled(slopes, share, mean)
+                    _add_outer_product(slopes, share, temperature, found.hessian)
         if near > 1:
-            for a in range(len(z)):
-                scaled = mean[a] / temperature
-                for b in range(len(z) if scaled != 0 else 0):
-                    hessian[a, b] -= scaled * mean[b]
-            for a in range(len(z)):
-                mean[a] = 0.0
+            _subtract_mean(mean, temperature, found.hessian)
     return hard, soft

@@ -2,61 +2,72 @@
 
 import numpy as np
 
-from ...formulations.base import Usage
-from ...formulations.problems.catalogue import DownstreamPower, Problem, UpstreamPower
-from ...formulations.results.result import by_line, power_at_mask_mw
+from ...formulations.base import Problem, Usage, adds_rows, has_check
+from ...formulations.problem_link import link_of
+from ...formulations.results.allocation import (
+    Allocation,
+    active_of,
+    by_line,
+    power_at_mask_mw,
+    power_in_masks,
+)
 from ...network.support.arrays import Floats, Ints
+from ...network.vectoring.pattern_tables import gain_table, wire_table
 from .multiple_access import decoded_bits
-from .run import Outcome
 
 
 def tone_bits(
     problem: Problem, active: Ints, power_mw: Floats, vectoring: str | None = None
 ) -> Floats:
     """[K, N]. Only in 48 may the power differ from the mask."""
-    scenario, link = problem.scenario, problem._link(vectoring)
-    masks = np.take_along_axis(power_mw, active, axis=1) / scenario.mask_mw[:, None]
-    return by_line(
-        active, link.load(link.gains(active[:, None])[0][:, 0] * masks), len(scenario.lines)
-    )
+    scenario, link = problem.scenario, link_of(problem, vectoring)
+    masks = power_in_masks(scenario, active, power_mw)
+    gains = gain_table(link, active[:, None])[0][:, 0]
+    return by_line(active, link.load(gains * masks), len(scenario.lines))
 
 
-def usage_of(problem: Problem, outcome: Outcome) -> tuple[Usage, Floats]:
-    """What the outcome's allocation does, and its bits [K, N]."""
-    scenario, active, power_mw = problem.scenario, outcome.active, outcome.power_mw
+def usage_of(problem: Problem, allocation: Allocation) -> tuple[Usage, Floats]:
+    """What the allocation does, and its bits [K, N]."""
+    scenario, power_mw, wires_mw = problem.scenario, allocation.power_mw, None
     if power_mw is None:
-        assert active is not None
-        power_mw = power_at_mask_mw(scenario, active)
-    holds, wires_mw = power_mw > 0, None
-    if isinstance(problem, UpstreamPower) or active is None:
-        bits = _shared_tone_bits(problem, power_mw, outcome.decoding_orders, outcome.time_shares)
+        power_mw = power_at_mask_mw(scenario, active_of(allocation))
+    if problem.shares_tones:
+        bits, holds = _shared_tone_bits(problem, power_mw, allocation), power_mw > 0
     else:
+        active = active_of(allocation)
         bits, holds = tone_bits(problem, active, power_mw), power_at_mask_mw(scenario, active) > 0
-        if isinstance(problem, DownstreamPower):
+        if problem.has_budgets:
             symbols_mw = np.take_along_axis(power_mw, active, axis=1) * (active >= 0)
-            wires_mw = (symbols_mw[:, None] @ problem._link().sent(active[:, None])[:, 0])[:, 0]
+            sent = wire_table(link_of(problem), active[:, None])[:, 0]
+            wires_mw = (symbols_mw[:, None] @ sent)[:, 0]
     return Usage(holds, power_mw, bits.sum(axis=0) * scenario.mbps_per_bit, wires_mw), bits
+
+
+def line_rates_mbps(problem: Problem, allocation: Allocation) -> Floats:
+    return usage_of(problem, allocation)[0].rates_mbps
 
 
 def broken_limit(problem: Problem, usage: Usage) -> str | None:
     """The first guarantee or variant that the allocation breaks."""
     if not problem.rules.meets_guarantees(usage.rates_mbps):
         return "a guaranteed rate is missed"
-    return next(filter(None, (v.check(usage, problem) for v in problem._all_variants)), None)
+    for variant in problem.all_variants:
+        if fault := variant.check(usage, problem):
+            return fault
+    return None
 
 
-def known_feasible(problem: Problem, outcome: Outcome) -> bool:
+def known_feasible(problem: Problem, allocation: Allocation) -> bool:
     """For an allocation that did not come from the model. A variant with no check cannot tell."""
-    if not outcome.found or any(v._constrains and not v._checks for v in problem._all_variants):
+    if any(adds_rows(variant) and not has_check(variant) for variant in problem.all_variants):
         return False
-    return broken_limit(problem, usage_of(problem, outcome)[0]) is None
+    return broken_limit(problem, usage_of(problem, allocation)[0]) is None
 
 
-def _shared_tone_bits(
-    problem: Problem, power_mw: Floats, orders: Ints | None, shares: Floats | None
-) -> Floats:
+def _shared_tone_bits(problem: Problem, power_mw: Floats, allocation: Allocation) -> Floats:
     """[K, N] in 18, averaged over the decoding orders. With none, the postcoder is linear."""
-    link, power = problem._link(), power_mw / problem.scenario.mask_mw[:, None]
+    link, power = link_of(problem), power_mw / problem.scenario.mask_mw[:, None]
+    orders, shares = allocation.decoding_orders, allocation.time_shares
     if orders is None or shares is None:
         return decoded_bits(link, power, None)
     return np.tensordot(shares, [decoded_bits(link, power, order) for order in orders], axes=1)

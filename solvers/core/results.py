@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...formulations.problems.catalogue import DirectProblem, Problem, UpstreamPower
-from ...formulations.results.result import ACTIVE_BITS, GAP_ROUNDING, Result, Status, relative_gap
+from ...formulations.base import Problem
+from ...formulations.problems.upstream_power import has_loose_bound
+from ...formulations.results.allocation import ACTIVE_BITS, Allocation, active_of
+from ...formulations.results.result import GAP_ROUNDING, Result, Status, relative_gap
+from .outcome import Outcome
 from .rates import broken_limit, tone_bits, usage_of
-from .run import Outcome, Run
+from .run import Run
 
 # What a solver's own tolerances may take off its bound, relatively and in Mbit/s.
 _SOLVER_TOLERANCE = 1e-6
@@ -18,20 +20,21 @@ _SOLVER_RESOLUTION_MBPS = 2e-9
 _NOT_CONVEX = "This case is not convex, so the gap may be the bound's fault or the allocation's."
 
 
-def finish(
-    problem: Problem, method: str, outcome: Outcome, run: Run, options: Mapping[str, Any]
+def result_of(
+    problem: Problem, method: str, outcome: Outcome, run: Run, options: Mapping[str, object]
 ) -> Result:
-    stop: Status | None = outcome.status
-    if run.stopped and stop != "infeasible":
-        stop = "interrupted" if run.interrupted else "time-limit"
+    stop, proof = outcome.status, outcome.proof
+    if stop != "infeasible":
+        stop = run.stop or stop
+    bound_mbps = proof.bound_mbps(problem.scenario) if proof else None
     result = Result(
         problem=problem,
         method=method,
         status=stop or "failed",
         seconds=0.0,
-        bound_mbps=outcome.bound_mbps,
-        bound_source=None if outcome.bound_mbps is None else "certificate",
-        certificate=outcome.certificate,
+        bound_mbps=bound_mbps,
+        bound_source=None if bound_mbps is None else "certificate",
+        certificate=proof.certificate(problem.scenario) if proof else None,
         solver_bound_mbps=outcome.solver_bound_mbps,
         edited=outcome.edited,
         history=tuple(outcome.history),
@@ -39,54 +42,62 @@ def finish(
         message=outcome.message,
     )
     if stop == "infeasible":
-        result = _infeasible(result, outcome)
-    elif outcome.found:
-        result = _with_rates(result, outcome)
+        result = _infeasible(result)
+    elif outcome.allocation is not None:
+        result = _with_rates(result, outcome.allocation)
     if result.objective_mbps is not None:
         result = _with_gap(result, run.gap)
-        closed = result.gap is not None and result.gap <= run.gap + GAP_ROUNDING
-        if isinstance(problem, UpstreamPower) and not problem.convex:
-            closed, result = False, _noted(result, _NOT_CONVEX)
-        status = stop if stop == "time-limit" else "feasible"
-        status = "optimal" if closed and not outcome.unproven else status
-        result = replace(result, status="interrupted" if run.interrupted else status)
+        if has_loose_bound(problem):
+            result = _noted(result, _NOT_CONVEX)
+        result = replace(result, status=_status(result, run, outcome.unproven))
     return replace(result, seconds=run.elapsed_s)
 
 
-def _infeasible(result: Result, outcome: Outcome) -> Result:
-    proof = outcome.certificate if outcome.bound_mbps is None else None
-    result = replace(result, bound_mbps=None, bound_source=None, certificate=proof)
-    if proof is None:
-        return result
-    lines = tuple(result.problem.scenario.lines[n] for n in np.flatnonzero(proof.weights))
+def _status(result: Result, run: Run, unproven: bool) -> Status:
+    """Of a result that has an allocation."""
+    if run.interrupted:
+        return "interrupted"
+    closed = result.gap is not None and result.gap <= run.gap + GAP_ROUNDING
+    if closed and not unproven and not has_loose_bound(result.problem):
+        return "optimal"
+    return "time-limit" if result.status == "time-limit" else "feasible"
+
+
+def _infeasible(result: Result) -> Result:
+    if result.certificate is None or result.bound_mbps is not None:  # only a solver says so
+        return replace(result, bound_mbps=None, bound_source=None, certificate=None)
+    names = result.problem.scenario.lines
+    lines = tuple(names[n] for n in np.flatnonzero(result.certificate.weights))
     note = f"No allocation meets the guarantees of line {', '.join(map(repr, lines))} at once."
     return _noted(replace(result, conflicting_lines=lines), note)
 
 
-def _with_rates(result: Result, outcome: Outcome) -> Result:
-    problem, active = result.problem, outcome.active
+def _with_rates(result: Result, allocation: Allocation) -> Result:
+    problem = result.problem
     scenario, on = problem.scenario, problem.rules.on
-    usage, bits = usage_of(problem, outcome)
+    usage, bits = usage_of(problem, allocation)
     if fault := broken_limit(problem, usage):
         note = f"No allocation was found, nor proved impossible: in the best one, {fault}."
-        return _noted(result, note + " The method model can tell." * (result.method != "model"))
+        if result.method != "model":
+            note += " The method model can tell."
+        return _noted(result, note)
     result = replace(
         result,
-        active=active,
+        active=allocation.active,
         power_mw=usage.power_mw,
-        decoding_orders=outcome.decoding_orders,
-        time_shares=outcome.time_shares,
+        decoding_orders=allocation.decoding_orders,
+        time_shares=allocation.time_shares,
         rates_mbps=usage.rates_mbps,
         sustained_mbps=float(usage.rates_mbps[on].min()),
         objective_mbps=problem.rules.value_mbps(usage.rates_mbps),
     )
     if dead := [scenario.lines[n] for n in np.flatnonzero(on & (usage.rates_mbps == 0))]:
         result = _noted(result, f"No bits reach line {', '.join(map(repr, dead))}.")
-    if isinstance(problem, UpstreamPower):
+    if problem.shares_tones:
         crowds = [(bits[:, list(group)] > ACTIVE_BITS).sum(axis=1) for group in scenario.groups]
         return replace(result, active=None, non_fdma_share=float(np.mean(np.max(crowds, 0) > 1)))
-    if isinstance(problem, DirectProblem) and scenario.has_channel and active is not None:
-        bits = tone_bits(problem, active, usage.power_mw, problem.real_vectoring)
+    if problem.real_vectoring and scenario.has_channel:
+        bits = tone_bits(problem, active_of(allocation), usage.power_mw, problem.real_vectoring)
         vectored = bits.sum(axis=0) * scenario.mbps_per_bit
         least = float(vectored[on].min())
         result = replace(result, vectored_rates_mbps=vectored, vectored_sustained_mbps=least)

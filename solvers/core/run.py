@@ -1,4 +1,4 @@
-"""One solve's limits, its Ctrl-C, and what a method hands back."""
+"""One solve's limits, its progress and its Ctrl-C."""
 
 import math
 import signal
@@ -7,39 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Self
 
-from ...formulations.results.result import Certificate, Status
-from ...network.support.arrays import Floats, Ints
+from ...formulations.results.result import Status
 
 # Takes what is going on, and the share of it that is done if that is known.
 Progress = Callable[[str, float | None], None]
-
-
-@dataclass
-class Outcome:
-    """A method's answer. `solve` adds the rates, the gap and the status."""
-
-    active: Ints | None = None
-    power_mw: Floats | None = None  # None means the mask
-    decoding_orders: Ints | None = None
-    time_shares: Floats | None = None
-    certificate: Certificate | None = None
-    bound_mbps: float | None = None
-    solver_bound_mbps: float | None = None
-    status: Status | None = None  # only where the gap does not tell it
-    history: list[dict[str, float | None]] = field(default_factory=list)
-    message: str = ""
-    edited: bool = False
-    # Set where the gap covers only a part of the objective, and the rest was not proved.
-    unproven: bool = False
-
-    @property
-    def found(self) -> bool:
-        return self.active is not None or self.power_mw is not None
-
-    def note(self, *sentences: str) -> None:
-        new = [text for text in sentences if text not in self.message]
-        self.message = " ".join([self.message, *new]).strip()
 
 
 @dataclass
@@ -49,6 +22,11 @@ class Run:
     progress: Progress | None = None
     interrupted: bool = False
     started_s: float = field(default_factory=time.perf_counter)
+
+    @classmethod
+    def limited(cls, gap: float, time_limit_s: float | None, progress: Progress | None) -> Self:
+        """None means no limit."""
+        return cls(gap, math.inf if time_limit_s is None else time_limit_s, progress)
 
     @property
     def elapsed_s(self) -> float:
@@ -61,6 +39,13 @@ class Run:
     @property
     def stopped(self) -> bool:
         return self.interrupted or self.remaining_s == 0
+
+    @property
+    def stop(self) -> Status | None:
+        """The status that tells why it stopped."""
+        if self.interrupted:
+            return "interrupted"
+        return "time-limit" if self.stopped else None
 
     def report(self, stage: str, done: float | None = None) -> None:
         if self.progress is not None:

@@ -9,9 +9,11 @@ from ...network.patterns import all_patterns, pattern_count
 from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import UnsupportedError
 from ...network.support.jit import over_chunks
-from ...network.vectoring.gains import LN2
+from ...network.vectoring.link import LN2
+from ...network.vectoring.pattern_tables import bit_table, gain_table
 from .instance import Instance
-from .pricing_kernel import price_table
+from .lagrangian import Lagrangian
+from .pricing_kernel import Findings, Listing, price_units
 
 MAX_TABLE_BYTES = 2**29
 
@@ -53,7 +55,7 @@ def refuse_if_too_large(instance: Instance) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`patterns` is [1, P, slots] if all units share them, else [units, P, slots]."""
+    """An instance, and the arrays of a `Listing`."""
 
     instance: Instance
     patterns: Ints
@@ -65,8 +67,8 @@ class Table:
         patterns = np.ascontiguousarray(patterns, dtype=np.int64)
         per_tone = instance.per_tone(patterns) if len(patterns) > 1 else patterns
         if instance.price_count:
-            return cls(instance, patterns, *instance.link.gains(per_tone))
-        bits = instance.link.bits(per_tone)
+            return cls(instance, patterns, *gain_table(instance.link, per_tone))
+        bits = bit_table(instance.link, per_tone)
         if instance.unit_count < len(bits):
             bits = np.add.reduceat(bits, instance.edges[:-1])
         return cls(instance, patterns, bits, np.empty((0, 0, 0, 0)))
@@ -126,22 +128,21 @@ class Table:
     def price(self, multipliers: Floats, temperature: float = 0.0, values: bool = False) -> Priced:
         """q of (37) or (50), its soft version at `temperature`, and on request every pattern's."""
         instance, size = self.instance, len(multipliers)
-        z = np.append(multipliers, 0.0)
+        at = Lagrangian.of(instance, multipliers)
+        listing = Listing(self.patterns, self.entries, self.charges)
         choice = np.zeros(instance.unit_count, dtype=np.int64)
         each = np.empty((instance.unit_count if values else 0, self.patterns.shape[1]))
-        source = (self.patterns, self.entries, self.charges, instance.edges, instance.mask_share)
 
-        def price_units(first: int, last: int) -> Floats:
+        def price_chunk(first: int, last: int) -> Floats:
             # One block holds the Hessian, the gradient and the two values, to be added at once.
             sums = np.zeros((size + 3, size + 1))
-            point = (instance.link.bit_cap, z, temperature, first, last)
-            sums[-1, :2] = price_table(*source, *point, choice, sums[-2], sums[:-2], each)
+            found = Findings(choice, each, gradient=sums[-2], hessian=sums[:-2])
+            sums[-1, :2] = price_units(at, listing, temperature, found, first, last)
             return sums
 
         work = self.entries.size * (5 if instance.price_count else 1)
-        sums = np.sum(over_chunks(price_units, instance.unit_count, work), axis=0)
+        sums = np.sum(over_chunks(price_chunk, instance.unit_count, work), axis=0)
         gradient = sums[-2, :size]
         gradient[instance.line_count :] += 1
-        budgets = multipliers[instance.line_count :].sum()
-        hard, soft = sums[-1, :2] + budgets
+        hard, soft = sums[-1, :2] + at.prices.sum()
         return Priced(float(hard), float(soft), gradient, sums[:size, :size], choice, each)

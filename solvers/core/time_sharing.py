@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
+from ...formulations.results.allocation import Allocation
+from ...network.scenario import Scenario
 from ...network.support.arrays import Bools, Floats, Ints
 from .instance import Instance
 from .multiple_access import decoded_bits
@@ -25,6 +27,9 @@ class Schedule(NamedTuple):
     shares: Floats | None
     value: float
     tried: tuple[tuple[Ints, Floats], ...] = ()
+
+    def allocation(self, scenario: Scenario) -> Allocation:
+        return Allocation(None, self.power * scenario.mask_mw[:, None], self.orders, self.shares)
 
 
 def linear_schedule(instance: Instance, power: Floats) -> Schedule:

@@ -1,118 +1,102 @@
-"""The method `model` for 34, 40 and 61."""
+"""The MILPs of 34, 40 and 61, in which active lines send at the mask."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from ...formulations.models.pattern_rows import direct_model
-from ...formulations.problems.catalogue import DirectProblem, Problem
+from ...formulations.base import Problem
+from ...formulations.models.level_rows import next_level
+from ...formulations.models.tone_model import ToneModel, read_active, write_active
+from ...formulations.problems.direct import build_direct_model
+from ...formulations.problems.upstream_fdma import build_fdma_model
+from ...formulations.results.allocation import Allocation, active_of
 from ...formulations.variants.records import is_built_in
-from ...network.support.arrays import IDLE, Ints
-from ..backends.milp import check_solver, solve_milp
-from ..backends.request import Answer, Request
-from ..core.rates import known_feasible, usage_of
-from ..core.run import Outcome, Run
-from ..fast.decomposition import solve_fast
-from ..paper.algorithm6 import algorithm6
-from .job import NOT_BETTERED, disclose, examined
-from .lexicographic import add_level, raise_the_rest, remove_levels
+from ...network.support.arrays import IDLE
+from ..backends.milp import solve_milp
+from ..backends.request import Request, Verdict
+from ..core.outcome import Outcome
+from ..core.rates import line_rates_mbps
+from .job import NOT_BETTERED, Job
+from .lexicographic import raise_the_rest
 
 
-def solve_tone_model(
-    problem: Problem,
-    run: Run,
-    solver: str = "highs",
-    solver_options: dict[str, Any] | None = None,
-    warm_start: bool = True,
-    model: Any = None,
-) -> Outcome:
-    """With `warm_start`, `fast` gives the first allocation and the certificate."""
-    check_solver(solver, solver_options or {})
-    edits = examined(problem, model)
-    run.report("building the model")
-    models = [model] if model is not None else _models(problem)
-    outcome, hint = Outcome(), None
-    if warm_start and not edits.loosened:
-        outcome = solve_fast(problem, run)
-        if outcome.status == "infeasible":
-            outcome.edited = any(edits)
-            return outcome
-        if not known_feasible(problem, outcome):
-            # Algorithm 6 gives few runs of tones, which suits some variants.
-            other = algorithm6(problem, Run())
-            outcome.active = other.active if known_feasible(problem, other) else outcome.active
-        hint = outcome.active
-    fallback = not any(edits) and known_feasible(problem, outcome)
-    idle = np.full(problem.scenario.shape[::2], IDLE)
-    outcome.active = idle if hint is None else hint
+def build_models(problem: Problem) -> list[ToneModel]:
+    """One for the problem, or where groups are independent, one for each."""
+    groups = problem.groups_on
+    if problem.vectoring:
+        return [build_fdma_model(problem)]
+    if not all(map(is_built_in, problem.all_variants)):
+        return [build_direct_model(problem, groups)]
+    # The paper solves each group alone. That is also far quicker than one joint search.
+    return [
+        build_direct_model(problem, tuple(other if other is group else () for other in groups))
+        for group in groups
+        if group
+    ]
 
-    def attempt(part: Any, seconds: float, warm: bool) -> tuple[Answer, Ints | None]:
-        """The solver's allocation for the part's groups, beside the present one for the rest."""
-        if warm:
-            part.layout.write_active(part, outcome.active)
-        answer = solve_milp(
-            part, solver, Request(run.gap, seconds, warm, solver_options or {}), run
-        )
-        try:
-            found = part.layout.read_active(part) if answer.found else None
-        except ValueError as error:
-            return Answer(False, None, "failed", f"The answer is no allocation: {error}."), None
-        own = np.isin(np.arange(idle.shape[1]), list(part.groups))
-        present = idle if outcome.active is None else outcome.active
-        return answer, None if found is None else np.where(own, found, present)
 
+def solve_models(job: Job, models: Sequence[ToneModel], lent: Outcome) -> Outcome:
+    """`lent` may hold a first allocation, and the proof of a bound."""
+    problem, outcome = job.problem, Outcome(proof=lent.proof)
+    warm, fallback = lent.allocation is not None, job.can_fall_back_on(lent.allocation)
+    best = lent.allocation or Allocation(np.full(problem.scenario.shape[::2], IDLE))
     bounds, bettered = [], False
-    for index, part in enumerate(models):
-        answer, active = attempt(part, run.remaining_s / (len(models) - index), hint is not None)
-        if fallback and answer.stop == "infeasible":
-            answer = replace(
-                answer, stop="failed", bound=-1.0, message=f"{answer.message} It is not."
-            )
-        outcome.status = answer.stop or outcome.status
-        outcome.note(answer.message)
-        bounds.append(math.inf if answer.bound is None else answer.bound)
-        if active is None and not fallback:
-            outcome.active = None
-            return disclose(edits, outcome)
-        if active is not None and (
-            not fallback or _value(problem, part, active) > _value(problem, part, outcome.active)
-        ):
-            outcome.active, bettered = active, True
+    for index, model in enumerate(models):
+        seconds = job.run.remaining_s / (len(models) - index)
+        verdict, found = _attempt(job, model, best, seconds, warm)
+        if fallback and verdict.stop == "infeasible":
+            verdict = Verdict(False, -1.0, "failed", f"{verdict.message} It is not.")
+        outcome.status = verdict.stop or outcome.status
+        outcome.note(verdict.message)
+        bounds.append(math.inf if verdict.bound is None else verdict.bound)
+        if found is None and not fallback:
+            return job.disclose(outcome)
+        if found and (not fallback or _value_mbps(model, found) > _value_mbps(model, best)):
+            best, bettered = found, True
     bound = sum(bounds) if problem.rules.objective == "sum" else min(bounds)
-    outcome.solver_bound_mbps = bound if bound < math.inf else None
+    outcome.allocation, outcome.solver_bound_mbps = best, bound if bound < math.inf else None
 
     if problem.rules.objective == "lexicographic":
-        for part in models:
-
-            def level(count: int, kept: list[float], part: Any = part) -> Outcome:
-                add_level(part, problem, count, kept)
-                answer, active = attempt(part, run.remaining_s, warm=True)
-                remove_levels(part)
-                return Outcome(active, status=answer.stop)
-
-            raise_the_rest(problem, _lines(problem, part), outcome, level, run, slack=1e-9)
+        for model in models:
+            raise_the_rest(job, _lines(model), outcome, partial(_level, job, model), slack=1e-9)
     elif not bettered:
         outcome.note(NOT_BETTERED)
-    return disclose(edits, outcome)
+    return job.disclose(outcome)
 
 
-def _models(problem: Problem) -> list[Any]:
-    groups = problem._groups_on
-    if not isinstance(problem, DirectProblem) or not all(map(is_built_in, problem._all_variants)):
-        return [problem._build()]
-    # The paper solves each group alone. That is also far quicker than one joint search.
-    alone = (tuple(own * (g == h) for h, own in enumerate(groups)) for g in range(len(groups)))
-    return [direct_model(problem, one) for one in alone if any(one)]
+def _attempt(
+    job: Job, model: ToneModel, present: Allocation, seconds: float, warm: bool
+) -> tuple[Verdict, Allocation | None]:
+    """The solver's allocation for the model's groups, beside the present one for the rest."""
+    if warm:
+        write_active(model, active_of(present))
+    request = Request(job.run.gap, seconds, warm, job.options)
+    verdict = solve_milp(model, job.solver, request, job.run)
+    if not verdict.found:
+        return verdict, None
+    try:
+        found = read_active(model)
+    except ValueError as error:
+        return Verdict(False, None, "failed", f"The answer is no allocation: {error}."), None
+    own = np.isin(np.arange(found.shape[1]), list(model.groups))
+    return verdict, Allocation(np.where(own, found, active_of(present)))
 
 
-def _lines(problem: Problem, part: Any) -> list[int]:
-    return [problem.scenario.lines.index(name) for name in part.lines]
+def _level(job: Job, model: ToneModel, kept: list[float], present: Allocation) -> Outcome:
+    with next_level(model, kept):
+        verdict, found = _attempt(job, model, present, job.run.remaining_s, warm=True)
+    return Outcome(found, status=verdict.stop)
 
 
-def _value(problem: Problem, part: Any, active: Ints | None) -> float:
-    on = np.isin(np.arange(len(problem.scenario.lines)), _lines(problem, part))
-    return replace(problem.rules, on=on).value_mbps(
-        usage_of(problem, Outcome(active))[0].rates_mbps
-    )
+def _lines(model: ToneModel) -> list[int]:
+    return [model.layout.problem.scenario.lines.index(name) for name in model.lines]
+
+
+def _value_mbps(model: ToneModel, allocation: Allocation) -> float:
+    """The objective, for the model's lines alone."""
+    problem = model.layout.problem
+    on = np.isin(np.arange(len(problem.scenario.lines)), _lines(model))
+    return replace(problem.rules, on=on).value_mbps(line_rates_mbps(problem, allocation))

@@ -1,227 +1,213 @@
-"""The method `model` for 48: solve the MILP, add tangents where it was too kind, and repeat."""
+"""The MILP of 48: solve it, add tangents where it was too kind, and repeat."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...formulations.models.power_rows import Slots, power_model
-from ...formulations.problems.catalogue import DownstreamPower
+from ...formulations.models.components import members
+from ...formulations.models.level_rows import next_level
+from ...formulations.models.power_rows import (
+    PowerModel,
+    SlotVariables,
+    add_tangents,
+    slot_variables,
+)
+from ...formulations.models.tone_model import read_active, write_active
+from ...formulations.results.allocation import Allocation, active_of
 from ...network.patterns import pattern_count
 from ...network.support.arrays import Floats, Ints
-from ..backends.milp import check_solver, solve_milp
-from ..backends.request import Answer, Request
-from ..core.bit_loading import settled_power_mw, whole_bits_near
+from ..backends.milp import solve_milp
+from ..backends.request import Request, Verdict
+from ..core.budgets import Powered, settled_power_mw
 from ..core.instance import Instance
-from ..core.outcome import Part, in_mw, joined
-from ..core.rates import known_feasible, usage_of
-from ..core.run import Outcome, Run
-from ..core.table import Table
-from ..fast.decomposition import solve_instance
-from ..fast.powers import best_powers
-from ..lending.shortlist import patterns_of, promising
-from ..paper.algorithm6 import algorithm6
-from .job import NOT_BETTERED, disclose, examined
-from .lexicographic import add_level, raise_the_rest, remove_levels
+from ..core.outcome import Outcome
+from ..core.rates import line_rates_mbps, usage_of
+from .job import NOT_BETTERED, Job
+from .lexicographic import raise_the_rest
 
 # Tangents get this close to the logarithm before the solver's own tolerance takes over.
 _LEAST_GAP = 1e-8
 _MOST_ROUNDS = 60
+# From this many slots on, the simplex method is too slow.
+_MANY_SLOTS = 3000
+
+# Solves the convex problem that is left of 48 once the patterns [units, G] are fixed.
+BestPowers = Callable[[Instance, Ints], Powered]
 
 
-def solve_power_model(
-    problem: DownstreamPower,
-    run: Run,
-    solver: str = "highs",
-    solver_options: dict[str, Any] | None = None,
-    warm_start: bool = True,
-    model: Any = None,
+class _Point(NamedTuple):
+    """The slots that a solver uses, their power in masks, and the bits that the model credits."""
+
+    slots: Ints
+    power: Floats
+    bits: Floats
+
+
+def solve_with_tangents(
+    job: Job, model: PowerModel, lent: Outcome, best_powers: BestPowers
 ) -> Outcome:
-    """`fast` always gives the certificate. With `warm_start` it gives the first allocation too."""
-    check_solver(solver, solver_options or {})
-    edits = examined(problem, model)
-    table, fast = relaxed(problem, run)
-    outcome = joined(table.instance, [fast])
-    if outcome.status == "infeasible" and not edits.loosened:
-        return replace(outcome, edited=any(edits))
-    start = _first_allocation(problem, outcome, fast, run) if outcome.found else None
-    if model is None:
-        run.report("building the model")
-        model = shortlisted_model(problem, table, fast, start)
-    refinement = Refinement(problem, model, solver, solver_options or {}, run, any(edits))
-    start = start if warm_start else None
-    fallback = start if start and not any(edits) and known_feasible(problem, start) else None
-    found = refinement.optimise(
-        start, fallback, outcome.bound_mbps if edits.keep_the_bound else None
-    )
-    outcome = replace(found, certificate=outcome.certificate, bound_mbps=outcome.bound_mbps)
-    if problem.rules.objective == "lexicographic" and outcome.found:
+    """`lent` holds the proof of a bound, and perhaps a first allocation."""
+    problem, start = job.problem, lent.allocation
+    refinement = Refinement(job, model, best_powers, job.edited)
+    bound_mbps = None
+    if lent.proof and job.edits.keep_the_bound:
+        bound_mbps = lent.proof.bound_mbps(problem.scenario)
+    outcome = refinement.optimise(start, start if job.can_fall_back_on(start) else None, bound_mbps)
+    outcome.proof = lent.proof
 
-        def level(count: int, kept: list[float]) -> Outcome:
-            add_level(model, problem, count, kept)
-            found = replace(refinement, edited=True).optimise(outcome, None, None)
-            remove_levels(model)
-            return found
+    def level(kept: list[float], present: Allocation) -> Outcome:
+        with next_level(model, kept):
+            return replace(refinement, edited=True).optimise(present, None, None)
 
+    if problem.rules.objective == "lexicographic" and outcome.allocation is not None:
         lines = np.flatnonzero(problem.rules.on).tolist()
-        raise_the_rest(
-            problem, lines, outcome, level, run, 1e-9 if problem.rules.whole_bits else 1e-7
-        )
+        raise_the_rest(job, lines, outcome, level, 1e-9 if problem.rules.whole_bits else 1e-7)
     if not model.layout.complete:
         outcome.solver_bound_mbps = None
         outcome.status = "failed" if outcome.status == "infeasible" else outcome.status
-        outcome.note(
-            f"The model has at most {len(model.patterns)} of the "
-            f"{pattern_count(problem._groups_on)} patterns on a tone.",
-            "The bound is the certificate's, which covers them all." * edits.keep_the_bound,
-        )
-    return disclose(edits, outcome)
-
-
-def relaxed(problem: DownstreamPower, run: Run) -> tuple[Table, Part]:
-    """`fast` on the problem without whole bits and without added constraints."""
-    instance = Instance.of(problem)
-    instance = replace(instance, link=replace(instance.link, whole_bits=False))
-    table = Table.complete(instance)
-    return table, solve_instance(instance, run, table)
-
-
-def _first_allocation(problem: DownstreamPower, relaxed: Outcome, fast: Part, run: Run) -> Outcome:
-    """That of `fast`. If it breaks a variant, one at the mask may not."""
-    first = Outcome(relaxed.active, relaxed.power_mw)
-    if problem.rules.whole_bits and first.active is not None and fast.power is not None:
-        bits = whole_bits_near(Instance.of(problem), first.active, fast.power)
-        first.power_mw = settled_power_mw(problem, first.active, fast.power, bits)
-    if known_feasible(problem, first):
-        return first
-    at_mask = Instance.of(problem, at_mask=True)
-    others = [Outcome(at_mask.per_tone(solve_instance(at_mask, run).active))]
-    others.append(Outcome(algorithm6(problem, Run()).active))
-    return next((other for other in others if known_feasible(problem, other)), first)
-
-
-def shortlisted_model(
-    problem: DownstreamPower, table: Table, fast: Part, start: Outcome | None = None
-) -> Any:
-    """Tangents at the dual's water levels make the model's relaxation exact from the start."""
-    instance, level = table.instance, None
-    at_mask = start is not None and start.power_mw is None
-    if start is not None and start.active is not None:
-        fast = replace(fast, active=start.active[instance.edges[:-1]])
-    choices, tones = promising(table, fast), np.arange(instance.edges[-1])
-    if fast.bound > 0 and not at_mask:
-        level = table.water_filled(fast.multipliers, tones, instance.per_tone(choices)).power
-    return power_model(problem, patterns_of(table, choices), level)
+        offered, total = len(model.patterns), pattern_count(problem.groups_on)
+        outcome.note(f"The model has at most {offered} of the {total} patterns on a tone.")
+        if job.edits.keep_the_bound:
+            outcome.note("The bound is the certificate's, which covers them all.")
+    return job.disclose(outcome)
 
 
 @dataclass(frozen=True)
 class Refinement:
-    problem: DownstreamPower
-    model: Any
-    solver: str
-    options: dict[str, Any]
-    run: Run
+    """`edited`: whether the model differs from the problem, by a user's edits or by a level."""
+
+    job: Job
+    model: PowerModel
+    best_powers: BestPowers
     edited: bool
 
-    @property
-    def _powers_are_free(self) -> bool:
-        """Whether the best powers for given patterns are those of the plain convex problem."""
-        constrained = any(variant._constrains for variant in self.problem._all_variants)
-        return not (self.edited or constrained or self.problem.rules.whole_bits)
-
-    def optimise(self, hint: Outcome | None, best: Outcome | None, bound: float | None) -> Outcome:
-        """Improves on the feasible `best`. Without a `bound`, the objective is unknown."""
-        gap, first, word = max(self.run.gap, _LEAST_GAP), best, None
-        answer = Answer(False, None)
+    def optimise(
+        self, hint: Allocation | None, feasible: Allocation | None, bound_mbps: float | None
+    ) -> Outcome:
+        """Improves on a `feasible` allocation. Without a bound, the objective is unknown."""
+        run, best = self.job.run, feasible
+        gap, word = max(run.gap, _LEAST_GAP), None
+        verdict = Verdict(False, None)
         for _ in range(_MOST_ROUNDS):
-            answer = self._solve(gap / 2, best or hint)
-            if answer.bound is not None:
-                word = answer.bound if word is None else min(word, answer.bound)
-            if not answer.found:
+            verdict = self._solve(gap / 2, best or hint)
+            if verdict.bound is not None:
+                word = verdict.bound if word is None else min(word, verdict.bound)
+            if not verdict.found:
                 break
             overrated = self._tighten(0.1 * gap)
             found = self._true_allocation()
-            if found and (bound is None or self._value(found) > self._value(best) * (1 + 1e-9)):
-                best = found
-            if bound is not None and self._value(best) >= min(bound, word or np.inf) * (1 - gap):
+            if bound_mbps is None:
+                best = found or best
+            else:
+                if self._value_mbps(found) > self._value_mbps(best) * (1 + 1e-9):
+                    best = found
+                if self._value_mbps(best) >= min(bound_mbps, word or np.inf) * (1 - gap):
+                    break
+            if verdict.stop or run.stopped or not overrated:
                 break
-            if answer.stop or self.run.stopped or not overrated:
-                break
-        stop = "failed" if best and answer.stop == "infeasible" else answer.stop
-        outcome = replace(best or Outcome(), status=stop, solver_bound_mbps=word)
-        outcome.note(answer.message, NOT_BETTERED * (best is first is not None))
+        stop = "failed" if best and verdict.stop == "infeasible" else verdict.stop
+        outcome = Outcome(best, solver_bound_mbps=word, status=stop, message=verdict.message)
+        if best and best is feasible:
+            outcome.note(NOT_BETTERED)
         return outcome
 
-    def _value(self, outcome: Outcome | None) -> float:
-        if outcome is None:
-            return -np.inf
-        return self.problem.rules.value_mbps(usage_of(self.problem, outcome)[0].rates_mbps)
+    @cached_property
+    def _variables(self) -> list[SlotVariables]:
+        return slot_variables(self.model)
 
-    def _solve(self, gap: float, start: Outcome | None) -> Answer:
-        slots: Slots = self.model.slot_table
+    def _value_mbps(self, allocation: Allocation | None) -> float:
+        if allocation is None:
+            return -np.inf
+        return self.job.problem.rules.value_mbps(line_rates_mbps(self.job.problem, allocation))
+
+    def _solve(self, gap: float, start: Allocation | None) -> Verdict:
+        job, slots = self.job, self.model.slot_table
         if start is not None:
-            self.model.layout.write_active(self.model, start.active)
-            if self.problem.rules.whole_bits:
-                bits = usage_of(self.problem, start)[1][slots.tone, slots.line].tolist()
-                for var, used, count in zip(slots.bits, slots.used, bits, strict=True):
-                    var.set_value(count * used.value, skip_validation=True)
-        large = len(slots.tone) > 3000
-        request = Request(gap, self.run.remaining_s, start is not None, self.options, large)
-        return solve_milp(self.model, self.solver, request, self.run)
+            write_active(self.model, active_of(start))
+            if job.problem.rules.whole_bits:
+                bits = usage_of(job.problem, start)[1][slots.tone, slots.line].tolist()
+                for slot, count in zip(self._variables, bits, strict=True):
+                    slot.bits.set_value(count * slot.used.value, skip_validation=True)
+        warm, large = start is not None, len(slots) > _MANY_SLOTS
+        request = Request(gap, job.run.remaining_s, warm, job.options, interior_point=large)
+        return solve_milp(self.model, job.solver, request, job.run)
+
+    def _read(self) -> _Point:
+        used = np.flatnonzero([(slot.used.value or 0) > 0.5 for slot in self._variables])
+        power = np.array([self._variables[i].power.value or 0.0 for i in used])
+        bits = np.array([self._variables[i].bits.value or 0.0 for i in used])
+        return _Point(used, np.maximum(power, 0), bits)
 
     def _tighten(self, tolerance: float) -> bool:
         """Cuts off the solver's point wherever it claims more bits than the logarithm gives."""
-        if self.problem.rules.whole_bits:
+        if self.job.problem.rules.whole_bits:
             return False
-        slots: Slots = self.model.slot_table
-        used, power, bits = slots.read()
-        gain = slots.gain[used]
-        over = bits - np.log2(1 + gain * power) > max(
-            tolerance * bits.sum() / (len(bits) or 1), 1e-8
-        )
+        used, power, bits = self._read()
+        gain = self.model.slot_table.gain[used]
+        allowed = max(tolerance * bits.sum() / (len(bits) or 1), 1e-8)
+        over = bits - np.log2(1 + gain * power) > allowed
         # The power that those bits really need is never near zero, where tangents are steep.
-        slots.add_tangents(self.model, used[over], (2 ** bits[over] - 1) / gain[over])
+        add_tangents(self.model, used[over], (2 ** bits[over] - 1) / gain[over])
         return bool(over.any())
 
-    def _true_allocation(self) -> Outcome | None:
+    def _true_allocation(self) -> Allocation | None:
         """The solver's patterns, with powers that hold under the true logarithm."""
-        problem, model, slots = self.problem, self.model, self.model.slot_table
+        problem = self.job.problem
         try:
-            active = model.layout.read_active(model)
+            active = read_active(self.model)
         except ValueError:
             return None
-        if self._powers_are_free:
-            instance, used = Instance.of(problem), slots.read()[0]
-            power = best_powers(instance, active[instance.edges[:-1]]).power
-            slots.add_tangents(model, used, power[slots.tone[used], slots.group[used]])
-            found = Outcome(active, in_mw(instance, active, power))
+        if self.edited or self.job.has_added_rows or problem.rules.whole_bits:
+            found = self._with_the_models_powers(active)
         else:
-            found = self._with_fixed_patterns(active)
-        usable = found and problem.rules.meets_guarantees(usage_of(problem, found)[0].rates_mbps)
-        return found if usable else None
+            found = self._with_the_best_powers(active)
+        if found and problem.rules.meets_guarantees(line_rates_mbps(problem, found)):
+            return found
+        return None
 
-    def _with_fixed_patterns(self, active: Ints) -> Outcome | None:
+    def _with_the_best_powers(self, active: Ints) -> Allocation:
+        instance, slots = Instance.of(self.job.problem), self.model.slot_table
+        patterns, used = active[instance.edges[:-1]], self._read().slots
+        power = self.best_powers(instance, patterns).power
+        add_tangents(self.model, used, power[slots.tone[used], slots.group[used]])
+        return instance.allocation(patterns, power)
+
+    def _with_the_models_powers(self, active: Ints) -> Allocation | None:
         """Only the model knows the limits on power, so it is refined as an LP until it is true."""
-        slots: Slots = self.model.slot_table
+        problem, run, slots = self.job.problem, self.job.run, self.model.slot_table
         # Limits on rates must hold under the true logarithm, not just nearly.
-        tolerance = min(0.1 * self.run.gap, 1e-6 if self.edited else 1)
-        tolerance = max(tolerance * (not self.problem.rules.guaranteed_mbps.any()), 2 * _LEAST_GAP)
-        free = [var for var in self.model.pattern_used.values() if not var.fixed]
-        for var in free:
-            var.fix(round(var.value or 0))
-        try:
-            point: tuple[Ints, Floats, Floats] = slots.read()
+        tolerance = min(0.1 * run.gap, 1e-6 if self.edited else 1)
+        if problem.rules.guaranteed_mbps.any():
+            tolerance = 0.0
+        with _patterns_fixed(self.model):
+            point = self._read()
             for _ in range(_MOST_ROUNDS):
-                if self.run.stopped or not self._tighten(tolerance):
+                if run.stopped or not self._tighten(max(tolerance, 2 * _LEAST_GAP)):
                     break
-                answer = self._solve(0.0, None)
-                if answer.stop == "infeasible":
+                verdict = self._solve(0.0, None)
+                if verdict.stop == "infeasible":
                     return None
-                if not answer.found:
+                if not verdict.found:
                     break
-                point = slots.read()
-        finally:
-            for var in free:
-                var.unfix()
-        power, bits = (slots.spread(self.problem, point[0], values) for values in point[1:])
-        return Outcome(active, settled_power_mw(self.problem, active, power, bits))
+                point = self._read()
+        power, bits = np.zeros(active.shape), np.zeros(active.shape)
+        where = slots.tone[point.slots], slots.group[point.slots]
+        power[where], bits[where] = point.power, point.bits
+        return Allocation(active, settled_power_mw(problem, active, power, bits))
+
+
+@contextmanager
+def _patterns_fixed(model: PowerModel) -> Iterator[None]:
+    free = [var for var in members(model.pattern_used) if not var.fixed]
+    for var in free:
+        var.set_value(round(var.value or 0))
+        var.fix()
+    try:
+        yield
+    finally:
+        for var in free:
+            var.unfix()

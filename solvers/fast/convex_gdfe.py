@@ -1,19 +1,26 @@
-"""The method `fast` for 18: the convex problem at full size, generating subsets as needed."""
+"""`fast` for 18: the convex problem at full size, generating subsets as needed."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ...formulations.base import Problem
 from ...formulations.models.subsets import first_subsets
-from ...formulations.problems.catalogue import UpstreamPower
-from ...formulations.results.result import Certificate, Result
+from ...formulations.problems.upstream_power import has_loose_bound
+from ...formulations.results.allocation import active_of, by_line
+from ...formulations.results.result import Result
 from ...network.support.arrays import Bools, Floats
+from ...network.vectoring.link import GDFE, MMSE
 from ..core.gdfe_outcome import convex_version, gdfe_outcome
 from ..core.instance import Instance
-from ..core.outcome import sparsest_proof
-from ..core.run import Outcome, Run
+from ..core.multiple_access import subset_capacities
+from ..core.outcome import INFEASIBLE, Outcome, Proof
+from ..core.run import Run
 from ..core.time_sharing import Schedule, best_schedule, violated_subsets
-from .interior_point import Optimum, maximise_objective, maximise_weighted_rate
+from ..core.weighted_rate import maximise_weighted_rate
+from .decomposition import solve_instance
+from .guarantees import sparsest_proof
+from .interior_point import Optimum, maximise_objective
 
 # Relative tolerances: for the optimum, and for a bound that will not be reached anyway.
 TIGHT, LOOSE = 1e-7, 1e-5
@@ -22,52 +29,70 @@ _MOST_SUBSETS_PER_LINE = 25
 _SKETCH_TONES = 100
 
 
-def solve_gdfe_fast(problem: UpstreamPower, run: Run, start: Result | None = None) -> Outcome:
+def solve_gdfe_fast(problem: Problem, run: Run, start: Result | None = None) -> Outcome:
     """An interior-point method gains nothing from a `start`."""
     instance = Instance.of(problem)
+    if disproof := disprove_gdfe_guarantees(instance, run):
+        return Outcome.of(None, disproof)
     convex = convex_version(instance)
-    if (refuted := disprove_guarantees(problem, instance, run)) is not None:
-        return refuted
     if not convex.on.any():
-        return gdfe_outcome(problem, instance, [], convex.tiers, run)
-    schedule, optimum = solve_convex(convex, run, TIGHT if problem.convex else LOOSE)
-    return gdfe_outcome(problem, instance, [schedule], optimum.weights, run)
+        return gdfe_outcome(problem, [], convex.tiers, run, fdma_powers)
+    schedule, optimum = solve_convex(convex, run, LOOSE if has_loose_bound(problem) else TIGHT)
+    return gdfe_outcome(problem, [schedule], optimum.weights, run, fdma_powers)
 
 
-def disprove_guarantees(problem: UpstreamPower, instance: Instance, run: Run) -> Outcome | None:
-    """The outcome "infeasible", if even the convex problem cannot meet the guarantees."""
+def disprove_gdfe_guarantees(instance: Instance, run: Run) -> Proof | None:
+    """A proof, if even the convex problem cannot meet the guarantees."""
     if not instance.floors.any():
         return None
     alone = convex_version(instance.guarantees_alone())
-    proof, point = (
-        ((instance.floors > 0) & ~alone.on).astype(float),
-        np.zeros(alone.link.scale.shape),
-    )
-    if not proof.any():
+    dead = (instance.floors > 0) & ~alone.on
+    if dead.any():
+        return Proof(dead.astype(float), INFEASIBLE, point=np.zeros(alone.link.scale.shape))
 
-        def inner(weights: Floats) -> tuple[Floats, float]:
-            return maximise_weighted_rate(alone, alone.link.vectors, weights, Run(), TIGHT)
+    def inner(weights: Floats) -> tuple[Floats, float]:
+        return maximise_weighted_rate(alone, weights, Run(), TIGHT)
 
-        weights = solve_convex(alone, run, TIGHT)[1].weights
-        if (proof := sparsest_proof(instance, weights, lambda trial: inner(trial)[1])) is None:
-            return None
-        point = inner(proof)[0]
-    point_mw = point * problem.scenario.mask_mw[:, None]
-    return Outcome(
-        status="infeasible", certificate=Certificate(proof / proof.sum(), None, point_mw)
-    )
+    weights = solve_convex(alone, run, TIGHT)[1].weights
+    sparse = sparsest_proof(instance, weights, lambda trial: inner(trial)[1])
+    return None if sparse is None else Proof(sparse, INFEASIBLE, point=inner(sparse)[0])
+
+
+def fdma_powers(instance: Instance, run: Run) -> list[Floats]:
+    """The solution of 34, and for the GDFE also the FDMA that suits successive decoding."""
+    # With a run of its own, so that no limit makes it worse than a plain solve of 34.
+    run = Run(min(run.gap, 1e-3), progress=run.progress)
+    linear, proof = solve_instance(replace(instance, link=instance.link._replace(mode=MMSE)), run)
+    found = [linear]
+    if instance.link.mode == GDFE:
+        # The first slot is decoded last, which the group with most weight deserves.
+        groups = sorted(instance.groups, key=lambda group: -proof.multipliers[list(group)].sum())
+        found.append(solve_instance(replace(instance, groups=tuple(groups)), run)[0])
+    return [by_line(active_of(own), np.ones(1), instance.line_count) for own in found]
+
+
+def binding_subsets(convex: Instance, run: Run) -> tuple[list[Bools], Floats]:
+    """The subsets that are at their capacity in the optimum, and the optimal weights."""
+    subsets = first_subsets(convex.groups, convex.line_count)
+    schedule, optimum = _generate_subsets(convex, subsets, run, TIGHT)
+    none = np.zeros(len(subsets))
+    capacities = subset_capacities(convex.link.vectors, schedule.power, subsets, none)[0]
+    tight = np.array(subsets) @ optimum.demands >= capacities * (1 - 1e-3)
+    kept = [s for s, binds in zip(subsets, tight, strict=True) if binds or (s == convex.on).all()]
+    return kept, optimum.weights
 
 
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:
-    subsets, link = first_subsets(convex.groups, convex.line_count), convex.link
-    if (step := len(link.scale) // _SKETCH_TONES) > 2 and not convex.floors.any():
+    subsets = first_subsets(convex.groups, convex.line_count)
+    step = len(convex.link.scale) // _SKETCH_TONES
+    if step > 2 and not convex.floors.any():
         sketch = convex.thinned(step)
         if not sketch.dead.any():
-            generate_subsets(sketch, subsets, run, LOOSE)
-    return generate_subsets(convex, subsets, run, tolerance)
+            _generate_subsets(sketch, subsets, run, LOOSE)
+    return _generate_subsets(convex, subsets, run, tolerance)
 
 
-def generate_subsets(
+def _generate_subsets(
     convex: Instance, subsets: list[Bools], run: Run, tolerance: float
 ) -> tuple[Schedule, Optimum]:
     """Adds to `subsets` until decoding orders exist that deliver the rates."""
@@ -75,7 +100,7 @@ def generate_subsets(
     # Guarantees are asked for with a margin, since the rows are met only to the tolerance.
     strict = replace(convex, floors=convex.floors * (1 + 10 * tolerance))
     while True:
-        optimum = maximise_objective(strict, convex.link.vectors, subsets, run, tolerance)
+        optimum = maximise_objective(strict, subsets, run, tolerance)
         schedule = best_schedule(convex, optimum.power, optimum.weights, run)
         best = schedule if best is None or schedule.value > best.value else best
         more = violated_subsets(convex, schedule, optimum.demands, subsets, 3 * tolerance)

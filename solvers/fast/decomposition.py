@@ -1,104 +1,85 @@
-"""Our decomposition for 34, 40, 48 and 61: minimise the dual, round, repair."""
+"""`fast` for 34, 40, 48 and 61: minimise the dual, round, repair."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.problems.catalogue import DirectProblem, Problem
+from ...formulations.base import Problem
+from ...formulations.results.allocation import Allocation
 from ...formulations.results.result import Result
-from ...network.support.arrays import IDLE, Floats
+from ...network.support.arrays import Floats
 from ..core.instance import Instance
-from ..core.outcome import INFEASIBLE, Part, joined, sparsest_proof
-from ..core.run import Outcome, Run
+from ..core.outcome import Outcome, Proof, side_by_side
+from ..core.run import Run
 from ..core.table import Table
+from .guarantees import disprove_guarantees
 from .powers import allocate_powers
-from .relaxation import kept_table, listable, proved, relax
-from .repair import repaired, rounded
-
-DUAL_TOLERANCE = 1e-7
+from .relaxation import DUAL_TOLERANCE, kept_table, listable, proved, relax
+from .repair import repaired
+from .rounding import rounded
 
 
 def solve_fast(problem: Problem, run: Run, start: Result | None = None) -> Outcome:
     """With `start`, its multipliers and its scenario's rate table are used again."""
-    instance, warm = Instance.of(problem), None
-    if isinstance(problem, DirectProblem):
-        groups = range(len(instance.groups))
-        return joined(instance, [solve_instance(instance.group_alone(g), run) for g in groups])
+    instance = Instance.of(problem)
+    if problem.vectoring is None:
+        groups = (instance.group_alone(g) for g in range(len(instance.groups)))
+        return side_by_side(instance, [solve_instance(group, run) for group in groups])
+    table = warm = None
+    if listable(instance):
+        table = kept_table(problem.scenario, instance, reuse=start is not None)
     if start is not None and start.certificate is not None:
-        prices = start.certificate.prices_bits_per_mw
-        warm = np.append(
-            start.certificate.weights, [] if prices is None else prices * instance.budget_mw
-        )
-    table = (
-        kept_table(problem.scenario, instance, reuse=start is not None)
-        if listable(instance)
-        else None
-    )
-    return joined(instance, [solve_instance(instance, run, table, warm)])
+        warm, prices = start.certificate.weights, start.certificate.prices_bits_per_mw
+        if prices is not None:
+            warm = np.append(warm, prices * instance.budget_mw)
+    return Outcome.of(*solve_instance(instance, run, table, warm))
 
 
 def solve_instance(
     instance: Instance, run: Run, table: Table | None = None, warm: Floats | None = None
-) -> Part:
+) -> tuple[Allocation, Proof]:
     """`table` may hold the instance's every pattern, and `warm` multipliers to start from."""
-    no_prices = np.zeros(instance.price_count)
-    idle = np.full((instance.unit_count, len(instance.groups)), IDLE)
     if not instance.on.any():
-        bound = 0.0 if instance.summed else np.inf
-        return Part(idle, np.append(np.zeros(instance.line_count), no_prices), bound, bound)
-    if instance.floors.any() and (proof := _disprove_guarantees(instance, run, table)) is not None:
-        return proof
+        bound = 0.0 if instance.summed else math.inf
+        no_weights = instance.unpriced(np.zeros(instance.line_count))
+        return instance.silence(), Proof(no_weights, bound, relaxation=bound)
+    if disproof := disprove_guarantees(instance, run, table):
+        return instance.silence(), disproof
     if instance.dead.any():
-        # A dead line proves that the least rate is zero. The others still get their due.
-        others = solve_instance(instance.without(instance.dead), run)
-        proof = np.append(instance.dead * instance.tiers, no_prices)
-        if instance.summed:
-            return replace(others, multipliers=others.multipliers + proof)
-        return replace(
-            others, multipliers=proof, bound=0.0, relaxation=0.0, ceilings=None, order=None
-        )
+        return _beside_dead_lines(instance, run)
     if warm is not None and listable(instance):
         # A re-solve first tries with no more work than the gap calls for.
-        part, closed = _decompose(instance, run, table, warm, hasty=True)
+        allocation, proof, closed = _decompose(instance, run, table, warm, hasty=True)
         if closed or run.stopped:
-            return part
-    return _decompose(instance, run, table, warm, hasty=False)[0]
+            return allocation, proof
+    allocation, proof, _ = _decompose(instance, run, table, warm, hasty=False)
+    return allocation, proof
+
+
+def _beside_dead_lines(instance: Instance, run: Run) -> tuple[Allocation, Proof]:
+    """A dead line proves that the least rate is zero. The others still get their due."""
+    allocation, proof = solve_instance(instance.without(instance.dead), run)
+    on_the_dead = instance.unpriced(instance.dead * instance.tiers)
+    if instance.summed:
+        return allocation, replace(proof, multipliers=proof.multipliers + on_the_dead)
+    return allocation, Proof(on_the_dead, bound=0.0, relaxation=0.0)
 
 
 def _decompose(
     instance: Instance, run: Run, table: Table | None, warm: Floats | None, hasty: bool
-) -> tuple[Part, bool]:
-    """The answer, and whether it comes within the gap of the dual's minimum."""
-    rough = run.gap / (30 if instance.price_count else 8)
-    pool, dual = relax(instance, run, max(rough * hasty, DUAL_TOLERANCE), table, warm)
-    active, power, enough = rounded(pool, dual), None, dual.bound * (1 - run.gap)
+) -> tuple[Allocation, Proof, bool]:
+    """Last comes whether the allocation is within the gap of the dual's minimum."""
+    tolerance = DUAL_TOLERANCE
+    if hasty:
+        tolerance = max(run.gap / (30 if instance.price_count else 8), tolerance)
+    pool, dual = relax(instance, run, tolerance, table, warm)
+    active, enough = rounded(pool, dual), dual.bound * (1 - run.gap)
     if instance.price_count:
-        active, power, value, _ = allocate_powers(instance, dual, active, run, enough, hasty)
-        closed = value >= enough
+        powered = allocate_powers(instance, dual, active, run, enough, hasty)
+        allocation = instance.allocation(powered.active, powered.power)
+        closed = powered.value >= enough
     else:
         active, closed = repaired(instance, dual, active, run, enough, hasty)
-    dual = dual if listable(instance) else proved(pool, dual, run)
-    return Part(
-        active, dual.multipliers, dual.bound, dual.relaxation, power, dual.ceilings, dual.order
-    ), closed
-
-
-def _disprove_guarantees(instance: Instance, run: Run, table: Table | None) -> Part | None:
-    """Multipliers under which the guarantees outweigh the dual function, if there are any."""
-    alone, idle = (
-        instance.guarantees_alone(),
-        np.full((instance.unit_count, len(instance.groups)), IDLE),
-    )
-    if alone.dead.any():
-        return Part(idle, np.append(alone.dead, np.zeros(instance.price_count)), INFEASIBLE)
-    if listable(alone):
-        every = Table.complete(alone) if table is None else table.restricted(alone)
-        multipliers = relax(alone, run, DUAL_TOLERANCE, every)[1].multipliers
-        proof = sparsest_proof(instance, multipliers, lambda trial: every.price(trial).hard)
-        return None if proof is None else Part(idle, proof, INFEASIBLE)
-    pool, dual = relax(alone, run, DUAL_TOLERANCE)
-    if dual.bound > instance.floors.max() or (
-        dual := proved(pool, dual, run)
-    ).bound >= instance.floors.max() * (1 - 1e-6):
-        return None
-    return Part(idle, dual.multipliers, INFEASIBLE, ceilings=dual.ceilings, order=dual.order)
+        allocation = instance.allocation(active)
+    return allocation, dual if listable(instance) else proved(pool, dual, run), closed

@@ -10,35 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import Floats, Ints
+from ...network.support.arrays import Floats
 from ..core.instance import Instance
+from ..core.outcome import Proof
 from ..core.run import Run
 from ..core.table import Priced, Table
 
 _COOLING = 0.2
 _COLDEST = 1e-11
 _MAX_NEWTON_STEPS = 40
+_MAX_TRIALS = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Dual:
-    """A point of the dual.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DualMinimum(Proof):
+    """A proof for the table's patterns, whose Lagrangian is in the units of the objective.
 
     Attributes:
-        multipliers: scaled so that the Lagrangian is in the units of the objective.
-        value: q at the multipliers, over the table's patterns.
-        bound: what that implies for the objective.
-        relaxation: the objective of the soft maximum's fractional allocation, if it is feasible.
-        ceilings, order: where patterns are too many to list, what branch and bound proved.
+        value: q at the multipliers.
+        temperature: that of the soft maximum, whose fractional allocation gives `relaxation`.
     """
 
-    multipliers: Floats
     value: float
-    bound: float
-    relaxation: float | None
     temperature: float
-    ceilings: Floats | None = None
-    order: Ints | None = None
 
 
 class _Trial(NamedTuple):
@@ -88,9 +82,81 @@ class _Space:
         return self.normalised(np.where(self.credit > 0, point / 10, point))
 
 
+@dataclass(frozen=True)
+class _Stage:
+    """The smooth function at one temperature, which is also the weight of the barrier.
+
+    `scale` is about the size of q.
+    """
+
+    table: Table
+    space: _Space
+    temperature: float
+    scale: float
+
+    def trial(self, point: Floats) -> _Trial:
+        space, barrier = self.space, self.temperature
+        priced = self.table.price(space.multipliers(point), self.temperature)
+        value = priced.soft - space.credit @ point - barrier * np.log(point).sum()
+        gradient = space.spread.T @ priced.gradient - space.credit - barrier / point
+        # Steps keep (23), so the large part along its normal would only bring rounding errors.
+        gradient -= space.normal * (gradient @ point)
+        return _Trial(point, priced, value, gradient)
+
+    def is_sharp(self, at: _Trial, tolerance: float) -> bool:
+        """Whether the soft maximum and the barrier keep q within `tolerance` of its minimum."""
+        softening = at.priced.hard - self.space.multipliers(at.point) @ at.priced.gradient
+        return bool(softening + self.temperature * len(at.point) <= tolerance * self.scale)
+
+    def newton_step(self, at: _Trial) -> Floats:
+        space, point = self.space, at.point
+        # Relative steps, since the multipliers span many decades.
+        hessian = (space.spread.T @ at.priced.hessian @ space.spread) * np.outer(point, point)
+        hessian += np.diag(self.temperature + 1e-13 * np.abs(hessian.diagonal()))
+        sides = np.stack([-at.gradient * point, space.normal * point], axis=1)
+        hessian += at.priced.hard * np.outer(sides[:, 1], sides[:, 1])
+        step, along = np.linalg.solve(hessian, sides).T
+        if space.normal.any():
+            step = step - along * (sides[:, 1] @ step) / (sides[:, 1] @ along)
+        return step * point
+
+    def line_search(self, at: _Trial, step: Floats) -> _Trial | None:
+        """None if no part of the step helps."""
+        decrement = -at.gradient @ step
+        length = min(1.0, 0.9 / max((-step / at.point).max(), 1e-9))
+        for _ in range(_MAX_TRIALS):
+            moved = self.trial(at.point + length * step)
+            rise, slope = moved.value - at.value, moved.gradient @ step
+            # Near the minimum, rounding hides the fall in value but not that in slope.
+            level = abs(rise) < 1e-13 * self.scale and slope < decrement / 2
+            if rise <= -0.01 * length * decrement or level:
+                return moved
+            # Go to where the tangents at the two ends meet: that is where the kink lies.
+            meet = (slope * length - rise) / (slope + decrement) if slope > 0 else length / 2
+            length = min(max(meet, 0.02 * length), 0.7 * length)
+        return None
+
+    def descend(self, point: Floats, heat: float, tolerance: float, run: Run) -> _Trial:
+        """Only the last stage needs the minimum itself. The others just lead the way."""
+        units = self.table.instance.unit_count
+        loose = max(0.05, units * heat * 0.1)
+        exact = 1e-9 if tolerance < 2e-5 else 0.02 * tolerance * units / heat
+        current = self.trial(point)
+        for _ in range(_MAX_NEWTON_STEPS if len(point) else 0):
+            step = self.newton_step(current)
+            near = exact if self.is_sharp(current, tolerance) else loose
+            if -current.gradient @ step <= near * self.temperature or run.stopped:
+                break
+            moved = self.line_search(current, step)
+            if moved is None:
+                break
+            current = moved
+        return current
+
+
 def minimise_dual(
     table: Table, run: Run, tolerance: float, start: Floats | None = None, heat: float = 0.1
-) -> Dual:
+) -> DualMinimum:
     """The best multipliers seen, within the relative `tolerance` of the minimum if all goes well.
 
     `heat` is the first temperature, as a share of an average unit's value. Every line must be
@@ -99,80 +165,33 @@ def minimise_dual(
     instance = table.instance
     space = _Space(instance)
     point = space.first_point(instance) if start is None else space.point_near(start)
-    units, lines = instance.unit_count, instance.line_count
-    best: Dual | None = None
-    relaxation: float | None = None
-
-    def trial(point: Floats) -> _Trial:
-        priced = table.price(space.multipliers(point), temperature)
-        value = priced.soft - space.credit @ point - barrier * np.log(point).sum()
-        gradient = space.spread.T @ priced.gradient - space.credit - barrier / point
-        # Steps keep (23), so the large part along its normal would only bring rounding errors.
-        gradient -= space.normal * (gradient @ point)
-        return _Trial(point, priced, value, gradient)
-
     scale = table.price(space.multipliers(point)).hard
+    best: DualMinimum | None = None
+    relaxation: float | None = None
     earlier: Floats | None = None
     while True:
-        temperature = max(heat * scale / units, 1e-300)
-        barrier = temperature
-        loose = max(0.05, units * heat * 0.1)
-        exact = 1e-9 if tolerance < 2e-5 else 0.02 * tolerance * units / heat
+        stage = _Stage(table, space, max(heat * scale / instance.unit_count, 1e-300), scale)
         # The minimum moves nearly in proportion to the temperature, so aim ahead.
         ahead = point if earlier is None else point + _COOLING * (point - earlier)
-        current = trial(space.normalised(np.maximum(ahead, _COOLING * point)))
-        for _ in range(_MAX_NEWTON_STEPS if len(point) else 0):
-            step = _newton_step(space, current, barrier)
-            decrement = -current.gradient @ step
-            # Only the last stage needs the minimum itself. The others just lead the way.
-            near = exact if _blur(current, barrier, space) <= tolerance * scale else loose
-            if decrement <= near * temperature or run.stopped:
-                break
-            length = min(1.0, 0.9 / max((-step / current.point).max(), 1e-9))
-            for _ in range(30):
-                moved = trial(current.point + length * step)
-                rise = moved.value - current.value
-                slope = moved.gradient @ step
-                # Near the minimum, rounding hides the fall in value but not that in slope.
-                level = abs(rise) < 1e-13 * scale and slope < decrement / 2
-                if rise <= -0.01 * length * decrement or level:
-                    break
-                # Go to where the tangents at the two ends meet: that is where the kink lies.
-                meet = (slope * length - rise) / (slope + decrement) if slope > 0 else length / 2
-                length = min(max(meet, 0.02 * length), 0.7 * length)
-            else:
-                break
-            current = moved
-        earlier, point = (None if best is None else point), current.point
-        multipliers, priced = space.multipliers(point), current.priced
-        bound = instance.bound(multipliers[:lines], priced.hard)
-        # Bits are concave in power, so scaling down to the budgets costs at most in proportion.
-        overspent = max(1.0, 1 - priced.gradient[lines:].min(initial=0.0))
-        if (reached := instance.value(priced.gradient[:lines] / overspent)) >= 0:
+        ahead = space.normalised(np.maximum(ahead, _COOLING * point))
+        found = stage.descend(ahead, heat, tolerance, run)
+        earlier = None if best is None else point
+        point, value = found.point, found.priced.hard
+        multipliers = space.multipliers(point)
+        bound = instance.bound(multipliers[: instance.line_count], value)
+        reached = _fractional_objective(instance, found.priced)
+        if reached >= 0:
             relaxation = max(reached, relaxation or 0.0)
         if best is None or bound <= best.bound * (1 + tolerance):
-            best = Dual(multipliers, priced.hard, bound, None, temperature)
-        settled = _blur(current, barrier, space) <= tolerance * scale or heat < _COLDEST
-        if settled or run.stopped or bound <= 0:
+            best = DualMinimum(multipliers, bound, value=value, temperature=stage.temperature)
+        if stage.is_sharp(found, tolerance) or heat < _COLDEST or run.stopped or bound <= 0:
             return replace(best, relaxation=relaxation)
         run.report("minimising the dual")
-        heat, scale = heat * _COOLING, min(scale, priced.hard)
+        heat, scale = heat * _COOLING, min(scale, value)
 
 
-def _blur(at: _Trial, barrier: float, space: _Space) -> float:
-    """By how much the soft maximum and the barrier may keep q above its minimum."""
-    softening = at.priced.hard - space.multipliers(at.point) @ at.priced.gradient
-    return float(softening + barrier * len(at.point))
-
-
-def _newton_step(space: _Space, at: _Trial, barrier: float) -> Floats:
-    point = at.point
-    # Relative steps, since the multipliers span many decades.
-    hessian = (space.spread.T @ at.priced.hessian @ space.spread) * np.outer(point, point)
-    hessian += np.diag(barrier + 1e-13 * np.abs(hessian.diagonal()))
-    sides = np.stack([-at.gradient * point, space.normal * point], axis=1)
-    hessian += at.priced.hard * np.outer(sides[:, 1], sides[:, 1])
-    step, along = np.linalg.solve(hessian, sides).T
-    if space.normal.any():
-        step = step - along * (sides[:, 1] @ step) / (sides[:, 1] @ along)
-    return step * point
+def _fractional_objective(instance: Instance, priced: Priced) -> float:
+    """Of the soft maximum's shares. Bits are concave in power, so fitting those to the budgets
+    costs at most in proportion."""
+    bits, unspent = np.split(priced.gradient, [instance.line_count])
+    return instance.value(bits / max(1.0, 1 - unspent.min(initial=0.0)))

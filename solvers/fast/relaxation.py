@@ -8,10 +8,13 @@ from ...network.patterns import pattern_count
 from ...network.scenario import Scenario
 from ...network.support.arrays import Floats
 from ..core.instance import Instance
+from ..core.outcome import Proof
 from ..core.run import Run
 from ..core.table import Table
-from .dual import Dual, minimise_dual
+from .dual import DualMinimum, minimise_dual
+from .pattern_search import relax_by_search
 
+DUAL_TOLERANCE = 1e-7
 # Up to this many patterns on all tones together, each is listed. Beyond it they are searched.
 MOST_LISTED = 1_500_000
 # Below this many, Newton's method simply takes the whole table.
@@ -30,18 +33,19 @@ def listable(instance: Instance) -> bool:
 
 def kept_table(scenario: Scenario, instance: Instance, reuse: bool) -> Table:
     """A table of every pattern. It is kept with the scenario, for a re-solve to use."""
-    tables = _kept.setdefault(scenario, {})
-    old = tables.get(instance.link.mode) if reuse else None
-    if (
-        old is not None
-        and (old.instance.on >= instance.on).all()
-        and np.array_equal(old.instance.edges, instance.edges)
-        and (old.instance.link.bit_cap, old.instance.link.whole_bits)
-        == (instance.link.bit_cap, instance.link.whole_bits)
-    ):
-        return old.restricted(instance)
-    table = tables[instance.link.mode] = Table.complete(instance)
-    return table
+    tables, mode = _kept.setdefault(scenario, {}), instance.link.mode
+    if reuse and mode in tables and _covers(tables[mode].instance, instance):
+        return tables[mode].restricted(instance)
+    tables[mode] = Table.complete(instance)
+    return tables[mode]
+
+
+def _covers(old: Instance, new: Instance) -> bool:
+    same_loading = (old.link.bit_cap, old.link.whole_bits) == (
+        new.link.bit_cap,
+        new.link.whole_bits,
+    )
+    return same_loading and np.array_equal(old.edges, new.edges) and bool((old.on >= new.on).all())
 
 
 def relax(
@@ -50,15 +54,13 @@ def relax(
     tolerance: float,
     table: Table | None = None,
     warm: Floats | None = None,
-) -> tuple[Table, Dual]:
+) -> tuple[Table, DualMinimum]:
     """The dual's minimum, and the patterns that matter there.
 
     Where patterns cannot be listed, the bound holds only for those, until it is `proved`.
     """
     run.report("pricing the patterns")
     if table is None and not listable(instance):
-        from .pattern_search import relax_by_search
-
         return relax_by_search(instance, run, tolerance)
     table = Table.complete(instance) if table is None else table
     banded = instance.unit_count < instance.edges[-1]
@@ -73,19 +75,22 @@ def relax(
     coarse_tolerance, heat = _ROUGH_SCHEDULE if rough else _EXACT_SCHEDULE
     multipliers = minimise_dual(coarse, run, coarse_tolerance).multipliers.copy()
     multipliers[instance.line_count :] *= step
-    if warm is not None and (warm[: instance.line_count][instance.on] > 0).all():
-        lines = instance.line_count
-        warm = warm * np.append(instance.on, np.ones(instance.price_count))
-        starts = (
-            multipliers,
-            warm / (warm[:lines] @ instance.tiers) if not instance.summed else multipliers,
-        )
-        multipliers = min(starts, key=lambda z: instance.bound(z[:lines], table.price(z).hard))
-
+    if warm is not None:
+        multipliers = _better_start(table, multipliers, warm)
     return table, minimise_dual(table, run, tolerance, multipliers, heat)
 
 
-def proved(pool: Table, dual: Dual, run: Run) -> Dual:
-    from .pattern_search import with_ceilings
+def _better_start(table: Table, sampled: Floats, warm: Floats) -> Floats:
+    """Of the multipliers from a sample of the tones and those of an earlier solve."""
+    instance, lines = table.instance, table.instance.line_count
+    if instance.summed or not (warm[:lines][instance.on] > 0).all():
+        return sampled
+    warm = warm * np.append(instance.on, np.ones(instance.price_count))
+    warm = warm / (warm[:lines] @ instance.tiers)
+    return min(sampled, warm, key=lambda z: instance.bound(z[:lines], table.price(z).hard))
+
+
+def proved(pool: Table, dual: Proof, run: Run) -> Proof:
+    from .ceilings import with_ceilings  # only large binders wait for its kernel to compile
 
     return with_ceilings(pool, dual, run)

@@ -1,199 +1,222 @@
-"""Compiled rounding and local search.
+"""Compiled local search. A move gives one unit to one line."""
 
-A move gives one unit to one line. For each move the search keeps `bits[unit, line, slot]` and the
-Lagrangian `worth[unit, line]` of the pattern that would result. Line index N stands for the
-unit's present pattern.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.jit import (
-    C3,
-    F1,
-    F2,
-    F3,
-    I1,
-    I2,
-    I3,
-    OutF1,
-    OutF2,
-    OutF3,
-    OutI1,
-    OutI2,
-    kernel,
-)
-from ...network.vectoring.gains import ZF_PRECODER, loaded_bits, pattern_gains
-from ..core.pricing_kernel import water_fill
+from ...network.support.arrays import F1, I1, I2, IDLE, Floats, Ints, OutF2, OutF3, OutI2
+from ...network.support.jit import kernel, step
+from ...network.vectoring.gains import Pattern, find_gains, new_pattern, squared
+from ..core.lagrangian import Lagrangian, bits_and_payment, line_cost
+
+# A line that keeps less than this share of its best case is drowned by the other groups.
+_DROWNED = 0.01
 
 
-@kernel
-def diffuse(patterns: I3, bits: F3, shares: F2, line_count: int, choice: OutI1) -> None:
-    """Rounds each unit's shares to one pattern, and carries the error over to the next unit."""
-    owed = np.zeros(line_count + 1)
-    _, count, slots = patterns.shape
-    for u in range(len(shares)):
-        for p in range(count):
-            for i in range(slots):
-                owed[patterns[u, p, i]] += shares[u, p] * bits[u, p, i]
-        least = np.inf
-        for p in range(count):
-            error = 0.0
-            for i in range(slots):
-                error += bits[u, p, i] * (bits[u, p, i] - 2 * owed[patterns[u, p, i]])
-            if shares[u, p] > 0 and error < least:
-                least, choice[u] = error, p
-        for i in range(slots):
-            owed[patterns[u, choice[u], i]] -= bits[u, choice[u], i]
+class Survey(NamedTuple):
+    """An allocation, and where each move would lead. The line N stands for no move.
 
-
-@kernel
-def survey_moves(
-    mode: int,
-    vectors: C3,
-    scale: F2,
-    cap: float,
-    whole: bool,
-    edges: I1,
-    share: F1,
-    z: F1,
-    slot_of: I1,
-    active: I2,
-    first: int,
-    last: int,
-    bits: OutF3,
-    worth: OutF2,
-    alone: OutI2,
-) -> None:
-    """Fills `bits` and `worth` for the units `first` to `last`.
-
-    A line that the other groups would drown may take the unit alone, which `alone` marks.
+    Attributes:
+        active: [units, slots], the present patterns.
+        bits: [units, N + 1, slots], of the pattern that would result.
+        worth: [units, N + 1], that pattern's Lagrangian.
+        alone: [units, N + 1], 1 where the line would also silence the other groups.
     """
-    lines, slots, size = len(slot_of), active.shape[1], vectors.shape[2]
-    pattern, gain, found = np.empty(slots, np.int64), np.empty(slots), np.empty(slots)
-    charge, work = np.empty((slots, size)), np.empty((2, size, size), np.complex128)
-    for u in range(first, last):
-        for n in range(lines + 1):
-            worth[u, n] = -np.inf
-            for solo in range(2 if n == lines or slot_of[n] >= 0 else 0):
-                for i in range(slots):
-                    moved = n < lines and i == slot_of[n]
-                    pattern[i], found[i] = n if moved else -1 if solo else active[u, i], 0.0
-                total = kept = best_case = 0.0
-                for k in range(edges[u], edges[u + 1]):
-                    pattern_gains(mode, vectors, scale, k, pattern, gain, charge, work)
-                    for i in range(slots):
-                        if len(share):
-                            cost = z[lines + i] if mode < ZF_PRECODER else 0.0
-                            for g in range(size if mode >= ZF_PRECODER else 0):
-                                cost += z[lines + g] * charge[i, g]
-                            loaded, power = water_fill(z[pattern[i]], cost * share[k], gain[i], cap)
-                            total -= cost * share[k] * power
-                        else:
-                            loaded = loaded_bits(gain[i], cap, whole)
-                        found[i] += loaded
-                        total += z[pattern[i]] * loaded
-                    for d in range(size if n < lines else 0):
-                        best_case += scale[k, n] * (
-                            vectors[k, n, d].real ** 2 + vectors[k, n, d].imag ** 2
-                        )
-                    kept += gain[slot_of[n]] if n < lines else 0.0
-                if total > worth[u, n]:
-                    worth[u, n], alone[u, n] = total, solo
-                    for i in range(slots):
-                        bits[u, n, i] = found[i]
-                if kept >= 0.01 * best_case:
-                    break
+
+    active: OutI2
+    bits: OutF3
+    worth: OutF2
+    alone: OutI2
 
 
-@kernel
-def search(
-    mode: int,
-    vectors: C3,
-    scale: F2,
-    cap: float,
-    whole: bool,
-    edges: I1,
-    share: F1,
-    z: F1,
-    slot_of: I1,
-    active: OutI2,
-    bits: OutF3,
-    worth: OutF2,
-    alone: OutI2,
-    candidates: I2,
-    tiers: F1,
-    floors: F1,
-    bound: float,
-    steps: int,
-    seed: int,
-    ambition: float,
-    stiffness: float,
-    record: OutF1,
-    best_active: OutI2,
-) -> None:
-    """Tabu search. The line furthest below a target takes the unit that hurts least.
+class Goal(NamedTuple):
+    """Each line needs its floor, and its tier times an objective that cannot exceed `bound`."""
 
-    The hurt is the loss in the Lagrangian, plus the squared shortfalls from the target. The target
-    lies the share `ambition` of the way from the best value so far, `record[0]`, to `bound`.
+    tiers: F1
+    floors: F1
+    bound: float
+
+
+class Round(NamedTuple):
+    """One run of the search.
+
+    Attributes:
+        candidates: [N, any], the units that each line may take, padded with −1.
+        ambition: how far the target lies on the way from the best value so far to the bound.
+        stiffness: how much shortfalls from the target count against the Lagrangian.
     """
-    lines, (units, slots) = len(slot_of), active.shape
-    totals, short = np.zeros(lines + 1), np.zeros(lines + 1)
-    free_at = np.zeros(units, np.int64)
-    for u in range(units):
+
+    candidates: I2
+    steps: int
+    seed: int
+    ambition: float
+    stiffness: float
+
+
+@step
+def _survey_unit(at: Lagrangian, survey: Survey, unit: int, pattern: Pattern, bits: Floats) -> None:
+    """`pattern` and `bits` are scratch space."""
+    no_move = len(at.slot_of_line)
+    for line in range(no_move + 1):
+        survey.worth[unit, line] = -np.inf
+        slot = at.slot_of_line[line] if line < no_move else -1
+        if line < no_move and slot < 0:
+            continue  # the line is off
+        for alone in range(2):
+            for i in range(len(bits)):
+                pattern.lines[i] = IDLE if alone else survey.active[unit, i]
+            if slot >= 0:
+                pattern.lines[slot] = line
+            worth, drowned = _rate_pattern(at, unit, slot, pattern, bits)
+            if worth > survey.worth[unit, line]:
+                survey.worth[unit, line], survey.alone[unit, line] = worth, alone
+                for i in range(len(bits)):
+                    survey.bits[unit, line, i] = bits[i]
+            if not drowned:
+                break
+
+
+@step
+def _rate_pattern(
+    at: Lagrangian, unit: int, slot: int, pattern: Pattern, bits: Floats
+) -> tuple[float, bool]:
+    """Fills `bits`. Returns the Lagrangian, and whether the others drown the line in `slot`."""
+    link, lines, gain = at.link, pattern.lines, pattern.gain
+    worth = kept = best_case = 0.0
+    for i in range(len(bits)):
+        bits[i] = 0.0
+    for tone in range(at.edges[unit], at.edges[unit + 1]):
+        find_gains(link, tone, pattern)
+        for i in range(len(bits)):
+            cost = line_cost(at, tone, i, pattern.charge[i])
+            loaded, payment = bits_and_payment(at, lines[i], cost, gain[i])
+            bits[i] += loaded
+            worth -= payment
+            worth += float(at.weights[lines[i]]) * loaded
+        if slot >= 0:
+            kept += gain[slot]
+            line = lines[slot]
+            for d in range(link.vectors.shape[2]):
+                best_case += link.scale[tone, line] * squared(link.vectors[tone, line, d])
+    return worth, kept < _DROWNED * best_case
+
+
+@step
+def _add_up_bits(survey: Survey, totals: Floats) -> None:
+    units, slots = survey.active.shape
+    for unit in range(units):
         for i in range(slots):
-            totals[active[u, i]] += bits[u, lines, i]
-    for step in range(steps + 1):
-        value, missing = np.inf, 0.0
-        for n in range(lines):
-            if slot_of[n] >= 0:
-                value = min(value, totals[n] / tiers[n])
-                missing = max(missing, floors[n] * (1 - 1e-11) - totals[n])
-        value = -missing if missing > 0 else min(value, bound)
-        if value > record[0] + 1e-12 * bound:
-            record[0] = value
-            for u in range(units):
-                for i in range(slots):
-                    best_active[u, i] = active[u, i]
-        room = bound - max(record[0], 0.0)
-        target = bound - (1 - ambition) * room if record[0] >= 0 else 0.0
-        taker = -1
-        for n in range(lines):
-            short[n] = max(tiers[n] * target, floors[n]) - totals[n] if slot_of[n] >= 0 else 0.0
+            totals[survey.active[unit, i]] += survey.bits[unit, -1, i]
+
+
+@step
+def _copy(source: Ints, target: Ints) -> None:
+    """A slice assignment takes seconds to compile."""
+    for unit in range(source.shape[0]):
+        for i in range(source.shape[1]):
+            target[unit, i] = source[unit, i]
+
+
+@step
+def _objective(at: Lagrangian, goal: Goal, totals: Floats) -> float:
+    """Below zero by as much as a floor is missed."""
+    value, missing = np.inf, 0.0
+    for n in range(len(at.slot_of_line)):
+        if at.slot_of_line[n] >= 0:
+            value = min(value, totals[n] / goal.tiers[n])
+            missing = max(missing, goal.floors[n] * (1 - 1e-11) - totals[n])
+    return -missing if missing > 0 else min(value, goal.bound)
+
+
+@step
+def _neediest(at: Lagrangian, goal: Goal, target: float, totals: Floats, short: Floats) -> int:
+    """Fills `short` with each line's shortfall. Returns the line with the most, or −1 for none."""
+    taker = -1
+    for n in range(len(at.slot_of_line)):
+        if at.slot_of_line[n] >= 0:
+            short[n] = max(goal.tiers[n] * target, goal.floors[n]) - totals[n]
             if short[n] > 0 and (taker < 0 or short[n] > short[taker]):
                 taker = n
-        if taker < 0 or step == steps:
-            return
-        softness = (room if record[0] >= 0 else -record[0]) / stiffness
-        slot, least, chosen = slot_of[taker], np.inf, -1
-        for c in range(candidates.shape[1]):
-            u = candidates[taker, c]
-            if u < 0:
+    return taker
+
+
+@step
+def _hurt(
+    survey: Survey, unit: int, taker: int, slot: int, short: Floats, softness: float
+) -> float:
+    """The rise in the squared shortfalls, plus `softness` times the loss in the Lagrangian."""
+    active, bits, worth, _ = survey
+    held = bits[unit, -1, slot] if active[unit, slot] == taker else 0.0
+    if bits[unit, taker, slot] <= held:
+        return np.inf
+    hurt = 0.0
+    for i in range(active.shape[1]):
+        holder, gained = active[unit, i], bits[unit, taker, i]
+        if i == slot and holder != taker:
+            hurt += max(short[taker] - gained, 0.0) ** 2 - short[taker] ** 2
+            gained = 0.0
+        if holder >= 0:
+            after = short[holder] + bits[unit, -1, i] - gained
+            hurt += max(after, 0.0) ** 2 - max(short[holder], 0.0) ** 2
+    return hurt + softness * (worth[unit, -1] - worth[unit, taker])
+
+
+@step
+def _give(survey: Survey, unit: int, taker: int, slot: int, totals: Floats) -> None:
+    active, bits, _, alone = survey
+    for i in range(active.shape[1]):
+        totals[active[unit, i]] -= bits[unit, -1, i]
+        if i == slot:
+            active[unit, i] = taker
+        elif alone[unit, taker]:
+            active[unit, i] = IDLE
+        totals[active[unit, i]] += bits[unit, taker, i]
+
+
+@kernel
+def survey_units(at: Lagrangian, survey: Survey, units: I1) -> None:
+    slots = survey.active.shape[1]
+    pattern, bits = new_pattern(at.link, slots), np.empty(slots)
+    for unit in units:
+        _survey_unit(at, survey, unit, pattern, bits)
+
+
+@kernel
+def tabu_search(
+    at: Lagrangian, survey: Survey, goal: Goal, plan: Round, record: float, best: OutI2
+) -> float:
+    """The line furthest below a target takes the unit that hurts least, again and again.
+
+    Writes each allocation that beats the value `record` to `best`, and returns the new record.
+    """
+    units, slots = survey.active.shape
+    pattern, bits = new_pattern(at.link, slots), np.empty(slots)
+    # Each has a last entry, which the index of an idle slot finds.
+    totals, short = np.zeros(len(at.weights)), np.zeros(len(at.weights))
+    free_at, seed = np.zeros(units, np.int64), plan.seed
+    _add_up_bits(survey, totals)
+    for now in range(plan.steps + 1):
+        value = _objective(at, goal, totals)
+        if value > record + 1e-12 * goal.bound:
+            record = value
+            _copy(survey.active, best)
+        room = goal.bound - max(record, 0.0)
+        target = goal.bound - (1 - plan.ambition) * room if record >= 0 else 0.0
+        taker = _neediest(at, goal, target, totals, short)
+        if taker < 0 or now == plan.steps:
+            break
+        softness = (room if record >= 0 else -record) / plan.stiffness
+        least, chosen = np.inf, -1
+        for unit in plan.candidates[taker]:
+            if unit < 0:
                 break
-            held = bits[u, lines, slot] if active[u, slot] == taker else 0.0
-            if free_at[u] > step or bits[u, taker, slot] <= held:
-                continue
-            hurt = 0.0
-            for i in range(slots):
-                n, gained = active[u, i], bits[u, taker, i]
-                if i == slot and n != taker:
-                    hurt += max(short[taker] - gained, 0.0) ** 2 - short[taker] ** 2
-                    gained = 0.0
-                if n >= 0:
-                    after = short[n] + bits[u, lines, i] - gained
-                    hurt += max(after, 0.0) ** 2 - max(short[n], 0.0) ** 2
-            hurt += softness * (worth[u, lines] - worth[u, taker])
-            if hurt < least:
-                least, chosen = hurt, u
-        if chosen < 0:
-            continue
-        for i in range(slots):
-            totals[active[chosen, i]] -= bits[chosen, lines, i]
-            if i == slot or alone[chosen, taker]:
-                active[chosen, i] = taker if i == slot else -1
-            totals[active[chosen, i]] += bits[chosen, taker, i]
-        survey_moves(
-            mode, vectors, scale, cap, whole, edges, share, z, slot_of, active,
-            chosen, chosen + 1, bits, worth, alone,
-        )  # fmt: skip
-        seed = (seed * 1_103_515_245 + 12_345) % 2**31
-        free_at[chosen] = step + 2 + (seed >> 16) % min(10, 1 + units // 2)
+            if free_at[unit] <= now:
+                hurt = _hurt(survey, unit, taker, at.slot_of_line[taker], short, softness)
+                if hurt < least:
+                    least, chosen = hurt, unit
+        if chosen >= 0:
+            _give(survey, chosen, taker, at.slot_of_line[taker], totals)
+            _survey_unit(at, survey, chosen, pattern, bits)
+            seed = (seed * 1_103_515_245 + 12_345) % 2**31
+            free_at[chosen] = now + 2 + (seed >> 16) % min(10, 1 + units // 2)
+    return record

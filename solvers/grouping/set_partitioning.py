@@ -11,9 +11,11 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from ...network.support.arrays import Floats, Groups
 from ..core.run import Run
-from .groupings import LoneGroups
+from .lone_groups import LoneGroups
 
 MAX_CANDIDATES = 45_000
+MOST_SECONDS_A_STEP = 30.0
+_PROVED_INFEASIBLE = 2  # SciPy's status
 
 
 class Partition(NamedTuple):
@@ -67,12 +69,14 @@ def best_partition(sides: Sequence[LoneGroups], start: Groups, sizes: range, run
             integrality=1,
             bounds=Bounds(0, 1),
             constraints=LinearConstraint(cover[:, kept], needed, needed),  # pyright: ignore[reportArgumentType]
-            options={"time_limit": min(run.remaining_s, 30.0)},
+            options={"time_limit": min(run.remaining_s, MOST_SECONDS_A_STEP)},
         )
         if answer.x is not None:
             best, reached = tuple(candidates[i] for i in kept[answer.x > 0.5]), middle
         else:
-            word_mbps, high = float(levels[middle - 1]) if answer.status == 2 else word_mbps, middle
+            high = middle
+            if answer.status == _PROVED_INFEASIBLE:
+                word_mbps = float(levels[middle - 1])
         middle = (reached + high) // 2
     return Partition(best, bound_mbps, word_mbps)
 

@@ -4,13 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...formulations.problems.catalogue import DownstreamPower, Problem
+from ...formulations.base import Problem
+from ...formulations.problems.downstream_power import DownstreamPower
+from ...formulations.results.allocation import Allocation, active_of
 from ...network.support.arrays import IDLE, Ints
 from ...network.support.errors import InputError
+from ..core.instance import Instance
+from ..core.outcome import Proof
 from ..core.run import Run
 
 if TYPE_CHECKING:
-    from ..core.outcome import Part
     from ..core.table import Table
 
 # What HiGHS can take in well under a minute: power variables beyond those of one pattern a tone.
@@ -23,7 +26,6 @@ def shortlist(problem: Problem) -> Ints:
 
     A choice in which every group is idle is only padding.
     """
-    from ..core.instance import Instance
     from ..core.table import Table
     from ..fast.decomposition import solve_instance
 
@@ -31,26 +33,26 @@ def shortlist(problem: Problem) -> Ints:
         raise InputError("problem: only the model of 48 takes a shortlist. Pass a DownstreamPower.")
     instance = Instance.of(problem)
     table = Table.complete(instance)
-    return patterns_of(table, promising(table, solve_instance(instance, Run())))
+    return patterns_of(table, promising(table, *solve_instance(instance, Run())))
 
 
 def patterns_of(table: "Table", choices: Ints) -> Ints:
     return np.where(choices[..., None] < 0, IDLE, table.patterns[0, choices])
 
 
-def promising(table: "Table", fast: "Part") -> Ints:
+def promising(table: "Table", allocation: Allocation, proof: Proof) -> Ints:
     """[units, any] indices into the table, padded with −1.
 
-    Each unit keeps the pattern of `fast`. Each line also gets the patterns in which it would
+    Each unit keeps the pattern of `allocation`. Each line also gets the patterns in which it would
     take over a unit most cheaply. By value alone, all would go to groups that hardly matter.
     """
     patterns, instance = table.patterns[0], table.instance
     tones, units = int(instance.edges[-1]), instance.unit_count
     if tones * (patterns != IDLE).sum() <= _ALL_SLOTS:
         return np.tile(np.arange(len(patterns)), (units, 1))
-    values = table.price(np.maximum(fast.multipliers, 1e-30), values=True).values
+    values = table.price(np.maximum(proof.multipliers, 1e-30), values=True).values
     costs = values.max(axis=1, keepdims=True) - values
-    differs = patterns != fast.active[:, None]
+    differs = patterns != active_of(allocation)[instance.edges[:-1], None]
     kept = ~differs.any(axis=2)
     each = max(2, _SPARE_SLOTS * units // (tones * len(instance.groups) * instance.on.sum()))
     for line in np.flatnonzero(instance.on):

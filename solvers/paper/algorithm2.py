@@ -1,65 +1,55 @@
 """Algorithm 2: distributed spectrum balancing for (18), with the GDFE or linear MMSE."""
 
-from typing import Any
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from ...formulations.problems.catalogue import UpstreamPower
+from ...formulations.base import Problem
+from ...formulations.problems.upstream_power import has_loose_bound
 from ...network.support.arrays import Floats, Ints
-from ...network.vectoring.gains import GDFE, LN2
-from ..core.gdfe_outcome import convex_version, gdfe_outcome
+from ...network.vectoring.link import GDFE, LN2
 from ..core.instance import Instance
 from ..core.multiple_access import decoded_bits, gains_and_harm
-from ..core.run import Outcome, Run
-from ..core.time_sharing import Schedule, best_schedule
-from ..fast.convex_gdfe import LOOSE, solve_convex
-from .weights import Best, Weights
+from ..core.outcome import History
+from ..core.run import Run
+from .best_so_far import Best
+from .weights import StepOptions, Weights
 
+ITERATIONS = 100
 _BISECTIONS = 40
 _WARM_SWEEPS, _COLD_SWEEPS = 4, 8
 
 
-def iterate(
-    problem: UpstreamPower, instance: Instance, run: Run, iterations: int = 100, **step: Any
-) -> tuple[Best, Floats, Weights]:
-    """The best powers with their weights, the recent mean of the powers, and the last weights."""
+class Iterates(NamedTuple):
+    """Powers are [K, N] in masks. The mean is that of the recent iterations."""
+
+    best_power: Floats
+    best_weights: Floats
+    mean_power: Floats
+    last_weights: Floats
+    history: History
+
+
+def algorithm2(
+    problem: Problem, run: Run, iterations: int = ITERATIONS, **step: Unpack[StepOptions]
+) -> Iterates:
+    instance = Instance.of(problem)
     # Rates jump whenever two weights swap places in the decoding order, so the steps must die out.
     weights = Weights(instance.on, decay=0.25, **step)
     power, mean = even_powers(instance), even_powers(instance)
-    best = Best(run, instance.mbps_per_bit, iterations)
+    best: Best[tuple[Floats, Floats]] = Best(run, instance.mbps_per_bit, iterations)
     while True:
-        if problem.convex:
-            power = balance_spectra(instance, power, weights.values, _WARM_SWEEPS)
-        else:  # from the last powers, a line that has lost a tone would never win it back
+        if has_loose_bound(problem):
+            # From the last powers, a line that has lost a tone would never win it back.
             power = balance_spectra(instance, even_powers(instance), weights.values, _COLD_SWEEPS)
+        else:
+            power = balance_spectra(instance, power, weights.values, _WARM_SWEEPS)
         bits = decoded_bits(instance.link, power, decoding_order(instance, weights.values)).sum(0)
         best.offer(instance.value(bits), (power, weights.values))
         mean += (power - mean) * 4 / (len(best.history) + 3)
         if weights.balanced(bits) or best.done:
-            return best, mean, weights
+            return Iterates(*best.found, mean, weights.values, best.history)
         weights.update(bits)
-
-
-def algorithm2(problem: UpstreamPower, run: Run, iterations: int = 100, **step: Any) -> Outcome:
-    instance = Instance.of(problem)
-    best, mean, weights = iterate(problem, instance, run, iterations, **step)
-    # The optimal weights nearly tie, so no one iterate is balanced. Their recent mean is, once
-    # decoding orders share the time.
-    proof, convex = weights.values, convex_version(instance)
-    if problem.convex:
-        alive = instance.without(~convex.on)
-        found = [
-            best_schedule(alive, s, proof, run)
-            for s in (best.allocation[0], mean)
-            if alive.on.any()
-        ]
-    else:
-        found = [Schedule(s, None, None, 0.0) for s in (best.allocation[0], mean)]
-        if convex.on.any():  # the weights of a local optimum prove little
-            proof = solve_convex(convex, run, LOOSE)[1].weights
-    outcome = gdfe_outcome(problem, instance, found, proof, run)
-    outcome.history = best.history
-    return outcome
 
 
 def even_powers(instance: Instance) -> Floats:
@@ -79,20 +69,24 @@ def balance_spectra(instance: Instance, power: Floats, weights: Floats, sweeps: 
         gain, harm = gains_and_harm(
             instance.link, power, weights, decoding_order(instance, weights)
         )
-        floor = 1 / np.maximum(gain, 1e-200)
-
-        def powers_at(prices: Floats, harm: Floats = harm, floor: Floats = floor) -> Floats:
-            """(32)."""
-            return np.clip(weights / (LN2 * (prices @ member + harm + 1e-200)) - floor, 0, 1)
-
-        # At `high` the group is within the mask. The prices span decades, so halve their log.
-        high = np.ones((len(power), 1)) * (member @ weights) / LN2
-        low = 1e-30 * high
-        for _ in range(_BISECTIONS):
-            middle = np.sqrt(low * high)
-            over = powers_at(middle) @ member.T > 1
-            low, high = np.where(over, middle, low), np.where(over, high, middle)
-        power, before = powers_at(high), power
+        before, power = power, _within_masks(member, weights, gain, harm)
         if np.abs(power - before).max() < 1e-6:
             break
     return power
+
+
+def _within_masks(member: Floats, weights: Floats, gain: Floats, harm: Floats) -> Floats:
+    """(32), at the least price for each tone and group that keeps it within the mask."""
+    floor = 1 / np.maximum(gain, 1e-200)
+
+    def powers_at(prices: Floats) -> Floats:
+        return np.clip(weights / (LN2 * (prices @ member + harm + 1e-200)) - floor, 0, 1)
+
+    # At `high` the group is within the mask. The prices span decades, so halve their log.
+    high = np.ones((len(gain), 1)) * (member @ weights) / LN2
+    low = 1e-30 * high
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(low * high)
+        over = powers_at(middle) @ member.T > 1
+        low, high = np.where(over, middle, low), np.where(over, high, middle)
+    return powers_at(high)

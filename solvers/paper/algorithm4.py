@@ -1,25 +1,30 @@
 """Algorithm 4: independent per-group FDMA on direct bits, for (40) and (61)."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
-from ...formulations.problems.catalogue import Problem
+from ...formulations.base import Problem
+from ...network.support.arrays import Ints
 from ..core.instance import Instance
-from ..core.outcome import Part, joined
-from ..core.run import Outcome, Run
-from .weights import Best, Weights
+from ..core.outcome import Outcome, side_by_side
+from ..core.run import Run
+from .best_so_far import Best
+from .weights import StepOptions, Weights
 
 
-def algorithm4(problem: Problem, run: Run, iterations: int = 1000, **step: Any) -> Outcome:
+def algorithm4(
+    problem: Problem, run: Run, iterations: int = 1000, **step: Unpack[StepOptions]
+) -> Outcome:
     instance = Instance.of(problem)
     direct_bits = instance.link.best_case_bits()
     tones = np.arange(len(direct_bits))
-    parts, history = [], []
+    answers, history = [], []
     for g, group in enumerate(map(np.array, instance.groups)):
         alone = instance.group_alone(g)
         weights = Weights(alone.on, **step)
-        best = Best(run, instance.mbps_per_bit, iterations)
+        best: Best[Ints] = Best(run, instance.mbps_per_bit, iterations)
         while True:
             holder = group[(weights.values[group] * direct_bits[:, group]).argmax(axis=1)]  # (44)
             bits = alone.line_totals(holder, direct_bits[tones, holder])
@@ -28,8 +33,6 @@ def algorithm4(problem: Problem, run: Run, iterations: int = 1000, **step: Any) 
             if weights.balanced(bits) or best.done:
                 break
             weights.update(bits)
-        parts.append(Part(best.allocation[:, None], best.multipliers, best.bound))
+        answers.append((alone.allocation(best.found[:, None]), best.proof))
         history += best.history
-    outcome = joined(instance, parts)
-    outcome.history = history
-    return outcome
+    return replace(side_by_side(instance, answers), history=history)

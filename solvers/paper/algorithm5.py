@@ -1,25 +1,29 @@
 """Algorithm 5: patterns and powers for (48), with (a) THP or (b) the linear ZF precoder."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from ...formulations.problems.catalogue import Problem
-from ...network.vectoring.gains import LN2
+from ...formulations.base import Problem
+from ...network.vectoring.link import LN2
+from ..core.budgets import Powered, within_budgets
 from ..core.instance import Instance
-from ..core.outcome import Part, joined
-from ..core.run import Outcome, Run
+from ..core.outcome import Outcome
+from ..core.run import Run
 from ..core.table import Table
-from ..fast.powers import within_budgets
-from .algorithm3 import BOUND_EVERY
-from .weights import Best, Weights
+from .best_so_far import Best
+from .weights import StepOptions, Weights
 
 _PRICE_UPDATES = 8
 _BUDGET_TOLERANCE = 0.01
 
 
 def algorithm5(
-    problem: Problem, run: Run, iterations: int = 300, price_step: float = 10.0, **step: Any
+    problem: Problem,
+    run: Run,
+    iterations: int = 300,
+    price_step: float = 10.0,
+    **step: Unpack[StepOptions],
 ) -> Outcome:
     """`price_step` is the η of the printed rule, in bits per mW²."""
     instance = Instance.of(problem)
@@ -29,7 +33,7 @@ def algorithm5(
     # Prices here are per whole budget. These put the water level near the mask.
     prices = np.full(instance.price_count, instance.edges[-1] / (LN2 * instance.on.sum()))
     least_price = 1e-100 * prices[0]  # at zero, (53) asks for infinite power
-    best = Best(run, instance.mbps_per_bit, iterations)
+    best: Best[Powered] = Best(run, instance.mbps_per_bit, iterations)
     while True:
         updates = 0
         while True:  # OPTIMIZE_s
@@ -45,18 +49,14 @@ def algorithm5(
                 prices = prices * np.clip(spent, 0.25, 4)
             prices = np.maximum(prices, least_price)
         bits = search.gradient[:lines]
-        last = weights.balanced(bits) or len(best.history) + 1 == iterations
-        if last or len(best.history) % BOUND_EVERY == 0:
+        balanced = weights.balanced(bits)
+        if balanced or best.bound_is_due:
             best.offer_bound(every_pattern.price(multipliers).hard, multipliers)
         # The prices may not have converged, so the powers are scaled to the budgets.
         powered = within_budgets(grid, multipliers, search.choice)
         best.offer(powered.value, powered)
-        if last or best.done:
+        if balanced or best.done:
             break
         weights.update(bits)
-    found = best.allocation
-    outcome = joined(
-        instance, [Part(found.active, best.multipliers, best.bound, power=found.power)]
-    )
-    outcome.history = best.history
-    return outcome
+    allocation = instance.allocation(best.found.active, best.found.power)
+    return Outcome(allocation, best.proof, history=best.history)

@@ -1,15 +1,17 @@
-"""The weight update that the paper's Algorithms 2 to 5 share, and their record of progress."""
+"""The weight update that the paper's Algorithms 2 to 5 share."""
 
-import math
-from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from ...network.support.arrays import Bools, Floats
-from ..core.run import Run
 
 STEP_RULES = ("adaptive", "printed")
+
+
+class StepOptions(TypedDict, total=False):
+    step_rule: str
+    step: float
 
 
 class Weights:
@@ -53,41 +55,3 @@ class Weights:
         """The listings' stopping rule: every line with a weight is at the sustained rate."""
         least = bits[self.on].min()
         return bool(((self.values <= 1e-9) | (bits - least <= 1e-6 * least)).all())
-
-
-@dataclass
-class Best:
-    """The best allocation and the best bound that an algorithm has met, in bits per symbol."""
-
-    run: Run
-    mbps_per_bit: float
-    iterations: int
-    value: float = -math.inf
-    allocation: Any = None
-    bound: float = math.inf
-    multipliers: Any = None
-    history: list[dict[str, float | None]] = field(default_factory=list)
-
-    def offer_bound(self, bound: float, multipliers: Any) -> None:
-        if bound < self.bound:
-            self.bound, self.multipliers = bound, multipliers
-
-    def offer(self, value: float, allocation: Any, **labels: float) -> None:
-        """Ends an iteration."""
-        if value > self.value:
-            self.value, self.allocation = value, allocation
-        self.history.append(
-            {
-                **labels,
-                "iteration": len(self.history) + 1,
-                "sustained_mbps": float(value) * self.mbps_per_bit,
-                "best_mbps": float(self.value) * self.mbps_per_bit,
-                "bound_mbps": self.bound * self.mbps_per_bit if self.bound < math.inf else None,
-            }
-        )
-        self.run.report("updating the weights", len(self.history) / self.iterations)
-
-    @property
-    def done(self) -> bool:
-        closed = self.value >= self.bound * (1 - self.run.gap)
-        return closed or self.run.stopped or len(self.history) >= self.iterations

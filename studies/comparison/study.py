@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...formulations.base import Variant
+from ...formulations.base import Problem, Variant
 from ...formulations.models.subsets import MAX_CONIC_SIZE, conic_size
-from ...formulations.problems.catalogue import Problem, UpstreamPower
-from ...formulations.results.loading import library_versions
+from ...formulations.results.documents import library_versions
 from ...network.scenario import Scenario
 from ...network.support.errors import choose
 from ...solvers.core.run import Progress
-from ...solvers.solving import METHODS
+from ...solvers.methods import METHODS
 from ..rows import Algorithm, Row, certified_rows, lent_bound, solved_row, within
 from ..selection import chosen_problems, small_gdfe
 
@@ -36,9 +35,9 @@ class Comparison:
 
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
         """Writes a report with the tables and a map of the tones, and returns its page."""
-        from .report import write_comparison
+        from .page import write_comparison
 
-        return write_comparison(self, folder)
+        return write_comparison(self.scenario, self.rows, folder)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -62,7 +61,7 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
     """Unless `everything` is wanted, the slow rows stay out: 18, and a second large model."""
     cases, seen = [], set()
     for problem in problems:
-        if isinstance(problem, UpstreamPower):
+        if problem.shares_tones:
             small = small_gdfe(problem) if problem.vectoring == "gdfe" else None
             if small is not None and conic_size(small.scenario) > MAX_CONIC_SIZE:
                 # Not even one tone fits a conic solver. The row of the model says so.
@@ -105,21 +104,22 @@ def compare(
     named = (m if callable(m) else choose("method", m, METHODS) for m in methods or METHODS)
     chosen = chosen_problems(scenario, problems, vectorings, variants)
     cases = _plan(chosen, list(dict.fromkeys(named)), everything or bool(problems))
-    limits_s: dict[Any, float] = _FULL_LIMITS_S if everything else _QUICK_LIMITS_S
+    limits_s = _FULL_LIMITS_S if everything else _QUICK_LIMITS_S
     rows: list[Row] = []
     for index, (problem, case_methods, caveat) in enumerate(cases):
         solved: list[Row] = []
         try:
             for step, method in enumerate(case_methods):
                 label = f"{problem.label}, {getattr(method, '__name__', method)}"
+                done = (index + step / len(case_methods)) / len(cases)
                 row = solved_row(
                     problem,
                     method,
                     gap=gap,
-                    time_limit_s=limits_s.get(method) if time_limit_s is None else time_limit_s,
-                    progress=within(
-                        progress, label, (index + step / len(case_methods)) / len(cases)
-                    ),
+                    time_limit_s=limits_s.get(str(method))
+                    if time_limit_s is None
+                    else time_limit_s,
+                    progress=within(progress, label, done),
                     solver=solver if method == "model" else None,
                 )
                 solved.append(replace(row, caveat=caveat))

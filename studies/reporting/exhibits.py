@@ -5,11 +5,15 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ...formulations.results.loading import library_versions, plain, to_json
+from ...formulations.results.documents import library_versions, plain, to_json
+from ...network.scenario import Scenario
 from ...network.support.errors import InputError
 from ...network.support.files import check_writable, write_csv, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -30,9 +34,14 @@ class Exhibit:
     title: str
     caption: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]] = field(repr=False)
-    figure: Any = None
+    rows: Sequence[Sequence[object]] = field(repr=False)
+    figure: "Figure | None" = None
     wordy: bool = False
+
+
+def size_sentence(scenario: Scenario) -> str:
+    tones, lines, groups = scenario.shape
+    return f"{lines} lines in {groups} groups, on {tones:,} tones."
 
 
 def prepare_folder(folder: str | os.PathLike[str]) -> Path:
@@ -63,7 +72,7 @@ def write_page(
     title: str,
     lead: Sequence[str],
     exhibits: Sequence[Exhibit],
-    run: Mapping[str, Any],
+    run: Mapping[str, object],
 ) -> Path:
     """The exhibits must have been written."""
     import jinja2
@@ -84,7 +93,7 @@ def write_page(
 
 
 def _latex(table: Exhibit) -> str:
-    def row(cells: Sequence[Any]) -> str:
+    def row(cells: Sequence[object]) -> str:
         return " & ".join(str(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
 
     column = f"p{{{0.8 / len(table.header):.2f}\\linewidth}}" if table.wordy else "l"

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...network.support.errors import choose
@@ -14,6 +15,8 @@ from ...network.support.files import atomic_path
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 MARKERS = "os^Dv<>p"
+# Where a logarithmic axis shows a loss or a gap of zero.
+FLOOR_PERCENT = 1e-4
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),  # pyright: ignore[reportAttributeAccessIssue]
     "axes.grid": True,
@@ -39,17 +42,17 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(count: int, height_in: float = 3.4, **options: Any) -> tuple[Figure, list[Any]]:
+def panels(count: int, height_in: float = 3.4, sharey: bool = False) -> tuple[Figure, list[Axes]]:
     """Side by side, at the width of a journal's page."""
     figure = Figure(figsize=(7.2 if count > 1 else 5.2, height_in), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False, **options)[0])
+    return figure, list(figure.subplots(1, count, squeeze=False, sharey=sharey)[0])
 
 
 def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % 7], "linestyle": ("-", "--", ":", "-.")[index // 7 % 4]}
 
 
-def legend_below(axes: Any, columns: int = 2) -> None:
+def legend_below(axes: Axes, columns: int = 2) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1.0)
 
 

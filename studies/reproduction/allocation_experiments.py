@@ -1,21 +1,16 @@
-"""Figures 7 to 10 and Table 2: the paper's algorithms side by side."""
+"""Figures 8 to 10 and Table 2: the paper's algorithms side by side."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from ...formulations.problems.catalogue import UpstreamPower
-from ...network.physics.profiles import TONE_SPACING_HZ
 from ...network.scenario import Scenario
 from ...network.support.arrays import Floats
-from ...solvers.core.instance import Instance
-from ...solvers.core.run import Run
-from ...solvers.paper.algorithm2 import balance_spectra, even_powers, iterate
 from ..reporting.exhibits import Exhibit
-from ..reporting.plotting import COLOURS, MARKERS, legend_below, line_style, panels
-from .bench import Bench, checked, sustained_mbps
+from ..reporting.plotting import COLOURS, MARKERS, legend_below, panels
+from .bench import Bench, sustained_mbps
 
-_SWEEPS = 60
 _PAPER_SECONDS = [
     ("Algorithm 3", 34, "mmse", "paper", "617.48"),
     ("Algorithm 4", 40, None, "paper", "20.08"),
@@ -29,82 +24,12 @@ _PAPER_SECONDS = [
 ]
 
 
-def _balanced(scenario: Scenario, vectoring: str, weights: Floats) -> Floats:
-    """Algorithm 2's powers for these weights, in masks."""
-    instance = Instance.of(UpstreamPower(scenario, vectoring))
-    return balance_spectra(instance, even_powers(instance), weights, _SWEEPS)
-
-
-def figure7(bench: Bench) -> Exhibit:
-    scenario, no_gap = bench.scenario, bench.scenario._without_gap()
-    optimum, fdma = bench.solve(UpstreamPower(no_gap)), bench.result(34, "fast")
-    assert optimum.certificate and fdma.certificate
-    bench.facts["gdfe"] = checked(optimum)
-    group = max(
-        scenario.groups,
-        key=lambda g: fdma.certificate and fdma.certificate.weights[list(g)].sum() or 0.0,
-    )
-    # Tones are independent for given weights, so a sample of them will do to find those.
-    thin = scenario.thinned(max(scenario.shape[0] // 125, 1))
-    linear = UpstreamPower(thin, "mmse")
-    powers = {
-        "gdfe": _balanced(no_gap, "gdfe", optimum.certificate.weights),
-        "mmse": _balanced(
-            scenario, "mmse", iterate(linear, Instance.of(linear), Run())[0].allocation[1]
-        ),
-    }
-    mhz, mask_db = scenario.frequencies_hz / 1e6, 10 * np.log10(scenario.mask_mw / TONE_SPACING_HZ)
-    figure, axes = panels(2, sharey=True)
-    for panel, power, title in zip(
-        axes, powers.values(), ("(a) GDFE, gap 0 dB", "(b) Linear MMSE"), strict=True
-    ):
-        for index, n in enumerate(group):
-            psd = mask_db + 10 * np.log10(np.where(power[:, n] > 1e-9, power[:, n], np.nan))
-            panel.plot(
-                mhz, psd, label=f"line {scenario.lines[n]}", linewidth=2.2, **line_style(index)
-            )
-        panel.plot(mhz, mask_db, "k:", linewidth=0.9, label="mask")
-        panel.set(title=title, xlabel="Frequency (MHz)")
-        legend_below(panel, 3)
-    axes[0].set_ylabel("Transmit PSD (dBm/Hz)")
-
-    random = bench.random(7)  # the paper's claim is about random weights
-    at_mask, single = [], []
-    for _ in range(5 if bench.quick else 20):
-        bench.progress("linear MMSE at random weights", None)
-        power = _balanced(thin, "mmse", random.dirichlet(np.ones(len(scenario.lines))))
-        for own in (power[:, list(g)] for g in scenario.groups):
-            single.append(own.max(axis=1) >= 0.99 * own.sum(axis=1))
-            at_mask.append(single[-1] & (own.max(axis=1) >= 0.99))
-    bench.facts["mmse fdma"] = (float(np.mean(single)), float(np.mean(at_mask)))
-    caption = (
-        "Algorithm 2's powers in the group that limits the rate, at the optimal weights of problem "
-        "18 in (a), and at its own best weights in (b). A line without power is not drawn."
-    )
-    header = [
-        "frequency_hz",
-        *(f"{kind}_power_mw_{scenario.lines[n]}" for kind in powers for n in group),
-    ]
-    columns = [
-        scenario.frequencies_hz,
-        *(p[:, n] * scenario.mask_mw for p in powers.values() for n in group),
-    ]
-    return Exhibit(
-        "fig7",
-        "Fig. 7: powers in one group",
-        caption,
-        header,
-        np.column_stack(columns).tolist(),
-        figure,
-    )
-
-
-def _plot_rates(panel: Any, scenario: Scenario, series: dict[str, Any]) -> None:
+def _plot_rates(panel: Axes, scenario: Scenario, series: Mapping[str, Floats | None]) -> None:
     places = np.arange(len(scenario.lines))
     for index, (name, rates) in enumerate(series.items()):
         panel.plot(
             places,
-            rates,
+            np.asarray(rates),
             marker=MARKERS[index],
             label=name,
             linewidth=0.8,
@@ -113,7 +38,7 @@ def _plot_rates(panel: Any, scenario: Scenario, series: dict[str, Any]) -> None:
             color=COLOURS[index],
         )
     crowded = len(places) > 16 or max(map(len, scenario.lines)) > 3
-    panel.set_xticks(places, [name[:14] for name in scenario.lines], rotation=90 * crowded)
+    panel.set_xticks(places, [name[:14] for name in scenario.lines], rotation=90 if crowded else 0)
     panel.set(xlabel="Line", ylabel="Rate (Mbit/s)")
 
 
@@ -123,7 +48,7 @@ def figure8(bench: Bench) -> Exhibit:
     figure, (panel,) = panels(1, 3.0)
     _plot_rates(panel, scenario, series)
     legend_below(panel)
-    rows = list(zip(scenario.lines, *series.values(), strict=True))  # pyright: ignore[reportArgumentType, reportCallIssue]
+    rows = list(zip(scenario.lines, *map(np.asarray, series.values()), strict=True))
     caption = "Each line's upstream rate under Algorithm 3, with either linear postcoder."
     return Exhibit(
         "fig8", "Fig. 8: MMSE beside ZF", caption, ["line", "mmse_mbps", "zf_mbps"], rows, figure
@@ -146,9 +71,10 @@ def figure9(bench: Bench) -> Exhibit:
         "Algorithm 5 (b)": report(48, "paper", "zf").rates_mbps,
     }
     figure, axes = panels(2, 3.9)
-    rows: list[list[Any]] = []
+    rows = []
     for panel, series, number in zip(axes, (upstream, downstream), (34, 48), strict=True):
         direction, bound = bench.problem(number).direction, report(number, "fast").bound_mbps
+        assert bound is not None
         _plot_rates(panel, scenario, series)
         panel.axhline(bound, color="k", linestyle="--", linewidth=1, label="certified bound")
         panel.set_title(direction.capitalize())
@@ -158,7 +84,7 @@ def figure9(bench: Bench) -> Exhibit:
             rows += [
                 [direction, name, *pair]
                 for pair in zip(scenario.lines, np.asarray(rates), strict=True)
-            ]  # pyright: ignore[reportArgumentType, reportCallIssue]
+            ]
     caption = (
         "All rates have crosstalk and vectoring. The bound is on the lowest rate, so single lines "
         "may lie above it. Downstream it is that of THP, and does not cover Algorithm 5 (b), which "
@@ -176,7 +102,7 @@ def figure10(bench: Bench) -> Exhibit:
         if max(map(len, scenario.groups)) <= n <= scenario.shape[0]
     ]
     figure, axes = panels(2)
-    rows: list[list[Any]] = []
+    rows = []
     for panel, number in zip(axes, (34, 48), strict=True):
         problem, on_tones = bench.problem(number), sustained_mbps(bench.result(number, "heuristic"))
         panel.axhline(on_tones, color="k", linestyle="--", linewidth=1, label="tones")
@@ -190,8 +116,8 @@ def figure10(bench: Bench) -> Exhibit:
             rows += [
                 [problem.direction, rule, n, rate] for n, rate in zip(counts, rates, strict=True)
             ]
-            if number == 34 and on_tones > 0:
-                bench.facts[f"bands {rule}"] = {
+            if problem.direction == "upstream" and on_tones > 0:
+                bench.facts.band_losses[rule] = {
                     n: 1 - rate / on_tones for n, rate in zip(counts, rates, strict=True)
                 }
         panel.set(
@@ -216,9 +142,8 @@ def table2(bench: Bench) -> Exhibit:
             [name, result.problem.direction, result.problem.label, paper, f"{result.seconds:.3f}"]
         )
     caption = (
-        "The paper timed MATLAB on an Apple M2 Pro. Ours are compiled kernels on this "
-        "machine, with "
-        "the default step and iteration limit, so only the order compares."
+        "The paper timed MATLAB on an Apple M2 Pro. Ours are compiled kernels on this machine, "
+        "with the default step and iteration limit, so only the order compares."
     )
     header = ["Algorithm", "Direction", "Problem", "Paper (s)", "Ours (s)"]
     return Exhibit("table2", "Table 2: run times", caption, header, rows)

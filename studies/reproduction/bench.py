@@ -1,30 +1,66 @@
 """What the experiments of a reproduction share."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.problems.catalogue import Problem, make_problem
+from ...formulations.base import Problem
+from ...formulations.problems.catalogue import make_problem
 from ...formulations.results.result import Result
-from ...network.scenario import Scenario
+from ...network.scenario import Direction, Scenario
+from ...network.support.arrays import Floats
 from ...solvers.core.run import Progress
 from ...solvers.solving import solve
 from ...validation.certification import certify
-from ...validation.report import Report
+from ...validation.report import Interval, Report
+from ..grouping import Grouping
+
+# Tones are independent for given weights, so about this many will do to find those.
+_SAMPLE_TONES = 125
+
+
+class GroupingFacts(NamedTuple):
+    """Algorithm 6's rates, and the best grouping for the problem `searched`."""
+
+    algorithm1_mbps: float
+    random_mbps: Floats
+    best: Grouping
+    searched: int
+
+
+@dataclass
+class Facts:
+    """What the experiments find, and the claims are judged by.
+
+    Attributes:
+        grouping_loss_db: by the size of a group.
+        mmse_fdma_shares: of tones that are FDMA, and of those that are also at the mask.
+        band_losses: upstream, by the rule and then the number of bands.
+        duality_gaps_percent: of each problem, on all tones.
+    """
+
+    groupings: dict[Direction, GroupingFacts] = field(default_factory=dict)
+    grouping_loss_db: dict[int, float] = field(default_factory=dict)
+    gdfe: Report = Report(())
+    mmse_fdma_shares: tuple[float, float] = (math.nan, math.nan)
+    band_losses: dict[str, dict[int, float]] = field(default_factory=dict)
+    duality_gaps_percent: list[Interval] = field(default_factory=list)
 
 
 @dataclass
 class Bench:
-    """`facts` collects the figures that the claims are judged by."""
-
     scenario: Scenario
     seed: int
     quick: bool
     progress: Progress
-    facts: dict[str, Any] = field(default_factory=dict)
-    _problems: dict[Any, Problem] = field(default_factory=dict)
-    _results: dict[Any, Result] = field(default_factory=dict)
+    facts: Facts = field(default_factory=Facts)
+    _problems: dict[str, Problem] = field(default_factory=dict)
+    _results: dict[tuple[str, str], Result] = field(default_factory=dict)
+
+    def on_a_sample_of_tones(self) -> Scenario:
+        return self.scenario.thinned(max(self.scenario.shape[0] // _SAMPLE_TONES, 1))
 
     def random(self, stream: int) -> np.random.RandomState:
         return np.random.RandomState([self.seed, stream])

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from ...formulations.problems.catalogue import make_problem
+from ...formulations.results.result import Result
+from ...network.scenario import without_gap
+from ...network.support.arrays import Floats
+from ...validation.report import Interval
 from ..reporting.exhibits import Exhibit
-from ..reporting.plotting import COLOURS, MARKERS, legend_below, panels
+from ..reporting.plotting import COLOURS, FLOOR_PERCENT, MARKERS, legend_below, panels
 from .bench import Bench, checked
 
 # Up to here HiGHS proves the optimum on direct bits within a fixed number of nodes.
 _EXACT_TONES, _NODES = 40, 3000
-_FLOOR_PERCENT = 1e-4
 
 
 def duality_gaps(bench: Bench) -> Exhibit:
@@ -19,7 +22,7 @@ def duality_gaps(bench: Bench) -> Exhibit:
     fewest = 2 * max(map(len, scenario.groups))
     steps = [2**e for e in range(12, -1, -1) if e == 0 or scenario.shape[0] / 2**e > fewest - 1]
     figure, (panel,) = panels(1, 3.8)
-    rows: list[list[Any]] = []
+    rows = []
     for index, number in enumerate((34, 40, 48, 61)):
         points = []
         for step in steps:
@@ -36,10 +39,10 @@ def duality_gaps(bench: Bench) -> Exhibit:
                 )
         rows += [[number, *point] for point in points]
         tones, low, high = np.reshape(points, (-1, 3)).T
-        style = {"color": COLOURS[index], "marker": MARKERS[index]}
+        style: dict[str, Any] = {"color": COLOURS[index], "marker": MARKERS[index]}
         panel.plot(
             tones,
-            np.maximum(high, _FLOOR_PERCENT),
+            np.maximum(high, FLOOR_PERCENT),
             label=f"{number}, at most",
             fillstyle="none",
             markersize=7,
@@ -59,7 +62,9 @@ def duality_gaps(bench: Bench) -> Exhibit:
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
     legend_below(panel, 3)
-    bench.facts["duality gap"] = [row for row in rows if row[1] == scenario.shape[0]]
+    bench.facts.duality_gaps_percent = [
+        Interval(low, high) for _, tones, low, high in rows if tones == scenario.shape[0]
+    ]
     caption = (
         "The same binder on fewer tones. The upper end is certified. The lower end is drawn where "
         "HiGHS bounds the optimum, and is that solver's word."
@@ -71,29 +76,19 @@ def duality_gaps(bench: Bench) -> Exhibit:
 
 
 def convergence(bench: Bench) -> Exhibit:
-    convex = make_problem(
-        bench.scenario.thinned(max(bench.scenario.shape[0] // 125, 1))._without_gap(), 18
-    )
+    convex = make_problem(without_gap(bench.on_a_sample_of_tones()), 18)
     problems = {2: convex, 3: bench.problem(34), 4: bench.problem(40), 5: bench.problem(48)}
     figure, axes = panels(2, sharey=True)
-    rows: list[list[Any]] = []
+    rows = []
     for index, (algorithm, problem) in enumerate(problems.items()):
         bound_mbps = checked(bench.solve(problem)).bound_mbps or np.inf
         for panel, rule in zip(axes, ("adaptive", "printed"), strict=True):
-            history = bench.solve(
-                problem, "paper", step_rule=rule, gap=0, iterations=100 if algorithm == 2 else 300
-            ).history
-            # Algorithm 4 runs group by group, and the sustained rate is that of the weakest.
-            groups = [
-                [e["best_mbps"] or 0.0 for e in history if e.get("group") == g]
-                for g in {e.get("group") for e in history}
-            ]
-            length = max(map(len, groups))
-            best_mbps = np.min([own + own[-1:] * (length - len(own)) for own in groups], axis=0)
-            gaps = 100 * (1 - best_mbps / bound_mbps)
+            iterations = 100 if algorithm == 2 else 300
+            result = bench.solve(problem, "paper", step_rule=rule, gap=0, iterations=iterations)
+            gaps = 100 * (1 - _best_so_far_mbps(result) / bound_mbps)
             panel.plot(
-                range(1, length + 1),
-                np.maximum(gaps, _FLOOR_PERCENT),
+                range(1, len(gaps) + 1),
+                np.maximum(gaps, FLOOR_PERCENT),
                 color=COLOURS[index],
                 linestyle=("-", "--", "-.", ":")[index],
                 label=f"Algorithm {algorithm}",
@@ -115,3 +110,12 @@ def convergence(bench: Bench) -> Exhibit:
     return Exhibit(
         "convergence", "Convergence: of Algorithms 2 to 5", caption, header, rows, figure
     )
+
+
+def _best_so_far_mbps(result: Result) -> Floats:
+    """By iteration. Algorithm 4 runs group by group, and its rate is that of the weakest."""
+    groups: dict[object, list[float]] = {}
+    for entry in result.history:
+        groups.setdefault(entry.get("group"), []).append(entry["best_mbps"] or 0.0)
+    length = max(map(len, groups.values()))
+    return np.min([np.pad(own, (0, length - len(own)), "edge") for own in groups.values()], axis=0)

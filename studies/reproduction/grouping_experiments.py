@@ -1,20 +1,21 @@
 """Figures 5 and 6: what grouping gains, and what it costs."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
+from ...formulations.base import Problem
 from ...network.groups import serpentine_groups
 from ...network.loading import line_order
 from ...network.scenario import Scenario
-from ...network.support.arrays import Groups
+from ...network.support.arrays import Floats, Groups
 from ...solvers.grouping.groupings import in_order, line_ranks, regrouped
 from ...validation.filters import pattern_sinr
 from ..grouping import best_grouping
 from ..reporting.exhibits import Exhibit
 from ..reporting.plotting import COLOURS, legend_below, line_style, panels
-from .bench import Bench, sustained_mbps
+from .bench import Bench, GroupingFacts, sustained_mbps
 
 # Only a larger binder than the paper's reaches this.
 _SEARCH_LIMIT_S = 200.0
@@ -30,13 +31,10 @@ def figure5(bench: Bench) -> Exhibit:
         for _ in range(count)
     ]
     figure, axes = panels(2)
-    rows: list[list[Any]] = []
+    rows = []
     for panel, (number, direct) in zip(axes, ((34, 40), (48, 61)), strict=True):
         problem = bench.problem(number)
-
-        def rate_mbps(groups: Groups, problem: Any = problem) -> float:
-            return sustained_mbps(bench.solve(regrouped(problem, groups), "heuristic"))
-
+        rate_mbps = partial(_heuristic_mbps, bench, problem)
         # Downstream the heuristic sends at the mask, so the grouping on direct bits is its match.
         searched = number if number == 34 and not bench.quick else direct
         best = best_grouping(
@@ -45,12 +43,14 @@ def figure5(bench: Bench) -> Exhibit:
         if best.status == "interrupted":
             raise KeyboardInterrupt
         rates = [rate_mbps(groups) for groups in drawn]
-        marks = {"Algorithm 1": first, f"best for problem {searched}": best.groups}
+        marks = [
+            ("Algorithm 1", first, COLOURS[6], "-"),
+            (f"best for problem {searched}", best.groups, COLOURS[3], "--"),
+        ]
         panel.hist(rates, 30, color=COLOURS[5], label=f"{count} random groupings")
-        for (name, groups), colour, dashes in zip(
-            marks.items(), COLOURS[6:2:-3], ("-", "--"), strict=True
-        ):
-            panel.axvline(rate := rate_mbps(groups), color=colour, linestyle=dashes, label=name)
+        for name, groups, colour, dashes in marks:
+            rate = rate_mbps(groups)
+            panel.axvline(rate, color=colour, linestyle=dashes, label=name)
             rows.append([problem.direction, name, rate, _named(scenario, groups)])
         rows += [
             [problem.direction, "random", r, _named(scenario, g)]
@@ -62,12 +62,8 @@ def figure5(bench: Bench) -> Exhibit:
             ylabel="Groupings",
         )
         legend_below(panel, 1)
-        bench.facts[f"grouping {problem.direction}"] = (
-            rate_mbps(first),
-            np.array(rates),
-            best,
-            searched,
-        )
+        facts = GroupingFacts(rate_mbps(first), np.array(rates), best, searched)
+        bench.facts.groupings[problem.direction] = facts
     caption = (
         "Each grouping is judged by Algorithm 6, as in the paper, with MMSE upstream and THP "
         "downstream. The best grouping is that of the optimum, which Algorithm 6 need "
@@ -77,11 +73,15 @@ def figure5(bench: Bench) -> Exhibit:
     return Exhibit("fig5", "Fig. 5: random groupings", caption, header, rows, figure)
 
 
+def _heuristic_mbps(bench: Bench, problem: Problem, groups: Groups) -> float:
+    return sustained_mbps(bench.solve(regrouped(problem, groups), "heuristic"))
+
+
 def _named(scenario: Scenario, groups: Groups) -> str:
     return " | ".join(", ".join(scenario.lines[n] for n in group) for group in groups)
 
 
-def _sinr_db(scenario: Scenario, line: int, size: int) -> Any:
+def _sinr_db(scenario: Scenario, line: int, size: int) -> Floats:
     """With `size` lines to a group, and in each other group its line of middle length active."""
     order, lines = line_order(scenario), len(scenario.lines)
     groups = serpentine_groups(order, lines // size)
@@ -106,7 +106,7 @@ def figure6(bench: Bench) -> Exhibit:
     own = max(lines // groups, 1)
     sizes = [size for size in range(2, 9) if lines % size == 0]
     curves = {
-        size: _sinr_db(scenario, line, size) for size in {1, *sizes, *([own] * (lines % own == 0))}
+        size: _sinr_db(scenario, line, size) for size in {1, *sizes, own} if lines % size == 0
     }
     figure, (left, right) = panels(2)
     left.plot(mhz, curves[1], label="one line to a transceiver")
@@ -133,7 +133,7 @@ def figure6(bench: Bench) -> Exhibit:
     if sizes:
         legend_below(right, 2)
     ratios = {size: (curves[1] - curves[size]) for size in sizes}
-    bench.facts["loss db"] = {
+    bench.facts.grouping_loss_db = {
         size: float(np.nanmedian(r)) for size, r in ratios.items() if np.isfinite(r).any()
     }
     caption = (

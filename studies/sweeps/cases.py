@@ -11,9 +11,10 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ...formulations.problems.catalogue import make_problem
-from ...formulations.results.loading import plain
+from ...formulations.results.documents import plain
 from ...network.loading import build_scenario
 from ...network.readers.reading import Reading
+from ...network.schema import PATH_KEYS
 from ...network.support.sections import plain_key
 from ..rows import certified_rows, lent_bound, solved_row
 
@@ -21,10 +22,6 @@ RESULT_COLUMNS = (
     *("status", "sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "bound_mbps"),
     *("loss_low", "loss_high", "seconds", "error", "note"),
 )
-_PATH_KEYS = {
-    "binder": ("file",),
-    "channel": ("upstream", "downstream", "touchstone", "hlog", "direct_bits", "frequency_file"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +43,22 @@ def bundled(
     """A file's new name holds its hash, so a changed file makes a new case. `known` is a cache."""
     files: dict[str, bytes] = {}
 
-    def packed(key: str, given: Any) -> Any:
+    def packed(key: str, given: object) -> object:
         if isinstance(given, list | tuple):
             return [packed(key, item) for item in given]
         if not isinstance(given, str | PurePath):
             return given
-        if (path := reading.path(key, str(given))) not in known:
+        path = reading.path(key, str(given))
+        if path not in known:
             data = path.read_bytes()
             known[path] = (f"{hashlib.sha256(data).hexdigest()[:16]}/{path.name}", data)
-        name, files[name] = known[path]
+        name, data = known[path]
+        files[name] = data
         return name
 
     result = dict(document)
     for table, keys in document.items():
-        if isinstance(keys, Mapping) and (paths := _PATH_KEYS.get(plain_key(table))):
+        if isinstance(keys, Mapping) and (paths := PATH_KEYS.get(plain_key(table))):
             result[table] = {
                 key: packed(f"{table}.{key}", value) if plain_key(key) in paths else value
                 for key, value in keys.items()
@@ -108,9 +107,8 @@ def run_case(case: Case) -> tuple[str, dict[str, Any]]:
             row = certified_rows(problem, [row], lent)[0]
     except Exception as error:  # one bad case must not cost the others
         return case.key, failure(error)
-    values = row.to_dict() | {
-        "note": " ".join([row.note, *(str(d.message) for d in doubts)]).strip()
-    }
+    values = row.to_dict()
+    values["note"] = " ".join([row.note, *(str(doubt.message) for doubt in doubts)]).strip()
     values["loss_low"], values["loss_high"] = values["loss"] or (None, None)
     values["error"] = "; ".join(
         f"{c.name}: {c.detail}" for c in (row.report.failures if row.report else ())

@@ -34,12 +34,11 @@ def on_local_cores(cases: Sequence[Case], jobs: int | None) -> Finished:
                 del pending[key]
                 yield key, values
         except BrokenExecutor:
-            if (deaths := deaths + 1) > _RESTARTS + 1:
+            deaths += 1
+            if deaths > _RESTARTS + 1:
                 deaths = 0
-                yield (
-                    pending.pop(batch[0].key).key,
-                    failure("its worker died, perhaps out of memory"),
-                )
+                del pending[batch[0].key]
+                yield batch[0].key, failure("its worker died, perhaps out of memory")
 
 
 def on_dask(cases: Sequence[Case], address: str) -> Finished:

@@ -3,7 +3,7 @@
 import itertools
 import json
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -12,20 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.results.loading import plain
+from ...formulations.results.documents import plain
 from ...network.loading import Source, overridden, read_document
 from ...network.schema import ScenarioSpec
 from ...network.support.errors import InputError, choose
 from ...network.support.files import write_csv, write_text
 from ...network.support.sections import parse
 from ...solvers.core.run import Progress
-from ...solvers.solving import METHODS, check_limits
+from ...solvers.methods import METHODS
+from ...solvers.options import check_limits
 from ..reporting.exhibits import prepare_folder
 from ..selection import chosen_kinds
 from .cases import RESULT_COLUMNS, Case, bundled
 from .runners import on_dask, on_local_cores
-
-_FLOOR_PERCENT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,40 +81,26 @@ def sweep(
     done = {key: values for key in cases if (values := _stored(store / f"{key}.json"))}
     resumed, interrupted = len(done), False
     pending = [case for key, case in cases.items() if key not in done]
+    runner = on_dask(pending, scheduler) if scheduler and pending else on_local_cores(pending, jobs)
     try:
-        runner = (
-            on_dask(pending, scheduler) if scheduler and pending else on_local_cores(pending, jobs)
-        )
         with closing(runner):
             for key, values in runner:
                 if values["status"] == "interrupted":
                     raise KeyboardInterrupt
-                write_text(
-                    store / f"{key}.json",
-                    json.dumps(plain({**cases[key].labels, **values}), default=str),
-                )
+                stored = plain({**cases[key].labels, **values})
+                write_text(store / f"{key}.json", json.dumps(stored, default=str))
                 done[key] = values
                 if progress is not None:
                     progress(f"{len(done):,} of {len(cases):,} cases", len(done) / len(cases))
     except KeyboardInterrupt:
         interrupted = True
     finally:
-        rows = tuple(
-            {
-                "case": key,
-                **plain(case.labels),
-                **{name: done[key].get(name) for name in RESULT_COLUMNS},
-            }
-            for key, case in cases.items()
-            if key in done
-        )
+        rows = tuple(_row(case, done[key]) for key, case in cases.items() if key in done)
         header = ["case", *axes, "problem", "vectoring", "method", *RESULT_COLUMNS]
-        cells = (
-            [json.dumps(x) if isinstance(x, list | dict) else x for x in row.values()]
-            for row in rows
-        )
-        write_csv(Path(folder, "results.csv"), header, cells)
-    _plot_losses(rows, Path(folder, "loss.png"))
+        write_csv(Path(folder, "results.csv"), header, map(_cells, rows))
+    from .loss_plot import plot_losses
+
+    plot_losses(rows, Path(folder, "loss.png"))
     return Sweep(Path(folder, "results.csv"), rows, resumed, interrupted)
 
 
@@ -128,11 +113,8 @@ def _cases(
 ) -> dict[str, Case]:
     document, reading, _ = read_document(source)
     for key, values in axes.items():
-        if (
-            isinstance(values, str)
-            or not isinstance(values, Sequence | np.ndarray)
-            or not len(values)
-        ):
+        is_list = isinstance(values, Sequence | np.ndarray) and not isinstance(values, str)
+        if not is_list or not len(values):
             raise InputError(f"vary: give {key} a list of one or more values.")
     cases, known, faults = {}, {}, []
     grid = list(itertools.product(*axes.values()))
@@ -160,26 +142,10 @@ def _stored(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def _plot_losses(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
-    from matplotlib.figure import Figure
+def _row(case: Case, values: Mapping[str, object]) -> dict[str, object]:
+    results = {name: values.get(name) for name in RESULT_COLUMNS}
+    return {"case": case.key, **plain(case.labels), **results}
 
-    from ..reporting.plotting import COLOURS, save_figure, styled
 
-    losses: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for row in rows:
-        if row["loss_high"] is not None:
-            label = f"{row['problem']} {row['vectoring'] or 'direct'}, {row['method']}"
-            losses[label, row["method"]].append(max(100 * row["loss_high"], _FLOOR_PERCENT))
-    with styled():
-        figure = Figure(figsize=(6.0, 1.2 + 0.26 * len(losses)), layout="constrained")
-        axes = figure.subplots()
-        for place, ((_, method), values) in enumerate(losses.items()):
-            spread = place + 0.5 * (np.arange(len(values)) * 0.618 % 1 - 0.5) * (len(values) > 1)
-            axes.plot(values, spread, ".", color=COLOURS[METHODS.index(method)], alpha=0.7)
-            axes.plot([np.median(values)] * 2, [place - 0.38, place + 0.38], "k")
-        axes.set_yticks(range(len(losses)), [label for label, _ in losses])
-        axes.set(xscale="log" if losses else "linear", ylim=(max(len(losses), 1) - 0.5, -0.5))
-        axes.set(xlabel="Certified loss, at most (%)", title="A dot for each case, and the median")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("")
-    save_figure(figure, path)
+def _cells(row: Mapping[str, object]) -> list[object]:
+    return [json.dumps(cell) if isinstance(cell, list | dict) else cell for cell in row.values()]

@@ -1,0 +1,61 @@
+"""The patterns that a model offers on each unit, within what a solver can hold."""
+
+import numpy as np
+
+from ...network.patterns import all_patterns, pattern_count
+from ...network.support.arrays import IDLE, Groups, Ints
+from ...network.support.errors import InputError, UnsupportedError
+from ..base import Problem
+
+# Pyomo and HiGHS together take about 3 kB for each.
+_MAX_BINARIES = 1_500_000
+# A slot is one active line of one pattern on one tone. Each brings about six rows.
+_MAX_SLOTS = 100_000
+
+
+def every_pattern(problem: Problem, limit: int = _MAX_BINARIES) -> Ints:
+    """[units, P, G], or a refusal if that makes more than `limit` binaries."""
+    units, count = len(problem.rules.band_edges) - 1, pattern_count(problem.groups_on)
+    if units * count > limit:
+        raise UnsupportedError(
+            f"the model of problem {problem.number} would have {units * count:,} binaries "
+            f"({count:,} patterns on each of {units:,} tones), and the limit is {limit:,}. "
+            "Raise profile.tone_step, or use the method fast."
+        )
+    patterns = all_patterns(problem.groups_on)
+    return np.broadcast_to(patterns, (units, *patterns.shape))
+
+
+def powered_patterns(problem: Problem, shortlist: Ints | None) -> Ints:
+    """[units, P, G] for the MILP of 48: the shortlist, or without one every pattern."""
+    tones, _, groups = problem.scenario.shape
+    if shortlist is None:
+        _refuse_many_slots(tones * groups * pattern_count(problem.groups_on))
+        return every_pattern(problem)
+    shortlist, widths = np.asarray(shortlist), np.diff(problem.rules.band_edges)
+    fits = shortlist.ndim == 3 and shortlist.shape[::2] == (len(widths), groups)
+    if not fits or not are_patterns(shortlist, problem.groups_on):
+        raise InputError(
+            f"patterns: give an array of shape ({len(widths)}, choices, {groups}) that holds, for "
+            "each group, the index of one of its lines or -1."
+        )
+    _refuse_many_slots(int(widths @ (shortlist != IDLE).sum(axis=(1, 2))))
+    return shortlist.astype(np.int64)
+
+
+def are_patterns(array: Ints, groups: Groups) -> bool:
+    return all(np.isin(array[..., g], [*group, IDLE]).all() for g, group in enumerate(groups))
+
+
+def covers_all(problem: Problem, patterns: Ints) -> bool:
+    count = pattern_count(problem.groups_on)
+    return all(len(np.unique(own[own.max(axis=1) >= 0], axis=0)) == count for own in patterns)
+
+
+def _refuse_many_slots(slots: int) -> None:
+    if slots > _MAX_SLOTS:
+        raise UnsupportedError(
+            f"the model of problem 48 would have {slots:,} power variables, and "
+            f"the limit is {_MAX_SLOTS:,}. Raise profile.tone_step, or keep only the promising "
+            "patterns with problem.model(p2mp.solvers.shortlist(problem))."
+        )

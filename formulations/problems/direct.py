@@ -1,0 +1,33 @@
+"""The model of problems 40 and 61, which differ only in their direction."""
+
+from typing import TYPE_CHECKING, Any
+
+from ...network.support.arrays import Groups
+from ..base import Problem
+from ..models.edits import mark_as_built
+from .built_in import BuiltInProblem
+
+if TYPE_CHECKING:
+    from ..models.direct_rows import DirectModel
+
+
+class DirectProblem(BuiltInProblem):
+    """Each group shares out its tones alone, on bits that ignore crosstalk."""
+
+    def model(self) -> Any:
+        """The MILP in Pyomo, new on every call. Edit it, and pass it to `solve`."""
+        return mark_as_built(self, build_direct_model(self, self.groups_on))
+
+
+def build_direct_model(problem: Problem, groups: Groups) -> "DirectModel":
+    """For the lines in `groups`."""
+    from ..models import direct_rows, rate_rows
+    from ..models.components import binaries
+
+    model = direct_rows.DirectModel(problem, groups)
+    model.assigned = binaries(model.units, model.lines)  # (40c), (61c)
+    model.one_line_per_group = direct_rows.one_line_per_group(model)  # (40d), (61d)
+    model.holds = direct_rows.holds(model)
+    model.rate_mbps = direct_rows.rate_mbps(model)
+    rate_rows.maximise_sustained_rate(model)  # (40a), (40b), (61a), (61b)
+    return model

@@ -1,0 +1,82 @@
+"""Problem 48."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from ...network.support.arrays import Floats, Ints
+from ..base import Problem
+from ..models.edits import mark_as_built
+from .built_in import BuiltInProblem
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+    from ..models.power_rows import PowerModel
+
+
+class DownstreamPower(BuiltInProblem):
+    """(48): one pattern per tone, and powers within each group's budget.
+
+        maximise    B                                                          (48a)
+        subject to  B ≤ Σ_k b_kn(f_k, s_kn)      for each line n               (48b)
+                    f_kn ∈ {0, 1}                for each tone k and line n    (48c)
+                    Σ_{n∈g} f_kn ≤ 1             for each tone k and group g   (48d)
+                    Σ_{n∈g} Σ_k f_kn s_kn ≤ P_g  for each group g              (48e)
+                    s_kn ≥ 0                     for each tone k and line n    (48f)
+
+    f_kn says whether line n is served on tone k, and s_kn is its symbol power. Its bits
+    b_kn = log2(1 + SINR/Γ) depend on who else is served, through the precoder: `thp` (47) or
+    `zf` (55). Under `zf`, (48e) counts the power on the group's wires (58). There is no mask.
+    """
+
+    number = 48
+    name = "downstream-power"
+    direction = "downstream"
+    vectorings = ("thp", "zf")
+    has_budgets = True
+
+    def model(self, patterns: Ints | None = None) -> Any:
+        """The MILP in Pyomo, with first tangents that `solve` refines.
+
+        `patterns[tone, choice, group]` limits each tone to a shortlist, as large instances need.
+        """
+        return mark_as_built(self, build_power_model(self, patterns))
+
+    def relaxation(self, active: Ints | None = None) -> "cp.Problem":
+        """In cvxpy: the continuous relaxation, or for fixed patterns the power allocation."""
+        from ..models.power_relaxation import power_relaxation
+
+        return power_relaxation(self, active)
+
+
+def build_power_model(
+    problem: Problem, shortlist: Ints | None = None, reference: Floats | None = None
+) -> "PowerModel":
+    """A slot is one active line of one pattern on one tone.
+
+    `reference[K, P, G]` is the power, in masks, around which the first tangents lie.
+    """
+    from ..models import pattern_rows, power_rows, rate_rows
+    from ..models.components import amounts, binaries
+
+    model = power_rows.PowerModel(problem, shortlist)
+    model.pattern_used = binaries(model.units, model.patterns)  # (48c)
+    model.one_pattern_per_tone = pattern_rows.one_pattern_per_tone(model)  # (48d)
+    model.holds = pattern_rows.holds(model)
+    model.power = amounts(model.slots)  # (48f)
+    model.bits = amounts(model.slots, whole=problem.rules.whole_bits)
+    model.power_only_if_used = power_rows.power_only_if_used(model)
+    model.group_budget = power_rows.group_budget(model)  # (48e), (58)
+    if problem.rules.whole_bits:
+        model.power_for_bits = power_rows.power_for_bits(model)
+        model.bits_only_if_used = power_rows.bits_only_if_used(model)
+    else:
+        model.bits_under_tangent = power_rows.bits_under_tangent(model, reference)
+        if problem.rules.bit_cap < math.inf:
+            model.bits_within_cap = power_rows.bits_within_cap(model)
+    model.rate_mbps = power_rows.rate_mbps(model)
+    model.power_mw = power_rows.power_mw(model)
+    model.wire_power_mw = power_rows.wire_power_mw(model)
+    margin = 0.0 if problem.rules.whole_bits else power_rows.TANGENT_MARGIN
+    rate_rows.maximise_sustained_rate(model, margin)  # (48a), (48b)
+    return model

@@ -1,0 +1,47 @@
+"""Problem 34."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..base import Problem
+from ..models.edits import mark_as_built
+from ..models.offered_patterns import every_pattern
+from .built_in import BuiltInProblem
+
+if TYPE_CHECKING:
+    from ..models.pattern_rows import PatternModel
+
+
+class UpstreamFdma(BuiltInProblem):
+    """(34): one pattern per tone, at the mask, behind a linear postcoder.
+
+        maximise    B                                                    (34a)
+        subject to  B ≤ Σ_k b_kn(f_k)      for each line n               (34b)
+                    f_kn ∈ {0, 1}          for each tone k and line n    (34c)
+                    Σ_{n∈g} f_kn ≤ 1       for each tone k and group g   (34d)
+
+    f_kn says whether line n sends on tone k. Its bits b_kn = log2(1 + SINR/Γ) depend on who else
+    does, through the postcoder: `mmse` (35) or `zf` (39). So the model has a binary for each tone
+    and pattern, a pattern being one choice of f_k.
+    """
+
+    number = 34
+    name = "upstream-fdma"
+    direction = "upstream"
+    vectorings = ("mmse", "zf")
+
+    def model(self) -> Any:
+        """The MILP in Pyomo, new on every call. Edit it, and pass it to `solve`."""
+        return mark_as_built(self, build_fdma_model(self))
+
+
+def build_fdma_model(problem: Problem) -> "PatternModel":
+    from ..models import pattern_rows, rate_rows
+    from ..models.components import binaries
+
+    model = pattern_rows.PatternModel(problem, every_pattern(problem))
+    model.pattern_used = binaries(model.units, model.patterns)  # (34c)
+    model.one_pattern_per_tone = pattern_rows.one_pattern_per_tone(model)  # (34d)
+    model.holds = pattern_rows.holds(model)
+    model.rate_mbps = pattern_rows.rate_at_mask_mbps(model)
+    rate_rows.maximise_sustained_rate(model)  # (34a), (34b)
+    return model

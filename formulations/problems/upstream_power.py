@@ -1,0 +1,74 @@
+"""Problem 18."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from ...network.support.arrays import Bools
+from ..base import Problem
+from ..models.edits import mark_as_built
+from ..models.subsets import first_subsets, refuse_large_conic_model
+from .built_in import BuiltInProblem
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class UpstreamPower(BuiltInProblem):
+    """(18): every line's power on every tone, with each group's sum within the mask.
+
+        maximise    B                                                      (18a)
+        subject to  B ≤ Σ_k b_kn(s_k)        for each line n               (18b)
+                    0 ≤ s_kn ≤ mask_k        for each tone k and line n    (18c)
+                    Σ_{n∈g} s_kn ≤ mask_k    for each tone k and group g   (18d)
+
+    The bits b_kn = log2(1 + SINR/Γ) depend on all the tone's powers s_k, through the postcoder:
+    `gdfe` (17), whose decoding orders may share the time, or linear `mmse`.
+
+    With the GDFE at Γ = 1, the rates of any set S of lines may add up to
+    Σ_k log2 det(I + Σ_{n∈S} s_kn a_kn a_knᴴ), which is concave. The model states that, with the
+    noise multiplied by Γ. In every other case it is only an upper bound.
+    """
+
+    number = 18
+    name = "upstream-power"
+    direction = "upstream"
+    vectorings = ("gdfe", "mmse")
+    shares_tones = True
+
+    @property
+    def convex(self) -> bool:
+        """Only the GDFE at a gap of 0 dB is, with decoding orders shared in time."""
+        loaded_freely = math.isinf(self.rules.bit_cap) and not self.rules.whole_bits
+        return self.vectoring == "gdfe" and self.scenario.snr_gap == 1 and loaded_freely
+
+    def model(self) -> Any:
+        """The convex case in cvxpy, or else its upper bound. `solve` adds subsets as needed."""
+        subsets = first_subsets(self.groups_on, len(self.scenario.lines))
+        return mark_as_built(self, build_capacity_model(self, subsets))
+
+
+def has_loose_bound(problem: Problem) -> bool:
+    """Whether the bound is that of an easier problem, as in 18 outside its convex case."""
+    return isinstance(problem, UpstreamPower) and not problem.convex
+
+
+def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Problem":
+    """The subsets' rows come last, in their order."""
+    import cvxpy as cp
+
+    from ..models import capacity_rows
+
+    refuse_large_conic_model(problem.scenario)
+    variables = capacity_rows.CapacityVariables.new(problem)  # (18c)
+    objective = capacity_rows.objective(problem, variables)  # (18a)
+    rows = [
+        capacity_rows.every_line_sustains(problem, variables),  # (18b)
+        *capacity_rows.group_within_mask(problem, variables),  # (18d)
+        *capacity_rows.silent_if_off(problem, variables),
+        *capacity_rows.guaranteed_rate(problem, variables),
+    ]
+    for variant in problem.all_variants:
+        rows += variant.constrain(cp.Problem(objective, rows), problem) or []
+    rows += capacity_rows.within_capacity(problem, variables, subsets)
+    return cp.Problem(objective, rows)

@@ -1,0 +1,98 @@
+"""Reads a result file, which stands on its own."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from ...network.scenario import Scenario
+from ...network.scenario_records import restore_scenario, same_channel, scenario_outline
+from ...network.support.errors import InputError
+from ...network.support.files import read_text
+from ..problems.catalogue import make_problem
+from ..variants.records import restore_variant
+from .result import FORMAT, Certificate, Result, Status
+
+_INDICES = ("active", "decoding_orders", "group_order")
+_ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps")
+_ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", "ceilings_bits", *_INDICES)
+_REQUIRED = ("active", "power_mw", "rates_mbps", "sustained_mbps", "bound_mbps", "gap")
+
+
+class ChangedScenarioError(InputError):
+    """The result was computed on another channel, or on other lines, groups or tones."""
+
+
+def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Result:
+    """Reads a result file and rebuilds its problem. It checks no claim: `certify` does that.
+
+    Pass `scenario` if the channel files have moved. Raises `ChangedScenarioError` if the channel
+    is no longer the one that was solved.
+    """
+    path = Path(path)
+    try:
+        document = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON ({error}). Name a file from `p2mp solve`.") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f"{path} has no `format` key. Name a file from `p2mp solve`.")
+    if document["format"] != FORMAT:
+        raise InputError(
+            f"{path} has format {document['format']}, and this p2mp reads {FORMAT}. Upgrade p2mp."
+        )
+    try:
+        return _from_document(document, scenario or restore_scenario(document, path.parent))
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path} lacks the key {error}. Solve again to rewrite it.") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path} is damaged ({error}). Solve again to rewrite it.") from None
+
+
+def _from_document(document: Mapping[str, Any], scenario: Scenario) -> Result:
+    if not same_channel(scenario, document["channel_hash"]):
+        raise ChangedScenarioError(
+            "channel: the channel or its noise has changed since this result was computed, for "
+            "its hash differs. Restore the channel, or solve again."
+        )
+    for key, value in scenario_outline(scenario).items():
+        if document[key] != value:
+            raise ChangedScenarioError(f"{key}: the result and its scenario disagree. Solve again.")
+    if document["status"] not in get_args(Status):
+        raise ValueError(f"status {document['status']!r} is unknown")
+    values = {key: _typed(key, document[key]) for key in _REQUIRED} | _fields_of(Result, document)
+    values["problem"] = make_problem(
+        scenario,
+        document["problem"],
+        document["vectoring"],
+        [restore_variant(record) for record in document.get("variants") or ()],
+    )
+    values["conflicting_lines"] = tuple(document.get("conflicting_lines") or ())
+    values["history"] = tuple(document.get("history") or ())
+    if document["certificate"] is not None:
+        values["certificate"] = Certificate(**_fields_of(Certificate, document["certificate"]))
+    return Result(**values)
+
+
+def _fields_of(kind: type[Result | Certificate], document: Mapping[str, Any]) -> dict[str, Any]:
+    names = (item.name for item in fields(kind))
+    return {name: _typed(name, document[name]) for name in names if name in document}
+
+
+def _typed(key: str, value: Any) -> Any:
+    if value is None:
+        return None
+    if key in _ARRAYS:
+        array = np.array(value)
+        if array.dtype.kind not in "iuf":
+            raise ValueError(f"{key} must hold numbers")
+        # A fractional index stays as it is, for `certify` to reject.
+        return array if key in _INDICES else array.astype(float)
+    if key.endswith("_mbps") or key in ("gap", "seconds", "non_fdma_share"):
+        return float(value)
+    return value

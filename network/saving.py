@@ -1,0 +1,38 @@
+"""Arrays and channels, written as .npz or .mat."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .readers.channel_arrays import DIRECTION_MARK
+from .scenario import DIRECTIONS, Scenario
+from .support.errors import InputError, choose
+from .support.files import atomic_path
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """As .npz or .mat, by the name."""
+    kind = choose("the file's ending", path.suffix, (".npz", ".mat"))
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        if kind == ".npz":
+            np.savez(file, **arrays)
+        else:
+            from scipy.io import savemat
+
+            savemat(file, dict(arrays), oned_as="column")
+
+
+def save_channel(
+    scenario: Scenario, path: str | os.PathLike[str], direction: str = "upstream"
+) -> None:
+    """Writes H[tone, receiver, transmitter] and f in Hz, as .npz or .mat."""
+    if not scenario.has_channel:
+        raise InputError("scenario: it has only direct bits, so there is no channel to save.")
+    downstream = choose("direction", direction, DIRECTIONS) == "downstream"
+    channel = scenario.downstream if downstream else scenario.upstream
+    save_arrays(
+        Path(path), {"H": channel, "f": scenario.frequencies_hz, DIRECTION_MARK: int(downstream)}
+    )

@@ -1,0 +1,128 @@
+"""A scenario as a result file records it: enough to rebuild it, and to notice a change."""
+
+import base64
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .loading import build_scenario
+from .readers.reading import Reading
+from .scenario import DIRECTIONS, Scenario
+from .schema import ChannelSpec
+from .support.arrays import Floats
+from .support.sections import parse
+
+# Rounding in another maths library moves the fingerprint by about 1e-10.
+_FINGERPRINT_TOLERANCE = 1e-7
+_PACKED_TYPES = {"H": "<c16", "f": "<f8"}
+
+
+def record_scenario(scenario: Scenario) -> dict[str, Any]:
+    """The keys `scenario`, `scenario_folder` and `channel_hash` of a result file."""
+    document = scenario.settings.model_dump(exclude_none=True, exclude={"channel"}, mode="json")
+    document["profile"] = scenario.settings.profile.model_dump(mode="json")
+    document["name"] = scenario.name
+    document["lines"] = list(scenario.lines)
+    document["groups"] = [[scenario.lines[n] for n in group] for group in scenario.groups]
+    if scenario.settings.channel is not None:
+        document["channel"] = {
+            key: _packed(value) if isinstance(value, Mapping) else value
+            for key, value in scenario.settings.channel
+            if value is not None
+        }
+    return {
+        "scenario": document,
+        "scenario_folder": scenario.folder and str(scenario.folder),
+        "channel_hash": {
+            "sha256": _sha256(scenario),
+            "fingerprint": _fingerprint(scenario).tolist(),
+        },
+    }
+
+
+def restore_scenario(record: Mapping[str, Any], beside: Path) -> Scenario:
+    """Channel files are sought where they were, then in the folder `beside`."""
+    document = dict(record["scenario"])
+    folder = Path(record.get("scenario_folder") or beside)
+    if "channel" in document:
+        channel = document["channel"] = {
+            key: _unpacked(value) if isinstance(value, Mapping) else value
+            for key, value in document["channel"].items()
+        }
+        paths = parse(ChannelSpec, channel, "channel").paths
+        if not all((folder / path).is_file() for path in paths) and all(
+            (beside / path).is_file() for path in paths
+        ):
+            folder = beside
+    return build_scenario(document, Reading(folder), "scenario")
+
+
+def same_channel(scenario: Scenario, channel_hash: Mapping[str, Any]) -> bool:
+    """Equal bit for bit, or but for the rounding in which machines differ."""
+    if _sha256(scenario) == channel_hash["sha256"]:
+        return True
+    distance = np.abs(_fingerprint(scenario) - channel_hash["fingerprint"]).max()
+    return bool(distance <= _FINGERPRINT_TOLERANCE)
+
+
+def _arrays(scenario: Scenario) -> list[Any]:
+    if not scenario.has_channel:
+        return [scenario.frequencies_hz, *map(scenario.direct_bits, DIRECTIONS)]
+    return [
+        scenario.frequencies_hz,
+        scenario.upstream,
+        scenario.downstream,
+        scenario.upstream_noise_mw,
+        scenario.downstream_noise_mw,
+    ]
+
+
+def _sha256(scenario: Scenario) -> str:
+    digest = hashlib.sha256()
+    for array in _arrays(scenario):
+        for first in range(0, len(array), 256):
+            digest.update(array[first : first + 256].tobytes())
+    return digest.hexdigest()
+
+
+def _fingerprint(scenario: Scenario) -> Floats:
+    """Weighted sums of log-magnitudes and of phasors, so that a weak entry counts in full."""
+    sums = np.zeros((5, 3))
+    for row, array in zip(sums, _arrays(scenario), strict=False):
+        for first in range(0, len(array), 256):
+            values = array[first : first + 256].ravel()
+            weights = 1 + ((first + np.arange(len(values))) * 40_503 % 65_536) / 65_536
+            magnitude = np.maximum(np.abs(values), 1e-100)
+            phasors = values / magnitude
+            terms = (np.log(magnitude) / 16, phasors.real, phasors.imag)
+            row += [(term * weights).sum() for term in terms]
+    return sums.ravel()
+
+
+def _packed(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    packed = {}
+    for name, dtype in _PACKED_TYPES.items():
+        array = np.asarray(arrays[name], dtype=dtype)
+        packed[name] = {"shape": array.shape, "base64": base64.b64encode(array.tobytes()).decode()}
+    return packed
+
+
+def _unpacked(packed: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: np.frombuffer(base64.b64decode(packed[name]["base64"]), dtype).reshape(
+            packed[name]["shape"]
+        )
+        for name, dtype in _PACKED_TYPES.items()
+    }
+
+
+def scenario_outline(scenario: Scenario) -> dict[str, Any]:
+    """The keys of a result file that say what its arrays' axes are."""
+    return {
+        "lines": list(scenario.lines),
+        "groups": [[int(n) for n in group] for group in scenario.groups],
+        "frequencies_hz": scenario.frequencies_hz.tolist(),
+    }

@@ -1,0 +1,39 @@
+"""The continuous relaxation of 48 in a conic solver, as a second opinion on the dual."""
+
+from dataclasses import dataclass
+
+from ...formulations.problems.downstream_power import DownstreamPower
+from ...formulations.results.result import Status
+from ...network.support.arrays import Ints
+from ...network.support.errors import InputError
+from ..backends.conic import solve_conic
+from ..backends.request import SolverOptions
+from ..core.run import Run
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A conic solver's word. `value_mbps` is None unless the solve was accurate."""
+
+    status: Status
+    value_mbps: float | None
+    seconds: float
+    message: str = ""
+
+
+def solve_relaxation(
+    problem: DownstreamPower,
+    active: Ints | None = None,
+    *,
+    solver: str = "clarabel",
+    time_limit_s: float | None = None,
+    solver_options: SolverOptions | None = None,
+) -> Relaxation:
+    """The continuous relaxation of 48, or its power allocation for the patterns `active`."""
+    if not isinstance(problem, DownstreamPower):
+        raise InputError("problem: only 48 has a conic relaxation. Pass a DownstreamPower.")
+    run = Run.limited(0.0, time_limit_s, None)
+    verdict = solve_conic(
+        problem.relaxation(active), solver, run.time_limit_s, solver_options or {}
+    )
+    return Relaxation(verdict.stop or "optimal", verdict.bound, run.elapsed_s, verdict.message)

@@ -1,0 +1,66 @@
+"""Every way to give one unit to one line."""
+
+import numpy as np
+
+from ...network.support.arrays import IDLE, Floats, Ints
+from ...network.support.jit import over_chunks
+from ..core.instance import Instance
+from ..core.lagrangian import Lagrangian
+from .repair_kernels import Survey, survey_units
+
+
+class Moves:
+    """A `Survey` at given multipliers, which follows the allocation as that changes."""
+
+    def __init__(self, instance: Instance, multipliers: Floats, active: Ints) -> None:
+        units, slots = active.shape
+        self.instance, self.lagrangian = instance, Lagrangian.of(instance, multipliers)
+        self.survey = Survey(
+            active=active.copy(),
+            bits=np.zeros((units, instance.line_count + 1, slots)),
+            worth=np.empty((units, instance.line_count + 1)),
+            alone=np.zeros((units, instance.line_count + 1), dtype=np.int64),
+        )
+        self._survey(np.arange(units), work=10 * self.survey.bits.size)
+
+    def go_to(self, active: Ints) -> None:
+        units = np.flatnonzero((self.survey.active != active).any(axis=1))
+        self.survey.active[:] = active
+        self._survey(units, work=len(units) * self.survey.bits[0].size * active.shape[1])
+
+    def after(self, units: Ints, lines: Ints) -> Ints:
+        """The patterns if each of `lines` took its one of `units`."""
+        active = self.survey.active.copy()
+        active[units[self.survey.alone[units, lines] > 0]] = IDLE
+        active[units, self.instance.slot_of_line[lines]] = lines
+        return active
+
+    def candidates(self, count: int) -> Ints:
+        """[N, any], the units worth a line's attention, padded with −1.
+
+        They are those that it could take most cheaply, ever fewer of the dearer ones, whose
+        different sizes let a swap even out the rates, and those of its own that others want.
+        """
+        instance, (active, bits, worth, _) = self.instance, self.survey
+        lines = np.arange(instance.line_count)
+        held = active[:, instance.slot_of_line] == lines
+        gained = bits[:, lines, instance.slot_of_line]
+        gained -= held * bits[:, -1, instance.slot_of_line]
+        useful = instance.on & (gained > 1e-12 * gained.max(axis=0))
+        cost = np.where(useful, worth[:, -1:] - worth[:, :-1], np.inf)
+        wanted = np.zeros(cost.shape, dtype=bool)
+        ranks = np.unique(np.geomspace(10, len(cost) + 9, count).round().astype(int) - 10)
+        wanted[np.argsort(cost, axis=0, kind="stable")[ranks], lines] = True
+        wanted &= useful
+        wanted |= held & wanted.any(axis=1, keepdims=True)
+        listed = np.full((len(lines), max(wanted.sum(axis=0).max(), 1)), -1)
+        for row, column in zip(listed, wanted.T, strict=True):
+            units = np.flatnonzero(column)
+            row[: len(units)] = units
+        return listed
+
+    def _survey(self, units: Ints, work: int) -> None:
+        def survey_chunk(first: int, last: int) -> None:
+            survey_units(self.lagrangian, self.survey, units[first:last])
+
+        over_chunks(survey_chunk, len(units), work)

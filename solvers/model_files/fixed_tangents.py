@@ -1,0 +1,40 @@
+"""The model of 48 for a file, where nobody can add tangents later."""
+
+import numpy as np
+
+from ...formulations.base import Problem
+from ...formulations.models.power_rows import PowerModel, add_tangents
+from ..core.run import Run
+from ..declarative.job import Job
+from ..declarative.tangent_refinement import Refinement
+from ..fast.powers import best_powers
+from ..lending.to_power_model import Relaxed, shortlisted_model
+
+# How long, and to what gap, the tangents are refined before they are written.
+_REFINE_S, _REFINE_GAP = 20.0, 1e-7
+_EXTRA_TANGENTS = 20_000
+
+
+def model_with_fixed_tangents(problem: Problem) -> tuple[PowerModel, list[str]]:
+    """The model, and what to bear in mind about it."""
+    model = shortlisted_model(problem, Relaxed.of(problem, Run()), None)
+    notes, exact = [], problem.rules.whole_bits
+    if not model.layout.complete:
+        notes.append("The file has a shortlist of the patterns, so its optimum bounds nothing.")
+    elif not exact:
+        job = Job.of(problem, Run.limited(_REFINE_GAP, _REFINE_S, None), "highs", None, None)
+        found = Refinement(job, model, best_powers, edited=False).optimise(None, None, np.inf)
+        exact = found.status is None and not job.run.stopped
+        _spread_tangents(model)
+    if not exact:
+        notes.append("Its tangents overrate the logarithm a little. Certify the solution.")
+    return model, notes
+
+
+def _spread_tangents(model: PowerModel) -> None:
+    """Another solver may pick other powers of equal value, which should be rated fairly too."""
+    gain = model.slot_table.gain
+    each = min(_EXTRA_TANGENTS // max(len(gain), 1), 120)
+    for offset_bits in np.linspace(-4, 4, each):
+        power = ((1 + gain) * 2**offset_bits - 1) / gain
+        add_tangents(model, np.flatnonzero(power > 0), power[power > 0])

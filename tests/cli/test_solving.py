@@ -1,0 +1,58 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+SMALL = ("--set", "profile.tone_step=256")
+
+
+def test_compare_prints_one_table_per_direction(p2mp):
+    done = p2mp("compare", *SMALL, "--set", "binder.lengths_m=[20,50,90,120]", "--set", "groups=2")
+    assert done.returncode == 0
+    assert max(map(len, done.stdout.splitlines())) <= 100
+    for word in ("Upstream", "Downstream", "34 zf", "61 direct", "heuristic", "Certified loss"):
+        assert word in done.stdout
+
+
+def test_compare_lends_a_bound_to_a_lone_heuristic(p2mp):
+    done = p2mp("compare", *SMALL, "-p", "upstream-direct,61", "-m", "heuristic", "--json")
+    rows = json.loads(done.stdout)["rows"]
+    assert [(row["problem"], row["method"]) for row in rows] == [
+        (40, "heuristic"),
+        (61, "heuristic"),
+    ]
+    assert all(row["sustained_mbps"] <= row["bound_mbps"] for row in rows)
+
+
+def test_solve_writes_the_same_document_twice_and_verify_accepts_it(p2mp, tmp_path):
+    done = p2mp("solve", "fttb-12", *SMALL, "--problem", "40", "--json", "--out", "r.json")
+    assert json.loads(done.stdout) == json.loads((tmp_path / "r.json").read_text())
+    assert p2mp("verify", "r.json").returncode == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_ctrl_c_in_highs_writes_the_result_and_exits_130(p2mp, tmp_path):
+    script = """
+import sys, highspy
+from p2mp.cli import main
+start = highspy.Highs.startSolve
+highspy.Highs.startSolve = lambda self: (start(self), open("started", "w").write("1"))[0]
+main()
+"""
+    arguments = ["solve", "--set", "profile.tone_step=16", "-m", "model", "--gap", "0"]
+    child = subprocess.Popen(
+        [sys.executable, "-c", script, *arguments, "--out", "r.json", "--json"],
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        while not (tmp_path / "started").exists():
+            with pytest.raises(subprocess.TimeoutExpired):
+                child.wait(0.2)
+        child.send_signal(signal.SIGINT)
+        assert json.loads(child.communicate()[0])["status"] == "interrupted"
+    finally:
+        child.kill()
+    assert child.returncode == 130 and p2mp("verify", "r.json").returncode == 0

@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import pyomo.environ as pyo
+import pytest
+import truth
+
+import p2mp.formulations as f
+from p2mp.network import InputError
+from p2mp.solvers import solve
+from p2mp.validation import certify
+
+
+@pytest.mark.parametrize("number", [34, 48, 61])
+def test_edited_models(number):
+    problem = f.make_problem(truth.random_scenario(1), number)
+    plain = solve(problem, "model", model=problem.model(), gap=1e-6)
+    assert not plain.edited
+
+    model = problem.model()
+    model.shun = pyo.Constraint(range(3), rule=lambda m, k: m.holds[k, "1"] == 0)
+    narrowed = solve(problem, "model", model=model, gap=1e-6)
+    assert narrowed.edited and narrowed.status == "optimal" and 0 not in narrowed.active[:3]
+    report = certify(problem, plain, against=narrowed)
+    assert report.solver_bound_mbps >= plain.sustained_mbps and certify(problem, narrowed).passed
+
+    model = problem.model()
+    model.objective.set_value(model.rate_mbps["1"])
+    greedy = solve(problem, "model", model=model)
+    assert greedy.edited and (greedy.status, greedy.bound_mbps, greedy.gap) == (
+        "feasible",
+        None,
+        None,
+    )
+    assert greedy.rates_mbps[0] > plain.rates_mbps[0] and certify(problem, greedy).passed
+
+    model = problem.model()
+    model.absurd = pyo.Constraint(expr=model.rate_mbps["1"] >= 1e3)
+    assert solve(problem, "model", model=model).status == "infeasible"
+    with pytest.raises(InputError, match="does not come from this problem"):
+        solve(replace(problem), "model", model=model)
+
+
+def test_a_loosened_model_has_no_bound_and_fails_the_base_constraints():
+    problem = f.DownstreamPower(truth.random_scenario(1))
+    model = problem.model()
+    model.group_budget.deactivate()
+    result = solve(problem, "model", model=model)
+    assert result.edited and result.bound_mbps is None
+    assert [check.name for check in certify(problem, result).failures] == ["group_budget"]
+
+    problem = f.DownstreamDirect(problem.scenario)
+    model = problem.model()
+    model.one_line_per_group.deactivate()
+    assert solve(problem, "model", model=model).status == "failed"
+
+
+def test_an_edited_cvxpy_model():
+    problem = f.UpstreamPower(truth.at_snr(3, 40, 5))
+    model, plain = problem.model(), solve(problem)
+    assert not solve(problem, "model", model=model).edited
+    wanted = model.var_dict["rate_mbps"][0] >= 1.2 * plain.sustained_mbps
+    result = solve(
+        problem, "model", model=cp.Problem(model.objective, [*model.constraints, wanted])
+    )
+    same = solve(replace(problem, variants=[f.Guarantees({"1": 1.2 * plain.sustained_mbps})]))
+    assert result.edited and result.sustained_mbps == pytest.approx(same.sustained_mbps, rel=1e-5)
+    assert certify(problem, result).passed

@@ -1,0 +1,83 @@
+import json
+
+import numpy as np
+import pytest
+from samples import (
+    F_HZ,
+    TONES,
+    WRITERS,
+    H,
+    assert_is_the_sample,
+    load,
+    save_v73,
+)
+
+from p2mp.network import ChannelWarning, InputError
+
+LAST = H.transpose(1, 2, 0)
+CONTENTS = {
+    "plain": {"H": H, "f": F_HZ},
+    "tone last, kHz, column": {"H": LAST, "f": F_HZ[:, None] / 1e3},
+    "other names, single, MHz": {"Hus": H.astype("c8"), "freq": F_HZ.astype("f4") / 1e6, "N": 3},
+    "struct, tone indices": {"s/chan": LAST, "s/tones": TONES[None]},
+    "falling frequencies": {"H": H[::-1], "f": F_HZ[::-1]},
+}
+
+
+@pytest.mark.parametrize("contents", CONTENTS)
+@pytest.mark.parametrize("writer", WRITERS)
+def test_every_format_and_layout_gives_one_channel(writer, contents):
+    name, write = WRITERS[writer]
+    write(name, CONTENTS[contents])
+    scenario = load(upstream=name)
+    assert_is_the_sample(scenario)
+    assert bool(scenario.notes) == (contents not in ("plain", "falling frequencies"))
+
+
+def test_npy_and_keys_that_say_it_outright():
+    np.save("H.npy", H.transpose(2, 0, 1))
+    np.save("f.npy", F_HZ / 1e9)
+    assert_is_the_sample(load(upstream="H.npy", axes="tx, tone, rx", first_tone=1200))
+    assert_is_the_sample(load(upstream="H.npy", axes="tx,tone,rx", frequency_file="f.npy"))
+    np.savez("d.npz", H=H.conj(), f=F_HZ)
+    assert_is_the_sample(load(downstream="d.npz", downstream_conjugate_transposed=True))
+
+
+@pytest.mark.parametrize(
+    "arrays, words, key",
+    [
+        ({"Hus": H, "Hds": 2 * H, "f": F_HZ}, "Hus or Hds", {"upstream_variable": "Hus"}),
+        ({"H": H, "a": F_HZ, "b": TONES}, "a or b", {"frequency_variable": "a"}),
+        ({"H": H, "f": 100 + np.arange(7)}, "'MHz' or 'tone'", {"frequency_unit": "tone"}),
+        ({"H": LAST[..., :3], "f": F_HZ[:3]}, "alike", {"axes": "rx,tx,tone"}),
+        ({"H": H}, "no row or column", {"first_tone": 1200}),
+    ],
+)
+def test_an_ambiguous_file_names_the_candidates_and_the_key(arrays, words, key):
+    np.savez("c.npz", **arrays)
+    with pytest.raises(InputError, match=words) as refusal:
+        load(upstream="c.npz")
+    assert f"channel.{next(iter(key))}" in str(refusal.value)
+    np.testing.assert_array_equal(load(upstream="c.npz", **key).upstream[:3], H[:3])
+
+
+def test_one_line_and_one_tone_keep_their_axes():
+    save_v73("line.mat", {"H": H[:, 0, 0], "f": F_HZ})
+    np.testing.assert_array_equal(load(1, upstream="line.mat").upstream, H[:, :1, :1])
+    save_v73("tone.mat", {"H": H[0], "f": F_HZ[0]})
+    np.testing.assert_array_equal(load(upstream="tone.mat").upstream, H[:1])
+
+
+@pytest.mark.parametrize(
+    "channel, words",
+    [
+        (20 * np.log10(np.abs(H)), "look like dB"),
+        (200 * H, "which no cable can"),
+        (np.roll(H, 1, axis=2), "crosstalk is stronger"),
+    ],
+)
+def test_the_implausible_gets_a_warning(p2mp, channel, words):
+    np.savez("c.npz", H=channel, f=F_HZ)
+    assert words in json.loads(p2mp("inspect", "c.npz", "--json").stdout)["warnings"][0]
+    with pytest.warns(ChannelWarning, match=words):
+        load(upstream="c.npz")

@@ -1,0 +1,52 @@
+import pytest
+from samples import (
+    LINES,
+    assert_is_the_list,
+    line_list,
+    save_workbook,
+    write,
+)
+
+from p2mp.formulations import (
+    UpstreamDirect,
+)
+from p2mp.network import InputError, load_scenario
+from p2mp.solvers import solve
+from p2mp.validation import verify
+
+
+def test_a_windows_path(tmp_path):
+    (tmp_path / "data").mkdir()
+    write("data/new.csv", LINES)
+    assert_is_the_list(load_scenario(write("s.toml", '[binder]\nfile = "data\\new.csv"')))
+
+
+def test_a_workbook_and_a_result_that_stands_without_it(tmp_path):
+    save_workbook("l.xlsx")
+    scenario = line_list(None, "l.xlsx")
+    assert_is_the_list(scenario)
+    solve(UpstreamDirect(scenario)).save("r.json")
+    (tmp_path / "l.xlsx").unlink()
+    assert verify("r.json").passed
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [
+        ("name;length\na;1.050\n", "row 2, length: '1.050' could be thousands or decimals"),
+        ('name,length\na,"1,050"\n', "could be thousands"),
+        ("name,length\na,20,5\n", "more cells than the header"),
+        ("name,length\na,-3\n", "above 0"),
+        ("name,length\na,\n", "an empty cell"),
+        ("name,length\na,20 ft\n", "no number"),
+        ("name,length_yd\na,20\n", "unit"),
+        ("name,length\na,20\na,30\n", "name of its own"),
+        ("name,length\na,20\nTotal,20\n", "looks like a total"),
+        ("name,length,teir\na,20,2\n", "Did you mean 'tier'"),
+        ("name,length,cable\na,20,CAT6\n", "Did you mean 'CAT5'"),
+        ("name,lenght\na,20\n", "It has: name, lenght"),
+    ],
+)
+def test_bad_line_lists(content, words):
+    with pytest.raises(InputError, match=words):
+        line_list(content, groups=1)

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from samples import (
+    ENCODINGS,
+    HLOG,
+    LINES,
+    H,
+    assert_is_the_list,
+    line_list,
+    table,
+)
+
+TABLE_FORMS = ENCODINGS | {
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "spaces": lambda text: text.replace(",", " , ").replace("\n", " \n ").encode(),
+    "capitals": lambda text: (
+        text.partition("\n")[0].upper().replace("_", " ") + text[text.index("\n") :]
+    ).encode(),
+    "spare cells": lambda text: ("sep=,\n,,,\n" + text.replace("\n", ",,\n") + ",,,\n").encode(),
+}
+
+
+@pytest.mark.parametrize("form", TABLE_FORMS)
+def test_tables_as_people_save_them(form):
+    assert_is_the_list(line_list(TABLE_FORMS[form](LINES)))
+    scenario = table("hlog", TABLE_FORMS[form](HLOG))
+    np.testing.assert_allclose(scenario.upstream, np.abs(H) * np.eye(3))
+    noise_dbm_hz = 10 * np.log10(scenario.downstream_noise_mw / 51_750)
+    np.testing.assert_allclose(noise_dbm_hz, -140.5 + np.add.outer(range(7), [0, 10, 20]))
+
+
+@pytest.mark.parametrize(
+    "content, lengths_m",
+    [
+        ("Length (ft)\n100\n", [30.48]),
+        ("name;length km\na;0,12\n", [120]),
+        ("name;length\na;1.050\nb;20,5\n", [1050, 20.5]),
+        ("name;length\na;1.050,5\nb;20 m\n", [1050.5, 20]),
+        ("name,length\na,1.050\n", [1.05]),
+    ],
+)
+def test_units_and_number_formats(content, lengths_m):
+    assert line_list(content, groups=1).lengths_m.tolist() == lengths_m

@@ -1,0 +1,38 @@
+import itertools
+
+import numpy as np
+import pytest
+import truth
+
+from p2mp.formulations import UpstreamFdma, UpstreamPower
+from p2mp.solvers import solve
+from p2mp.validation import Allocation, certify
+
+
+@pytest.mark.parametrize("gap_db", [0, 10])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_order_that_theory_demands(seed, gap_db):
+    scenario = truth.at_snr(seed, 20 + 10 * seed, tones=5, gap_db=gap_db)
+    zf, mmse = (truth.brute_force(UpstreamFdma(scenario, name)) for name in ("zf", "mmse"))
+    fdma = solve(UpstreamFdma(scenario)).sustained_mbps
+    for vectoring in ("gdfe", "mmse"):
+        problem = UpstreamPower(scenario, vectoring)
+        results = [solve(problem), solve(problem, "model"), solve(problem, "paper", iterations=20)]
+        quick = certify(problem, solve(problem, "heuristic"), against=results)
+        assert quick.passed and quick.sustained_mbps <= quick.bound_mbps
+        for result in results:
+            assert certify(problem, result).passed
+            assert zf <= mmse <= result.bound_mbps
+            if not problem.convex:
+                assert result.status == "feasible" and "not convex" in result.message
+                assert result.sustained_mbps >= fdma * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_powers_and_no_order_beat_the_bound(seed):
+    problem = UpstreamPower(truth.at_snr(seed, 30, 3, 1, 2, gap_db=6))
+    best, random = solve(problem), np.random.default_rng(seed)
+    for order in itertools.permutations(range(3)):
+        power_mw = random.dirichlet([0.3] * 3, 2) * problem.scenario.mask_mw[:, None]
+        report = certify(problem, Allocation(power_mw=power_mw, decoding_orders=[order]))
+        assert report.rates_mbps @ best.certificate.weights <= best.bound_mbps

@@ -1,0 +1,32 @@
+import cvxpy as cp
+import pytest
+import truth
+
+from p2mp.formulations import UpstreamPower
+from p2mp.network import UnsupportedError, load_scenario
+from p2mp.solvers import solve
+from p2mp.validation import certify
+
+
+def test_a_large_model_is_refused_at_once():
+    with pytest.raises(UnsupportedError, match="tone_step to 32 or more, or use the method fast"):
+        solve(UpstreamPower(load_scenario("fttb-12")), "model")
+
+
+def test_a_failed_conic_solve_is_a_status_and_no_number(monkeypatch):
+    def fail(*_, **__):
+        raise cp.SolverError
+
+    monkeypatch.setattr(cp.Problem, "solve", fail)
+    result = solve(UpstreamPower(truth.at_snr(0, 40)), "model")
+    assert (result.status, result.sustained_mbps, result.bound_mbps) == ("failed", None, None)
+    assert "failed" in result.message
+
+
+def test_an_inaccurate_conic_solve_says_so_and_is_recomputed(monkeypatch):
+    real = cp.Problem.solve
+    monkeypatch.setattr(cp.Problem, "solve", lambda model, **o: real(model, **o, max_iter=2))
+    problem = UpstreamPower(truth.at_snr(0, 40))
+    result = solve(problem, "model")
+    assert result.status == "feasible" and "ended with the status" in result.message
+    assert certify(problem, result).passed

@@ -1,0 +1,36 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import truth
+
+import p2mp.formulations as f
+from p2mp.solvers import solve
+from p2mp.validation import certify, verify
+
+
+@pytest.mark.parametrize("method", ["fast", "model"])
+@pytest.mark.parametrize("number", [18, 34, 40, 48, 61])
+def test_impossible_guarantees_come_with_a_proof(number, method, tmp_path):
+    wanted = f.Guarantees({"7": 900, "12": 900, "3": 50})
+    problem = f.make_problem(truth.small_binder(256), number, variants=[wanted])
+    result = solve(problem, method)
+    assert (result.status, result.conflicting_lines, result.active) == (
+        "infeasible",
+        ("7", "12"),
+        None,
+    )
+    result.save(tmp_path / "r.json")
+    assert verify(tmp_path / "r.json").passed
+    modest = replace(problem, variants=[f.Guarantees({"7": 200, "12": 200})])
+    assert "no multipliers prove it" in str(certify(modest, result))
+
+
+def test_guarantees_that_only_fractions_could_meet():
+    problem = f.DownstreamDirect(
+        truth.from_channel(np.eye(2)[None], 1), variants=[f.Guarantees(0.1)]
+    )
+    assert solve(problem).status == "failed"
+    result = solve(problem, "model")
+    assert result.status == "infeasible" and result.certificate is None
+    assert "solver's word" in certify(problem, result).claims[0].detail

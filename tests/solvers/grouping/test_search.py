@@ -1,0 +1,100 @@
+import itertools
+
+import pytest
+import truth
+
+from p2mp.formulations import make_problem
+from p2mp.solvers import solve
+from p2mp.solvers.grouping import search as grouping_search
+from p2mp.solvers.grouping.groupings import (
+    all_groupings,
+    allowed_sizes,
+    grouping_count,
+    in_order,
+    line_ranks,
+)
+from p2mp.solvers.grouping.lone_groups import LoneGroups
+from p2mp.solvers.grouping.quick_bounds import bound_without_interference_mbps
+from p2mp.studies import best_grouping
+
+
+def every_grouping(scenario, free):
+    _, lines, count = scenario.shape
+    found = set()
+    for labels in itertools.product(range(count), repeat=lines):
+        groups = [[n for n in range(lines) if labels[n] == g] for g in range(count)]
+        sizes = list(map(len, groups))
+        if min(sizes) and (free or max(sizes) - min(sizes) <= 1):
+            found.add(in_order(groups, line_ranks(scenario)))
+    return found
+
+
+def test_counting():
+    assert grouping_count(12, 3, allowed_sizes(12, 3, False)) == 5775
+    assert grouping_count(20, 5, allowed_sizes(20, 5, False)) == 2_546_168_625
+    assert allowed_sizes(30, 2, True) == range(14, 17)
+    scenario = truth.random_scenario(0, 7, 3)
+    for free in (False, True):
+        listed = [
+            in_order(g, line_ranks(scenario))
+            for g in all_groupings(range(7), 3, allowed_sizes(7, 3, free))
+        ]
+        assert sorted(listed) == sorted(every_grouping(scenario, free))
+
+
+@pytest.mark.parametrize(
+    "problems, vectoring",
+    [([40], None), ([40, 61], None), ([34], "mmse"), ([48], "thp"), ([34, 48], "zf")],
+)
+@pytest.mark.parametrize("seed, free", [(0, False), (1, True)])
+def test_against_trying_every_grouping(seed, free, problems, vectoring):
+    scenario = truth.random_scenario(seed, 5, 2, 200, level=3e-3)
+    values = {
+        groups: min(
+            solve(make_problem(scenario.with_groups(groups), n, vectoring)).sustained_mbps
+            for n in problems
+        )
+        for groups in every_grouping(scenario, free)
+    }
+    best = max(values.values())
+    found = best_grouping(scenario, problems, vectoring=vectoring, free_sizes=free, gap=0)
+    assert found.groupings == len(values) and best <= found.bound_mbps <= best * 1.005
+    assert values[found.groups] == pytest.approx(best, rel=1e-3)
+    lost = 1 - values[found.algorithm1_groups] / best
+    assert found.algorithm1_loss.low - 1e-3 <= lost <= found.algorithm1_loss.high
+
+
+@pytest.mark.parametrize("number", [34, 61])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_covers_brute_force_over_groupings_and_tones(seed, number):
+    scenario = truth.random_scenario(seed, 4, 2, 5)
+    values = {
+        g: truth.brute_force(make_problem(scenario.with_groups(g), number))
+        for g in every_grouping(scenario, True)
+    }
+    found = best_grouping(scenario, [number], free_sizes=True, gap=0)
+    assert (
+        found.sustained_mbps <= max(values.values()) * (1 + 1e-9) <= found.bound_mbps * (1 + 2e-9)
+    )
+    assert values[found.groups] == max(values.values())
+
+
+@pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (48, "thp"), (48, "zf")])
+def test_the_bound_without_interference_is_a_bound(number, vectoring):
+    scenario = truth.random_scenario(2, 5, 2, 12, crosstalk=0.8)
+    side = LoneGroups(make_problem(scenario, number, vectoring))
+    for groups in every_grouping(scenario, True):
+        exact = solve(make_problem(scenario.with_groups(groups), number, vectoring))
+        assert bound_without_interference_mbps(side, groups) >= exact.bound_mbps * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("number", [34, 40])
+def test_local_search_improves_on_algorithm_1_and_claims_no_bound(monkeypatch, number):
+    monkeypatch.setattr(grouping_search, "_MAX_GROUPINGS", 0)
+    monkeypatch.setattr(grouping_search, "MAX_CANDIDATES", 0)
+    scenario = truth.small_binder(8, groups=2, **{"binder.lengths_m": [20, 25, 30, 35, 40, 200]})
+    found = best_grouping(scenario, [number], free_sizes=True)
+    assert (found.strategy, found.status, found.bound_mbps) == ("local search", "feasible", None)
+    monkeypatch.undo()
+    exact = best_grouping(scenario, [number], free_sizes=True)
+    assert found.groups == exact.groups != found.algorithm1_groups

@@ -1,0 +1,63 @@
+import highspy
+import pyscipopt
+import pytest
+import truth
+from cases import TINY
+
+from p2mp.formulations import Bands, WholeBits, make_problem
+from p2mp.solvers import export_model, read_solution, solve
+from p2mp.validation import certify
+
+AWKWARD = ["Flat 1", "Flat_1", "=1+1", "idle"]
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize(
+    "number, variants",
+    [(34, []), (40, []), (48, []), (61, []), (34, [Bands(3)]), (48, [WholeBits()])],
+)
+def test_exported_models_solve_elsewhere_and_read_back(number, variants, suffix, tmp_path):
+    channel = truth.random_scenario(0, level=0.03).upstream
+    scenario = truth.from_channel(channel, 2, lines=AWKWARD)
+    problem = make_problem(scenario, number, variants=variants)
+    ours = solve(problem, "model", gap=1e-7).sustained_mbps
+    path = str(tmp_path / f"model.{suffix}")
+    assert export_model(problem, path) == []
+    assert "every_line_sustains(Flat_1)" in (tmp_path / f"model.{suffix}").read_text()
+
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0)
+    highs.readModel(path)
+    highs.run()
+    highs.writeSolution(str(tmp_path / "raw.sol"), 0)
+    highs.writeSolution(str(tmp_path / "pretty.sol"), 1)
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(path)
+    scip.optimize()
+    scip.writeBestSol(str(tmp_path / "scip.sol"))
+    assert [highs.getObjectiveValue(), scip.getObjVal()] == pytest.approx([ours] * 2, rel=1e-6)
+    for name in ("raw", "pretty", "scip"):
+        report = certify(problem, read_solution(problem, tmp_path / f"{name}.sol"))
+        assert report.passed and report.sustained_mbps == pytest.approx(
+            ours, rel=1e-4 if number == 48 else 1e-9
+        )
+
+
+def test_export_and_certify_commands(p2mp, tmp_path):
+    assert p2mp("export", *TINY, "-p", "61", "--out", "m.lp").returncode == 0
+    scip = pyscipopt.Model()
+    scip.readProblem("m.lp")
+    scip.optimize()
+    scip.writeBestSol("m.sol")
+    assert p2mp("certify", "fttb-12", "m.sol", *TINY, "-p", "61", "--out", "r.json").returncode == 0
+    assert p2mp("verify", "r.json").returncode == 0
+    for arguments, words in [
+        (["certify", "fttb-12", "m.sol", *TINY, "-p", "34"], "not in the model"),
+        (["certify", "fttb-12", "r.json", *TINY], "holds no allocation"),
+        (["export", *TINY, "-p", "18", "--out", "m.lp"], "conic"),
+        (["export", *TINY, "--out", "m.txt"], ".mps or .lp"),
+    ]:
+        done = p2mp(*arguments)
+        assert done.returncode == 2 and words in done.stderr

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+import truth
+
+import p2mp.formulations as f
+from p2mp.network import UnsupportedError, load_scenario
+from p2mp.solvers import solve
+from p2mp.studies import compare
+
+
+def test_what_cannot_be_held_is_refused_and_skipped():
+    scenario = load_scenario("fttb-48", {"profile.tone_step": 64})
+    with pytest.raises(UnsupportedError, match="244,140,624 patterns.*the method fast"):
+        solve(f.UpstreamFdma(scenario), "model")
+    rows = compare(scenario, [34, 48], ["model", "paper"], vectorings=["zf"]).rows
+    assert [row.status for row in rows] == ["skipped"] * 4 and all(
+        "patterns" in row.note for row in rows
+    )
+
+
+def test_a_users_algorithm_joins_the_comparison():
+    def first_lines(problem):
+        return np.tile([group[0] for group in problem.scenario.groups], (4, 1))
+
+    def cheat(problem):
+        return np.ones((4, 4), dtype=bool)
+
+    def buggy(problem):
+        return 1 / 0
+
+    comparison = compare(truth.random_scenario(0), [61], [first_lines, cheat, buggy])
+    good, cheated, crashed = comparison.rows
+    assert (good.method, good.report.loss) == ("first_lines", (1, 1))
+    assert cheated.status == "failed" and cheated.report.loss is None and not comparison.passed
+    assert crashed.status == "failed" and "ZeroDivisionError" in crashed.note

@@ -1,0 +1,36 @@
+import json
+from dataclasses import replace
+
+import pytest
+from cases import TINY
+
+from p2mp.solvers.backends import milp as milp_backends
+
+
+def test_crosscheck_passes(p2mp):
+    # SCS can take minutes here. It has a smaller test of its own.
+    solvers = ["--solver", "highs,scip,clarabel"]
+    done = p2mp("crosscheck", *TINY, *solvers, "--json")
+    problems = json.loads(done.stdout)["problems"]
+    assert done.returncode == 0 and {case["problem"] for case in problems} == {18, 34, 40, 48, 61}
+    for case in problems:
+        assert len(case["routes"]) >= 2
+        assert all(route["bound_mbps"] is not None for route in case["routes"])
+
+
+@pytest.mark.parametrize(
+    "lie, words",
+    [
+        (lambda answer: replace(answer, bound=0.99 * answer.bound), "above the bound"),
+        (
+            lambda answer: replace(answer, found=False, bound=None, stop="infeasible"),
+            "says infeasible",
+        ),
+    ],
+)
+def test_crosscheck_fails_on_a_back_end_that_lies(p2mp, monkeypatch, lie, words):
+    honest = milp_backends.solve_with_highs
+    monkeypatch.setattr(milp_backends, "solve_with_highs", lambda *given: lie(honest(*given)))
+    done = p2mp("crosscheck", *TINY, "-p", "34")
+    assert done.returncode == 1 and words in " ".join(done.stdout.split())
+    assert "tolerance" in done.stdout
