@@ -44,13 +44,20 @@ class Lagrangian(NamedTuple):
 
 
 @step
+def price_of(at: Lagrangian, spend: Floats) -> float:
+    """Of these shares of each budget."""
+    price = 0.0
+    for g in range(len(spend)):
+        price += at.prices[g] * spend[g]
+    return price
+
+
+@step
 def line_cost(at: Lagrangian, tone: int, slot: int, charge: Floats) -> float:
     """What a mask's worth of symbol power costs in this slot: (48e), or with a `charge` (58)."""
     if len(at.prices) == 0:
         return AT_MASK
-    price = at.prices[slot] if len(charge) == 0 else 0.0
-    for g in range(len(charge)):
-        price += at.prices[g] * charge[g]
+    price = price_of(at, charge) if len(charge) else at.prices[slot]
     return price * at.mask_share[tone]
 
 

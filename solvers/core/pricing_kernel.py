@@ -8,7 +8,7 @@ import numpy as np
 from ...network.support.arrays import F3, F4, I3, Floats, Ints, OutF1, OutF2, OutI1
 from ...network.support.jit import kernel, step
 from ...network.vectoring.link import LN2
-from .lagrangian import Lagrangian, line_cost, line_worth, water_fill
+from .lagrangian import Lagrangian, line_cost, line_worth, price_of, water_fill
 
 # A pattern this many temperatures below the best has a share under 1e-13.
 _NEGLIGIBLE = 30.0
@@ -145,11 +145,12 @@ def _find_slopes(
         weight = float(at.weights[place[i]])
         for tone in range(at.edges[unit], at.edges[unit + 1]):
             charge = listing.charges[tone, p, i]
-            cost = line_cost(at, tone, i, charge)
+            for g in range(budgets):
+                spend[g] = at.mask_share[tone] * (charge[g] if len(charge) else g == i)
+            cost = price_of(at, spend)
             bits, power = water_fill(weight, cost, listing.entries[tone, p, i], at.link.bit_cap)
             slope[i] += bits
             for g in range(budgets):
-                spend[g] = at.mask_share[tone] * (charge[g] if len(charge) else g == i)
                 slope[slots + g] -= power * spend[g]
             if 0 < bits < at.link.bit_cap:
                 _add_water_level(at, place[i], cost, spend, share, hessian)
