@@ -17,6 +17,8 @@ _files = [path.read_bytes() for path in sorted(ROOT.glob("[ns]*/*/*.py"))]
 _sources = b"".join(text for text in _files if re.search(rb"@kernel|@step|class Link|numba", text))
 _cache = Path(tempfile.gettempdir(), f"p2mp-kernels-{hashlib.sha256(_sources).hexdigest()[:12]}")
 os.environ.setdefault("NUMBA_CACHE_DIR", str(_cache))
+# The tests already run side by side, and idle threads of a maths library spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session", autouse=True)

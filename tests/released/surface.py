@@ -103,7 +103,8 @@ def _parameters(owner, function):
 
 def option_facts():
     """`solve` takes these through **options, so only a call shows them."""
-    problem = make_problem(load_scenario("fttb-12", TINY), 48)
+    one_line = {"groups": 1, "binder.lengths_m": [50]}
+    problem = make_problem(load_scenario("fttb-12", TINY | one_line), 48)
     given = {
         "fast": {"start": solve(problem)},
         "model": {

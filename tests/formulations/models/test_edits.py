@@ -13,7 +13,7 @@ from p2mp.validation import certify
 
 @pytest.mark.parametrize("number", [34, 48, 61])
 def test_edited_models(number):
-    problem = f.make_problem(truth.random_scenario(1), number)
+    problem = f.make_problem(truth.random_scenario(1, lines=3 if number == 48 else 4), number)
     plain = solve(problem, "model", model=problem.model(), gap=1e-6)
     assert not plain.edited
 

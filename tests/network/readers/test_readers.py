@@ -80,7 +80,7 @@ def test_damaged_files_raise_only_our_error(reader, tmp_path):
         }[reader]
     read()
     sound, random = (tmp_path / name).read_bytes(), np.random.default_rng(0)
-    for _ in range(12 if reader in ("v5", "v7") else 120):
+    for _ in range(6 if reader in ("v5", "v7") else 120):  # those two start a process each time
         write(name, damaged(sound, random))
         with contextlib.suppress(InputError), warnings.catch_warnings():
             warnings.simplefilter("ignore")

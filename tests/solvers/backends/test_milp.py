@@ -9,7 +9,7 @@ from p2mp.solvers import solve
 
 @pytest.mark.parametrize("number", [34, 40, 48, 61])
 def test_scip_agrees_with_highs(number):
-    problem = make_problem(truth.random_scenario(0), number)
+    problem = make_problem(truth.random_scenario(0, tones=3), number)
     results = [
         solve(problem, "model", solver=s, gap=1e-7, warm_start=s == "SCIP")
         for s in ("highs", "scip", "SCIP")

@@ -7,7 +7,7 @@ import truth
 
 import p2mp.formulations as f
 from p2mp.solvers import solve
-from p2mp.solvers.fast import ceilings, relaxation
+from p2mp.solvers.fast import ceilings, powers, relaxation
 from p2mp.validation import branching, certify
 
 KINDS = [
@@ -23,6 +23,7 @@ KINDS = [
 def searching(monkeypatch):
     """Treats even a small instance as too large to list."""
     monkeypatch.setattr(relaxation, "MOST_LISTED", 0)
+    monkeypatch.setattr(powers, "_MOST_TRIALS", 0)  # only bounds are at stake
 
 
 def listed_bound(problem, result):

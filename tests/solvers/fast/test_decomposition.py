@@ -11,7 +11,8 @@ from p2mp.validation import certify, verify
 
 @pytest.mark.parametrize("number", [34, 48])
 def test_48_lines_verify_from_a_file(number, tmp_path):
-    result = solve(f.make_problem(load_scenario("fttb-48", {"profile.tone_step": 32}), number))
+    problem = f.make_problem(load_scenario("fttb-48", {"profile.tone_step": 32}), number)
+    result = solve(problem, gap=0.045)
     result.save(tmp_path / "r.json")
     report = verify(tmp_path / "r.json")
     assert report.passed and report.gap < 0.05

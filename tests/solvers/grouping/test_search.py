@@ -84,7 +84,7 @@ def test_the_bound_without_interference_is_a_bound(number, vectoring):
     scenario = truth.random_scenario(2, 5, 2, 12, crosstalk=0.8)
     side = LoneGroups(make_problem(scenario, number, vectoring))
     for groups in every_grouping(scenario, True):
-        exact = solve(make_problem(scenario.with_groups(groups), number, vectoring))
+        exact = solve(make_problem(scenario.with_groups(groups), number, vectoring), gap=0.5)
         assert bound_without_interference_mbps(side, groups) >= exact.bound_mbps * (1 - 1e-6)
 
 

@@ -6,6 +6,10 @@ import pytest
 import truth
 
 from p2mp.studies import compare, reproduce
+from p2mp.studies.reporting import plotting
+
+# On one worker, so that `done` runs once.
+pytestmark = pytest.mark.xdist_group("reproduction")
 
 NAMES = ["<img src=x>", "=1+1", "a_b & 5%", "$x_{$"]
 FIGURES = ["fig5", "fig6", "fig7", "fig8", "fig9", "fig10", "duality-gap", "convergence"]
@@ -35,7 +39,11 @@ def test_the_folder_has_everything(done):
         assert [row[0] for row in csv.reader(file)][1:3] == ["<img src=x>", "'=1+1"]
 
 
-def test_the_same_seed_gives_the_same_numbers_and_verdicts_follow_the_channel(done, tmp_path):
+def test_the_same_seed_gives_the_same_numbers_and_verdicts_follow_the_channel(
+    done, tmp_path, monkeypatch
+):
+    # Drawing takes half the time, and only the numbers matter here.
+    monkeypatch.setattr(plotting, "save_figure", lambda _, path: path.touch())
     reproduce(tiny(), tmp_path, quick=True)
     for key in FIGURES:
         assert (tmp_path / f"{key}.csv").read_bytes() == (
