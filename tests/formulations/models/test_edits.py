@@ -66,3 +66,9 @@ def test_an_edited_cvxpy_model():
     same = solve(replace(problem, variants=[f.Guarantees({"1": 1.2 * plain.sustained_mbps})]))
     assert result.edited and result.sustained_mbps == pytest.approx(same.sustained_mbps, rel=1e-5)
     assert certify(problem, result).passed
+
+
+def test_a_clone_solves_like_its_original():
+    problem = f.UpstreamFdma(truth.random_scenario(1))
+    result = solve(problem, "model", model=problem.model().clone(), gap=0)
+    assert result.sustained_mbps == pytest.approx(truth.brute_force(problem))
