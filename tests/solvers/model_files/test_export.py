@@ -17,7 +17,7 @@ AWKWARD = ["Flat 1", "Flat_1", "=1+1", "idle"]
     [(34, []), (40, []), (48, []), (61, []), (34, [Bands(3)]), (48, [WholeBits()])],
 )
 def test_exported_models_solve_elsewhere_and_read_back(number, variants, suffix, tmp_path):
-    channel = truth.random_scenario(1, level=0.03).upstream
+    channel = truth.random_scenario(0, level=0.03).upstream
     scenario = truth.from_channel(channel, 2, lines=AWKWARD)
     problem = make_problem(scenario, number, variants=variants)
     ours = solve(problem, "model", gap=1e-7).sustained_mbps
