@@ -93,6 +93,9 @@ def solve(
         Path | None, typer.Option(help="Also write the allocation, as .csv or .mat.")
     ] = None,
     cold: Annotated[bool, typer.Option("--cold", help="model: give no warm start.")] = False,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="model: hand the solver the entire model.")
+    ] = False,
     iterations: Annotated[int | None, typer.Option(help="paper: the most iterations.")] = None,
     step_rule: Annotated[str | None, typer.Option(help="paper: adaptive or printed.")] = None,
     step: Annotated[float | None, typer.Option(help="paper: the step of the weights.")] = None,
@@ -128,6 +131,7 @@ def solve(
             solver=solver,
             solver_options=key_values("--solver-option", solver_option) or None,
             warm_start=False if cold else None,
+            whole=whole or None,
             iterations=iterations,
             step_rule=step_rule,
             step=step,

@@ -4,7 +4,14 @@ import itertools
 
 from ..studies import Comparison, CrossCheck, Grouping, Row
 from ..studies.crosschecking import TOLERANCES
-from ..validation.report import Report, bound_text, loss_text, rate_text
+from ..validation.report import (
+    Report,
+    bound_text,
+    loss_text,
+    objective_bound_text,
+    objective_text,
+    rate_text,
+)
 from .terminal import printable, show, show_table
 from .views import headline
 
@@ -31,7 +38,7 @@ def show_comparison(comparison: Comparison) -> None:
     if names:
         show(f"Variants: {', '.join(dict.fromkeys(names))}")
     reports = [row.report for row in comparison.rows if row.report]
-    plain = all(report.objective_mbps == report.sustained_mbps for report in reports)
+    plain = all(report.objective_value == report.sustained_mbps for report in reports)
     notes = _Footnotes()
     columns = ["Problem", "Method", ">Sustained" if plain else ">Objective", ">Bound"]
     columns += [">Certified loss", ">Seconds", ">Vectored", "Notes"]
@@ -42,12 +49,17 @@ def show_comparison(comparison: Comparison) -> None:
             for _, section in itertools.groupby(rows, key=lambda row: id(row.problem))
         ]
         if sections:
-            show_table(f"{direction.capitalize()}, in Mbit/s", columns, sections)
+            show_table(f"{direction.capitalize()}, in {_unit(rows)}", columns, sections)
     show()
     show("Certified loss: the share of the optimum given away, from best known to bound.")
     if any(row.problem.vectoring is None for row in comparison.rows):
         show("Vectored: 40 and 61 ignore crosstalk. This is their sustained rate with mmse or thp.")
     notes.show()
+
+
+def _unit(rows: list[Row]) -> str:
+    minimised = any(row.report and row.report.objective_sense == "min" for row in rows)
+    return "mW" if minimised else "Mbit/s"
 
 
 def _cells(row: Row, notes: _Footnotes) -> list[str]:
@@ -57,9 +69,9 @@ def _cells(row: Row, notes: _Footnotes) -> list[str]:
     own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
     return [
         row.label,
-        row.method,
-        rate_text(report.objective_mbps if report.feasible else None),
-        bound_text(report.bound_mbps),
+        row.credit,
+        objective_text(report),
+        objective_bound_text(report),
         loss_text(report.loss),
         _seconds(row.seconds),
         rate_text(report.vectored_sustained_mbps if report.feasible else None).strip("-"),
@@ -85,17 +97,20 @@ def show_crosscheck(checked: CrossCheck) -> None:
                         "-" if x is None else f"{x:.5f}"
                         for x in (route.achieved_mbps, route.bound_mbps)
                     ),
+                    route.bound_source or "",
                     _seconds(route.seconds),
                     notes.marks(route.status, [route.note]),
                 ]
                 for route in case.routes
             ]
         )
-    columns = ["Problem", ">Tones", "Route", ">Achieved", ">Bound", ">Seconds", "Notes"]
-    show_table("Each route's interval, in Mbit/s", columns, sections)
+    columns = ["Problem", ">Tones", "Route", ">Achieved", ">Bound", "Rests on", ">Seconds", "Notes"]
+    keys = checked.scenario.settings.variants
+    unit = "mW" if keys and keys.objective == "least-power" else "Mbit/s"
+    show_table(f"Each route's interval, in {unit}", columns, sections)
     show()
     notes.show()
-    show("The bound of fast is certified. Any other is that solver's own word.")
+    show("Every route starts cold. A certificate is recomputed; a solver's bound is its own word.")
     show(
         "Relative tolerance on a bound: "
         + ", ".join(f"{t:g} for a {k}" for k, t in TOLERANCES.items())

@@ -2,7 +2,15 @@
 
 from ..formulations import Result
 from ..network import Scenario
-from ..validation.report import Report, bound_text, percent_interval, rate_text
+from ..validation.report import (
+    Check,
+    Report,
+    bound_text,
+    objective_bound_text,
+    objective_text,
+    percent_interval,
+    rate_text,
+)
 from .terminal import show, show_table
 
 
@@ -23,7 +31,10 @@ def headline(scenario: Scenario) -> str:
 def show_result(result: Result, report: Report) -> None:
     problem, scenario = result.problem, result.problem.scenario
     show(headline(scenario), "bold")
-    show(f"Problem {problem.label}, {result.method}: {result.status}, in {result.seconds:.2f} s")
+    status = f"{result.status}{', with parts not checked' * bool(report.not_checked)}"
+    show(f"Problem {problem.label}, {result.method}: {status}, in {result.seconds:.2f} s")
+    if result.found_by not in (None, result.method):
+        show(f"The allocation was found by {result.found_by}.")
     if problem.all_variants:
         show(f"Variants: {', '.join(variant.name for variant in problem.all_variants)}")
     if result.message:
@@ -46,29 +57,40 @@ def show_result(result: Result, report: Report) -> None:
             )
         ]
         show_table("", [">Time share", "Decoding order, first to last"], [rows])
-    _show_findings(report)
+    _show_findings(report, " mW" if problem.rules.objective == "least-power" else "")
 
 
 def show_report(report: Report) -> None:
     sections = [
-        [[check.name, "ok" if check.passed else "FAILED", check.detail] for check in checks]
+        [[check.name, _verdict(check), check.detail] for check in checks]
         for checks in (report.constraints, report.claims)
     ]
     show_table("", ["Check", "Verdict", "Detail"], sections)
     _show_findings(report)
-    if report.passed:
+    if report.passed and report.not_checked:
+        show(f"Verified only in part. Not checked: {', '.join(report.not_checked)}.", "bold yellow")
+    elif report.passed:
         show("Verified." if report.feasible else "Verified. There is no allocation.", "bold green")
 
 
-def _show_findings(report: Report) -> None:
+def _verdict(check: Check) -> str:
+    if not check.passed:
+        return "FAILED"
+    return "ok" if check.checked else "not checked"
+
+
+def _show_findings(report: Report, unit: str = "") -> None:
+    """`unit` is that of an objective which is no rate, if it is known."""
     show()
     for check in report.failures:
         show(f"Check failed: {check.name}: {check.detail}.", "bold red")
     if not report.feasible:
         return
+    unit = " Mbit/s" if report.objective_mbps is not None else unit
     show(f"Sustained rate   {rate_text(report.sustained_mbps)} Mbit/s")
-    if report.objective_mbps != report.sustained_mbps:
-        show(f"Objective        {rate_text(report.objective_mbps)} Mbit/s")
+    if report.objective_value not in (None, report.sustained_mbps):
+        aim = "minimised" if report.objective_sense == "min" else "maximised"
+        show(f"Objective        {objective_text(report)}{unit}, {aim}")
     if report.vectored_sustained_mbps is not None:
         show(f"With vectoring   {rate_text(report.vectored_sustained_mbps)} Mbit/s")
     if report.non_fdma_share is not None:
@@ -81,10 +103,12 @@ def _show_findings(report: Report) -> None:
         tones, peak_db = report.tones_above_limit_mask.max(), report.peak_above_limit_mask_db.max()
         above = f"exceeded on up to {counted(tones, 'tone')} of a wire, by up to {peak_db:.1f} dB"
         show(f"Limit mask       {above if tones else 'met on every wire'}")
-    if report.loss is None:
+    if report.not_checked:
+        show(f"Certified bound  none. Not checked: {', '.join(report.not_checked)}")
+    elif report.loss is None:
         show("Certified bound  none: this result has no certificate that holds")
     else:
-        show(f"Certified bound  {bound_text(report.bound_mbps)} Mbit/s")
+        show(f"Certified bound  {objective_bound_text(report)}{unit}")
         show(f"Certified gap    {percent_interval(report.loss)[1]}%")
     if report.solver_bound_mbps is not None:
         show(f"Solver's bound   {bound_text(report.solver_bound_mbps)} Mbit/s, on its word alone")

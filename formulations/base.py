@@ -119,6 +119,10 @@ def _check_rules(rules: Rules, scenario: Scenario) -> None:
         raise InputError(
             f"off: line '{line}' is off but has a guaranteed rate. Drop one of the two."
         )
+    if not rules.tiers[rules.on].any():
+        raise InputError("weights: every line that is on weighs zero. Give one a weight.")
+    if rules.objective == "least-power" and not rules.guaranteed_mbps.any():
+        raise InputError("objective: least-power needs rates to deliver. Set guaranteed_mbps.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,16 +134,18 @@ class Usage:
         power_mw: [K, N], symbol power.
         rates_mbps: [N].
         wire_power_mw: [K, G], the power on each of a group's wires. Only in 48.
+        bits: [K, N].
     """
 
     holds: Bools
     power_mw: Floats
     rates_mbps: Floats
     wire_power_mw: Floats | None = None
+    bits: Floats | None = None
 
 
 class Variant:
-    """A change to a problem. Override `adjust`, or `constrain` and `check`, or all three."""
+    """A change to a problem. Override `adjust` or `constrain`. Nonlinear rows need `check`."""
 
     # If set, a problem of the other direction refuses the variant.
     direction: ClassVar[Direction | None] = None
@@ -155,8 +161,8 @@ class Variant:
     def constrain(self, model: Any, problem: Problem) -> Any:
         """Adds constraints to a Pyomo model, or returns a list of them for a cvxpy problem.
 
-        They may only take allocations away, so that the bound still holds. Of the methods, only
-        `model` can honour them.
+        Linear ones become data, which validation checks and the certificate prices. Of the
+        methods, only `model` can honour them.
         """
 
     def check(self, usage: Usage, problem: Problem) -> str | None:

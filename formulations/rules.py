@@ -9,7 +9,8 @@ import numpy as np
 from ..network.scenario import Scenario
 from ..network.support.arrays import Bools, Floats, Ints
 
-Objective = Literal["max-min", "sum", "lexicographic"]
+Objective = Literal["max-min", "sum", "lexicographic", "proportional", "least-power"]
+Sense = Literal["max", "min"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,8 @@ class Rules:
         on: [N], the lines that take part.
         tiers: [N], each line's weight in the objective.
         guaranteed_mbps: [N], zero where there is no guarantee.
-        objective: the least of rate / tier, the sum of rate × tier, or the least, then the next.
+        objective: the least of rate / tier, the sum of rate × tier, the least and then the next,
+            the geometric mean with the tiers as weights, or the total power.
         band_edges: the first tone of each unit of allocation, and then K.
         wire_budgets: whether THP's budgets count the power on the wires.
     """
@@ -46,8 +48,15 @@ class Rules:
         """Whether any unit of allocation is wider than a tone."""
         return bool(len(self.band_edges) <= self.band_edges[-1])
 
+    @property
+    def shares(self) -> Floats:
+        """[N], the exponents of the geometric mean."""
+        return self.tiers * self.on / self.tiers[self.on].sum()
+
     def value_mbps(self, rates_mbps: Floats) -> float:
-        """The objective at these rates. For the lexicographic one, its first level."""
+        """The objective at these rates. For lexicographic and least-power, the least rate."""
+        if self.objective == "proportional":
+            return float(np.prod(rates_mbps[self.on] ** self.shares[self.on]))
         if self.objective == "sum":
             return float((rates_mbps * self.tiers)[self.on].sum())
         return float((rates_mbps / self.tiers)[self.on].min())

@@ -230,7 +230,9 @@ class ChannelSpec(Section):
 class VariantsSpec(Section):
     tiers: PerLine | None = None
     guaranteed_mbps: PerLine | None = None
-    objective: Annotated[Text, one_of("max-min", "sum", "lexicographic")] = "max-min"
+    objective: Annotated[
+        Text, one_of("max-min", "sum", "lexicographic", "proportional", "least-power")
+    ] = "max-min"
     off: tuple[Text, ...] | None = None
     bit_cap: Number | None = None
     whole_bits: bool = False

@@ -23,7 +23,13 @@ def refuse_unhonoured(problem: Problem, method: str) -> None:
 
 
 def refuse_for_grouping(problem: Problem) -> None:
-    honoured = fast_honours(problem) - {"guaranteed_mbps", "band_edges", "sum"}
+    honoured = fast_honours(problem) - {
+        "guaranteed_mbps",
+        "band_edges",
+        "sum",
+        "proportional",
+        "least-power",
+    }
     if name := _first_beyond(problem, honoured):
         raise UnsupportedError(f"the search for a grouping cannot honour {name}. Leave it out.")
     if not problem.scenario.has_channel and problem.direction == "upstream":

@@ -37,7 +37,8 @@ def _fast(problem: Problem) -> Routine:
 
 
 def fast_honours(problem: Problem) -> Set[str]:
-    return _DECOMPOSABLE | ({"sum"} if problem.has_budgets else {"sum", "whole_bits"})
+    own = {"least-power"} if problem.has_budgets else {"whole_bits"}
+    return _DECOMPOSABLE | {"sum", "proportional"} | own
 
 
 def _model(problem: Problem) -> Routine:
@@ -45,18 +46,14 @@ def _model(problem: Problem) -> Routine:
         from .lending.to_conic_model import solve_conic_model
 
         return solve_conic_model
-    if problem.has_budgets:
-        from .lending.to_power_model import solve_power_model
+    from .lending.to_milp_model import solve_by_milp
 
-        return solve_power_model
-    from .lending.to_at_mask_model import solve_at_mask_model
-
-    return solve_at_mask_model
+    return solve_by_milp
 
 
 def _paper(problem: Problem) -> Routine:
     if problem.shares_tones:
-        from .lending.to_algorithm2 import solve_by_algorithm2
+        from .paper.algorithm2 import solve_by_algorithm2
 
         return solve_by_algorithm2
     from .paper.algorithm3 import algorithm3
@@ -85,7 +82,7 @@ def _heuristic_honours(_: Problem) -> Set[str]:
 
 METHOD_BY_NAME = {
     "fast": Method(("start",), _fast, fast_honours),
-    "model": Method(("solver", "solver_options", "warm_start", "model"), _model, None),
+    "model": Method(("solver", "solver_options", "warm_start", "model", "whole"), _model, None),
     "paper": Method(("iterations", "step_rule", "step", "price_step"), _paper, _paper_honours),
     "heuristic": Method(("bands", "band_rule", "reserved_tones"), _heuristic, _heuristic_honours),
 }

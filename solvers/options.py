@@ -22,6 +22,7 @@ class Options(Section):
     solver_options: dict[str, object] | None = None
     warm_start: bool | None = None
     model: object = None
+    whole: bool | None = None
     start: InstanceOf[Result] | None = None
     iterations: Annotated[Whole, Field(ge=1)] | None = None
     step_rule: Annotated[Text, one_of(*STEP_RULES)] | None = None

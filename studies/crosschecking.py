@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any
 
 from ..formulations.base import Problem
+from ..formulations.linear.objectives import SIGN
+from ..formulations.models.offered_patterns import has_few_patterns
 from ..formulations.problems.downstream_power import DownstreamPower
 from ..formulations.results.documents import library_versions
 from ..network.patterns import pattern_count
@@ -20,19 +22,19 @@ from .selection import chosen_problems, small_gdfe
 
 # By how much a rate may beat a bound, relatively. Solvers have tolerances of their own.
 TOLERANCES = {"certificate": 1e-7, "solver": 1e-6, "conic solver": 1e-5}
-# With these, all of fttb-12 takes about four minutes on two cores.
-_LIMITS_S = {18: 15.0, 34: 25.0, 40: 6.0, 48: 20.0, 61: 6.0}
-_SMALL_LIMIT_S = 4.0
-# Tones × patterns of a version on which the solvers get somewhere within that limit.
+# With these, all of fttb-12 takes under two minutes on two cores.
+_LIMITS_S = {18: 10.0, 34: 12.0, 40: 3.0, 48: 20.0, 61: 3.0}
+_SMALL_LIMIT_S = 2.0
+# Tones × patterns of a version on which the solvers get somewhere with the whole model.
 _SMALL_SIZE = {34: 4000, 48: 600}
-_COLD_SIZE = 500
 
 
 @dataclass(frozen=True)
 class Route:
     """The interval that one route gives. Either end is None if it found none.
 
-    `achieved_mbps` is recomputed. `bound_source` is a key of `TOLERANCES`.
+    `achieved_mbps` is recomputed. `bound_source` is a key of `TOLERANCES`. Under least-power both
+    ends are in mW, and the bound is the lower one.
     """
 
     name: str
@@ -92,16 +94,15 @@ def crosscheck(
     time_limit_s: float | None = None,
     progress: Progress | None = None,
 ) -> CrossCheck:
-    """Runs each problem through `fast` and through each solver.
+    """Runs each problem through `fast` and through each solver, from cold.
 
-    A large problem also runs on fewer tones, where the solvers have time to prove something.
+    A large problem also runs on fewer tones, where the solvers get the whole model. A solver that
+    does not run fails the check.
     """
     names = list(solvers or available_solvers(conic=False) + available_solvers(conic=True))
     conic = [name for name in names if is_conic(name)]
     linear = [name for name in names if name not in conic]
     cases = _cases(chosen_problems(scenario, problems, None))
-    # From cold, a solver finds nothing worth comparing on a large MILP in the time.
-    warm = scenario.shape[0] * pattern_count(scenario.groups) > _COLD_SIZE
     checked: list[CheckedProblem] = []
     try:
         for index, (problem, limit_s) in enumerate(cases):
@@ -111,7 +112,10 @@ def crosscheck(
             rows = [solved("fast")]
             for name in conic if problem.shares_tones else linear:
                 if rows[-1].status != "interrupted":
-                    row = solved("model", solver=name, warm_start=warm, time_limit_s=limit_s)
+                    whole = _thinning(problem) == 1 and problem.number in _SMALL_SIZE
+                    row = solved(
+                        "model", solver=name, warm_start=False, whole=whole, time_limit_s=limit_s
+                    )
                     rows.append(replace(row, method=name))
             if rows[-1].status == "interrupted":
                 raise KeyboardInterrupt
@@ -131,7 +135,7 @@ def _cases(problems: list[Problem]) -> list[tuple[Problem, float]]:
                 cases.append((small_gdfe(problem), _LIMITS_S[problem.number]))
             continue
         step = _thinning(problem)
-        if first or step == 1:
+        if step == 1 or (first and has_few_patterns(problem)):
             cases.append((problem, _LIMITS_S[problem.number]))
         if step > 1:
             try:
@@ -162,15 +166,32 @@ def _judged(problem: Problem, rows: list[Row], conic: list[str], limit_s: float)
         for row in rows
         for check in (row.report.failures if row.report else ())
     ]
-    if isinstance(problem, DownstreamPower) and _thinning(problem) == 1:
+    if (
+        isinstance(problem, DownstreamPower)
+        and _thinning(problem) == 1
+        and not problem.all_variants
+    ):
         routes += [_relaxed(problem, name, limit_s) for name in conic]
-    return CheckedProblem(problem, tuple(routes), (*conflicts, *_contradictions(routes)))
+    conflicts += [
+        f"{route.name} did not run. {route.note}".strip()
+        for route in routes
+        if route.name != "fast" and _did_not_run(route)
+    ]
+    sign = SIGN[
+        "min" if any(row.result and row.result.objective_sense == "min" for row in rows) else "max"
+    ]
+    return CheckedProblem(problem, tuple(routes), (*conflicts, *_contradictions(routes, sign)))
 
 
-def _contradictions(routes: list[Route]) -> list[str]:
+def _did_not_run(route: Route) -> bool:
+    """One that reached its time limit did run."""
+    return route.status == "skipped" or (route.status == "failed" and route.achieved_mbps is None)
+
+
+def _contradictions(routes: list[Route], sign: float) -> list[str]:
     """Whatever a route says that the best allocation of any route disproves."""
     found = [route for route in routes if route.achieved_mbps is not None]
-    best = max(found, key=lambda route: route.achieved_mbps or 0.0, default=None)
+    best = max(found, key=lambda route: sign * (route.achieved_mbps or 0.0), default=None)
     if best is None or best.achieved_mbps is None:
         return []
     conflicts = []
@@ -178,28 +199,35 @@ def _contradictions(routes: list[Route]) -> list[str]:
         if route.status == "infeasible":
             conflicts.append(f"{route.name} says infeasible, and {best.name} has an allocation.")
         elif route.bound_mbps is not None and route.bound_source is not None:
-            slack_mbps = TOLERANCES[route.bound_source] * (1 + abs(route.bound_mbps))
-            if best.achieved_mbps > route.bound_mbps + slack_mbps:
+            slack_mbps = TOLERANCES[route.bound_source] * ((sign > 0) + abs(route.bound_mbps))
+            if sign * (best.achieved_mbps - route.bound_mbps) > slack_mbps:
                 conflicts.append(
-                    f"{best.name} reaches {best.achieved_mbps:.6f}, above the bound of "
+                    f"{best.name} reaches {best.achieved_mbps:.6f}, "
+                    f"{'above' if sign > 0 else 'below'} the bound of "
                     f"{route.bound_mbps:.6f} from {route.name}."
                 )
     return conflicts
 
 
 def _route(row: Row, conic: list[str]) -> Route:
+    """A solver's word comes first, even where `solve` threw it out: here it is on trial."""
     route = Route(row.method, row.status, seconds=row.seconds, note=row.note)
     if row.report is None:
         return route
-    route = replace(route, achieved_mbps=row.report.objective_mbps if row.report.feasible else None)
-    if row.method == "fast":
-        bound, source = row.report.bound_mbps, "certificate"
-    else:
-        # A solver's own word, even where `solve` has thrown it out: here it is on trial.
-        words = (row.result.discarded_bound_mbps, row.result.solver_bound_mbps)
-        bound = next((word for word in words if word is not None), None)
-        source = "conic solver" if row.method in conic else "solver"
-    return route if bound is None else replace(route, bound_mbps=bound, bound_source=source)
+    if row.result.status == "infeasible":
+        return replace(route, status="infeasible")
+    route = replace(
+        route, achieved_mbps=row.report.objective_value if row.report.feasible else None
+    )
+    result, word = row.result, "conic solver" if row.method in conic else "solver"
+    bounds = [
+        (result.discarded_bound_mbps, word),
+        (result.solver_bound_mbps, word),
+        (result.objective_bound if result.bound_source == "solver" else None, word),
+        (row.report.objective_bound, "certificate"),
+    ]
+    bound, source = next((own for own in bounds if own[0] is not None), (None, None))
+    return replace(route, bound_mbps=bound, bound_source=source)
 
 
 def _relaxed(problem: DownstreamPower, solver: str, limit_s: float) -> Route:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..formulations.base import Problem
+from ..formulations.linear.objectives import relative_gap
 from ..formulations.problems.catalogue import make_problem, problem_class
 from ..formulations.results.documents import library_versions, plain
-from ..formulations.results.result import GAP_ROUNDING, Result, relative_gap
+from ..formulations.results.result import GAP_ROUNDING, Result
 from ..network.groups import serpentine_groups
 from ..network.loading import line_order
 from ..network.scenario import Scenario

@@ -13,6 +13,7 @@ from ..solvers.core.run import Progress
 from ..solvers.solving import solve
 from ..validation.allocations import as_allocation
 from ..validation.certification import certify_all
+from ..validation.question import Question
 from ..validation.report import Report
 
 # A user's own method: from a problem to anything that `certify` takes.
@@ -21,6 +22,7 @@ Algorithm = Callable[[Problem], object]
 _CERTIFIED = (
     *("sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "rates_mbps"),
     *("bound_mbps", "gap", "loss", "duality_gap_mbps", "feasible", "passed", "non_fdma_share"),
+    *("objective_value", "objective_bound", "objective_sense", "not_checked"),
 )
 
 
@@ -49,6 +51,16 @@ class Row:
             return f"{self.problem.label}, {self.problem.scenario.shape[0]} tones"
         return self.problem.label
 
+    @property
+    def credit(self) -> str:
+        """The method, and the one whose allocation it returned if that is another."""
+        found_by = getattr(self.result, "found_by", None)
+        return (
+            self.method
+            if found_by in (None, self.method)
+            else f"{self.method} (found by {found_by})"
+        )
+
     def to_dict(self) -> dict[str, Any]:
         report = self.report.to_dict() if self.report else {}
         return {
@@ -60,6 +72,7 @@ class Row:
             "status": self.status,
             **{key: report.get(key) for key in _CERTIFIED},
             "solver_bound_mbps": getattr(self.result, "solver_bound_mbps", None),
+            "found_by": getattr(self.result, "found_by", None),
             "seconds": self.seconds,
             "note": self.note,
             "caveat": self.caveat,
@@ -105,7 +118,10 @@ def _own(problem: Problem, algorithm: Algorithm) -> Result | Allocation:
         found = algorithm(problem)
         if found is None:
             raise UnsupportedError("the algorithm returned None.")
-        return found if isinstance(found, Result) else as_allocation(problem, found)
+        # An edited model's claims are about another problem than this row's.
+        if isinstance(found, Result) and not found.edited:
+            return found
+        return as_allocation(problem, found)
     except UnsupportedError:
         raise
     except Exception as error:  # a user's bug must not cost the other rows
@@ -116,11 +132,15 @@ def certified_rows(
     problem: Problem, rows: Sequence[Row], against: Sequence[Result] = ()
 ) -> list[Row]:
     results = [row.result for row in rows if row.result is not None]
-    reports = iter(certify_all(problem, results, against) if results else [])
+    reports = iter(certify_all(Question.of(problem), results, against) if results else [])
     certified = []
     for row in rows:
         report = None if row.result is None else next(reports)
         broken = report is not None and not report.passed
+        if report and report.not_checked and "Not checked" not in row.note:
+            row = replace(
+                row, note=f"{row.note} Not checked: {', '.join(report.not_checked)}.".strip()
+            )
         certified.append(replace(row, report=report, status="failed" if broken else row.status))
     return certified
 

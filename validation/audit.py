@@ -1,63 +1,115 @@
 """One allocation's constraints and rates."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ..formulations.base import Problem, Usage, adds_rows, has_check
+from ..formulations.base import Problem, Usage, has_check
+from ..formulations.linear.objectives import is_proportional, rules_value
+from ..formulations.linear.witness import best_variables
 from ..formulations.results.allocation import ACTIVE_BITS, Allocation
 from ..network.support.arrays import Floats
 from .allocations import TOLERANCE, everywhere, holders, mask_checks, resolve
 from .filters import grouping_matrix
 from .multiple_access import replay
 from .power import budget_check, wire_power_mw, with_wire_findings
+from .question import Question
 from .rates import tone_bits
 from .report import Check, Report
 
+_MOST_ROWS_NAMED = 10
 
-def audit(problem: Problem, allocation: Allocation) -> Report:
-    if problem.shares_tones:
-        return _audit_shared_tones(problem, allocation)
+
+def audit(
+    question: Question, allocation: Allocation, values: Mapping[str, float] | None = None
+) -> Report:
+    """`values` are those of the formulation's variables. Without them, the best are looked for."""
+    problem = question.problem
+    report, usage = (_shared_tones if problem.shares_tones else _patterns)(problem, allocation)
+    if usage is None:
+        return report
+    faults, value = _rows_and_objective(question, usage, values)
+    checks = _with_rows(question, _variant_checks(problem, usage), faults)
+    return replace(
+        report,
+        constraints=(*report.constraints, *checks),
+        rates_mbps=usage.rates_mbps,
+        sustained_mbps=float(usage.rates_mbps[problem.rules.on].min()),
+        objective_value=value,
+        objective_mbps=question.in_mbps(value),
+    )
+
+
+def _patterns(problem: Problem, allocation: Allocation) -> tuple[Report, Usage | None]:
     resolved = resolve(problem, allocation)
     if isinstance(resolved, Check):
-        return Report((resolved,))
+        return Report((resolved,)), None
     checks, active, power_mw = resolved
     scenario = problem.scenario
     bits = tone_bits(problem, active, power_mw, problem.vectoring)
-    usage = Usage(holders(scenario, active), power_mw, _rates_mbps(problem, bits))
+    usage = Usage(holders(scenario, active), power_mw, _rates_mbps(problem, bits), bits=bits)
     if problem.has_budgets:
         wires_mw = wire_power_mw(problem, active, power_mw)
-        checks.append(budget_check(problem, power_mw, wires_mw))
-        report = _report(problem, checks, replace(usage, wire_power_mw=wires_mw))
-        return with_wire_findings(report, scenario, wires_mw)
-    report = _report(problem, checks + mask_checks(problem, active, power_mw), usage)
+        report = Report((*checks, budget_check(problem, power_mw, wires_mw)))
+        return with_wire_findings(report, scenario, wires_mw), replace(
+            usage, wire_power_mw=wires_mw
+        )
+    report = Report((*checks, *mask_checks(problem, active, power_mw)))
     if not problem.real_vectoring or not scenario.has_channel:
-        return report
+        return report, usage
     vectored = _rates_mbps(problem, tone_bits(problem, active, power_mw, problem.real_vectoring))
     least = float(vectored[problem.rules.on].min())
-    return replace(report, vectored_rates_mbps=vectored, vectored_sustained_mbps=least)
+    return replace(report, vectored_rates_mbps=vectored, vectored_sustained_mbps=least), usage
 
 
-def _audit_shared_tones(problem: Problem, allocation: Allocation) -> Report:
+def _shared_tones(problem: Problem, allocation: Allocation) -> tuple[Report, Usage | None]:
     checks, bits, power_mw = replay(problem, allocation)
     if bits is None:
-        return Report(tuple(checks))
-    report = _report(problem, checks, Usage(power_mw != 0, power_mw, _rates_mbps(problem, bits)))
+        return Report(tuple(checks)), None
     crowds = (bits > ACTIVE_BITS) @ grouping_matrix(problem.scenario).T
-    return replace(report, non_fdma_share=float(np.mean((crowds > 1).any(axis=1))))
+    report = Report(tuple(checks), non_fdma_share=float(np.mean((crowds > 1).any(axis=1))))
+    return report, Usage(power_mw != 0, power_mw, _rates_mbps(problem, bits), bits=bits)
 
 
 def _rates_mbps(problem: Problem, bits: Floats) -> Floats:
     return bits.sum(axis=0) * problem.scenario.mbps_per_bit
 
 
-def _report(problem: Problem, checks: list[Check], usage: Usage) -> Report:
-    return Report(
-        (*checks, *_variant_checks(problem, usage)),
-        rates_mbps=usage.rates_mbps,
-        sustained_mbps=float(usage.rates_mbps[problem.rules.on].min()),
-        objective_mbps=problem.rules.value_mbps(usage.rates_mbps),
-    )
+def _rows_and_objective(
+    question: Question, usage: Usage, values: Mapping[str, float] | None
+) -> tuple[list[tuple[str, str]], float | None]:
+    problem, formulation = question.problem, question.formulation
+    if not formulation.rows and formulation.narrows:
+        return [], rules_value(problem, usage)
+    program = question.program
+    q, z = program.values_in(usage), program.from_names(values)
+    if z is None:
+        z = best_variables(program, q)
+    value = question.sign * program.gain(q, z) + 0.0
+    if is_proportional(problem, formulation):
+        value = rules_value(problem, usage)
+    return program.faults(q, z), None if formulation.hides_objective else value
+
+
+def _with_rows(
+    question: Question, checks: list[Check], faults: list[tuple[str, str]]
+) -> list[Check]:
+    """A check for each broken row. Where a variant's own check has failed, that one names them."""
+    named, more = faults[:_MOST_ROWS_NAMED], len(faults) - _MOST_ROWS_NAMED
+    variants = {variant.name for variant in question.problem.all_variants}
+    failed = next((c for c in checks if c.name in variants and not c.passed), None)
+    if failed and faults:
+        rows = ", ".join(name for name, _ in named) + f" and {more:,} more" * (more > 0)
+        told = failed._replace(detail=f"{failed.detail}; the broken rows are {rows}")
+        checks = [told if check is failed else check for check in checks]
+    elif faults:
+        checks = checks + [Check(name, False, fault) for name, fault in named]
+        checks += [Check("added_rows", False, f"{more:,} more are broken")] * (more > 0)
+    elif question.formulation.rows:
+        checks = [*checks, Check("added_rows", True)]
+    why = "not checked, since it is not known as linear rows"
+    return checks + [Check(name, True, why) for name in question.not_checked]
 
 
 def _variant_checks(problem: Problem, usage: Usage) -> list[Check]:
@@ -77,6 +129,4 @@ def _variant_checks(problem: Problem, usage: Usage) -> list[Check]:
         if has_check(variant):
             fault = variant.check(usage, problem)
             checks.append(Check(variant.name, not fault, str(fault or "")))
-        elif adds_rows(variant):
-            checks.append(Check(variant.name, True, "not checked, for want of the variant's check"))
     return checks

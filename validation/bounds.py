@@ -1,55 +1,87 @@
 """The upper bound behind a certificate, recomputed with no solver."""
 
-import itertools
 import math
-from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..formulations.base import Problem
 from ..formulations.results.result import Certificate
-from ..network.patterns import pattern_count
-from ..network.support.arrays import IDLE, Floats, Ints
+from ..network.support.arrays import Floats
 from . import multiple_access
 from .branching import tone_ceilings
-from .lagrangian import Offer, offer, slot_values
-
-_CHUNK_CELLS = 2**18
-_CACHED_CELLS = 2**22
-_MOST_LISTED = 2**25
-# Several results of one problem are often certified in a row.
-_offers: WeakKeyDictionary[Problem, list[Offer]] = WeakKeyDictionary()
+from .lagrangian import all_offers, can_list, every_pattern, slot_values
 
 
 class BadCertificateError(ValueError):
     """These multipliers prove nothing."""
 
 
-def certified_bound_mbps(problem: Problem, certificate: Certificate) -> float:
-    """No feasible allocation has a higher objective. Minus infinity means that there is none."""
+def bound_from_weights(problem: Problem, certificate: Certificate) -> float:
+    """No allocation has a higher gain under the problem's rules. Minus infinity: there is none."""
     scenario = problem.scenario
-    tones, lines, groups = scenario.shape
+    _, lines, groups = scenario.shape
     weights = _checked("weights", certificate.weights, (lines,)) * problem.rules.on
     if not weights.any():
         raise BadCertificateError("the weights of all lines in use are zero")
+    total, prices = weights.sum(), np.zeros(groups)
     if problem.shares_tones:
-        point_mw = _checked("point_mw", certificate.point_mw, (tones, lines))
-        if (point_mw > 2 * scenario.mask_mw[:, None]).any():  # rounding would swamp the bound
-            raise BadCertificateError("its point_mw is far above the mask")
-        dual_bits = multiple_access.dual_bits(problem, weights / weights.sum(), point_mw)
+        point_mw = checked_point_mw(problem, certificate)
+        inner_bits = multiple_access.dual_bits(problem, weights / total, point_mw)
     elif problem.has_budgets:
-        prices = _checked("prices_bits_per_mw", certificate.prices_bits_per_mw, (groups,))
-        prices = prices / weights.sum()
-        dual_bits = _inner_maximum(problem, certificate, weights, prices)
-        dual_bits += prices.sum() * scenario.budget_mw
+        prices = _checked("prices_bits_per_mw", certificate.prices_bits_per_mw, (groups,)) / total
+        inner_bits = _inner_maximum(problem, certificate, weights, prices)
     else:
-        dual_bits = _inner_maximum(problem, certificate, weights, None)
-    if not np.isfinite(dual_bits):
+        inner_bits = _inner_maximum(problem, certificate, weights, None)
+    dual_mbps = (inner_bits + prices.sum() * scenario.budget_mw) * scenario.mbps_per_bit
+    if not np.isfinite(dual_mbps):
         raise BadCertificateError("its multipliers give no finite bound")
-    return _objective_bound_mbps(
-        problem, weights / weights.sum(), dual_bits * scenario.mbps_per_bit
-    )
+    if dual_mbps * (1 + 1e-9) < weights / total @ problem.rules.guaranteed_mbps:
+        return -math.inf
+    if problem.rules.objective == "least-power":
+        return -_least_power_mw(problem, weights / total, prices, inner_bits)
+    if problem.rules.objective == "proportional":
+        return mean_rate_bound_mbps(problem, weights / total, dual_mbps)
+    return _objective_bound_mbps(problem, weights / total, dual_mbps)
+
+
+def checked_point_mw(problem: Problem, certificate: Certificate) -> Floats:
+    point_mw = _checked("point_mw", certificate.point_mw, problem.scenario.shape[:2])
+    if (point_mw > 2 * problem.scenario.mask_mw[:, None]).any():  # rounding would swamp the bound
+        raise BadCertificateError("its point_mw is far above the mask")
+    return point_mw
+
+
+def _least_power_mw(problem: Problem, weights: Floats, prices: Floats, inner_bits: float) -> float:
+    """The lowest price is that of power itself. What a group pays beyond it is its budget's."""
+    scenario = problem.scenario
+    if not prices.all():
+        raise BadCertificateError("a least power needs a price on every group")
+    needed_bits = weights @ problem.rules.guaranteed_mbps / scenario.mbps_per_bit
+    paid_bits = needed_bits - inner_bits - (prices - prices.min()).sum() * scenario.budget_mw
+    return max(float(paid_bits / prices.min() * scenario.tone_step), 0.0)
+
+
+def mean_rate_bound_mbps(problem: Problem, weights: Floats, weighted_mbps: float) -> float:
+    """The highest geometric mean with Σ weights × rates ≤ `weighted_mbps`, by its own dual.
+
+    For any t > 0 its logarithm is at most weighted / t + Σ max of (share × ln R − weight × R / t).
+    """
+    rules = problem.rules
+    if weighted_mbps <= 0:
+        return 0.0
+    w, shares, floors = weights[rules.on], rules.shares[rules.on], rules.guaranteed_mbps[rules.on]
+    if not (w > 0).all():
+        raise BadCertificateError("a geometric mean needs a weight on every line")
+    low, high = 0.0, weighted_mbps
+    for _ in range(100):
+        middle = (low + high) / 2
+        if w @ np.maximum(shares * middle / w, floors) <= weighted_mbps:
+            low = middle
+        else:
+            high = middle
+    rates_mbps = np.maximum(shares * high / w, floors)
+    spare = max(weighted_mbps - w @ rates_mbps, 0.0) / high
+    return float(np.exp(shares @ np.log(rates_mbps) + spare))
 
 
 def _checked(name: str, values: Floats | None, shape: tuple[int, ...]) -> Floats:
@@ -66,13 +98,12 @@ def _objective_bound_mbps(problem: Problem, weights: Floats, weighted_mbps: floa
     rules = problem.rules
     w, tiers, floors = weights[rules.on], rules.tiers[rules.on], rules.guaranteed_mbps[rules.on]
     spare_mbps = weighted_mbps - w @ floors
-    if spare_mbps < -1e-9 * weighted_mbps:
-        return -math.inf
     if rules.objective == "sum":
         # All that the guarantees leave goes to the line that makes the most of it.
-        if not w.all():
-            raise BadCertificateError("a sum of rates needs a weight on every line")
-        return float(tiers @ floors + max(spare_mbps, 0) * (tiers / w).max())
+        counted = tiers > 0
+        if not w[counted].all():
+            raise BadCertificateError("a sum of rates needs a weight on every line in it")
+        return float(tiers @ floors + max(spare_mbps, 0) * (tiers[counted] / w[counted]).max())
     low, high = 0.0, max(weighted_mbps, 0) / (w @ tiers)
     for _ in range(100):
         middle = (low + high) / 2
@@ -88,8 +119,8 @@ def _inner_maximum(
 ) -> float:
     """By listing every pattern, or where that is too much, by branch and bound."""
     tones, _, groups = problem.scenario.shape
-    total, listed = weights.sum(), tones * pattern_count(problem.groups_on) <= _MOST_LISTED
-    if problem.vectoring is None or (listed and certificate.ceilings_bits is None):
+    total = weights.sum()
+    if problem.vectoring is None or (can_list(problem) and certificate.ceilings_bits is None):
         return _best_patterns(problem, weights / total, prices)
     ceilings, order = np.zeros(tones), np.arange(groups)
     if certificate.ceilings_bits is not None:
@@ -103,33 +134,9 @@ def _inner_maximum(
 
 def _best_patterns(problem: Problem, weights: Floats, prices: Floats | None) -> float:
     """(38) or (54): the Lagrangian of the best pattern on each tone, or on each band, added up."""
-    groups = problem.groups_on
-    if problem.vectoring is None:
-        # Without crosstalk the groups choose independently. Row j has each group's j-th line.
-        patterns = np.array(list(itertools.zip_longest(*groups, fillvalue=IDLE)))
-    else:
-        patterns = np.array(list(itertools.product(*([*group, IDLE] for group in groups))))
-    values = (
-        slot_values(problem, tones, patterns, weights, prices)
-        for tones in _all_offers(problem, patterns)
-    )
+    patterns = every_pattern(problem)
+    values = (slot_values(problem, own, patterns, weights, prices) for own in all_offers(problem))
     if problem.vectoring is not None:
         values = (value.sum(axis=2) for value in values)
     per_unit = np.add.reduceat(np.concatenate(list(values)), problem.rules.band_edges[:-1])
     return float(per_unit.max(axis=1).sum())
-
-
-def _all_offers(problem: Problem, patterns: Ints) -> Iterator[Offer]:
-    """A few tones at a time."""
-    if problem in _offers:
-        yield from _offers[problem]
-        return
-    tone_count, _, group_count = problem.scenario.shape
-    step, kept = max(1, _CHUNK_CELLS // (patterns.size * group_count)), []
-    for first in range(0, tone_count, step):
-        tones = offer(problem, slice(first, first + step), patterns[None])
-        yield tones
-        if tone_count * patterns.size <= _CACHED_CELLS:
-            kept.append(tones)
-    if kept:
-        _offers[problem] = kept

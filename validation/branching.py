@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formulations.base import Problem
+from ..formulations.linear.objectives import counts_wire_power
 from ..network.support.arrays import IDLE, Complexes, Floats, Ints
 from .filters import downstream_rows, hermitian, upstream_columns
 from .lagrangian import offer, priced_value, slot_values
-from .power import counts_wire_power
 from .rates import bits_of
 
 # Past this many open nodes a tone, on average, their bounds are taken as they stand.

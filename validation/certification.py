@@ -7,13 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 from ..formulations.base import Problem
-from ..formulations.results.result import Result, allocation_of, relative_gap
+from ..formulations.linear.objectives import relative_gap, without_noise
+from ..formulations.results.result import Certificate, Result, allocation_of
 from ..formulations.results.result_files import ChangedScenarioError, load_result
 from ..network.scenario import Scenario
 from .allocations import as_allocation
 from .audit import audit
-from .bounds import BadCertificateError, certified_bound_mbps
+from .bounds import BadCertificateError, bound_from_weights
 from .claims import at_most, check_claims
+from .priced_rows import bound_from_rows, proves_conflict
+from .question import Question
 from .report import Check, Interval, Report
 
 
@@ -22,53 +25,76 @@ def certify(
 ) -> Report:
     """Checks an allocation from scratch, and says how far it can be from the best.
 
+    The result of an edited model is judged on that model's rows and objective.
+
     Args:
         result: a `Result`, an `Allocation`, or an array: line indices [K, G], or flags or powers
             in mW [K, N].
         against: other results. They lend their certificates, and their allocations as the best
-            known. Neither is trusted: both are recomputed for `problem`.
+            known. Neither is trusted: both are recomputed.
     """
-    return certify_all(problem, [result], against)[0]
+    return certify_all(Question.of(problem, result), [result], against)[0]
 
 
 def certify_all(
-    problem: Problem, results: Sequence[object], against: Result | Sequence[Result] | None = None
+    question: Question, results: Sequence[object], against: Result | Sequence[Result] | None = None
 ) -> list[Report]:
     """A report for each of `results`, each set against all the others and `against`."""
     given = [*results, *([against] if isinstance(against, Result) else against or ())]
-    reports = [_checked(problem, item) for item in given]
-    best = max((r.objective_mbps or 0.0 for r in reports if r.feasible), default=0.0)
-    bound = min((r.bound_mbps for r in reports if r.bound_mbps is not None), default=None)
-    if bound is not None and any(r.feasible for r in reports) and not at_most(best, bound):
-        raise RuntimeError(f"the bound {bound} is below the rate {best}: a bug in p2mp")
-
-    # What a method says, and cannot prove, counts only for the very problem that it solved.
-    own = [
-        item
-        for item in given
-        if isinstance(item, Result) and item.problem is problem and not item.edited
-    ]
-    words = [item.solver_bound_mbps for item in own if item.solver_bound_mbps is not None]
-    word = min((word for word in words if at_most(best, word)), default=None)
-    relaxed = max(
-        (item.certificate.relaxation_mbps or 0.0 for item in own if item.certificate), default=0.0
-    )
+    reports, sign = [_checked(question, item) for item in given], question.sign
+    reached = [r.objective_value for r in reports if r.feasible and r.objective_value is not None]
+    best = max((sign * value for value in reached), default=-math.inf)
+    bounds = [sign * r.objective_bound for r in reports if r.objective_bound is not None]
+    bound = min(bounds, default=math.inf)
+    # A row's tolerance can be worth more than rounding.
+    if not at_most(best, bound, looser=100 if question.formulation else 1):
+        raise RuntimeError(f"the bound {bound} is below the gain {best}: a bug in p2mp")
+    bound = without_noise(best, bound) if question.formulation else bound
+    word, relaxed = _hearsay(question, given, best)
 
     def judged(report: Report) -> Report:
-        report = replace(report, bound_mbps=bound, solver_bound_mbps=word)
-        if bound is None or report.objective_mbps is None or not report.feasible:
+        proved = None if question.not_checked or bound == math.inf else sign * bound + 0.0
+        report = replace(
+            report,
+            objective_sense=question.sense,
+            objective_bound=proved,
+            bound_mbps=question.in_mbps(proved),
+            solver_bound_mbps=None if word is None else sign * word,
+            not_checked=question.not_checked,
+        )
+        if proved is None or report.objective_value is None or not report.feasible:
             return report
-        gap = relative_gap(report.objective_mbps, bound)
-        widest = max(0.0, bound - best)
+        gain = sign * report.objective_value
+        gap, widest = relative_gap(gain, bound), max(0.0, bound - best)
         least = 0.0 if word is None else min(max(0.0, min(relaxed, bound) - word), widest)
         return replace(
             report,
             gap=gap,
-            loss=Interval(min(relative_gap(report.objective_mbps, best), gap), gap),
-            duality_gap_mbps=Interval(least, widest),
+            loss=Interval(min(relative_gap(gain, best), gap), gap),
+            duality_gap_mbps=None if report.bound_mbps is None else Interval(least, widest),
         )
 
     return [judged(report) for report in reports[: len(results)]]
+
+
+def _hearsay(question: Question, given: list[object], best: float) -> tuple[float | None, float]:
+    """The least of the solvers' bounds, and the most that a relaxation is said to reach.
+
+    What a method says, and cannot prove, counts only for the very problem that it solved.
+    """
+    own = [item for item in given if isinstance(item, Result) and _answers(item, question)]
+    words = [question.sign * r.solver_bound_mbps for r in own if r.solver_bound_mbps is not None]
+    reached = [r.certificate.relaxation_mbps for r in own if r.certificate]
+    return (
+        min((word for word in words if at_most(best, word)), default=None),
+        max((value for value in reached if value is not None), default=-math.inf),
+    )
+
+
+def _answers(result: Result, question: Question) -> bool:
+    if result.problem is not question.problem or result.edited != question.edited:
+        return False
+    return not result.edited or result.formulation is question.formulation
 
 
 def verify(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Report:
@@ -81,23 +107,44 @@ def verify(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Re
     return certify(result.problem, result)
 
 
-def _checked(problem: Problem, given: object) -> Report:
+def _checked(question: Question, given: object) -> Report:
     """One allocation and its claims, with the bound of its own certificate."""
     if not isinstance(given, Result):
-        return audit(problem, as_allocation(problem, given))
-    report = Report(()) if _found_nothing(given) else audit(problem, allocation_of(given))
-    claims, bound = [], None
+        return audit(question, as_allocation(question.problem, given))
+    report = Report(())
+    if not _found_nothing(given):
+        same = given.formulation == question.formulation
+        report = audit(question, allocation_of(given), given.variable_values if same else None)
+    claims, bound = [], math.inf
     if given.certificate is not None:
         try:
-            bound = certified_bound_mbps(problem, given.certificate)
+            bound = _proved(question, given, given.certificate)
             claims.append(Check("certificate", True))
         except BadCertificateError as error:
             claims.append(Check("certificate", False, str(error)))
-    claims += check_claims(given, report, bound)
-    return replace(report, claims=tuple(claims), bound_mbps=None if bound == -math.inf else bound)
+    claims += check_claims(question, given, report, bound)
+    proved = question.sign * bound if math.isfinite(bound) else None
+    return replace(report, claims=tuple(claims), objective_bound=proved)
+
+
+def _proved(question: Question, result: Result, certificate: Certificate) -> float:
+    """The most gain that any allocation can have. Minus infinity means that there is none."""
+    formulation = question.formulation
+    if formulation.loosened or formulation.hides_objective:
+        raise BadCertificateError("no multipliers cover a model that could not be read")
+    if certificate.row_multipliers is None:
+        bound = bound_from_weights(question.problem, certificate)
+        if not formulation.narrows and bound > -math.inf:
+            raise BadCertificateError("it is for another objective")
+        return bound
+    if result.status != "infeasible":
+        return bound_from_rows(question, certificate)
+    if not proves_conflict(question, certificate, result.conflicting_rows):
+        raise BadCertificateError("its multipliers prove no conflict among the rows that it names")
+    return -math.inf
 
 
 def _found_nothing(result: Result) -> bool:
     """A result that says so breaks no constraint."""
-    empty = result.active is None and result.power_mw is None and result.sustained_mbps is None
+    empty = result.active is None and result.power_mw is None
     return empty and result.status not in ("optimal", "feasible")

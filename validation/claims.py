@@ -1,14 +1,23 @@
-"""The numbers that a result states, against those recomputed from its allocation."""
+"""What a result states, against what is recomputed from its allocation and its certificate."""
+
+import math
 
 import numpy as np
 
+from ..formulations.linear.objectives import relative_gap
+from ..formulations.linear.program import guarantee_name
 from ..formulations.problems.upstream_power import has_loose_bound
-from ..formulations.results.result import GAP_ROUNDING, Result, relative_gap
+from ..formulations.results.result import GAP_ROUNDING, Result
 from ..network.support.arrays import Floats
+from .allocations import as_allocation
+from .audit import audit
+from .question import Question
 from .report import Check, Report
 
 # Two routes to one number differ by rounding, which an ill-conditioned channel magnifies.
-RELATIVE, ABSOLUTE_MBPS = 1e-7, 1e-9
+RELATIVE, ABSOLUTE = 1e-7, 1e-9
+# What a solver's own tolerances may take off its bound, relatively and absolutely.
+_SOLVER_TOLERANCE = 2e-6
 _RATES = (
     "rates_mbps",
     "sustained_mbps",
@@ -17,43 +26,55 @@ _RATES = (
     "vectored_sustained_mbps",
     "non_fdma_share",
 )
+_WORD = "the solver's word, which cannot be recomputed"
 
 
-def at_most(value: float, limit: float) -> bool:
-    return bool(value <= limit + RELATIVE * abs(limit) + ABSOLUTE_MBPS)
+def at_most(value: float, limit: float, looser: float = 1.0) -> bool:
+    return bool(value <= limit + looser * (RELATIVE * abs(limit) + ABSOLUTE))
 
 
-def check_claims(result: Result, audit: Report, own_bound_mbps: float | None) -> list[Check]:
-    """`own_bound_mbps` is what the result's own certificate proves."""
-    checks = []
-    if audit.rates_mbps is not None:
-        lines = result.problem.scenario.lines
-        for key in _RATES:
-            claimed, found = getattr(result, key), getattr(audit, key)
-            if claimed is not None or found is not None:
-                checks.append(_agrees(key, claimed, found, lines))
-    if result.bound_mbps is not None:
-        checks.append(_bound(result, audit, own_bound_mbps))
-    if audit.objective_mbps is not None:
-        checks.append(_gap(result, audit.objective_mbps))
+def check_claims(question: Question, result: Result, found: Report, proved: float) -> list[Check]:
+    """`found` is the audit of its allocation, and `proved` the gain that its certificate allows."""
+    checks = _numbers(question, result, found)
+    bounds = {"bound_mbps": result.bound_mbps, "objective_bound": result.objective_bound}
+    for key, claimed in bounds.items():
+        if claimed is not None:
+            checks.append(_bound(question, result, key, _gain(question, result, found), proved))
+    checks += _sources(question, result, found)
+    if found.rates_mbps is not None:
+        checks.append(_gap(question, result, _gain(question, result, found)))
     if result.status == "infeasible":
-        checks.append(_infeasibility(result, own_bound_mbps))
-    if result.edited:
-        checks.append(
-            Check("edited", True, "the edits are not checked, only the problem's own rules")
-        )
-    return [*checks, _status(result, audit)]
+        checks.append(_infeasibility(question, result, proved))
+    if result.conflicting_lines or result.conflicting_rows or proved == -math.inf:
+        checks += _conflicts(question, result, proved)
+    return [*checks, _status(result, found)]
 
 
-def _infeasibility(result: Result, own_mbps: float | None) -> Check:
-    if result.certificate is None and result.method == "model":
-        return Check("infeasibility", True, "the solver's word, which cannot be recomputed")
-    fault = "no multipliers prove it"
-    if result.certificate is not None and own_mbps == -np.inf:
-        weighted = np.array(result.problem.scenario.lines)[result.certificate.weights > 0]
-        agree = set(weighted.tolist()) == set(result.conflicting_lines)
-        fault = "" if agree else "the multipliers are those of other lines"
-    return Check("infeasibility", not fault, fault)
+def _gain(question: Question, result: Result, found: Report) -> float | None:
+    """Of a feasible allocation. For an objective that is not known, the result's own word."""
+    value = (
+        result.objective_value if question.formulation.hides_objective else found.objective_value
+    )
+    return None if value is None or found.rates_mbps is None else question.sign * value
+
+
+def _numbers(question: Question, result: Result, found: Report) -> list[Check]:
+    keys: list[str] = list(_RATES)
+    lines = question.problem.scenario.lines
+    # A result that was put together by hand may state its objective as a rate alone.
+    stated = result.objective_value is not None or result.objective_mbps is None
+    if stated and not question.formulation.hides_objective:
+        keys.append("objective_value")
+    if found.rates_mbps is None:
+        keys = [] if found.constraints else [*keys, "gap"]
+        stray = (key for key in keys if getattr(result, key) is not None)
+        return [Check(key, False, "it is stated, but there is no allocation") for key in stray]
+    pairs = {key: (getattr(result, key), getattr(found, key)) for key in keys}
+    return [
+        _agrees(key, claimed, true, lines)
+        for key, (claimed, true) in pairs.items()
+        if claimed is not None or true is not None
+    ]
 
 
 def _agrees(
@@ -61,7 +82,7 @@ def _agrees(
 ) -> Check:
     if claimed is None or found is None or np.shape(claimed) != np.shape(found):
         return Check(key, False, "it is missing, or does not fit the problem")
-    wrong = ~np.isclose(claimed, found, rtol=RELATIVE, atol=ABSOLUTE_MBPS)
+    wrong = ~np.isclose(claimed, found, rtol=RELATIVE, atol=ABSOLUTE)
     if not wrong.any():
         return Check(key, True)
     at = int(np.argmax(wrong))
@@ -70,39 +91,89 @@ def _agrees(
     return Check(key, False, f"it claims {said:.6f}{whose}, and the allocation gives {true:.6f}")
 
 
-def _bound(result: Result, audit: Report, own_mbps: float | None) -> Check:
-    claimed = result.bound_mbps
-    assert claimed is not None
-    fault = ""
-    if audit.feasible and not at_most(audit.objective_mbps or 0.0, claimed):
-        fault = f"the allocation itself gives {audit.objective_mbps:.6f}"
+def _bound(
+    question: Question, result: Result, key: str, gain: float | None, proved: float
+) -> Check:
+    claimed, sign, fault = getattr(result, key), question.sign, ""
+    if key == "bound_mbps" and question.in_mbps(claimed) is None:
+        fault = "the objective is no rate"
+    elif gain is not None and not at_most(gain, sign * claimed):
+        fault = f"the allocation itself gives {sign * gain:.6f}"
     elif result.bound_source == "solver":
-        if result.method == "model" and claimed == result.solver_bound_mbps:
-            return Check("bound_mbps", True, "the solver's word, which cannot be recomputed")
+        if result.method == "model" and question.in_mbps(claimed) == result.solver_bound_mbps:
+            return Check(key, True, _WORD)
         fault = "no solver reported that"
-    elif own_mbps is None:
+    elif proved == math.inf:
         fault = "no certificate backs it"
-    elif not at_most(own_mbps, claimed):
-        fault = f"its multipliers prove only {own_mbps:.6f}"
-    return Check("bound_mbps", not fault, fault and f"it claims {claimed:.6f}, but {fault}")
+    elif not at_most(proved, sign * claimed):
+        fault = f"its multipliers prove only {sign * proved:.6f}"
+    return Check(key, not fault, fault and f"it claims {claimed:.6f}, but {fault}")
 
 
-def _gap(result: Result, objective_mbps: float) -> Check:
-    if result.bound_mbps is None:
+def _sources(question: Question, result: Result, found: Report) -> list[Check]:
+    """Only what fails: most results have nothing to say here."""
+    faults, word, gain = {}, result.solver_bound_mbps, _gain(question, result, found)
+    has_bound = result.bound_mbps is not None or result.objective_bound is not None
+    if result.bound_source not in (("certificate", "solver") if has_bound else (None,)):
+        faults["bound_source"] = f"{result.bound_source!r} is no source of this result's bound"
+    if result.objective_sense != question.sense:
+        faults["objective_sense"] = f"the problem's is '{question.sense}'"
+    if word is not None and gain is not None and found.feasible:
+        short = gain - question.sign * word
+        if not short <= _SOLVER_TOLERANCE * (1 + abs(gain)):
+            faults["solver_bound_mbps"] = f"it claims {word:.6f}, which the allocation beats"
+    return [Check(name, False, fault) for name, fault in faults.items()]
+
+
+def _gap(question: Question, result: Result, gain: float | None) -> Check:
+    bound = result.objective_bound if result.bound_mbps is None else result.bound_mbps
+    if bound is None or gain is None:
         return Check("gap", result.gap is None, "" if result.gap is None else "there is no bound")
-    found = relative_gap(objective_mbps, result.bound_mbps)
-    if result.gap is not None and abs(result.gap - found) <= 2 * RELATIVE:
+    found = relative_gap(gain, question.sign * bound)
+    # Near zero, rounding alone decides the share.
+    noise = 1e-12 / max(abs(gain), abs(bound), 1e-300) if question.formulation else 0.0
+    if result.gap is not None and abs(result.gap - found) <= 2 * RELATIVE + noise:
         return Check("gap", True)
-    return Check("gap", False, f"it claims {result.gap}, and rate and bound give {found:.6g}")
+    return Check("gap", False, f"it claims {result.gap}, and objective and bound give {found:.6g}")
 
 
-def _status(result: Result, audit: Report) -> Check:
+def _infeasibility(question: Question, result: Result, proved: float) -> Check:
+    if proved == -math.inf:
+        return Check("infeasibility", True)
+    if result.certificate is not None or result.method != "model":
+        return Check("infeasibility", False, "no multipliers prove it")
+    silence = as_allocation(question.problem, np.zeros(question.problem.scenario.shape[:2], bool))
+    if not question.not_checked and audit(question, silence).feasible:
+        return Check("infeasibility", False, "it is feasible to send nothing at all")
+    return Check("infeasibility", True, _WORD)
+
+
+def _conflicts(question: Question, result: Result, proved: float) -> list[Check]:
+    """Lines and rows may be named only with the multipliers that show their conflict."""
+    problem, certificate = question.problem, result.certificate
+    lines, rows = set(), set()
+    if certificate is not None and proved == -math.inf:
+        names, priced = problem.scenario.lines, certificate.row_multipliers
+        if priced is None:
+            lines = {names[n] for n in np.flatnonzero(certificate.weights)}
+        else:
+            guaranteed = (names[n] for n in np.flatnonzero(problem.rules.guaranteed_mbps))
+            lines = {name for name in guaranteed if priced.get(guarantee_name(name))}
+            rows = {row.name for row in question.formulation.rows}
+    sound = {
+        "conflicting_lines": set(result.conflicting_lines) == lines,
+        "conflicting_rows": set(result.conflicting_rows) <= rows,
+    }
+    return [Check(key, ok, "" if ok else "no multipliers show that") for key, ok in sound.items()]
+
+
+def _status(result: Result, found: Report) -> Check:
     asked, fault = result.options.get("gap", 0.0), ""
     closed = result.gap is not None and result.gap <= asked + GAP_ROUNDING
     if result.status == "optimal" and not closed:
         fault = f"the gap is not within the {asked:g} asked for"
     elif result.status == "optimal" and has_loose_bound(result.problem):
         fault = "this case of 18 is not convex"
-    elif result.status in ("infeasible", "failed") and audit.feasible:
+    elif result.status in ("infeasible", "failed") and found.feasible:
         fault = "the result holds a feasible allocation"
     return Check("status", not fault, fault and f"it claims '{result.status}', but {fault}")

@@ -1,24 +1,34 @@
 """What each active line of a pattern can add to the Lagrangian, at most."""
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..formulations.base import Problem
-from ..network.support.arrays import Floats, Ints
+from ..formulations.linear.objectives import counts_wire_power
+from ..network.patterns import pattern_count
+from ..network.support.arrays import IDLE, Floats, Ints
 from .filters import pattern_sinr, precode
-from .power import counts_wire_power
 from .rates import bits_of
+
+_CHUNK_CELLS = 2**18
+_CACHED_CELLS = 2**22
+_MOST_LISTED = 2**25
+# Several results of one problem are often certified in a row.
+_offers: WeakKeyDictionary[Problem, list["Offer"]] = WeakKeyDictionary()
 
 
 class Offer(NamedTuple):
     """[tones, P, G]. With power fixed, `worth` is bits. In 48 it is SINR/Γ per mW.
 
-    `charges[..., g, slot]` is what one mW costs each budget, where that counts wire power.
+    `sent[..., g, slot]` is what one mW puts on each group's wires, in 48.
     """
 
     worth: Floats
-    charges: Floats | None = None
+    sent: Floats | None = None
 
 
 def offer(problem: Problem, tones: slice | Ints, patterns: Ints) -> Offer:
@@ -27,10 +37,39 @@ def offer(problem: Problem, tones: slice | Ints, patterns: Ints) -> Offer:
         assert vectoring is not None
         heard, sent = precode(scenario, vectoring, tones, patterns)
         gain = np.einsum("...nn->...n", heard) / scenario.snr_gap
-        return Offer(gain, sent if counts_wire_power(problem) else None)
+        return Offer(gain, sent)
     power_mw = scenario.mask_mw[tones, None] * np.ones(len(scenario.lines))
     sinr = pattern_sinr(scenario, problem.direction, vectoring, tones, patterns, power_mw)
     return Offer(bits_of(problem, sinr))
+
+
+def can_list(problem: Problem) -> bool:
+    count = problem.scenario.shape[0] * pattern_count(problem.groups_on)
+    return problem.vectoring is None or count <= _MOST_LISTED
+
+
+def every_pattern(problem: Problem) -> Ints:
+    """[P, G]. Without crosstalk the groups choose alone, so row j has each one's j-th choice."""
+    choices = [[*group, IDLE] for group in problem.groups_on]
+    if problem.vectoring is None:
+        return np.array(list(itertools.zip_longest(*choices, fillvalue=IDLE)))
+    return np.array(list(itertools.product(*choices)))
+
+
+def all_offers(problem: Problem) -> Iterator[Offer]:
+    """Of every pattern, a few tones at a time."""
+    if problem in _offers:
+        yield from _offers[problem]
+        return
+    patterns, (tone_count, _, group_count) = every_pattern(problem), problem.scenario.shape
+    step, kept = max(1, _CHUNK_CELLS // (patterns.size * group_count)), []
+    for first in range(0, tone_count, step):
+        tones = offer(problem, slice(first, first + step), patterns[None])
+        yield tones
+        if tone_count * patterns.size <= _CACHED_CELLS:
+            kept.append(tones)
+    if kept:
+        _offers[problem] = kept
 
 
 def slot_values(
@@ -40,7 +79,7 @@ def slot_values(
     weight = np.append(weights, 0.0)[patterns]
     if prices is None:
         return weight * offered.worth
-    cost = prices if offered.charges is None else prices @ offered.charges
+    cost = prices @ offered.sent if counts_wire_power(problem) else prices
     return priced_value(problem, weight, cost, offered.worth)
 
 

@@ -61,8 +61,10 @@ def _gdfe_sinr(columns: Floats, order: Ints) -> Floats:
     return sinr
 
 
-def dual_bits(problem: Problem, weights: Floats, point_mw: Floats) -> float:
-    """An upper bound on Σ w b, over all powers, decoding orders and postcoders.
+def dual_bits(
+    problem: Problem, weights: Floats, point_mw: Floats, costs: Floats | float = 0.0
+) -> float:
+    """An upper bound on Σ w b − Σ costs × mW, over all powers, decoding orders and postcoders.
 
     With Γ moved into the noise, the best order turns Σ w b into a sum of log-determinants, which
     is concave. So it lies below its tangent plane at `point_mw`, whose maximum is at a corner.
@@ -79,5 +81,6 @@ def dual_bits(problem: Problem, weights: Floats, point_mw: Floats) -> float:
         )
         value += step * np.linalg.slogdet(covariance)[1].sum()
         slope[:, top] += step * (channel.conj() * np.linalg.solve(covariance, channel)).sum(1).real
-    corner = sum(slope[:, list(group)].max(axis=1) for group in scenario.groups) * scenario.mask_mw
+    net = np.maximum(slope - costs * np.log(2), 0) * problem.rules.on
+    corner = sum(net[:, list(group)].max(axis=1) for group in scenario.groups) * scenario.mask_mw
     return float(value + corner.sum() - (slope * point_mw).sum()) / np.log(2)

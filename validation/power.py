@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulations.base import Problem
+from ..formulations.linear.objectives import counts_wire_power
 from ..network.scenario import Scenario
 from ..network.support.arrays import Floats, Ints
 from .allocations import TOLERANCE
@@ -17,11 +18,6 @@ def wire_power_mw(problem: Problem, active: Ints, power_mw: Floats) -> Floats:
     assert problem.vectoring is not None
     sent = precode(problem.scenario, problem.vectoring, slice(None), active[:, None]).sent
     return (sent @ of_active(power_mw, active[:, None])[..., None])[:, 0, :, 0]
-
-
-def counts_wire_power(problem: Problem) -> bool:
-    """(48e) counts symbol power under THP, and (58) wire power under the ZF precoder."""
-    return problem.vectoring == "zf" or problem.rules.wire_budgets
 
 
 def budget_check(problem: Problem, power_mw: Floats, wires_mw: Floats) -> Check:

@@ -1,10 +1,12 @@
 """What validation found."""
 
+import decimal
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..formulations.results.documents import plain
+from ..formulations.rules import Sense
 from ..network.support.arrays import Floats, Ints
 
 
@@ -14,6 +16,11 @@ class Check(NamedTuple):
     name: str
     passed: bool
     detail: str = ""
+
+    @property
+    def checked(self) -> bool:
+        """False if it passed only because nothing could be recomputed."""
+        return not (self.passed and self.detail)
 
 
 class Interval(NamedTuple):
@@ -30,11 +37,13 @@ class Report:
         claims: the numbers that a result states, against the recomputed ones.
         non_fdma_share: in 18, the share of tones on which a group has several active lines.
         wire_power_mw: in 48, each wire's true power. The next two fields are per wire as well.
-        bound_mbps: the lowest bound that any given certificate proves.
-        gap: (bound − objective) / bound.
+        objective_bound: the tightest that any given certificate proves. If the objective is a
+            rate, `objective_mbps` and `bound_mbps` repeat its value and this bound.
+        gap: between objective and bound, as a share of the one that is further from zero.
         loss: the share of the optimum that this allocation gives away.
         duality_gap_mbps: the dual's minimum less the optimum. A low end above zero rests on a
             branch-and-bound bound, which is the solver's word.
+        not_checked: the parts of the problem that `feasible` and `passed` say nothing about.
     """
 
     constraints: tuple[Check, ...]
@@ -53,6 +62,10 @@ class Report:
     gap: float | None = None
     loss: Interval | None = None
     duality_gap_mbps: Interval | None = None
+    objective_value: float | None = None
+    objective_bound: float | None = None
+    objective_sense: Sense = "max"
+    not_checked: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -70,19 +83,25 @@ class Report:
     def __repr__(self) -> str:
         otherwise = "not feasible" if self.constraints else "no allocation"
         parts = ["feasible" if self.feasible else otherwise]
+        if self.not_checked:
+            parts[0] += f" (not checked: {', '.join(self.not_checked)})"
         parts += [f"{check.name}: {check.detail}" for check in self.failures]
         if self.feasible:
             parts.append(f"sustains {self.sustained_mbps:.3f} Mbit/s")
+            if self.objective_value not in (None, self.sustained_mbps):
+                parts.append(f"objective {self.objective_value:.6g}")
         if self.loss is not None:
             low, high = percent_interval(self.loss)
             parts.append(f"loses between {low}% and {high}%")
+        elif self.feasible and self.not_checked:
+            parts.append("no certified loss")
         elif self.feasible:
             parts.append("no bound, for want of a certificate that holds")
         return "; ".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
         checks = {
-            key: [check._asdict() for check in getattr(self, key)]
+            key: [{**check._asdict(), "checked": check.checked} for check in getattr(self, key)]
             for key in ("constraints", "claims")
         }
         return plain({"passed": self.passed, "feasible": self.feasible, **vars(self), **checks})
@@ -101,6 +120,22 @@ def rate_text(rate_mbps: float | None) -> str:
 def bound_text(bound_mbps: float | None) -> str:
     """Rounded up, so that the printed bound still holds."""
     return rate_text(bound_mbps and math.ceil(bound_mbps * 1e3 - 1e-6) / 1e3)
+
+
+def objective_text(report: Report) -> str:
+    value = report.objective_value if report.feasible else None
+    return (
+        rate_text(value) if report.objective_mbps is not None or value is None else f"{value:.6g}"
+    )
+
+
+def objective_bound_text(report: Report) -> str:
+    """Rounded outwards, so that the printed bound still holds."""
+    bound = report.objective_bound
+    if bound is None or (report.bound_mbps is not None and report.objective_sense == "max"):
+        return bound_text(bound)
+    rounding = decimal.ROUND_CEILING if report.objective_sense == "max" else decimal.ROUND_FLOOR
+    return f"{float(decimal.Context(6, rounding).create_decimal(f'{bound:.11g}')):.6g}"
 
 
 def loss_text(loss: Interval | None) -> str:

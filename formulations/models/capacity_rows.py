@@ -38,6 +38,9 @@ class CapacityVariables(NamedTuple):
 def objective(problem: Problem, variables: CapacityVariables) -> cp.Maximize:
     if problem.rules.objective == "sum":
         return cp.Maximize(problem.rules.tiers @ variables.rate_mbps)
+    if problem.rules.objective == "proportional":
+        on = np.flatnonzero(problem.rules.on)
+        return cp.Maximize(problem.rules.shares[on] @ cp.log(variables.rate_mbps[on]))
     return cp.Maximize(variables.sustained_mbps)
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from pyomo.core.expr import LinearExpression
 
-from ...network.support.arrays import IDLE, Groups
+from ...network.support.arrays import IDLE
 from ..base import Problem
 from ..problem_link import link_of
 from .components import Expressions, Row, Rows, Variables, expressions, rows, weighted_sum
@@ -17,8 +17,9 @@ class DirectModel(ToneModel):
     assigned: Variables
     one_line_per_group: Rows
 
-    def __init__(self, problem: Problem, groups: Groups) -> None:
-        super().__init__(problem, groups)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        groups = problem.groups_on
         pairs = itertools.product(self.units, sorted(sum(groups, ())))
         units, lines = np.array(list(pairs)).T
         in_slot = problem.scenario.group_of_line[lines][:, None] == np.arange(len(groups))

@@ -17,12 +17,14 @@ INTEGRALITY = 1e-4
 class Layout:
     """What a model's binaries mean: binary i puts `lines[i]` on the tone or band `units[i]`.
 
-    `complete` is False if the model has only some patterns, so that its bound proves nothing.
+    `listed` is True if the patterns were given as a shortlist. `complete` is False if that lacks
+    some, so that the model's bound proves nothing.
     """
 
     problem: Problem
     units: Ints
     lines: Ints
+    listed: bool = False
     complete: bool = True
 
     def __deepcopy__(self, memo: object) -> Self:

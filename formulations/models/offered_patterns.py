@@ -10,7 +10,7 @@ from ..base import Problem
 # Pyomo and HiGHS together take about 3 kB for each.
 _MAX_BINARIES = 1_500_000
 # A slot is one active line of one pattern on one tone. Each brings about six rows.
-_MAX_SLOTS = 100_000
+MAX_SLOTS = 100_000
 
 
 def every_pattern(problem: Problem, limit: int = _MAX_BINARIES) -> Ints:
@@ -26,11 +26,16 @@ def every_pattern(problem: Problem, limit: int = _MAX_BINARIES) -> Ints:
     return np.broadcast_to(patterns, (units, *patterns.shape))
 
 
+def has_few_patterns(problem: Problem) -> bool:
+    """Whether `every_pattern` can list them."""
+    return problem.scenario.shape[0] * pattern_count(problem.scenario.groups) <= _MAX_BINARIES
+
+
 def powered_patterns(problem: Problem, shortlist: Ints | None) -> Ints:
     """[units, P, G] for the MILP of 48: the shortlist, or without one every pattern."""
-    tones, _, groups = problem.scenario.shape
+    groups = len(problem.scenario.groups)
     if shortlist is None:
-        _refuse_many_slots(tones * groups * pattern_count(problem.groups_on))
+        _refuse_many_slots(slot_count(problem))
         return every_pattern(problem)
     shortlist, widths = np.asarray(shortlist), np.diff(problem.rules.band_edges)
     fits = shortlist.ndim == 3 and shortlist.shape[::2] == (len(widths), groups)
@@ -47,15 +52,21 @@ def are_patterns(array: Ints, groups: Groups) -> bool:
     return all(np.isin(array[..., g], [*group, IDLE]).all() for g, group in enumerate(groups))
 
 
+def slot_count(problem: Problem) -> int:
+    """Of the whole MILP of 48, at most."""
+    tones, _, groups = problem.scenario.shape
+    return tones * groups * pattern_count(problem.groups_on)
+
+
 def covers_all(problem: Problem, patterns: Ints) -> bool:
     count = pattern_count(problem.groups_on)
     return all(len(np.unique(own[own.max(axis=1) >= 0], axis=0)) == count for own in patterns)
 
 
 def _refuse_many_slots(slots: int) -> None:
-    if slots > _MAX_SLOTS:
+    if slots > MAX_SLOTS:
         raise UnsupportedError(
             f"the model of problem 48 would have {slots:,} power variables, and "
-            f"the limit is {_MAX_SLOTS:,}. Raise profile.tone_step, or keep only the promising "
-            "patterns with problem.model(p2mp.solvers.shortlist(problem))."
+            f"the limit is {MAX_SLOTS:,}. Raise profile.tone_step, or offer fewer "
+            "patterns, as problem.model(p2mp.solvers.shortlist(problem)) does."
         )

@@ -28,7 +28,7 @@ from .components import (
     set_of,
     weighted_sum,
 )
-from .offered_patterns import covers_all, powered_patterns
+from .offered_patterns import powered_patterns
 from .pattern_rows import PatternModel, patterns_by_unit
 from .slots import Slots
 
@@ -54,7 +54,7 @@ class PowerModel(PatternModel):
 
     def __init__(self, problem: Problem, shortlist: Ints | None) -> None:
         patterns = powered_patterns(problem, shortlist)
-        super().__init__(problem, patterns, shortlist is None or covers_all(problem, patterns))
+        super().__init__(problem, patterns, listed=shortlist is not None)
         self.slot_table = Slots.of(problem, patterns[self.layout.unit_of_tone])
         self.slots = set_of(self.slot_table.keys(), dimension=3)
 
@@ -103,14 +103,15 @@ def bits_under_tangent(model: PowerModel, reference: Floats | None) -> RowList:
     slots = model.slot_table
     level = 1 + slots.gain * (1 if reference is None else slots.of_table(reference))
     touch = (level * 2 ** _FIRST_TANGENTS[:, None] - 1) / slots.gain
-    touch = np.clip(touch, 0, _most_power(model))
-    distinct, which = np.nonzero(np.diff(touch, axis=0, prepend=-1) > 0)
+    # One more lies at the mask, lest a reference near zero leave only steep ones.
+    touch = np.sort(np.clip(np.vstack([touch, np.ones(len(slots))]), 0, _most_power(model)), axis=0)
+    distinct, which = np.nonzero(np.diff(touch, axis=0, prepend=-1) > 1e-12)
     return row_list(_tangents(model, which, touch[distinct, which]))
 
 
 def add_tangents(model: PowerModel, which: Ints, power: Floats) -> None:
     for row in _tangents(model, which, power):
-        model.bits_under_tangent.add(row)
+        model.origin.parts.append((model.bits_under_tangent.add(row), row))
 
 
 def bits_within_cap(model: PowerModel) -> Rows:

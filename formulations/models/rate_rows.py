@@ -1,24 +1,26 @@
 """The objective of every Pyomo model, and the rows that tie it to `model.rate_mbps`."""
 
-from typing import cast
+import math
+from typing import Any, cast
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
 from ...network.support.arrays import Floats
-from .components import Row, Rows, amounts, rows, weighted_sum
+from ..linear.objectives import counts_wire_power
+from .components import Row, Rows, Variables, amounts, rows, weighted_sum
+from .edits import add_variants
+from .polylines import polylines
 from .tone_model import ToneModel
 
 
 def maximise_sustained_rate(model: ToneModel, margin: float = 0.0) -> None:
     """Ends a model, with its variants last. Guarantees are raised by the share `margin`."""
-    problem = model.layout.problem
     model.sustained_mbps = cast(VarData, amounts())
     model.every_line_sustains = _every_line_sustains(model)
     model.guaranteed_rate = _guaranteed_rate(model, margin)
     model.objective = _objective(model)
-    for variant in problem.all_variants:
-        variant.constrain(model, problem)
+    add_variants(model)
 
 
 def by_name(model: ToneModel, values: Floats) -> dict[str, float]:
@@ -50,4 +52,38 @@ def _objective(model: ToneModel) -> pyo.Objective:
     if rules.objective == "sum":
         tier = by_name(model, rules.tiers)
         goal = sum(tier[line] * model.rate_mbps[line] for line in model.lines)
+    elif rules.objective == "proportional":
+        goal = _log_mean_rate(model)
+    elif rules.objective == "least-power":
+        return pyo.Objective(expr=_total_power_mw(model), sense=pyo.minimize)
     return pyo.Objective(expr=goal, sense=pyo.maximize)
+
+
+def _log_mean_rate(model: ToneModel) -> Any:
+    """Each rate fills segments of falling slope. A variable is the share of one that is full."""
+    problem = model.layout.problem
+    curves = {problem.scenario.lines[n]: curve for n, curve in polylines(problem).items()}
+    count = len(next(iter(curves.values())).slopes) - 1
+    model.segment = segment = cast(Variables, pyo.Var(model.lines, range(count), bounds=(0, 1)))
+    model.beyond_mbps = beyond_mbps = amounts(model.lines)
+    filled = {
+        line: [*(segment[line, i] for i in range(count)), beyond_mbps[line]] for line in curves
+    }
+    sizes = {
+        line: [w if w < math.inf else 1.0 for w in c.widths_mbps] for line, c in curves.items()
+    }
+
+    def row(line: str) -> Row:
+        return weighted_sum(sizes[line], filled[line]) <= model.rate_mbps[line]
+
+    model.rate_fills_segments = rows(row, model.lines)
+    return sum(
+        curve.start + weighted_sum(curve.slopes * sizes[line], filled[line])
+        for line, curve in curves.items()
+    )
+
+
+def _total_power_mw(model: ToneModel) -> Any:
+    problem = model.layout.problem
+    spent: Any = model.component("wire_power_mw" if counts_wire_power(problem) else "power_mw")
+    return problem.scenario.tone_step * pyo.quicksum(spent.values())

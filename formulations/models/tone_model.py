@@ -6,16 +6,18 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
-from ...network.support.arrays import IDLE, Groups, Ints
+from ...network.support.arrays import IDLE, Ints
 from ..base import Problem
 from .components import Expressions, Rows, Variables, count_to, members, set_of
 from .layout import INTEGRALITY, Layout, binaries_name
+from .origin import Origin
 
 
 class ToneModel(pyo.ConcreteModel):
     """An ordinary Pyomo model. The annotations name the components that each problem adds."""
 
     layout: Layout
+    origin: Origin
     holds: Expressions
     rate_mbps: Expressions
     sustained_mbps: VarData
@@ -23,9 +25,9 @@ class ToneModel(pyo.ConcreteModel):
     guaranteed_rate: Rows
     objective: pyo.Objective
 
-    def __init__(self, problem: Problem, groups: Groups) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(f"p2mp_{problem.number}")
-        scenario = problem.scenario
+        scenario, groups = problem.scenario, problem.groups_on
         self.tones = count_to(scenario.shape[0])
         self.units = count_to(len(problem.rules.band_edges) - 1)
         self.lines = set_of([scenario.lines[n] for n in sorted(sum(groups, ()))])

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ...network.support.arrays import Groups
 from ..base import Problem
-from ..models.edits import mark_as_built
+from ..models.building import without_collecting
 from .built_in import BuiltInProblem
 
 if TYPE_CHECKING:
@@ -16,15 +15,15 @@ class DirectProblem(BuiltInProblem):
 
     def model(self) -> Any:
         """The MILP in Pyomo, new on every call. Edit it, and pass it to `solve`."""
-        return mark_as_built(self, build_direct_model(self, self.groups_on))
+        return build_direct_model(self)
 
 
-def build_direct_model(problem: Problem, groups: Groups) -> "DirectModel":
-    """For the lines in `groups`."""
+@without_collecting
+def build_direct_model(problem: Problem) -> "DirectModel":
     from ..models import direct_rows, rate_rows
     from ..models.components import binaries
 
-    model = direct_rows.DirectModel(problem, groups)
+    model = direct_rows.DirectModel(problem)
     model.assigned = binaries(model.units, model.lines)  # (40c), (61c)
     model.one_line_per_group = direct_rows.one_line_per_group(model)  # (40d), (61d)
     model.holds = direct_rows.holds(model)

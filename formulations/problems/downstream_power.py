@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from ...network.support.arrays import Floats, Ints
 from ..base import Problem
-from ..models.edits import mark_as_built
+from ..models.building import without_collecting
+from ..models.offered_patterns import MAX_SLOTS, every_pattern, slot_count
 from .built_in import BuiltInProblem
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
+    from ..models.outline_rows import OutlineModel
     from ..models.power_rows import PowerModel
 
 
@@ -38,9 +40,12 @@ class DownstreamPower(BuiltInProblem):
     def model(self, patterns: Ints | None = None) -> Any:
         """The MILP in Pyomo, with first tangents that `solve` refines.
 
-        `patterns[tone, choice, group]` limits each tone to a shortlist, as large instances need.
+        A large instance gets an outline, without `power` and `bits`, which only `solve` can take.
+        `patterns[tone, choice, group]` limits each tone to a shortlist, and is always written out.
         """
-        return mark_as_built(self, build_power_model(self, patterns))
+        if patterns is None and slot_count(self) > MAX_SLOTS:
+            return build_outline(self)
+        return build_power_model(self, patterns)
 
     def relaxation(self, active: Ints | None = None) -> "cp.Problem":
         """In cvxpy: the continuous relaxation, or for fixed patterns the power allocation."""
@@ -49,6 +54,7 @@ class DownstreamPower(BuiltInProblem):
         return power_relaxation(self, active)
 
 
+@without_collecting
 def build_power_model(
     problem: Problem, shortlist: Ints | None = None, reference: Floats | None = None
 ) -> "PowerModel":
@@ -79,4 +85,22 @@ def build_power_model(
     model.wire_power_mw = power_rows.wire_power_mw(model)
     margin = 0.0 if problem.rules.whole_bits else power_rows.TANGENT_MARGIN
     rate_rows.maximise_sustained_rate(model, margin)  # (48a), (48b)
+    return model
+
+
+@without_collecting
+def build_outline(problem: Problem) -> "OutlineModel":
+    from ..models import outline_rows, pattern_rows, rate_rows
+    from ..models.components import binaries
+
+    model = outline_rows.OutlineModel(problem, every_pattern(problem))
+    groups = range(len(problem.scenario.groups))
+    model.pattern_used = binaries(model.units, model.patterns)  # (48c)
+    model.one_pattern_per_tone = pattern_rows.one_pattern_per_tone(model)  # (48d)
+    model.holds = pattern_rows.holds(model)
+    model.rate_mbps = outline_rows.untied(model, "rate_mbps", model.lines)
+    model.power_mw = outline_rows.untied(model, "power_mw", model.tones, model.lines)
+    model.wire_power_mw = outline_rows.untied(model, "wire_power_mw", model.tones, groups)
+    model.only_p2mp_can_solve_an_outline = outline_rows.refusal(model)
+    rate_rows.maximise_sustained_rate(model)  # (48a), (48b)
     return model

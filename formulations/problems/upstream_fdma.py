@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..base import Problem
-from ..models.edits import mark_as_built
+from ..models.building import without_collecting
 from ..models.offered_patterns import every_pattern
 from .built_in import BuiltInProblem
 
@@ -31,9 +31,10 @@ class UpstreamFdma(BuiltInProblem):
 
     def model(self) -> Any:
         """The MILP in Pyomo, new on every call. Edit it, and pass it to `solve`."""
-        return mark_as_built(self, build_fdma_model(self))
+        return build_fdma_model(self)
 
 
+@without_collecting
 def build_fdma_model(problem: Problem) -> "PatternModel":
     from ..models import pattern_rows, rate_rows
     from ..models.components import binaries

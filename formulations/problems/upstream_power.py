@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...network.support.arrays import Bools
 from ..base import Problem
-from ..models.edits import mark_as_built
+from ..linear.program import guarantee_name, sustain_name
+from ..models.origin import Origin
 from ..models.subsets import first_subsets, refuse_large_conic_model
 from .built_in import BuiltInProblem
 
@@ -45,7 +46,7 @@ class UpstreamPower(BuiltInProblem):
     def model(self) -> Any:
         """The convex case in cvxpy, or else its upper bound. `solve` adds subsets as needed."""
         subsets = first_subsets(self.groups_on, len(self.scenario.lines))
-        return mark_as_built(self, build_capacity_model(self, subsets))
+        return build_capacity_model(self, subsets)
 
 
 def has_loose_bound(problem: Problem) -> bool:
@@ -58,17 +59,29 @@ def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Prob
     import cvxpy as cp
 
     from ..models import capacity_rows
+    from ..models.conic_edits import read_conic_formulation
 
     refuse_large_conic_model(problem.scenario)
     variables = capacity_rows.CapacityVariables.new(problem)  # (18c)
     objective = capacity_rows.objective(problem, variables)  # (18a)
-    rows = [
-        capacity_rows.every_line_sustains(problem, variables),  # (18b)
+    sustains = capacity_rows.every_line_sustains(problem, variables)  # (18b)
+    limits = [
         *capacity_rows.group_within_mask(problem, variables),  # (18d)
         *capacity_rows.silent_if_off(problem, variables),
-        *capacity_rows.guaranteed_rate(problem, variables),
     ]
+    guarantees = capacity_rows.guaranteed_rate(problem, variables)
+    capacities = capacity_rows.within_capacity(problem, variables, subsets)
+
+    names, rows = problem.scenario.lines, [sustains, *limits, *guarantees]
+    own: list[tuple[Any, Any]] = [
+        (sustains, {sustain_name(names[n]): 1 for n in sorted(sum(problem.groups_on, ()))}),
+        *((row, dict.fromkeys(map(guarantee_name, names), -1)) for row in guarantees),
+        *((row, None) for row in limits + capacities),
+    ]
+    origin = Origin(problem, own, list(variables), (objective, None))
+    vars(variables.power)["origin"] = origin
     for variant in problem.all_variants:
         rows += variant.constrain(cp.Problem(objective, rows), problem) or []
-    rows += capacity_rows.within_capacity(problem, variables, subsets)
-    return cp.Problem(objective, rows)
+    model = cp.Problem(objective, rows + capacities)
+    origin.stated = read_conic_formulation(origin, model)
+    return model

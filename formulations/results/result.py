@@ -11,12 +11,16 @@ from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import InputError
 from ...network.support.files import write_text
 from ..base import Problem
+from ..linear.formulation import Formulation
+from ..linear.records import record_formulation
+from ..rules import Sense
 from ..variants.records import record_variants
 from .allocation import Allocation
 from .allocation_files import check_allocation_path, write_allocation
 from .documents import library_versions, plain, to_json
 
-FORMAT = 1
+# A file is of format 2 only if it says something that a reader of format 1 would misread.
+FORMATS = (1, 2)
 
 Status = Literal["optimal", "feasible", "time-limit", "interrupted", "infeasible", "failed"]
 
@@ -36,6 +40,10 @@ class Certificate:
             Lagrangian does not exceed. With `group_order`, it guides the check's own search.
         relaxation_mbps: a value that the continuous relaxation reaches, on the method's word. It
             shows how near the weights are to the best, and is no part of the bound.
+        row_multipliers: under added rows or a new objective, the y of each row by its name. They
+            give the bound, and the weights and prices are only what they come to.
+        branches: a tree that splits on how many tones lines hold, with row multipliers in each
+            leaf. If there is one, it gives the bound.
     """
 
     weights: Floats
@@ -44,6 +52,8 @@ class Certificate:
     ceilings_bits: Floats | None = None
     group_order: Ints | None = None
     relaxation_mbps: float | None = None
+    row_multipliers: Mapping[str, float] | None = None
+    branches: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,11 +88,25 @@ class Result:
     history: tuple[Mapping[str, float | None], ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     message: str = ""
+    objective_value: float | None = None
+    objective_bound: float | None = None
+    objective_sense: Sense = "max"
+    found_by: str | None = None
+    conflicting_rows: tuple[str, ...] = ()
+    not_checked: tuple[str, ...] = ()
+    variable_values: Mapping[str, float] | None = None
+    formulation: Formulation | None = None
 
     def __repr__(self) -> str:
         parts = [f"{self.problem.label}, {self.method}: {self.status}"]
+        if self.not_checked:
+            parts[0] += f" (not checked: {', '.join(self.not_checked)})"
+        if self.found_by not in (None, self.method):
+            parts.append(f"found by {self.found_by}")
         if self.sustained_mbps is not None:
             parts.append(f"{self.sustained_mbps:.3f} Mbit/s")
+        if self.objective_value not in (None, self.sustained_mbps):
+            parts.append(f"objective {self.objective_value:.6g}")
         if self.gap is not None:
             caveat = " (solver's word)" if self.bound_source == "solver" else ""
             parts.append(f"gap {self.gap:.3%}{caveat}")
@@ -90,22 +114,24 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The document of the result file."""
-        problem = self.problem
+        problem, stated = self.problem, self.formulation
         own = {item.name: getattr(self, item.name) for item in fields(self)}
         del own["problem"]
         document = {
-            "format": FORMAT,
+            "format": 1 if self.formulation is None and self.objective_sense == "max" else 2,
             "problem": problem.number,
             "vectoring": problem.vectoring,
             "variants": record_variants(problem),
             **own,
             "certificate": self.certificate and vars(self.certificate),
+            "formulation": None if stated is None else record_formulation(stated),
             **scenario_outline(problem.scenario),
             **record_scenario(problem.scenario),
             "versions": library_versions(),
         }
         # The long arrays go last, so that the head of the file is worth reading.
-        for key in ("certificate", "history", "frequencies_hz", "active", "power_mw"):
+        long = ("certificate", "variable_values", "formulation", "history", "frequencies_hz")
+        for key in (*long, "active", "power_mw"):
             document[key] = document.pop(key)
         return plain(document)
 
@@ -123,7 +149,3 @@ class Result:
 
 def allocation_of(result: Result) -> Allocation:
     return Allocation(result.active, result.power_mw, result.decoding_orders, result.time_shares)
-
-
-def relative_gap(achieved: float, bound: float) -> float:
-    return max(0.0, 1 - achieved / bound) if bound > 0 else 0.0

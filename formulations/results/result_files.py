@@ -13,13 +13,16 @@ from ...network.scenario import Scenario
 from ...network.scenario_records import restore_scenario, same_channel, scenario_outline
 from ...network.support.errors import InputError
 from ...network.support.files import read_text
+from ..linear.formulation import LOST_EDITS
+from ..linear.records import check_quantities, restore_formulation
 from ..problems.catalogue import make_problem
-from ..variants.records import restore_variant
-from .result import FORMAT, Certificate, Result, Status
+from ..variants.records import RecordedWithRows, restore_variant
+from .result import FORMATS, Certificate, Result, Status
 
 _INDICES = ("active", "decoding_orders", "group_order")
 _ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps")
 _ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", "ceilings_bits", *_INDICES)
+_NUMBERS = ("gap", "seconds", "non_fdma_share", "objective_value", "objective_bound")
 _REQUIRED = ("active", "power_mw", "rates_mbps", "sustained_mbps", "bound_mbps", "gap")
 
 
@@ -40,9 +43,10 @@ def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) 
         raise InputError(f"{path} is not JSON ({error}). Name a file from `p2mp solve`.") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{path} has no `format` key. Name a file from `p2mp solve`.")
-    if document["format"] != FORMAT:
+    if document["format"] not in FORMATS:
         raise InputError(
-            f"{path} has format {document['format']}, and this p2mp reads {FORMAT}. Upgrade p2mp."
+            f"{path} has format {document['format']}, and this p2mp reads up to {FORMATS[-1]}. "
+            "Upgrade p2mp."
         )
     try:
         return _from_document(document, scenario or restore_scenario(document, path.parent))
@@ -66,17 +70,31 @@ def _from_document(document: Mapping[str, Any], scenario: Scenario) -> Result:
     if document["status"] not in get_args(Status):
         raise ValueError(f"status {document['status']!r} is unknown")
     values = {key: _typed(key, document[key]) for key in _REQUIRED} | _fields_of(Result, document)
-    values["problem"] = make_problem(
-        scenario,
-        document["problem"],
-        document["vectoring"],
-        [restore_variant(record) for record in document.get("variants") or ()],
-    )
-    values["conflicting_lines"] = tuple(document.get("conflicting_lines") or ())
-    values["history"] = tuple(document.get("history") or ())
+    stored = document.get("formulation")
+    formulation = values["formulation"] = None if stored is None else restore_formulation(stored)
+    of_variants = None if document.get("edited") else formulation
+    variants = [restore_variant(record, of_variants) for record in document.get("variants") or ()]
+    values["problem"] = make_problem(scenario, document["problem"], document["vectoring"], variants)
+    if formulation is not None:
+        check_quantities(formulation, values["problem"])
+    for key in ("conflicting_lines", "conflicting_rows", "not_checked", "history"):
+        values[key] = tuple(document.get(key) or ())
+    if "objective_value" not in document:
+        values |= _later_keys(values)
     if document["certificate"] is not None:
         values["certificate"] = Certificate(**_fields_of(Certificate, document["certificate"]))
     return Result(**values)
+
+
+def _later_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """What follows for the keys that release 1 did not write. Who found it is not known."""
+    variants = values["problem"].all_variants
+    unread = [variant.name for variant in variants if isinstance(variant, RecordedWithRows)]
+    return {
+        "objective_value": values.get("objective_mbps"),
+        "objective_bound": values["bound_mbps"],
+        "not_checked": LOST_EDITS.unread if values.get("edited") else tuple(unread),
+    }
 
 
 def _fields_of(kind: type[Result | Certificate], document: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,6 +111,8 @@ def _typed(key: str, value: Any) -> Any:
             raise ValueError(f"{key} must hold numbers")
         # A fractional index stays as it is, for `certify` to reject.
         return array if key in _INDICES else array.astype(float)
-    if key.endswith("_mbps") or key in ("gap", "seconds", "non_fdma_share"):
+    if key.endswith("_mbps") or key in _NUMBERS:
         return float(value)
+    if key in ("variable_values", "row_multipliers"):
+        return {name: float(number) for name, number in value.items()}
     return value

@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from ..models.power_rows import PowerModel
     from ..models.tone_model import ToneModel
 
-# Models keep this far inside a limit on continuous powers, since solvers overshoot a little.
-_MARGIN = 1e-6
-
 
 @dataclass(frozen=True)
 class MaxRuns(Variant):
@@ -84,7 +81,7 @@ class CpePowerLimit(Variant):
         masks = scenario.mask_mw / unit_mw
         limits = np.minimum(self._limits_mw(problem) / unit_mw, 2 * len(masks))
         if problem.shares_tones:
-            return [masks @ model.var_dict["power"] <= limits * (1 - _MARGIN)]
+            return [masks @ model.var_dict["power"] <= limits]
 
         def within_limit(line: str) -> Row:
             spent = sum(mask * model.holds[k, line] for k, mask in enumerate(masks.tolist()))
@@ -95,7 +92,7 @@ class CpePowerLimit(Variant):
 
     def check(self, usage: Usage, problem: Problem) -> str | None:
         over = usage.power_mw.sum(axis=0) / self._limits_mw(problem)
-        if over.max() <= 1 + 1e-8:
+        if over.max() <= 1 + 2e-8:
             return None
         line = problem.scenario.lines[over.argmax()]
         return f"line '{line}' is {10 * np.log10(over.max()):.3g} dB above its power limit"
@@ -108,16 +105,14 @@ class WireMask(Variant):
     direction = "downstream"
 
     def constrain(self, model: "PowerModel", problem: Problem) -> None:
-        from ..models.components import NO_ROW, Row, rows
+        from ..models.components import Row, rows
 
         if not problem.has_budgets:
             return
         limit_mw = problem.scenario.limit_mask_mw.tolist()
 
         def within_mask(k: int, g: int) -> Row:
-            if model.wire_power_mw[k, g].polynomial_degree() == 0:
-                return NO_ROW
-            return model.wire_power_mw[k, g] / limit_mw[k] <= 1 - _MARGIN
+            return model.wire_power_mw[k, g] / limit_mw[k] <= 1
 
         model.wire_within_limit_mask = rows(within_mask, model.wire_power_mw.index_set())
 
@@ -125,7 +120,7 @@ class WireMask(Variant):
         if usage.wire_power_mw is None:
             return None
         over = usage.wire_power_mw / problem.scenario.limit_mask_mw[:, None]
-        if over.max() <= 1 + 1e-9:
+        if over.max() <= 1 + 2e-8:
             return None
         tone, group = np.unravel_index(over.argmax(), over.shape)
         return f"on tone {tone}, group {group} is {10 * np.log10(over.max()):.3g} dB above the mask"

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..base import Problem, Variant, adds_rows
+from ..linear.formulation import Formulation
 from ..rules import Rules
 from .added_rows import CpePowerLimit, MaxRuns, WireMask
 from .rule_changes import (
     Bands,
     BitCap,
     Guarantees,
+    LeastPower,
     Lexicographic,
     LinesOff,
+    ProportionalFair,
     Tiers,
     WeightedSum,
     WholeBits,
@@ -23,7 +26,7 @@ from .rule_changes import (
 )
 
 _KINDS = (Tiers, Guarantees, WeightedSum, Lexicographic, LinesOff, BitCap, WholeBits, Bands)
-_KINDS += (MaxRuns, CpePowerLimit, WireMask, WireBudgets)
+_KINDS += (MaxRuns, CpePowerLimit, WireMask, WireBudgets, ProportionalFair, LeastPower)
 _BY_NAME = {kind.__name__: kind for kind in _KINDS}
 
 
@@ -46,9 +49,14 @@ class _Recorded(Variant):
         return self.rules
 
 
-class _RecordedWithRows(_Recorded):
+@dataclass(frozen=True, eq=False)
+class RecordedWithRows(_Recorded):
+    """`formulation` is that of the whole problem, or None if the file did not keep it."""
+
+    formulation: Formulation | None
+
     def constrain(self, model: object, problem: Problem) -> None:
-        """The rows are lost. That it had some still counts, so that they read as not checked."""
+        """The code is lost. That it added rows still counts."""
 
 
 def record_variants(problem: Problem) -> list[dict[str, Any]]:
@@ -66,12 +74,13 @@ def record_variants(problem: Problem) -> list[dict[str, Any]]:
     return records
 
 
-def restore_variant(record: Mapping[str, Any]) -> Variant:
+def restore_variant(record: Mapping[str, Any], formulation: Formulation | None) -> Variant:
     if "settings" in record:
         return _BY_NAME[record["name"]](**record["settings"])
     rules: dict[str, Any] = {}
     for key, value in record["rules"].items():
         if value is not None:
             rules[key] = np.array(value) if isinstance(value, list) else value
-    kind = _RecordedWithRows if record["constrains"] else _Recorded
-    return kind(record["name"], Rules(**rules))
+    if record["constrains"]:
+        return RecordedWithRows(record["name"], Rules(**rules), formulation)
+    return _Recorded(record["name"], Rules(**rules))

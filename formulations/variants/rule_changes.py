@@ -9,16 +9,17 @@ import numpy as np
 from ...network.bands import band_edges
 from ...network.groups import line_index
 from ...network.support.arrays import Floats
-from ...network.support.errors import InputError
+from ...network.support.errors import InputError, UnsupportedError
 from ..base import Problem, Variant
 from ..rules import Objective, Rules
 from .settings import PerLine, per_line, refuse_without_tones
 
 
-def _weights(field: str, values: PerLine, problem: Problem) -> Floats:
+def _weights(field: str, values: PerLine, problem: Problem, or_zero: bool = False) -> Floats:
     weights = per_line(field, values, problem, 1.0)
-    if not ((weights >= 1e-6) & (weights <= 1e6)).all():
-        raise InputError(f"{field}: keep each between 1e-6 and 1e6. To drop a line, switch it off.")
+    if not ((weights >= 1e-6) & (weights <= 1e6) | (weights == 0) & or_zero).all():
+        cure = "Zero is allowed too." if or_zero else "To drop a line, switch it off."
+        raise InputError(f"{field}: keep each between 1e-6 and 1e6. {cure}")
     return weights
 
 
@@ -58,7 +59,7 @@ class WeightedSum(Variant):
     weights: PerLine = 1.0
 
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
-        tiers = rules.tiers * _weights("weights", self.weights, problem)
+        tiers = rules.tiers * _weights("weights", self.weights, problem, or_zero=True)
         return replace(_with_objective(rules, "sum"), tiers=tiers)
 
 
@@ -68,6 +69,26 @@ class Lexicographic(Variant):
 
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
         return _with_objective(rules, "lexicographic")
+
+
+@dataclass(frozen=True)
+class ProportionalFair(Variant):
+    """Maximise the geometric mean of the rates. Tiers weigh the lines in it."""
+
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
+        return _with_objective(rules, "proportional")
+
+
+@dataclass(frozen=True)
+class LeastPower(Variant):
+    """In 48, minimise the total power in mW that delivers the guaranteed rates."""
+
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
+        if not problem.has_budgets:
+            raise UnsupportedError(
+                f"the objective least-power is for problem 48, not {problem.number}. Use that."
+            )
+        return _with_objective(rules, "least-power")
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,9 @@ _Value = TypeVar("_Value")
 
 @cache
 def _announce() -> None:
-    logging.getLogger("p2mp").warning("Compiling p2mp's kernels. This takes up to half a minute, once.")
+    logging.getLogger("p2mp").warning(
+        "Compiling p2mp's kernels. This takes up to half a minute, once."
+    )
 
 
 class _Announcer(event.Listener):

@@ -14,7 +14,6 @@ from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 from .request import (
     FINE_FEASIBILITY,
-    FINE_GAP,
     OUT_OF_TIME,
     Request,
     SolverOptions,
@@ -85,14 +84,18 @@ def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Ve
         status = _STATUS.kInterrupt
     if values is not None:
         translation.set_the_variables(values)
+    if status == _STATUS.kSolutionLimit and request.nodes is not None:
+        status = _STATUS.kOptimal
     return _verdict(highs, status, values is not None, bound)
 
 
 def _options_for(request: Request, seconds: float) -> SolverOptions:
     options: dict[str, object] = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
-    if request.gap < FINE_GAP:
+    if request.fine:
         options["mip_feasibility_tolerance"] = FINE_FEASIBILITY
         options["primal_feasibility_tolerance"] = FINE_FEASIBILITY
+    if request.nodes is not None:
+        options["mip_max_nodes"] = request.nodes
     if request.interior_point:
         options["mip_lp_solver"] = "ipm"
     return {**options, "time_limit": seconds, **request.options}

@@ -50,14 +50,17 @@ def solve_milp(model: pyo.ConcreteModel, solver: str, request: Request, run: Run
 
 def _solve_new(solver: SolverBase, model: pyo.ConcreteModel, request: Request, run: Run) -> Verdict:
     wanted = {"rel_gap": request.gap, "abs_gap": 0.0, "warmstart_discrete_vars": request.warm}
-    results: Any = solver.solve(
-        model,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        time_limit=None if math.isinf(request.seconds) else request.seconds,
-        solver_options=dict(request.options),
-        **{key: value for key, value in wanted.items() if key in solver.config},
-    )
+    try:
+        results: Any = solver.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            time_limit=None if math.isinf(request.seconds) else request.seconds,
+            solver_options=dict(request.options),
+            **{key: value for key, value in wanted.items() if key in solver.config},
+        )
+    except Exception as error:  # each solver has its own failures, such as a refused licence
+        return Verdict(False, None, "failed", f"{solver.name} failed: {error}")
     found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
     if found:
         results.solution_loader.load_vars()

@@ -26,6 +26,14 @@ class Request:
     options: SolverOptions = field(default_factory=dict)
     # The simplex method takes minutes for a relaxation that is made of tangents.
     interior_point: bool = False
+    # Asks for rows to be met closely, whatever the gap.
+    strict: bool = False
+    # Ends a search whose gap may be out of reach, at the same point on every machine.
+    nodes: int | None = None
+
+    @property
+    def fine(self) -> bool:
+        return self.strict or self.gap < FINE_GAP
 
 
 @dataclass(frozen=True)

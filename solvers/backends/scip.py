@@ -10,7 +10,6 @@ from ...network.support.errors import InputError
 from ..core.run import Run
 from .request import (
     FINE_FEASIBILITY,
-    FINE_GAP,
     Request,
     SolverOptions,
     Verdict,
@@ -18,7 +17,12 @@ from .request import (
     verdict_for,
 )
 
-_ENDS = {"gaplimit": "optimal", "timelimit": "maxTimeLimit", "userinterrupt": "interrupted"}
+_ENDS = {
+    "gaplimit": "optimal",
+    "totalnodelimit": "optimal",
+    "timelimit": "maxTimeLimit",
+    "userinterrupt": "interrupted",
+}
 
 
 def check_scip_options(options: SolverOptions) -> None:
@@ -58,7 +62,9 @@ def solve_with_scip(model: pyo.ConcreteModel, request: Request, run: Run) -> Ver
         "limits/gap": request.gap,
         "limits/time": min(max(deadline_s - run.elapsed_s, 0), 1e20),
     }
-    if request.gap < FINE_GAP:
+    if request.nodes is not None:
+        options["limits/totalnodes"] = request.nodes
+    if request.fine:
         options["numerics/feastol"] = FINE_FEASIBILITY
     _set_options(scip, options | dict(request.options))
     if run.interrupted:

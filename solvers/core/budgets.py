@@ -31,11 +31,13 @@ def within_budgets(table: Table, multipliers: Floats, choice: Ints) -> Powered:
     load = table.water_filled(multipliers, tones, instance.per_tone(choice)[:, None])
     spent = (load.power[..., None] * load.spend).sum(axis=(0, 1, 2))
     # Under a bit cap, more power would only be wasted.
-    spent = np.maximum(spent, 1e-100 if np.isinf(instance.link.bit_cap) else 1)
+    fills = np.isinf(instance.link.bit_cap) and not instance.saves_power
+    spent = np.maximum(spent, 1e-100 if fills else 1)
     # Under the ZF precoder each line draws on every budget.
     power = load.power / (spent.max() if table.charges.size else spent)
     bits = instance.line_totals(load.lines, instance.link.load(load.gain * power))
-    return Powered(table.lines(choice), power[:, 0], instance.value(bits), multipliers)
+    value = instance.value(bits, float((power[..., None] * load.spend).sum()))
+    return Powered(table.lines(choice), power[:, 0], value, multipliers)
 
 
 def _costs(instance: Instance, active: Ints) -> tuple[Floats, Floats]:
@@ -80,7 +82,8 @@ def whole_bits_near(instance: Instance, active: Ints, power: Floats) -> Floats:
         own = slots[line][bits[slots[line]] + 1 <= instance.link.bit_cap]
         extra = 2 ** bits[own, None] * costs[own]
         cheapest = extra.sum(axis=1).argmin() if own.size else None
-        if cheapest is None or (extra[cheapest] > left).any():
+        served = instance.saves_power and totals[line] >= instance.floors[line]
+        if cheapest is None or served or (extra[cheapest] > left).any():
             del slots[line]
             continue
         left -= extra[cheapest]

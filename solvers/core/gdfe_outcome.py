@@ -1,6 +1,6 @@
 """What every method of 18 ends with: a valid bound, and the best feasible point."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +18,7 @@ from .weighted_rate import maximise_weighted_rate
 
 # A line with fewer bits than this in all is lost in the rounding of a determinant.
 _LEAST_BITS = 1e-10
-_BOUND_TOLERANCE = 1e-7
-
-# Other powers [K, N] in masks, which may stand in for a method's own outside the convex case.
-Rivals = Callable[[Instance, Run], list[Floats]]
+BOUND_TOLERANCE = 1e-7
 
 
 def convex_version(instance: Instance) -> Instance:
@@ -35,55 +32,35 @@ def convex_version(instance: Instance) -> Instance:
     return convex.without(convex.best_case < _LEAST_BITS)
 
 
-def gdfe_outcome(
-    problem: Problem,
-    found: Sequence[Schedule],
-    weights: Floats,
-    run: Run,
-    rivals: Rivals,
-    accepts: Callable[[Allocation], bool] = lambda _: True,
-) -> Outcome:
-    """`found` is what the method reached, and `weights` are its multipliers.
-
-    Outside the convex case, a rival takes its place if that is better and `accepts` allows it.
-    """
+def gdfe_outcome(problem: Problem, found: Sequence[Schedule], weights: Floats, run: Run) -> Outcome:
+    """`found` is what the method reached, and `weights` are its multipliers."""
     instance = Instance.of(problem)
     convex = convex_version(instance)
     proof = _proof(instance, convex, weights, run)
     if not convex.on.any():
         return Outcome(_silence(problem), proof)
-    if not has_loose_bound(problem):
-        best = max(found, key=lambda schedule: schedule.value)
-        return Outcome(best.allocation(problem.scenario), proof)
-
-    alive = instance.without(~convex.on)
-
-    def replayed(power: Floats) -> Schedule:
-        if problem.vectoring == "mmse":
-            return linear_schedule(alive, power)
-        return best_schedule(alive, power, weights, run)
-
-    best = max((replayed(schedule.power) for schedule in found), key=lambda s: s.value)
-    own_mbps, message = max(best.value, 0) * instance.mbps_per_bit, ""
-    for rival in map(replayed, rivals(alive, run)):
-        if rival.value > best.value and accepts(rival.allocation(problem.scenario)):
-            best = rival
-            message = (
-                f"This is FDMA at the mask. The method's own powers give {own_mbps:.3f} Mbit/s."
-            )
-    return Outcome(best.allocation(problem.scenario), proof, message=message)
+    if has_loose_bound(problem):
+        alive = instance.without(~convex.on)
+        found = [
+            linear_schedule(alive, schedule.power)
+            if problem.vectoring == "mmse"
+            else best_schedule(alive, schedule.power, weights, run)
+            for schedule in found
+        ]
+    best = max(found, key=lambda schedule: schedule.value)
+    return Outcome(best.allocation(problem.scenario), proof)
 
 
 def _proof(instance: Instance, convex: Instance, weights: Floats, run: Run) -> Proof:
     dead = instance.on & ~convex.on
-    if dead.any() and not instance.summed:  # a dead line proves that the least rate is zero
+    if dead.any() and instance.needs_every_line:  # a dead line proves that the least rate is zero
         weights, point = dead.astype(float), np.zeros(convex.link.scale.shape)
         value = float(weights @ convex.best_case)
     else:
         weights = weights * instance.on
         if instance.summed:
             weights = np.maximum(weights, instance.tiers * instance.on)
-        point, value = maximise_weighted_rate(convex, weights, run, _BOUND_TOLERANCE)
+        point, value = maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE)
     return Proof(weights, instance.bound(weights, value), point=point)
 
 

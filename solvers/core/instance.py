@@ -10,8 +10,12 @@ import numpy as np
 from ...formulations.base import Problem
 from ...formulations.problem_link import link_of
 from ...formulations.results.allocation import Allocation, by_line
+from ...formulations.rules import Objective
 from ...network.support.arrays import IDLE, Bools, Floats, Groups, Ints
 from ...network.vectoring.link import Link
+
+# Stands for a weight of zero, relatively. Such a line still gets what no other wants.
+_NEGLIGIBLE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,7 @@ class Instance:
         groups: the lines that may fill each slot of a pattern.
         edges: the first tone of each unit of allocation, and then K.
         floors: [N], guaranteed bits.
-        summed: whether the objective is Σ tier × rate. If not, it is the least rate / tier.
+        objective: as in the rules. Under least-power, `value` is the budgets left unspent.
         mask_share: [K], the mask as a share of a group's budget. Empty if power is fixed.
     """
 
@@ -31,7 +35,7 @@ class Instance:
     edges: Ints
     tiers: Floats
     floors: Floats
-    summed: bool
+    objective: Objective
     mask_share: Floats
     mbps_per_bit: float
     budget_mw: float
@@ -44,13 +48,31 @@ class Instance:
             link=link_of(problem),
             groups=problem.groups_on,
             edges=np.ascontiguousarray(rules.band_edges, dtype=np.int64),
-            tiers=np.ascontiguousarray(rules.tiers, dtype=float),
+            tiers=np.where(rules.tiers > 0, rules.tiers, _NEGLIGIBLE * rules.tiers[rules.on].max()),
             floors=rules.guaranteed_mbps / scenario.mbps_per_bit,
-            summed=rules.objective == "sum",
+            objective="max-min" if rules.objective == "lexicographic" else rules.objective,
             mask_share=scenario.mask_mw / scenario.budget_mw if priced else np.empty(0),
             mbps_per_bit=scenario.mbps_per_bit,
             budget_mw=scenario.budget_mw,
         )
+
+    @property
+    def summed(self) -> bool:
+        return self.objective == "sum"
+
+    @property
+    def saves_power(self) -> bool:
+        return self.objective == "least-power"
+
+    @property
+    def needs_every_line(self) -> bool:
+        """Whether the objective is zero as soon as one rate is."""
+        return self.objective in ("max-min", "proportional")
+
+    @property
+    def shares(self) -> Floats:
+        """[N], the exponents of the geometric mean."""
+        return self.tiers * self.on / self.tiers[self.on].sum()
 
     @property
     def line_count(self) -> int:
@@ -114,7 +136,14 @@ class Instance:
         guaranteed = self.floors > 0
         alone = self.without(~guaranteed)
         tiers = np.where(guaranteed, self.floors / self.floors.max(), 1)
-        return replace(alone, tiers=tiers, floors=0 * tiers, summed=False)
+        return replace(alone, tiers=tiers, floors=0 * tiers, objective="max-min")
+
+    def aimed_by(self, weights: Floats) -> Self:
+        """Max-min towards the rates that a geometric mean has at these weights. Else itself."""
+        if self.objective != "proportional":
+            return self
+        rates = np.where(self.on, self.shares / np.maximum(weights, 1e-200), 1.0)
+        return replace(self, objective="max-min", tiers=rates / rates[self.on].min())
 
     def per_tone(self, per_unit: Ints) -> Ints:
         return np.repeat(per_unit, np.diff(self.edges), axis=0)
@@ -138,17 +167,32 @@ class Instance:
         """[N], the sum of `values` over the places where `active` names each line."""
         return np.bincount(active.ravel() + 1, values.ravel(), self.line_count + 1)[1:]
 
-    def value(self, bits: Floats) -> float:
+    def value(self, bits: Floats, spent: float = 0.0) -> float:
         """The objective for these line totals; below zero by as much as they miss a guarantee."""
         if (missing := (self.floors * (1 - 1e-10) - bits).max()) > 0:
             return -float(missing)
+        if self.saves_power:
+            return self.price_count - spent
+        if self.objective == "proportional":
+            return float(np.prod(bits[self.on] ** self.shares[self.on]))
         if self.summed:
             return float((bits * self.tiers)[self.on].sum())
         return float((bits / self.tiers)[self.on].min())
 
+    def magnitude(self, value: float) -> float:
+        """What a gap below this value is a share of."""
+        return abs(self.price_count - value) if self.saves_power else value
+
     def bound(self, weights: Floats, dual_value: float) -> float:
-        """What Σ weights × bits ≤ `dual_value` implies for the objective."""
+        """What Σ weights × bits ≤ `dual_value` implies for the objective.
+
+        Under least-power, each price in that value must be 1 or more.
+        """
         w, tiers, floors = weights[self.on], self.tiers[self.on], self.floors[self.on]
+        if self.saves_power:
+            return float(dual_value - w @ floors)
+        if self.objective == "proportional":
+            return _mean_bound(w, self.shares[self.on], floors, dual_value)
         if self.summed:
             stretch = (tiers / w).max() if (w > 0).all() else math.inf
             return float(stretch * (dual_value - w @ floors) + tiers @ floors)
@@ -157,3 +201,17 @@ class Instance:
         shares = np.cumsum((w * tiers)[order])
         spare = dual_value - w @ floors + np.cumsum((w * floors)[order])
         return float((spare[shares > 0] / shares[shares > 0]).min(initial=math.inf))
+
+
+def _mean_bound(w: Floats, shares: Floats, floors: Floats, dual_value: float) -> float:
+    """Lines above their floors split what the others leave, in proportion to their shares."""
+    if dual_value <= 0 or not (w > 0).all():
+        return 0.0 if dual_value <= 0 else math.inf
+    free, bits = np.ones(len(w), dtype=bool), floors
+    while free.any():
+        left = dual_value - w[~free] @ floors[~free]
+        bits = np.where(free, shares / shares[free].sum() * left / w, floors)
+        if (bits >= floors).all():
+            break
+        free &= bits >= floors
+    return float(np.prod(np.maximum(bits, floors) ** shares))

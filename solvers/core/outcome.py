@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from ...formulations.base import Problem
 from ...formulations.results.allocation import Allocation, active_of
 from ...formulations.results.result import Certificate, Status
 from ...network.scenario import Scenario
 from ...network.support.arrays import Floats, Ints
 from .instance import Instance
+
+if TYPE_CHECKING:  # a judge loads the kernels
+    from .judge import Judge, Judged
 
 # The bound of multipliers which prove that the guarantees cannot be met.
 INFEASIBLE = -math.inf
@@ -19,9 +23,17 @@ INFEASIBLE = -math.inf
 History = list[dict[str, float | None]]
 
 
+class Certified(NamedTuple):
+    """A certificate, and the most gain that it allows or the rows whose conflict it proves."""
+
+    certificate: Certificate
+    gain: float
+    conflicting_rows: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """A `Certificate` in an instance's own units, with the bound that it proves in bits.
+    """A `Certificate` in an instance's own units, with the bound that it proves on its `value`.
 
     Attributes:
         multipliers: N weights, then a price for each whole budget. Their scale is free.
@@ -40,7 +52,16 @@ class Proof:
     def bound_mbps(self, scenario: Scenario) -> float | None:
         return None if self.bound == INFEASIBLE else self.bound * scenario.mbps_per_bit
 
-    def certificate(self, scenario: Scenario) -> Certificate:
+    def certified(self, problem: Problem) -> "Certified":
+        scenario = problem.scenario
+        gain = self.bound * scenario.mbps_per_bit
+        if problem.rules.objective != "least-power" or self.bound == INFEASIBLE:
+            return Certified(self._certificate(scenario), gain)
+        spent = max(len(scenario.groups) - self.bound, 0.0)
+        certificate = replace(self, relaxation=None)._certificate(scenario)
+        return Certified(certificate, -spent * scenario.budget_mw * scenario.tone_step)
+
+    def _certificate(self, scenario: Scenario) -> Certificate:
         lines = len(scenario.lines)
         total = self.multipliers[:lines].sum()
         weights, prices = np.split(self.multipliers / total, [lines])
@@ -57,15 +78,22 @@ class Proof:
 
 @dataclass
 class Outcome:
-    """A method's answer. `result_of` adds the rates, the gap and the status."""
+    """A method's answer. `result_of` adds the rates, the gap and the status.
+
+    Attributes:
+        word: the most gain that a solver says there is.
+        judge: where the problem is that of a model, which the user may have edited.
+        judged: what that judge made of the allocation.
+    """
 
     allocation: Allocation | None = None
-    proof: Proof | None = None
-    solver_bound_mbps: float | None = None
+    proof: Proof | Certified | None = None
+    word: float | None = None
     status: Status | None = None  # only where the gap does not tell it
     history: History = field(default_factory=list)
     message: str = ""
-    edited: bool = False
+    judge: "Judge | None" = None
+    judged: "Judged | None" = None
     # Set where the gap covers only a part of the objective, and the rest was not proved.
     unproven: bool = False
 
@@ -74,6 +102,9 @@ class Outcome:
         if proof.bound == INFEASIBLE:
             return cls(None, proof, status="infeasible")
         return cls(allocation, proof)
+
+    def take(self, judged: "Judged | None") -> None:
+        self.allocation, self.judged = judged and judged.allocation, judged
 
     def note(self, sentence: str) -> None:
         if sentence not in self.message:
@@ -89,9 +120,24 @@ def side_by_side(instance: Instance, groups: Sequence[tuple[Allocation, Proof]])
         return Outcome.of(None, lowest)
     reached = [proof.relaxation for proof in proofs if proof.relaxation is not None]
     relaxation = None
+    if instance.objective == "proportional":
+        return Outcome(allocation, _joint_mean(instance, proofs))
     if len(reached) == len(proofs):
         relaxation = sum(reached) if instance.summed else min(reached)
     if not instance.summed:  # the lowest group's bound holds for all
         return Outcome(allocation, replace(lowest, relaxation=relaxation))
     multipliers = np.sum([proof.multipliers for proof in proofs], axis=0)
     return Outcome(allocation, Proof(multipliers, sum(p.bound for p in proofs), relaxation))
+
+
+def _joint_mean(instance: Instance, proofs: Sequence[Proof]) -> Proof:
+    """Each group's multipliers count with its share of the geometric mean."""
+    lowest = min(proofs, key=lambda proof: proof.bound)
+    if lowest.bound == 0:
+        return lowest
+    groups = [list(group) for group in instance.groups]
+    shares = [instance.shares[group].sum() for group in groups]
+    weights = np.array(shares) @ np.array([proof.multipliers for proof in proofs])
+    worth = np.add.reduceat(instance.link.best_case_bits(), instance.edges[:-1]) * weights
+    value = sum(worth[:, group].max(axis=1, initial=0.0).sum() for group in groups)
+    return Proof(weights, instance.bound(weights, float(value)))

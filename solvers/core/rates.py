@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...formulations.base import Problem, Usage, adds_rows, has_check
+from ...formulations.base import Problem, Usage
 from ...formulations.problem_link import link_of
 from ...formulations.results.allocation import (
     Allocation,
@@ -26,8 +26,7 @@ def tone_bits(
     return by_line(active, link.load(gains * masks), len(scenario.lines))
 
 
-def usage_of(problem: Problem, allocation: Allocation) -> tuple[Usage, Floats]:
-    """What the allocation does, and its bits [K, N]."""
+def usage_of(problem: Problem, allocation: Allocation) -> Usage:
     scenario, power_mw, wires_mw = problem.scenario, allocation.power_mw, None
     if power_mw is None:
         power_mw = power_at_mask_mw(scenario, active_of(allocation))
@@ -40,28 +39,11 @@ def usage_of(problem: Problem, allocation: Allocation) -> tuple[Usage, Floats]:
             symbols_mw = np.take_along_axis(power_mw, active, axis=1) * (active >= 0)
             sent = wire_table(link_of(problem), active[:, None])[:, 0]
             wires_mw = (symbols_mw[:, None] @ sent)[:, 0]
-    return Usage(holds, power_mw, bits.sum(axis=0) * scenario.mbps_per_bit, wires_mw), bits
+    return Usage(holds, power_mw, bits.sum(axis=0) * scenario.mbps_per_bit, wires_mw, bits)
 
 
 def line_rates_mbps(problem: Problem, allocation: Allocation) -> Floats:
-    return usage_of(problem, allocation)[0].rates_mbps
-
-
-def broken_limit(problem: Problem, usage: Usage) -> str | None:
-    """The first guarantee or variant that the allocation breaks."""
-    if not problem.rules.meets_guarantees(usage.rates_mbps):
-        return "a guaranteed rate is missed"
-    for variant in problem.all_variants:
-        if fault := variant.check(usage, problem):
-            return fault
-    return None
-
-
-def known_feasible(problem: Problem, allocation: Allocation) -> bool:
-    """For an allocation that did not come from the model. A variant with no check cannot tell."""
-    if any(adds_rows(variant) and not has_check(variant) for variant in problem.all_variants):
-        return False
-    return broken_limit(problem, usage_of(problem, allocation)[0]) is None
+    return usage_of(problem, allocation).rates_mbps
 
 
 def _shared_tone_bits(problem: Problem, power_mw: Floats, allocation: Allocation) -> Floats:

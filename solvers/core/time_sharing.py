@@ -28,6 +28,10 @@ class Schedule(NamedTuple):
     value: float
     tried: tuple[tuple[Ints, Floats], ...] = ()
 
+    @classmethod
+    def unscheduled(cls, power: Floats) -> "Schedule":
+        return cls(power, None, None, 0.0)
+
     def allocation(self, scenario: Scenario) -> Allocation:
         return Allocation(None, self.power * scenario.mask_mw[:, None], self.orders, self.shares)
 
@@ -44,7 +48,7 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
     """
     orders: list[Ints] = []
     corners: list[Floats] = []
-    shares, level = np.ones(1), -np.inf
+    shares, level, aimed = np.ones(1), -np.inf, instance.aimed_by(weights)
     for _ in range(40 * instance.line_count):
         order = np.argsort(weights, kind="stable")
         bits = decoded_bits(instance.link, power, order).sum(axis=0)
@@ -53,7 +57,7 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
         if weights @ bits <= level * (1 + 1e-10) or (run.stopped and len(orders) > 1):
             break
         run.report("sharing time between decoding orders")
-        shares, weights = _mix(instance, np.array(corners))
+        shares, weights = _mix(aimed, np.array(corners))
         level = (np.array(corners) @ weights).max()
     used = np.flatnonzero(shares > 1e-12)
     shares = shares[used] / shares[used].sum()

@@ -57,11 +57,12 @@ def reach(array: Floats, change: Floats, axis: int | None = None) -> Floats:
 
 
 def maximise_weighted_rate(
-    instance: Instance, weights: Floats, run: Run, tolerance: float
+    instance: Instance, weights: Floats, run: Run, tolerance: float, costs: Floats | float = 0.0
 ) -> tuple[Floats, float]:
     """The inner problem (24): its powers, and its value plus its Frank-Wolfe gap, an upper bound.
 
     The best order decodes the highest weight last, which makes Σ w b a sum of log-determinants.
+    A mask's worth of power takes `costs[K, N]` off it.
     """
     levels = np.unique(weights[weights > 0])
     subsets, steps = [weights >= level for level in levels], np.diff(levels, prepend=0)
@@ -72,14 +73,16 @@ def maximise_weighted_rate(
     length = np.ones(tones)
     for index in range(MOST_STEPS):
         values, gradients, curvature = subset_capacities(columns, powers.power, subsets, steps)
-        value, slope = float(values @ steps), gradients @ steps
+        value, slope = float(values @ steps), gradients @ steps - costs
+        size = value + float(np.abs(costs).sum())
         if index == 0:
-            powers = InteriorPowers(member, tones, max(value, 1e-200) / count)
-        corner = (slope[:, None] * member).max(axis=2).sum()
+            powers = InteriorPowers(member, tones, max(size, 1e-200) / count)
+        corner = (slope[:, None] * member).max(axis=2, initial=0).sum()
         gap = max(float(corner - (slope * powers.power).sum()), 0.0)
-        if value + gap < best[1]:
-            best = (powers.power * instance.on, value + gap)
-        if gap <= tolerance * value or powers.slackness < 1e-3 * tolerance * value or run.stopped:
+        bound = value - float((costs * powers.power).sum()) + gap
+        if bound < best[1]:
+            best = (powers.power * instance.on, bound)
+        if gap <= tolerance * size or powers.slackness < 1e-3 * tolerance * size or run.stopped:
             break
         run.report("certifying the bound")
         barrier = powers.slackness / count * max(0.1, (1 - length.mean()) ** 2)

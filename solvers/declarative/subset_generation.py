@@ -1,80 +1,92 @@
 """The conic model of 18, with subset constraints added as they are violated."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from ...formulations.base import Problem, adds_rows
+from ...formulations.base import adds_rows
+from ...formulations.linear.objectives import is_proportional
 from ...formulations.models.capacity_rows import CapacityVariables, within_capacity
+from ...formulations.models.conic_edits import conic_values, row_duals
+from ...formulations.models.origin import origin_of
 from ...formulations.problems.upstream_power import has_loose_bound
-from ...formulations.results.allocation import Allocation
 from ...formulations.variants.records import is_built_in
 from ...network.support.arrays import Bools, Floats
 from ...network.support.errors import UnsupportedError
 from ..backends.conic import solve_conic
 from ..backends.request import Verdict
-from ..core.gdfe_outcome import Rivals, convex_version, gdfe_outcome
+from ..core.gdfe_outcome import convex_version, gdfe_outcome
 from ..core.instance import Instance
+from ..core.judge import Judged
 from ..core.outcome import Outcome
-from ..core.rates import known_feasible
 from ..core.time_sharing import Schedule, best_schedule, violated_subsets
-from .job import Job
+from .conic_proofs import conic_proof
+from .conic_repair import repaired, within_power_caps
+from .job import Job, Search, Starts
 from .lexicographic import raise_the_rest
 
 # About what a conic solver's default accuracy allows.
 _TOLERANCE = 1e-6
 
 
-class Lent(NamedTuple):
-    """What the model starts from.
-
-    Attributes:
-        subsets: those whose rows come last in the model.
-        weights: for the bound, where the model's own multipliers would prove little.
-    """
-
-    subsets: list[Bools]
-    weights: Floats | None
-    rivals: Rivals
-
-
 def refuse_what_a_bound_cannot_honour(job: Job) -> None:
     problem = job.problem
-    if has_loose_bound(problem) and (_has_users_rows(job) or _is_lexicographic(problem)):
+    if has_loose_bound(problem) and (
+        _has_users_rows(job) or problem.rules.objective == "lexicographic"
+    ):
         raise UnsupportedError(
             "this case of problem 18 is not convex, so its model is only a bound, and cannot "
             "honour edits, custom constraints or Lexicographic. Use gdfe with profile.gap_db = 0."
         )
 
 
-def solve_with_subsets(job: Job, model: cp.Problem, lent: Lent) -> Outcome:
-    problem = job.problem
-    generation = _Generation(job, model, lent.subsets)
+def solve_with_subsets(
+    job: Job, model: cp.Problem, subsets: list[Bools], starts: Starts
+) -> Outcome:
+    """The model has the rows of `subsets`.
+
+    Whatever the solver's status, rates and bound are recomputed from its powers and multipliers.
+    """
+    problem, judge, search = job.problem, job.judge, Search(job, starts)
+    generation = _Generation(job, model, subsets)
+    if not generation.convex.on.any():
+        silent = gdfe_outcome(problem, [], problem.rules.on * 1.0, job.run)
+        return replace(silent, judge=judge)
     verdict, schedule = generation.solve(model.objective, [], as_stated=_has_users_rows(job))
+    search.end_with(verdict)
     if schedule is None:
-        return job.disclose(Outcome(status=verdict.stop, message=verdict.message))
-    weights = generation.weights if lent.weights is None else lent.weights
-    # Whatever the solver's status, rates and bound are recomputed from its powers and weights.
-    accepts = partial(known_feasible, problem)
-    outcome = gdfe_outcome(problem, [schedule], weights, job.run, lent.rivals, accepts)
-    outcome.status, outcome.solver_bound_mbps = verdict.stop, verdict.bound
-    outcome.note(verdict.message)
-    if _is_lexicographic(problem):
-        lines = np.flatnonzero(problem.rules.on).tolist()
-        raise_the_rest(job, lines, outcome, generation.level, _TOLERANCE)
-    return job.disclose(outcome)
+        return search.finished()
+    plain = gdfe_outcome(problem, [schedule], generation.weights, job.run)
+    assert plain.allocation is not None
+    origin, rates_mbps = origin_of(problem, model), generation.rates_mbps
+    found = judge.judged(plain.allocation, conic_values(origin, model))
+    search.outcome.proof = plain.proof
+    if (
+        judge.formulation
+        and not judge.formulation.loosened
+        and not judge.formulation.hides_objective
+    ):
+        priced = conic_proof(judge, row_duals(origin, model), rates_mbps, job.run)
+        if priced and (not judge.formulation.narrows or priced.gain < (search.bound or math.inf)):
+            search.outcome.proof = priced
+    if verdict.bound is not None:
+        fair = is_proportional(problem, judge.formulation)
+        search.outcome.word = math.exp(verdict.bound) if fair else judge.sign * verdict.bound
+    if judge.formulation and not has_loose_bound(problem):
+        found = repaired(judge, found, rates_mbps, search.outcome.word, job.run)
+    if judge.formulation.hides_objective:
+        found = found._replace(gain=judge.sign * float(_value(model.objective.args[0])))
+    search.offer(found)
+    raise_the_rest(job, search, generation.level, _TOLERANCE)
+    return search.finished()
 
 
 def _has_users_rows(job: Job) -> bool:
-    return job.edited or any(adds_rows(v) and not is_built_in(v) for v in job.problem.all_variants)
-
-
-def _is_lexicographic(problem: Problem) -> bool:
-    return problem.rules.objective == "lexicographic"
+    variants = job.problem.all_variants
+    return job.judge.edited or any(adds_rows(v) and not is_built_in(v) for v in variants)
 
 
 class _Generation:
@@ -82,9 +94,17 @@ class _Generation:
 
     def __init__(self, job: Job, model: cp.Problem, subsets: list[Bools]) -> None:
         self._job, self._subsets = job, list(subsets)
-        self._convex = convex_version(Instance.of(job.problem))
+        self.convex = convex_version(Instance.of(job.problem))
         self._variables, self._rows = CapacityVariables.of(model), list(model.constraints)
-        self.weights = self._convex.on / self._convex.tiers
+        self.weights = self.convex.on * (
+            self.convex.tiers if self.convex.summed else 1 / self.convex.tiers
+        )
+        own = [row for row, _ in origin_of(job.problem, model).parts]
+        self._capacities = own[len(own) - len(subsets) :]
+
+    @property
+    def rates_mbps(self) -> Floats:
+        return np.maximum(_value(self._variables.rate_mbps), 0) * self.convex.on
 
     def solve(
         self, goal: cp.Maximize | cp.Minimize, rows: Sequence[cp.Constraint], as_stated: bool
@@ -98,20 +118,22 @@ class _Generation:
             verdict = solve_conic(conic, job.solver, run.remaining_s, job.options)
             if not verdict.found:
                 return verdict, None if verdict.stop == "infeasible" else best
-            if verdict.stop is None and not as_stated:
-                duals = np.array([row.dual_value for row in self._rows[-len(self._subsets) :]])
+            if verdict.stop is None:
+                duals = np.array([np.sum(row.dual_value or 0.0) for row in self._capacities])
                 self.weights = np.maximum(duals.ravel(), 1e-12) @ np.array(self._subsets)
             target, demands = self._demands(as_stated)
             schedule = best_schedule(target, self._power(), self.weights, run)
             if as_stated or best is None or schedule.value > best.value:
                 best = schedule
-            more = violated_subsets(self._convex, schedule, demands, self._subsets, _TOLERANCE)
+            more = violated_subsets(self.convex, schedule, demands, self._subsets, _TOLERANCE)
             if not more or run.stopped:
                 return verdict, best
             self._subsets += more
-            self._rows += within_capacity(job.problem, self._variables, more)
+            capacities = within_capacity(job.problem, self._variables, more)
+            self._rows += capacities
+            self._capacities += capacities
 
-    def level(self, kept: list[float], _: Allocation) -> Outcome:
+    def level(self, kept: list[float], present: Judged) -> tuple[Verdict, Judged | None]:
         problem, count = self._job.problem, len(kept) + 1
         lines = np.flatnonzero(problem.rules.on)
         rates = self._variables.rate_mbps[lines] / problem.rules.tiers[lines]
@@ -119,29 +141,29 @@ class _Generation:
         lowest = cp.sum_smallest(rates, count) if count < len(lines) else cp.sum(rates)
         verdict, found = self.solve(cp.Maximize(lowest), rows, as_stated=True)
         if found is None or verdict.stop:
-            return Outcome(status=verdict.stop)
-        return Outcome(found.allocation(problem.scenario))
+            return verdict, None
+        return verdict, self._job.judge.judged(found.allocation(problem.scenario), present.values)
 
     def _demands(self, as_stated: bool) -> tuple[Instance, Floats]:
         """What decoding orders should maximise, and the bits that they must deliver."""
-        convex = self._convex
-        rates_mbps = np.maximum(_value(self._variables.rate_mbps), 0)
-        stated = convex.on * rates_mbps / convex.mbps_per_bit
+        convex = self.convex
+        stated = self.rates_mbps / convex.mbps_per_bit
         if as_stated:
             tiers = np.maximum(stated / max(stated.max(), 1e-300), 1e-9)
-            return replace(convex, tiers=tiers, summed=False), stated
-        if convex.summed:
+            return replace(convex, tiers=tiers, objective="max-min"), stated
+        if convex.objective != "max-min":
             return convex, stated
         common = _value(self._variables.sustained_mbps) / convex.mbps_per_bit
         floors = convex.floors * (1 + 2 * _TOLERANCE)
         return convex, np.maximum(convex.on * convex.tiers * common, floors)
 
     def _power(self) -> Floats:
-        """The solver's powers, with its overshoot of the masks taken off."""
+        """The solver's powers, with its overshoot of the masks and of any caps taken off."""
         groups = self._job.problem.scenario.group_of_line
-        power = np.maximum(_value(self._variables.power), 0) * self._convex.on
-        return power / np.maximum(power @ (groups[:, None] == groups), 1)
+        power = np.maximum(_value(self._variables.power), 0) * self.convex.on
+        power /= np.maximum(power @ (groups[:, None] == groups), 1)
+        return within_power_caps(self._job.judge, power)
 
 
-def _value(variable: cp.Variable) -> Floats:
+def _value(variable: cp.Expression) -> Floats:
     return np.asarray(variable.value)

@@ -1,6 +1,6 @@
 """The MILP of 48: solve it, add tangents where it was too kind, and repeat."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formulations.linear.objectives import relative_gap
 from ...formulations.models.components import members
 from ...formulations.models.level_rows import next_level
 from ...formulations.models.power_rows import (
@@ -17,26 +18,26 @@ from ...formulations.models.power_rows import (
     slot_variables,
 )
 from ...formulations.models.tone_model import read_active, write_active
-from ...formulations.results.allocation import Allocation, active_of
-from ...network.patterns import pattern_count
+from ...formulations.models.values import variable_values
+from ...formulations.results.allocation import Allocation, active_of, by_line
 from ...network.support.arrays import Floats, Ints
-from ..backends.milp import solve_milp
 from ..backends.request import Request, Verdict
-from ..core.budgets import Powered, settled_power_mw
-from ..core.instance import Instance
-from ..core.outcome import Outcome
-from ..core.rates import line_rates_mbps, usage_of
-from .job import NOT_BETTERED, Job
+from ..core.budgets import settled_power_mw
+from ..core.judge import Judged, better
+from .column_generation import Relaxed
+from .job import Job, Search
 from .lexicographic import raise_the_rest
+from .power_fitting import fitted
+from .whole_model import Handover
 
 # Tangents get this close to the logarithm before the solver's own tolerance takes over.
 _LEAST_GAP = 1e-8
 _MOST_ROUNDS = 60
+_MOST_BITS = 100
 # From this many slots on, the simplex method is too slow.
 _MANY_SLOTS = 3000
-
-# Solves the convex problem that is left of 48 once the patterns [units, G] are fixed.
-BestPowers = Callable[[Instance, Ints], Powered]
+# Where only the model knows all rows, a slot's bits move by about this much to meet the known ones.
+_NUDGE_BITS = 1e-4
 
 
 class _Point(NamedTuple):
@@ -48,99 +49,89 @@ class _Point(NamedTuple):
 
 
 def solve_with_tangents(
-    job: Job, model: PowerModel, lent: Outcome, best_powers: BestPowers
-) -> Outcome:
-    """`lent` holds the proof of a bound, and perhaps a first allocation."""
-    problem, start = job.problem, lent.allocation
-    refinement = Refinement(job, model, best_powers, job.edited)
-    bound_mbps = None
-    if lent.proof and job.edits.keep_the_bound:
-        bound_mbps = lent.proof.bound_mbps(problem.scenario)
-    outcome = refinement.optimise(start, start if job.can_fall_back_on(start) else None, bound_mbps)
-    outcome.proof = lent.proof
+    job: Job, model: PowerModel, relaxed: Relaxed | None, search: Search
+) -> None:
+    refinement = Refinement(job, model, relaxed, search.bound, bool(job.judge.formulation.unread))
+    if job.whole or not search.is_closed:
+        verdict, found = refinement.optimise(search.best if search.is_sound else None)
+        search.offer(found)
+        if not model.layout.complete:  # what holds for a shortlist proves nothing
+            stop = "failed" if verdict.stop == "infeasible" else verdict.stop
+            verdict = replace(verdict, bound=None, stop=stop)
+        search.end_with(verdict)
+        search.outcome.word = verdict.bound
 
-    def level(kept: list[float], present: Allocation) -> Outcome:
+    def level(kept: list[float], present: Judged) -> tuple[Verdict, Judged | None]:
         with next_level(model, kept):
-            return replace(refinement, edited=True).optimise(present, None, None)
+            return Refinement(job, model, relaxed, None, True, is_level=True).optimise(present)
 
-    if problem.rules.objective == "lexicographic" and outcome.allocation is not None:
-        lines = np.flatnonzero(problem.rules.on).tolist()
-        raise_the_rest(job, lines, outcome, level, 1e-9 if problem.rules.whole_bits else 1e-7)
-    if not model.layout.complete:
-        outcome.solver_bound_mbps = None
-        outcome.status = "failed" if outcome.status == "infeasible" else outcome.status
-        offered, total = len(model.patterns), pattern_count(problem.groups_on)
-        outcome.note(f"The model has at most {offered} of the {total} patterns on a tone.")
-        if job.edits.keep_the_bound:
-            outcome.note("The bound is the certificate's, which covers them all.")
-    return job.disclose(outcome)
+    raise_the_rest(job, search, level, 1e-9 if job.problem.rules.whole_bits else 1e-7)
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """`edited`: whether the model differs from the problem, by a user's edits or by a level."""
+    """One model's tangents, as they grow.
+
+    Attributes:
+        bound: the certificate's.
+        opaque: whether the model has rows that only it knows, so that only its powers will do.
+        is_level: whether its objective is a later level of the lexicographic one.
+    """
 
     job: Job
     model: PowerModel
-    best_powers: BestPowers
-    edited: bool
+    relaxed: Relaxed | None
+    bound: float | None
+    opaque: bool
+    is_level: bool = False
 
-    def optimise(
-        self, hint: Allocation | None, feasible: Allocation | None, bound_mbps: float | None
-    ) -> Outcome:
-        """Improves on a `feasible` allocation. Without a bound, the objective is unknown."""
-        run, best = self.job.run, feasible
+    def optimise(self, start: Judged | None) -> tuple[Verdict, Judged | None]:
+        """The least of the solver's bounds, and the best allocation."""
+        run, best = self.job.run, None if self.is_level else start
         gap, word = max(run.gap, _LEAST_GAP), None
         verdict = Verdict(False, None)
         for _ in range(_MOST_ROUNDS):
-            verdict = self._solve(gap / 2, best or hint)
+            verdict = self._solve(gap / 2, best if best and not best.fault else start)
             if verdict.bound is not None:
                 word = verdict.bound if word is None else min(word, verdict.bound)
             if not verdict.found:
                 break
             overrated = self._tighten(0.1 * gap)
             found = self._true_allocation()
-            if bound_mbps is None:
-                best = found or best
-            else:
-                if self._value_mbps(found) > self._value_mbps(best) * (1 + 1e-9):
-                    best = found
-                if self._value_mbps(best) >= min(bound_mbps, word or np.inf) * (1 - gap):
-                    break
+            # A level's objective is not the gain, so there the finest tangents are the best.
+            best = found if self.is_level and found and not found.fault else better(best, found)
+            known = [bound for bound in (self.bound, word) if bound is not None]
+            sound = None if self.is_level or not best or best.fault else best
+            if sound and known and relative_gap(sound.gain, min(known)) <= gap:
+                break
             if verdict.stop or run.stopped or not overrated:
                 break
-        stop = "failed" if best and verdict.stop == "infeasible" else verdict.stop
-        outcome = Outcome(best, solver_bound_mbps=word, status=stop, message=verdict.message)
-        if best and best is feasible:
-            outcome.note(NOT_BETTERED)
-        return outcome
+        return replace(verdict, bound=word), best
 
     @cached_property
     def _variables(self) -> list[SlotVariables]:
         return slot_variables(self.model)
 
-    def _value_mbps(self, allocation: Allocation | None) -> float:
-        if allocation is None:
-            return -np.inf
-        return self.job.problem.rules.value_mbps(line_rates_mbps(self.job.problem, allocation))
+    @property
+    def _handover(self) -> Handover:
+        return Handover(self.job, self.model, self.bound)
 
-    def _solve(self, gap: float, start: Allocation | None) -> Verdict:
+    def _solve(self, gap: float, start: Judged | None) -> Verdict:
         job, slots = self.job, self.model.slot_table
         if start is not None:
-            write_active(self.model, active_of(start))
+            write_active(self.model, active_of(start.allocation))
             if job.problem.rules.whole_bits:
-                bits = usage_of(job.problem, start)[1][slots.tone, slots.line].tolist()
+                bits = np.asarray(start.usage.bits)[slots.tone, slots.line].tolist()
                 for slot, count in zip(self._variables, bits, strict=True):
                     slot.bits.set_value(count * slot.used.value, skip_validation=True)
         warm, large = start is not None, len(slots) > _MANY_SLOTS
-        request = Request(gap, job.run.remaining_s, warm, job.options, interior_point=large)
-        return solve_milp(self.model, job.solver, request, job.run)
+        return self._handover.solve(Request(gap, job.seconds, warm, job.options, large))
 
     def _read(self) -> _Point:
         used = np.flatnonzero([(slot.used.value or 0) > 0.5 for slot in self._variables])
         power = np.array([self._variables[i].power.value or 0.0 for i in used])
         bits = np.array([self._variables[i].bits.value or 0.0 for i in used])
-        return _Point(used, np.maximum(power, 0), bits)
+        return _Point(used, np.maximum(power, 0), np.minimum(bits, _MOST_BITS))
 
     def _tighten(self, tolerance: float) -> bool:
         """Cuts off the solver's point wherever it claims more bits than the logarithm gives."""
@@ -154,35 +145,43 @@ class Refinement:
         add_tangents(self.model, used[over], (2 ** bits[over] - 1) / gain[over])
         return bool(over.any())
 
-    def _true_allocation(self) -> Allocation | None:
+    def _true_allocation(self) -> Judged | None:
         """The solver's patterns, with powers that hold under the true logarithm."""
-        problem = self.job.problem
         try:
             active = read_active(self.model)
         except ValueError:
             return None
-        if self.edited or self.job.has_added_rows or problem.rules.whole_bits:
-            found = self._with_the_models_powers(active)
-        else:
-            found = self._with_the_best_powers(active)
-        if found and problem.rules.meets_guarantees(line_rates_mbps(problem, found)):
+        whole_bits = self.job.problem.rules.whole_bits
+        if not self.opaque and not whole_bits:
+            return self._with_the_best_powers(active)
+        allocation = self._with_the_models_powers(active)
+        found = None if allocation is None else self._handover.judged(allocation)
+        if found is None or not found.fault or whole_bits:
             return found
-        return None
+        return better(found, self._fitted(found.allocation, _NUDGE_BITS))
 
-    def _with_the_best_powers(self, active: Ints) -> Allocation:
-        instance, slots = Instance.of(self.job.problem), self.model.slot_table
-        patterns, used = active[instance.edges[:-1]], self._read().slots
-        power = self.best_powers(instance, patterns).power
-        add_tangents(self.model, used, power[slots.tone[used], slots.group[used]])
-        return instance.allocation(patterns, power)
+    def _fitted(self, allocation: Allocation, step_bits: float) -> Judged | None:
+        if self.relaxed is None:
+            return None
+        pick, near = self.relaxed.pricer.choices.pick_for(allocation), variable_values(self.model)
+        return fitted(self.job.judge, self.relaxed, pick, near, self.job.run, step_bits)
+
+    def _with_the_best_powers(self, active: Ints) -> Judged | None:
+        scenario, slots, point = self.job.problem.scenario, self.model.slot_table, self._read()
+        tone, line = slots.tone[point.slots], slots.line[point.slots]
+        power = np.zeros(active.shape)
+        power[tone, slots.group[point.slots]] = (2**point.bits - 1) / slots.gain[point.slots]
+        power_mw = by_line(active, power.clip(0) * scenario.mask_mw[:, None], len(scenario.lines))
+        found = self._fitted(Allocation(active, power_mw), 1.0)
+        if found is not None:
+            best_mw = found.usage.power_mw[tone, line]
+            add_tangents(self.model, point.slots, best_mw / scenario.mask_mw[tone])
+        return found
 
     def _with_the_models_powers(self, active: Ints) -> Allocation | None:
-        """Only the model knows the limits on power, so it is refined as an LP until it is true."""
+        """The model is refined as an LP until it is true."""
         problem, run, slots = self.job.problem, self.job.run, self.model.slot_table
-        # Limits on rates must hold under the true logarithm, not just nearly.
-        tolerance = min(0.1 * run.gap, 1e-6 if self.edited else 1)
-        if problem.rules.guaranteed_mbps.any():
-            tolerance = 0.0
+        tolerance = 0.0 if problem.rules.guaranteed_mbps.any() else min(0.1 * run.gap, 1e-6)
         with _patterns_fixed(self.model):
             point = self._read()
             for _ in range(_MOST_ROUNDS):

@@ -36,9 +36,12 @@ def solve_gdfe_fast(problem: Problem, run: Run, start: Result | None = None) -> 
         return Outcome.of(None, disproof)
     convex = convex_version(instance)
     if not convex.on.any():
-        return gdfe_outcome(problem, [], convex.tiers, run, fdma_powers)
+        return gdfe_outcome(problem, [], convex.tiers, run)
     schedule, optimum = solve_convex(convex, run, LOOSE if has_loose_bound(problem) else TIGHT)
-    return gdfe_outcome(problem, [schedule], optimum.weights, run, fdma_powers)
+    found = [schedule]
+    if has_loose_bound(problem):
+        found += map(Schedule.unscheduled, _fdma_powers(instance.without(~convex.on), run))
+    return gdfe_outcome(problem, found, optimum.weights, run)
 
 
 def disprove_gdfe_guarantees(instance: Instance, run: Run) -> Proof | None:
@@ -58,7 +61,7 @@ def disprove_gdfe_guarantees(instance: Instance, run: Run) -> Proof | None:
     return None if sparse is None else Proof(sparse, INFEASIBLE, point=inner(sparse)[0])
 
 
-def fdma_powers(instance: Instance, run: Run) -> list[Floats]:
+def _fdma_powers(instance: Instance, run: Run) -> list[Floats]:
     """The solution of 34, and for the GDFE also the FDMA that suits successive decoding."""
     # With a run of its own, so that no limit makes it worse than a plain solve of 34.
     run = Run(min(run.gap, 1e-3), progress=run.progress)
@@ -71,15 +74,14 @@ def fdma_powers(instance: Instance, run: Run) -> list[Floats]:
     return [by_line(active_of(own), np.ones(1), instance.line_count) for own in found]
 
 
-def binding_subsets(convex: Instance, run: Run) -> tuple[list[Bools], Floats]:
-    """The subsets that are at their capacity in the optimum, and the optimal weights."""
+def binding_subsets(convex: Instance, run: Run) -> list[Bools]:
+    """The subsets that are at their capacity in the optimum."""
     subsets = first_subsets(convex.groups, convex.line_count)
     schedule, optimum = _generate_subsets(convex, subsets, run, TIGHT)
     none = np.zeros(len(subsets))
     capacities = subset_capacities(convex.link.vectors, schedule.power, subsets, none)[0]
     tight = np.array(subsets) @ optimum.demands >= capacities * (1 - 1e-3)
-    kept = [s for s, binds in zip(subsets, tight, strict=True) if binds or (s == convex.on).all()]
-    return kept, optimum.weights
+    return [s for s, binds in zip(subsets, tight, strict=True) if binds or (s == convex.on).all()]
 
 
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:

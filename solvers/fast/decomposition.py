@@ -29,11 +29,16 @@ def solve_fast(problem: Problem, run: Run, start: Result | None = None) -> Outco
     table = warm = None
     if listable(instance):
         table = kept_table(problem.scenario, instance, reuse=start is not None)
-    if start is not None and start.certificate is not None:
+    if start is not None and start.certificate is not None and _takes_a_start(instance, start):
         warm, prices = start.certificate.weights, start.certificate.prices_bits_per_mw
         if prices is not None:
             warm = np.append(warm, prices * instance.budget_mw)
     return Outcome.of(*solve_instance(instance, run, table, warm))
+
+
+def _takes_a_start(instance: Instance, start: Result) -> bool:
+    """A certificate's weights add up to 1, which is the scale of only some objectives' duals."""
+    return instance.objective in ("max-min", "sum") and start.formulation is None
 
 
 def solve_instance(
@@ -61,7 +66,7 @@ def _beside_dead_lines(instance: Instance, run: Run) -> tuple[Allocation, Proof]
     """A dead line proves that the least rate is zero. The others still get their due."""
     allocation, proof = solve_instance(instance.without(instance.dead), run)
     on_the_dead = instance.unpriced(instance.dead * instance.tiers)
-    if instance.summed:
+    if not instance.needs_every_line:
         return allocation, replace(proof, multipliers=proof.multipliers + on_the_dead)
     return allocation, Proof(on_the_dead, bound=0.0, relaxation=0.0)
 
@@ -74,7 +79,7 @@ def _decompose(
     if hasty:
         tolerance = max(run.gap / (30 if instance.price_count else 8), tolerance)
     pool, dual = relax(instance, run, tolerance, table, warm)
-    active, enough = rounded(pool, dual), dual.bound * (1 - run.gap)
+    active, enough = rounded(pool, dual), dual.bound - run.gap * instance.magnitude(dual.bound)
     if instance.price_count:
         powered = allocate_powers(instance, dual, active, run, enough, hasty)
         allocation = instance.allocation(powered.active, powered.power)

@@ -43,20 +43,27 @@ class _Trial(NamedTuple):
 
 
 class _Space:
-    """The free multipliers, all positive: of each line's rate, of each floor, of each budget."""
+    """The free multipliers, all positive: of each line's rate, of each floor, of each budget.
+
+    `pull` weighs their logarithms in the dual, which is how a geometric mean shows there.
+    """
 
     def __init__(self, instance: Instance) -> None:
         lines, size = instance.line_count, instance.line_count + instance.price_count
-        rated = np.flatnonzero(instance.on & (not instance.summed))
+        rated = np.flatnonzero(instance.on & instance.needs_every_line)
         floored = np.flatnonzero(instance.floors > 0)
         self.spread = np.eye(size)[:, np.concatenate([rated, floored, np.arange(lines, size)])]
         self.offset = np.zeros(size)
         if instance.summed:
             self.offset[:lines] = instance.tiers * instance.on
+        self.offset[lines:] = instance.saves_power
         prices = np.zeros(instance.price_count)
         self.credit = np.concatenate([0 * rated, instance.floors[floored], prices])
         # (23): the rate multipliers, times their tiers, add up to 1.
         self.normal = np.concatenate([instance.tiers[rated], 0 * floored, prices])
+        self.pull = np.zeros(len(self.normal))
+        if instance.objective == "proportional":
+            self.pull, self.normal = self.normal / self.normal.sum(), self.pull
 
     def multipliers(self, point: Floats) -> Floats:
         return self.offset + self.spread @ point
@@ -76,6 +83,10 @@ class _Space:
         """Weights that would let every line earn the same from its tones."""
         alone = np.maximum(instance.best_case, 1e-200)
         guess = instance.tiers if instance.summed else alone[instance.on].min() / alone
+        if self.pull.any():
+            guess = instance.shares / alone
+        if instance.saves_power:
+            return self.spread.T @ _frugal_multipliers(instance)
         # Where the water level is near the mask, a budget is worth about this much.
         worth = guess[instance.on].mean() * instance.edges[-1]
         point = self.spread.T @ np.append(guess, np.full(instance.price_count, worth))
@@ -95,9 +106,10 @@ class _Stage:
     scale: float
 
     def trial(self, point: Floats) -> _Trial:
-        space, barrier = self.space, self.temperature
+        space, barrier = self.space, self.temperature + self.space.pull
         priced = self.table.price(space.multipliers(point), self.temperature)
-        value = priced.soft - space.credit @ point - barrier * np.log(point).sum()
+        value = priced.soft - space.credit @ point - self.temperature * np.log(point).sum()
+        value -= space.pull @ np.log(point)
         gradient = space.spread.T @ priced.gradient - space.credit - barrier / point
         # Steps keep (23), so the large part along its normal would only bring rounding errors.
         gradient -= space.normal * (gradient @ point)
@@ -112,7 +124,7 @@ class _Stage:
         space, point = self.space, at.point
         # Relative steps, since the multipliers span many decades.
         hessian = (space.spread.T @ at.priced.hessian @ space.spread) * np.outer(point, point)
-        hessian += np.diag(self.temperature + 1e-13 * np.abs(hessian.diagonal()))
+        hessian += np.diag(self.temperature + space.pull + 1e-13 * np.abs(hessian.diagonal()))
         sides = np.stack([-at.gradient * point, space.normal * point], axis=1)
         hessian += at.priced.hard * np.outer(sides[:, 1], sides[:, 1])
         step, along = np.linalg.solve(hessian, sides).T
@@ -165,7 +177,7 @@ def minimise_dual(
     instance = table.instance
     space = _Space(instance)
     point = space.first_point(instance) if start is None else space.point_near(start)
-    scale = table.price(space.multipliers(point)).hard
+    scale = _size(instance, space.multipliers(point), table.price(space.multipliers(point)).hard)
     best: DualMinimum | None = None
     relaxation: float | None = None
     earlier: Floats | None = None
@@ -182,16 +194,37 @@ def minimise_dual(
         reached = _fractional_objective(instance, found.priced)
         if reached >= 0:
             relaxation = max(reached, relaxation or 0.0)
-        if best is None or bound <= best.bound * (1 + tolerance):
+        if best is None or bound <= best.bound + tolerance * instance.magnitude(best.bound):
             best = DualMinimum(multipliers, bound, value=value, temperature=stage.temperature)
         if stage.is_sharp(found, tolerance) or heat < _COLDEST or run.stopped or bound <= 0:
             return replace(best, relaxation=relaxation)
         run.report("minimising the dual")
-        heat, scale = heat * _COOLING, min(scale, value)
+        size = _size(instance, multipliers, value)
+        heat, scale = heat * _COOLING, size if instance.saves_power else min(scale, size)
 
 
 def _fractional_objective(instance: Instance, priced: Priced) -> float:
     """Of the soft maximum's shares. Bits are concave in power, so fitting those to the budgets
     costs at most in proportion."""
     bits, unspent = np.split(priced.gradient, [instance.line_count])
-    return instance.value(bits / max(1.0, 1 - unspent.min(initial=0.0)))
+    return instance.value(bits / max(1.0, 1 - unspent.min(initial=0.0)), (1 - unspent).sum())
+
+
+def _size(instance: Instance, multipliers: Floats, dual_value: float) -> float:
+    """What tolerances are a share of. Whole budgets would dwarf a least power."""
+    if instance.saves_power:
+        return float(multipliers[: instance.line_count] @ instance.floors) / 10
+    return dual_value
+
+
+def _frugal_multipliers(instance: Instance) -> Floats:
+    """Each line's water level if it had its share of every tone, and budgets to spare."""
+    gains = instance.link.best_case_gains() / instance.mask_share[:, None]
+    sharers = np.bincount(instance.slot_of_line + 1, instance.floors > 0)[instance.slot_of_line + 1]
+    low, high = np.full(instance.line_count, 1e-30), np.ones(instance.line_count)
+    for _ in range(30):
+        level = np.sqrt(low * high)
+        bits = np.log2(np.maximum(gains * level, 1)).sum(axis=0)
+        short = bits < instance.floors * sharers
+        low, high = np.where(short, level, low), np.where(short, high, level)
+    return np.append(high * np.log(2), np.full(instance.price_count, 1e-3 * high.max()))

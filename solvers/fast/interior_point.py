@@ -24,12 +24,17 @@ class Optimum(NamedTuple):
     demands: Floats
 
 
+def _has_level(instance: Instance) -> bool:
+    """Whether the objective is a variable of its own, beside the rates."""
+    return instance.objective == "max-min"
+
+
 def _linear_part(instance: Instance, subsets: Sequence[Bools]) -> tuple[Floats, Floats, Floats]:
     """Maximise cost·v with usage·v ≤ capacity + offset, where v is the rates and the objective."""
     on = np.flatnonzero(instance.on)
-    rates = np.eye(len(on), len(on) + (not instance.summed))
+    rates = np.eye(len(on), len(on) + _has_level(instance))
     usage = [np.array(subsets)[:, on] @ rates]
-    if instance.summed:
+    if not _has_level(instance):
         cost, floored = instance.tiers[on], np.ones(len(on), dtype=bool)
     else:
         cost, floored = np.eye(len(on) + 1)[-1], instance.floors[on] > 0
@@ -54,12 +59,16 @@ def maximise_objective(
     )[0]
     fair = (first / (np.array(subsets) @ instance.tiers)).min()
     rates = 0.5 * fair * instance.tiers[instance.on]
-    point = rates if instance.summed else np.append(rates, 0.25 * fair)
+    point = np.append(rates, 0.25 * fair) if _has_level(instance) else rates
+    # The logarithm of a geometric mean has a slope that moves with the rates.
+    shares = instance.shares[instance.on] if instance.objective == "proportional" else None
+    cost = cost if shares is None else shares / point
     worth = max(float(cost @ point), 1e-200) * 4
     slack = np.abs(np.pad(first, (0, len(usage) - sets)) + offset - usage @ point) + 1e-3 * fair
     powers = InteriorPowers(member, tones, worth / count)
     prices, length = worth / count * tones / slack, 0.0
     for _ in range(MOST_STEPS):
+        cost = cost if shares is None else shares / point
         values, rows, curvature = subset_capacities(columns, powers.power, subsets, prices)
         spare = np.pad(values, (0, len(usage) - sets)) + offset - usage @ point
         slackness = powers.slackness + prices @ slack
@@ -75,9 +84,8 @@ def maximise_objective(
         steps = powers.solve(curvature, rows @ prices[:sets], rows, barrier)
         moved = np.zeros((len(usage), 1 + len(usage)))
         moved[:sets, : 1 + sets] = rows.reshape(-1, sets).T @ steps.reshape(-1, 1 + sets)
-        system = np.block(
-            [[moved[:, 1:] + np.diag(slack / prices), -usage], [usage.T, np.zeros([len(cost)] * 2)]]
-        )
+        bend = np.diag(0 * cost if shares is None else cost / point)
+        system = np.block([[moved[:, 1:] + np.diag(slack / prices), -usage], [usage.T, bend]])
         wanted = barrier * tones / prices - spare - moved[:, 0]
         solution = np.linalg.solve(system, np.append(wanted, cost - prices @ usage))
         price_step, point_step = np.split(solution, [len(usage)])
@@ -85,9 +93,13 @@ def maximise_objective(
         pairs += [(prices, price_step)]
         pairs += [(slack, (barrier * tones - slack * (prices + price_step)) / prices)]
         length = float(min(reach(*pair) for pair in pairs))
+        if shares is not None:
+            length = min(length, float(reach(point, 2 * point_step)))
         for array, change in [*pairs, (point, point_step)]:
             array += length * change
     demands = np.zeros(instance.line_count)
-    demands[instance.on] = point if instance.summed else point[-1] * instance.tiers[instance.on]
+    demands[instance.on] = (
+        point[-1] * instance.tiers[instance.on] if _has_level(instance) else point
+    )
     weights = prices[:sets] @ np.array(subsets)
     return Optimum(powers.power * instance.on, weights, np.maximum(demands, instance.floors))

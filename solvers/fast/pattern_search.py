@@ -19,7 +19,7 @@ _POOL_BYTES = 2**28
 def relax_by_search(instance: Instance, run: Run, tolerance: float) -> tuple[Table, DualMinimum]:
     """Column generation. Each unit's pool is its best pattern, those near it, and earlier ones."""
     multipliers, best = _without_crosstalk(instance, run)
-    settled = 1 + max(tolerance, _SETTLED)
+    settled = max(tolerance, _SETTLED)
     earlier: list[Ints] = []
     dual: DualMinimum | None = None
     pool: Table | None = None
@@ -28,7 +28,7 @@ def relax_by_search(instance: Instance, run: Run, tolerance: float) -> tuple[Tab
         if index:
             _ascend(moves)
         value = moves.survey.worth[:, -1].sum() + multipliers[instance.line_count :].sum()
-        if dual is not None and (value <= dual.value * settled or run.stopped):
+        if dual and (value <= dual.value + settled * _size(instance, dual) or run.stopped):
             break
         run.report("searching for better patterns", index / _MOST_ROUNDS)
         earlier = [*earlier[-5:], best]
@@ -41,20 +41,27 @@ def relax_by_search(instance: Instance, run: Run, tolerance: float) -> tuple[Tab
     return pool, dual
 
 
+def _size(instance: Instance, dual: DualMinimum) -> float:
+    return instance.magnitude(dual.bound) if instance.saves_power else dual.value
+
+
 def _without_crosstalk(instance: Instance, run: Run) -> tuple[Floats, Ints]:
     """Multipliers and patterns from each group alone: near the optimum, and never idle."""
     link, lines = instance.link, instance.line_count
     direct = link.without_crosstalk(link.best_case_gains())
-    plain = replace(instance, link=direct, floors=0 * instance.floors)
+    plain = replace(instance, link=direct, floors=instance.floors * instance.saves_power)
     multipliers = np.append(np.zeros(lines), np.full(instance.price_count, 1e-9))
+    multipliers[lines:] += instance.saves_power
     best = np.full((instance.unit_count, len(instance.groups)), IDLE)
     for slot in (slot for slot, group in enumerate(instance.groups) if group):
         table = Table.complete(plain.group_alone(slot))
+        if instance.saves_power and not table.instance.floors.any():
+            continue
         own = minimise_dual(table, run, 1e-4).multipliers
         multipliers[:lines] += own[:lines]
         multipliers[lines + slot : lines + slot + 1] = own[lines:]
         best[:, slot] = table.lines(table.price(own).choice)[:, 0]
-    return multipliers / (1 if instance.summed else len(instance.groups)), best
+    return multipliers / (len(instance.groups) if instance.needs_every_line else 1), best
 
 
 def _ascend(moves: Moves) -> None:

@@ -26,7 +26,7 @@ def best_powers(instance: Instance, active: Ints, start: Proof | None = None) ->
     """With the patterns fixed 48 is convex, so the same dual solves it exactly."""
     table = Table.of(instance, active[:, None])
     served = instance.line_totals(instance.per_tone(active), table.entries) > 0
-    starved = instance.on & ~served & ((instance.floors > 0) | (not instance.summed))
+    starved = instance.on & ~served & ((instance.floors > 0) | instance.needs_every_line)
     if starved.any():  # the objective is lost, but the other lines still get their due
         rest, power = instance.without(starved), np.zeros(table.entries[:, 0].shape)
         if rest.on.any():
@@ -68,7 +68,7 @@ def allocate_powers(
                 return best
             run.report("trying other patterns", trials / _MOST_TRIALS)
             other = best_powers(instance, moved, dual)
-            if other.value > best.value + _NEGLIGIBLE * enough:
+            if other.value > best.value + _NEGLIGIBLE * instance.magnitude(enough):
                 best = other
                 break
         else:
@@ -79,6 +79,10 @@ def allocate_powers(
 def _promising_moves(moves: Moves, enough: float) -> Iterator[Ints]:
     """At the multipliers of the fixed patterns, a move can add no more than its Lagrangian."""
     promise = moves.survey.worth[:, :-1] - moves.survey.worth[:, -1:]
+    instance = moves.instance
+    least = _NEGLIGIBLE * (
+        1 if instance.objective == "proportional" else instance.magnitude(enough)
+    )
     order = np.argsort(-promise, axis=None, kind="stable")
-    for place in order[: (promise > _NEGLIGIBLE * enough).sum()]:
+    for place in order[: (promise > least).sum()]:
         yield moves.after(*np.unravel_index([place], promise.shape))

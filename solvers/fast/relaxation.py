@@ -75,6 +75,8 @@ def relax(
     coarse_tolerance, heat = _ROUGH_SCHEDULE if rough else _EXACT_SCHEDULE
     multipliers = minimise_dual(coarse, run, coarse_tolerance).multipliers.copy()
     multipliers[instance.line_count :] *= step
+    if instance.objective == "proportional":  # there the dual value is 1 on any number of tones
+        multipliers /= step
     if warm is not None:
         multipliers = _better_start(table, multipliers, warm)
     return table, minimise_dual(table, run, tolerance, multipliers, heat)

@@ -1,8 +1,11 @@
 """From a rounded allocation to one close to the bound, by local search."""
 
 import math
+from dataclasses import replace
 
-from ...network.support.arrays import Ints
+import numpy as np
+
+from ...network.support.arrays import Floats, Ints
 from ..core.instance import Instance
 from ..core.outcome import Proof
 from ..core.run import Run
@@ -13,6 +16,7 @@ from .repair_kernels import Goal, Round, tabu_search
 _TUNINGS = [(0.3, 8.0), (0.1, 2.0), (0.05, 20.0), (0.5, 1.0)]
 _STEPS_PER_LINE = 100
 _CANDIDATES = 64
+_MOST_CLIMBS = 200
 _LEAST_ROUNDS, _HASTY_ROUNDS, _MOST_ROUNDS = 3, 5, 24
 
 
@@ -20,10 +24,13 @@ def repaired(
     instance: Instance, dual: Proof, active: Ints, run: Run, enough: float, hasty: bool = False
 ) -> tuple[Ints, bool]:
     """The best allocation that a local search finds, and whether it reaches `enough`."""
+    if instance.objective == "proportional":
+        return _fair(instance, dual, active, run, enough)
     moves = Moves(instance, dual.multipliers, active)
     best, record = active.copy(), -math.inf
-    # Under a sum objective each unit's best pattern is best already, but for the floors.
-    goal = Goal(instance.tiers, instance.floors, 0.0 if instance.summed else float(dual.bound))
+    # Where the objective adds up over the tones, only the floors are left to repair.
+    ceiling = float(dual.bound) if instance.needs_every_line else 0.0
+    goal = Goal(instance.tiers, instance.floors, ceiling)
     enough = min(enough, goal.bound)
     steps = min(_STEPS_PER_LINE, 10 + 2 * instance.unit_count) * int(instance.on.sum())
     least_rounds, most_rounds = (1, _HASTY_ROUNDS) if hasty else (_LEAST_ROUNDS, _MOST_ROUNDS)
@@ -42,3 +49,45 @@ def repaired(
         )
         record = tabu_search(moves.lagrangian, moves.survey, goal, plan, record, best)
     return best, bool(record >= enough)
+
+
+def _fair(
+    instance: Instance, dual: Proof, active: Ints, run: Run, enough: float
+) -> tuple[Ints, bool]:
+    """A geometric mean is smooth, so single moves mostly do. If not, aim at the dual's rates."""
+    moves = Moves(instance, dual.multipliers, active)
+    best, value = _climb(moves, run)
+    if value < enough:
+        weights = dual.multipliers[: instance.line_count]
+        level = (instance.shares / np.maximum(weights, 1e-200))[instance.on].min()
+        aimed = instance.aimed_by(weights)
+        moves.go_to(
+            repaired(aimed, replace(dual, bound=level), best, run, level * (1 - run.gap))[0]
+        )
+        best, value = max((best, value), _climb(moves, run), key=lambda found: found[1])
+    return best, bool(value >= enough)
+
+
+def _climb(moves: Moves, run: Run) -> tuple[Ints, float]:
+    """Makes the move that raises the geometric mean most, until none does."""
+    instance, (active, bits, _, _) = moves.instance, moves.survey
+    lines, shares = np.flatnonzero(instance.on), np.append(instance.shares, 0.0)
+    floors, own = np.append(instance.floors, 0.0), instance.slot_of_line[lines]
+
+    def worth(who: Ints, totals: Floats) -> Floats:
+        totals = np.maximum(totals, 1e-12)
+        return shares[who] * np.log(totals) - 1e3 * np.maximum(floors[who] - totals, 0)
+
+    for _ in range(_MOST_CLIMBS):
+        totals = np.append(instance.line_totals(active, bits[:, -1]), 0.0)
+        holders = active[:, None]
+        displaced = np.arange(active.shape[1]) == own[:, None]
+        kept = totals[holders] - bits[:, -1:] + np.where(displaced, 0, bits[:, lines])
+        change = (worth(holders, kept) - worth(holders, totals[holders])).sum(axis=2)
+        change += worth(lines, totals[lines] + bits[:, lines, own]) - worth(lines, totals[lines])
+        change[active[:, own] == lines] = 0
+        unit, place = np.unravel_index([change.argmax()], change.shape)
+        if change.max() <= 1e-12 or run.stopped:
+            break
+        moves.go_to(moves.after(unit, lines[place]))
+    return active.copy(), instance.value(instance.line_totals(active, bits[:, -1]))

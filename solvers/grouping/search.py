@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ...formulations.base import Problem
 from ...network.support.arrays import Groups
 from ..core.instance import Instance
+from ..core.outcome import Proof
 from ..core.rates import line_rates_mbps
 from ..core.run import Run
 from ..fast.decomposition import solve_fast
@@ -69,7 +70,9 @@ class Search:
             values, bounds = [], []
             for problem in (regrouped(problem, groups) for problem in self.problems):
                 outcome = solve_fast(problem, Run(self.run.gap / 2))
-                assert outcome.allocation and outcome.proof, "there are no guarantees to miss"
+                assert outcome.allocation and isinstance(outcome.proof, Proof), (
+                    "nothing is guaranteed"
+                )
                 values.append(
                     problem.rules.value_mbps(line_rates_mbps(problem, outcome.allocation))
                 )

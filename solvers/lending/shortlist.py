@@ -1,5 +1,6 @@
 """The patterns of 48 that are worth a place in its MILP."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...formulations.base import Problem
 from ...formulations.problems.downstream_power import DownstreamPower
 from ...formulations.results.allocation import Allocation, active_of
-from ...network.support.arrays import IDLE, Ints
+from ...network.support.arrays import IDLE, Floats, Ints
 from ...network.support.errors import InputError
 from ..core.instance import Instance
 from ..core.outcome import Proof
@@ -26,21 +27,28 @@ def shortlist(problem: Problem) -> Ints:
 
     A choice in which every group is idle is only padding.
     """
+    if not isinstance(problem, DownstreamPower):
+        raise InputError("problem: only the model of 48 takes a shortlist. Pass a DownstreamPower.")
+    return shortlist_with_powers(problem)[0]
+
+
+def shortlist_with_powers(problem: Problem) -> tuple[Ints, Floats | None]:
+    """With the dual's powers [K, P, G]. Tangents there make the model's relaxation exact."""
     from ..core.table import Table
     from ..fast.decomposition import solve_instance
 
-    if not isinstance(problem, DownstreamPower):
-        raise InputError("problem: only the model of 48 takes a shortlist. Pass a DownstreamPower.")
     instance = Instance.of(problem)
+    instance = replace(instance, link=instance.link._replace(whole_bits=False))
     table = Table.complete(instance)
-    return patterns_of(table, promising(table, *solve_instance(instance, Run())))
+    allocation, proof = solve_instance(instance, Run(), table)
+    choices, power = _promising(table, allocation, proof), None
+    if proof.bound > 0:
+        tones = np.arange(problem.scenario.shape[0])
+        power = table.water_filled(proof.multipliers, tones, instance.per_tone(choices)).power
+    return np.where(choices[..., None] < 0, IDLE, table.patterns[0, choices]), power
 
 
-def patterns_of(table: "Table", choices: Ints) -> Ints:
-    return np.where(choices[..., None] < 0, IDLE, table.patterns[0, choices])
-
-
-def promising(table: "Table", allocation: Allocation, proof: Proof) -> Ints:
+def _promising(table: "Table", allocation: Allocation, proof: Proof) -> Ints:
     """[units, any] indices into the table, padded with −1.
 
     Each unit keeps the pattern of `allocation`. Each line also gets the patterns in which it would

@@ -1,27 +1,23 @@
 """The method `model` for 18.
 
-`fast` lends it the proof that guarantees conflict, and outside the convex case, FDMA. With
-`warm_start` it names the subsets that bind.
+With `warm_start`, `fast` lends it the subsets that bind, the proof that guarantees conflict, and
+outside the convex case a first allocation.
 """
 
 import cvxpy as cp
 
 from ...formulations.base import Problem
 from ...formulations.models.subsets import FEW_LINES, first_subsets, refuse_large_conic_model
-from ...formulations.problems.upstream_power import build_capacity_model
+from ...formulations.problems.upstream_power import build_capacity_model, has_loose_bound
 from ..backends.installed import conic_solver
 from ..backends.request import SolverOptions
-from ..core.gdfe_outcome import convex_version, gdfe_outcome
+from ..core.gdfe_outcome import convex_version
 from ..core.instance import Instance
 from ..core.outcome import Outcome
 from ..core.run import Run
 from ..declarative.job import Job
-from ..declarative.subset_generation import (
-    Lent,
-    refuse_what_a_bound_cannot_honour,
-    solve_with_subsets,
-)
-from ..fast.convex_gdfe import binding_subsets, disprove_gdfe_guarantees, fdma_powers
+from ..declarative.subset_generation import refuse_what_a_bound_cannot_honour, solve_with_subsets
+from ..fast.convex_gdfe import binding_subsets, disprove_gdfe_guarantees, solve_gdfe_fast
 
 
 def solve_conic_model(
@@ -31,22 +27,22 @@ def solve_conic_model(
     solver_options: SolverOptions | None = None,
     warm_start: bool = True,
     model: cp.Problem | None = None,
+    whole: bool = False,
 ) -> Outcome:
+    """The solver always gets the whole model, whatever `whole` says."""
     refuse_large_conic_model(problem.scenario)
     conic_solver(solver)
     job, instance = Job.of(problem, run, solver, solver_options, model), Instance.of(problem)
     refuse_what_a_bound_cannot_honour(job)
-    if not job.edits.loosened and (disproof := disprove_gdfe_guarantees(instance, run)):
-        return Outcome(None, disproof, status="infeasible", edited=job.edited)
-    convex = convex_version(instance)
-    if not convex.on.any():
-        return job.disclose(gdfe_outcome(problem, [], instance.tiers, run, fdma_powers))
-
-    subsets, weights = first_subsets(problem.groups_on, instance.line_count), None
-    if job.has_added_rows:  # the model's multipliers would prove little without those rows
-        weights = binding_subsets(convex, run)[1]
-    elif model is None and warm_start and convex.on.sum() > FEW_LINES:
-        subsets = binding_subsets(convex, run)[0]
+    formulation, convex = job.judge.formulation, convex_version(instance)
+    subsets, starts = first_subsets(problem.groups_on, instance.line_count), []
+    if warm_start and not formulation.loosened:
+        if disproof := disprove_gdfe_guarantees(instance, run):
+            return Outcome(None, disproof, status="infeasible", judge=job.judge)
+        if has_loose_bound(problem) and (first := solve_gdfe_fast(problem, run).allocation):
+            starts.append(("fast", first))
+        if model is None and not formulation and convex.on.sum() > FEW_LINES:
+            subsets = binding_subsets(convex, run)
     if model is None:
         model = build_capacity_model(problem, subsets)
-    return solve_with_subsets(job, model, Lent(subsets, weights, fdma_powers))
+    return solve_with_subsets(job, model, subsets, starts)

@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.base import Problem
-from ...formulations.problems.direct import build_direct_model
-from ...formulations.problems.upstream_fdma import build_fdma_model
-from ...network.support.errors import InputError
+from ...network.support.errors import InputError, UnsupportedError
 from ...network.support.files import atomic_path, check_writable
 from .names import labeller, refuse_conic
 
@@ -24,10 +22,15 @@ def export_model(problem: Problem, path: str | os.PathLike[str], model: Any = No
         from .fixed_tangents import model_with_fixed_tangents
 
         model, notes = model_with_fixed_tangents(problem)
-    elif model is None and problem.vectoring:
-        model = build_fdma_model(problem)
     elif model is None:
-        model = build_direct_model(problem, problem.groups_on)
+        model = problem.model()
+    elif model.component("only_p2mp_can_solve_an_outline") is not None:
+        raise UnsupportedError(
+            "model: this is an outline of 48, which no other solver can take. Build it with "
+            "problem.model(shortlist(problem))."
+        )
+    if problem.rules.objective == "proportional":
+        notes.append("The file maximises the logarithm of the geometric mean, along tangents.")
     if problem.rules.objective == "lexicographic":
         notes.append("The file maximises the lowest rate only, the first level of Lexicographic.")
     with atomic_path(path) as scratch:

@@ -4,11 +4,12 @@ import numpy as np
 
 from ...formulations.base import Problem
 from ...formulations.models.power_rows import PowerModel, add_tangents
+from ...formulations.problems.downstream_power import build_power_model
 from ..core.run import Run
 from ..declarative.job import Job
+from ..declarative.milp_route import relaxation_of
 from ..declarative.tangent_refinement import Refinement
-from ..fast.powers import best_powers
-from ..lending.to_power_model import Relaxed, shortlisted_model
+from ..lending.shortlist import shortlist_with_powers
 
 # How long, and to what gap, the tangents are refined before they are written.
 _REFINE_S, _REFINE_GAP = 20.0, 1e-7
@@ -17,14 +18,15 @@ _EXTRA_TANGENTS = 20_000
 
 def model_with_fixed_tangents(problem: Problem) -> tuple[PowerModel, list[str]]:
     """The model, and what to bear in mind about it."""
-    model = shortlisted_model(problem, Relaxed.of(problem, Run()), None)
+    model = build_power_model(problem, *shortlist_with_powers(problem))
     notes, exact = [], problem.rules.whole_bits
     if not model.layout.complete:
         notes.append("The file has a shortlist of the patterns, so its optimum bounds nothing.")
     elif not exact:
         job = Job.of(problem, Run.limited(_REFINE_GAP, _REFINE_S, None), "highs", None, None)
-        found = Refinement(job, model, best_powers, edited=False).optimise(None, None, np.inf)
-        exact = found.status is None and not job.run.stopped
+        relaxed, opaque = relaxation_of(job, None, True), bool(job.judge.formulation.unread)
+        verdict, _ = Refinement(job, model, relaxed, None, opaque).optimise(None)
+        exact = verdict.stop is None and not job.run.stopped
         _spread_tangents(model)
     if not exact:
         notes.append("Its tangents overrate the logarithm a little. Certify the solution.")

@@ -41,7 +41,7 @@ def read_solution(problem: Problem, path: str | os.PathLike[str]) -> Result:
     for name, value in values.items():
         solution.take(name, value)
     outcome = Outcome(solution.allocation(), solve_fast(problem, run).proof)
-    if "sustained_mbps" in values and problem.rules.objective != "sum":
+    if "sustained_mbps" in values and problem.rules.objective in ("max-min", "lexicographic"):
         outcome.note(f"The file itself claims {values['sustained_mbps']:.6f} Mbit/s.")
     return result_of(problem, "imported", outcome, run, {"gap": run.gap})
 

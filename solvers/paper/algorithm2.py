@@ -1,5 +1,6 @@
 """Algorithm 2: distributed spectrum balancing for (18), with the GDFE or linear MMSE."""
 
+from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -8,10 +9,12 @@ from ...formulations.base import Problem
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...network.support.arrays import Floats, Ints
 from ...network.vectoring.link import GDFE, LN2
+from ..core.gdfe_outcome import convex_version, gdfe_outcome
 from ..core.instance import Instance
 from ..core.multiple_access import decoded_bits, gains_and_harm
-from ..core.outcome import History
+from ..core.outcome import History, Outcome
 from ..core.run import Run
+from ..core.time_sharing import Schedule, best_schedule
 from .best_so_far import Best
 from .weights import StepOptions, Weights
 
@@ -28,6 +31,22 @@ class Iterates(NamedTuple):
     mean_power: Floats
     last_weights: Floats
     history: History
+
+
+def solve_by_algorithm2(
+    problem: Problem, run: Run, iterations: int = ITERATIONS, **step: Unpack[StepOptions]
+) -> Outcome:
+    """Its own powers, and the bound that its own weights give."""
+    iterates = algorithm2(problem, run, iterations, **step)
+    instance = Instance.of(problem)
+    convex, weights = convex_version(instance), iterates.last_weights
+    # The optimal weights nearly tie, so no one iterate is balanced. Their recent mean is, once
+    # decoding orders share the time.
+    powers = (iterates.best_power, iterates.mean_power)
+    found = list(map(Schedule.unscheduled, powers))
+    if convex.on.any() and not has_loose_bound(problem):
+        found = [best_schedule(instance.without(~convex.on), s, weights, run) for s in powers]
+    return replace(gdfe_outcome(problem, found, weights, run), history=iterates.history)
 
 
 def algorithm2(

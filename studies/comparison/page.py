@@ -7,16 +7,18 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...formulations.linear.objectives import SIGN
 from ...formulations.results.result import Result
 from ...network.physics.profiles import TONE_SPACING_HZ
 from ...network.scenario import DIRECTIONS, Scenario
 from ...network.scenario_records import record_scenario
-from ...validation.report import Report, bound_text, loss_text, rate_text
+from ...validation.report import Report, loss_text, objective_bound_text, objective_text, rate_text
 from ..reporting.exhibits import Exhibit, prepare_folder, size_sentence, write_exhibit, write_page
 from ..reporting.plotting import COLOURS, styled
 from ..rows import Row
 
 _HEADER = ["Problem", "Method", "Sustained (Mbit/s)", "Objective (Mbit/s)", "Bound (Mbit/s)"]
+_POWER_HEADER = ["Objective (mW)", "Bound (mW)"]
 _HEADER += ["Certified loss", "Vectored (Mbit/s)", "Seconds", "Status"]
 
 
@@ -30,10 +32,12 @@ def write_comparison(
     scenario: Scenario, rows: Sequence[Row], folder: str | os.PathLike[str]
 ) -> Path:
     folder, exhibits = prepare_folder(folder), []
+    in_mw = any(row.report and row.report.objective_sense == "min" for row in rows)
+    header = [*_HEADER[:3], *_POWER_HEADER, *_HEADER[5:]] if in_mw else _HEADER
     for direction in DIRECTIONS:
         cells = [_cells(row) for row in rows if row.problem.direction == direction]
         if cells:
-            exhibits.append(Exhibit(direction, direction.capitalize(), _CAPTION, _HEADER, cells))
+            exhibits.append(Exhibit(direction, direction.capitalize(), _CAPTION, header, cells))
     notes = [
         [f"{row.problem.label}, {row.method}", f"{row.caveat} {row.note}".strip()]
         for row in rows
@@ -58,19 +62,25 @@ def _best_with_patterns(rows: Sequence[Row]) -> list[Row]:
         if not has_patterns or not row.report or not row.report.feasible:
             continue
         rival = best.setdefault(row.problem.number, row)
-        if rival.problem is row.problem and row.result.objective_mbps > rival.result.objective_mbps:
+        if rival.problem is row.problem and _gain(row) > _gain(rival):
             best[row.problem.number] = row
     return list(best.values())
+
+
+def _gain(row: Row) -> float:
+    return SIGN[row.result.objective_sense] * (
+        row.result.objective_value or row.result.objective_mbps or 0.0
+    )
 
 
 def _cells(row: Row) -> list[str]:
     found = row.report if row.report and row.report.feasible else Report(())
     return [
         row.label,
-        row.method,
+        row.credit,
         rate_text(found.sustained_mbps),
-        rate_text(found.objective_mbps),
-        bound_text(found.bound_mbps),
+        objective_text(found),
+        objective_bound_text(found),
         loss_text(found.loss),
         rate_text(found.vectored_sustained_mbps),
         "-" if row.seconds is None else f"{row.seconds:.2f}",

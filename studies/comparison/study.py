@@ -17,7 +17,7 @@ from ..rows import Algorithm, Row, certified_rows, lent_bound, solved_row, withi
 from ..selection import chosen_problems, small_gdfe
 
 # What lets the default comparison end within a minute on two cores.
-_QUICK_LIMITS_S = {"model": 6.0, "paper": 10.0}
+_QUICK_LIMITS_S = {"model": 20.0, "paper": 10.0}
 _FULL_LIMITS_S = {"model": 60.0, "paper": 60.0}
 
 
@@ -58,8 +58,8 @@ class _Case(NamedTuple):
 
 
 def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: bool) -> list[_Case]:
-    """Unless `everything` is wanted, the slow rows stay out: 18, and a second large model."""
-    cases, seen = [], set()
+    """Unless `everything` is wanted, 18 runs only on a few tones."""
+    cases = []
     for problem in problems:
         if problem.shares_tones:
             small = small_gdfe(problem) if problem.vectoring == "gdfe" else None
@@ -76,9 +76,7 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
                 )
                 cases.append(_Case(small, methods, caveat))
         else:
-            slow = not everything and problem.number in seen and len(methods) > 1
-            cases.append(_Case(problem, [m for m in methods if not (slow and m == "model")]))
-        seen.add(problem.number)
+            cases.append(_Case(problem, methods))
     return cases
 
 
@@ -97,9 +95,9 @@ def compare(
 ) -> Comparison:
     """Solves and certifies each problem by each method. Ctrl-C keeps the rows so far.
 
-    A method is a name, or a function from a problem to an allocation. `everything`, or naming the
-    problems, adds the slow rows. `time_limit_s` holds for each row. Without it, the slow methods
-    have limits of their own.
+    A method is a name, or a function from a problem to an allocation. Each starts cold.
+    `everything`, or naming the problems, adds the slow rows. `time_limit_s` holds for each row.
+    Without it, the slow methods have limits of their own.
     """
     named = (m if callable(m) else choose("method", m, METHODS) for m in methods or METHODS)
     chosen = chosen_problems(scenario, problems, vectorings, variants)
@@ -120,7 +118,7 @@ def compare(
                     if time_limit_s is None
                     else time_limit_s,
                     progress=within(progress, label, done),
-                    solver=solver if method == "model" else None,
+                    **({"solver": solver, "warm_start": False} if method == "model" else {}),
                 )
                 solved.append(replace(row, caveat=caveat))
                 if row.status == "interrupted":

@@ -21,6 +21,7 @@ from ..rows import certified_rows, lent_bound, solved_row
 RESULT_COLUMNS = (
     *("status", "sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "bound_mbps"),
     *("loss_low", "loss_high", "seconds", "error", "note"),
+    *("objective_value", "objective_bound", "found_by"),
 )
 
 

@@ -27,11 +27,8 @@ def test_edited_models(number):
     model = problem.model()
     model.objective.set_value(model.rate_mbps["1"])
     greedy = solve(problem, "model", model=model)
-    assert greedy.edited and (greedy.status, greedy.bound_mbps, greedy.gap) == (
-        "feasible",
-        None,
-        None,
-    )
+    assert greedy.edited and greedy.status == "optimal"
+    assert greedy.objective_value == greedy.objective_mbps == greedy.rates_mbps[0]
     assert greedy.rates_mbps[0] > plain.rates_mbps[0] and certify(problem, greedy).passed
 
     model = problem.model()

@@ -7,7 +7,7 @@ from cases import METHODS, precoders
 from scipy.optimize import brentq
 
 from p2mp.formulations import DownstreamDirect, DownstreamPower
-from p2mp.network import UnsupportedError, load_scenario
+from p2mp.network import load_scenario
 from p2mp.solvers import solve
 from p2mp.validation import certify
 
@@ -61,5 +61,3 @@ def test_full_size(vectoring):
     report = certify(problem, fast)
     assert report.passed and report.gap <= 2e-4
     assert certify(problem, solve(problem, "paper"), against=fast).gap <= 0.02
-    with pytest.raises(UnsupportedError, match="shortlist"):
-        problem.model()

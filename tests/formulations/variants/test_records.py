@@ -23,4 +23,5 @@ def test_a_users_variant_survives_a_result_file(tmp_path):
     result.save(tmp_path / "r.json")
     report = verify(tmp_path / "r.json")
     assert report.passed and report.objective_mbps == pytest.approx(result.sustained_mbps / 2)
-    assert "not checked" in report.constraints[-1].detail and 0 not in result.active[0]
+    assert report.constraints[-1] == ("added_rows", True, "") and not report.not_checked
+    assert 0 not in result.active[0] and report.bound_mbps >= report.objective_mbps

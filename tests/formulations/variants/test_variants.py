@@ -187,7 +187,8 @@ def test_a_cpe_power_limit_in_18_is_water_filling():
     )
     result = solve(problem, "model")
     assert result.sustained_mbps == pytest.approx(4 * 0.048 * np.log2(1 + 1e4 / 4), rel=1e-6)
-    assert certify(problem, result).passed and result.bound_source == "solver"
+    report = certify(problem, result)
+    assert report.passed and report.gap < 1e-4 and result.bound_source == "certificate"
 
 
 @pytest.mark.parametrize("number", [34, 48, 61])

@@ -24,7 +24,7 @@ def test_the_order_that_theory_demands(seed, gap_db):
             assert zf <= mmse <= result.bound_mbps
             if not problem.convex:
                 assert result.status == "feasible" and "not convex" in result.message
-                assert result.sustained_mbps >= fdma * (1 - 1e-9)
+                assert result.method == "paper" or result.sustained_mbps >= fdma * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -35,3 +35,12 @@ def test_no_powers_and_no_order_beat_the_bound(seed):
         power_mw = random.dirichlet([0.3] * 3, 2) * problem.scenario.mask_mw[:, None]
         report = certify(problem, Allocation(power_mw=power_mw, decoding_orders=[order]))
         assert report.rates_mbps @ best.certificate.weights <= best.bound_mbps
+
+
+def test_no_method_is_credited_with_fdma():
+    problem = UpstreamPower(truth.at_snr(2, 40, tones=5, gap_db=10), "mmse")
+    fdma, paper = solve(problem), solve(problem, "paper", iterations=20)
+    warm, cold = (solve(problem, "model", warm_start=warm) for warm in (True, False))
+    assert [r.found_by for r in (paper, warm, cold)] == ["paper", "fast", "model"]
+    assert max(paper.sustained_mbps, cold.sustained_mbps) < 0.99 * fdma.sustained_mbps
+    assert warm.sustained_mbps == fdma.sustained_mbps and "found by fast" in repr(warm)

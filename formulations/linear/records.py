@@ -1,0 +1,108 @@
+"""A formulation as a result file records it. A missing limit is null."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+from ...network.support.arrays import IDLE
+from ..base import Problem
+from ..rules import Sense
+from .formulation import SUSTAINED, Formulation, Goal, Quantity, Row, Terms, Variable
+
+
+def record_formulation(formulation: Formulation) -> dict[str, Any]:
+    goal = formulation.objective
+    return {
+        "objective": goal and {**goal._asdict(), "terms": _listed(goal.terms)},
+        "unread": formulation.unread,
+        "loosened": formulation.loosened,
+        "unsustained": formulation.unsustained,
+        "variables": [{**v._asdict(), **_limits(v)} for v in formulation.variables],
+        "rows": [
+            {"name": row.name, **_limits(row), "terms": _listed(row.terms)}
+            for row in formulation.rows
+        ],
+    }
+
+
+def restore_formulation(record: Mapping[str, Any]) -> Formulation:
+    """Raises ValueError, KeyError or TypeError if the record is damaged."""
+    goal = record["objective"]
+    if goal is not None:
+        if goal["sense"] not in get_args(Sense):
+            raise ValueError(f"the sense {goal['sense']!r} is unknown")
+        terms = None if goal["terms"] is None else _terms(goal["terms"])
+        goal = Goal(terms, goal["sense"], _finite(goal["constant"]))
+    return Formulation(
+        rows=tuple(Row(str(r["name"]), _terms(r["terms"]), *_range(r)) for r in record["rows"]),
+        variables=tuple(
+            Variable(str(v["name"]), *_range(v), bool(v["whole"])) for v in record["variables"]
+        ),
+        objective=goal,
+        unsustained=tuple(map(int, record["unsustained"])),
+        unread=tuple(map(str, record["unread"])),
+        loosened=bool(record["loosened"]),
+    )
+
+
+def check_quantities(formulation: Formulation, problem: Problem) -> None:
+    """Raises ValueError for a term that the problem does not have."""
+    names = {SUSTAINED[1], *(variable.name for variable in formulation.variables)}
+    if len(names) <= len(formulation.variables):
+        raise ValueError("two variables have one name")
+    goal_terms = formulation.objective.terms if formulation.objective else None
+    used = {q for row in formulation.rows for q in row.terms} | set(goal_terms or ())
+    ranges = _index_ranges(problem) | {"variable": [names]}
+    for kind, *index in used:
+        allowed = ranges.get(kind, [])
+        fits = len(index) == len(allowed) > 0 and all(type(i) in (int, str) for i in index)
+        if not fits or any(i not in own for i, own in zip(index, allowed, strict=True)):
+            raise ValueError(f"problem {problem.number} has no {kind}{index}")
+
+
+def _index_ranges(problem: Problem) -> dict[str, list[Any]]:
+    tones, lines, groups = map(range, problem.scenario.shape)
+    pattern = [(*group, IDLE) for group in problem.groups_on]
+    ranges: dict[str, list[Any]] = {"rate_mbps": [lines]}
+    if problem.shares_tones or problem.has_budgets:
+        ranges["power_mw"] = [tones, lines]
+    if not problem.shares_tones:
+        ranges["holds"] = [tones, lines]
+    if problem.vectoring and not problem.shares_tones:
+        ranges["pattern_used"] = [tones, *pattern]
+    if problem.has_budgets:
+        ranges["wire_power_mw"] = [tones, groups]
+        ranges["pattern_power_mw"] = ranges["bits"] = [tones, lines, *pattern]
+    return ranges
+
+
+def _limits(item: Row | Variable) -> dict[str, float | None]:
+    return {
+        "lower": None if item.lower == -math.inf else item.lower,
+        "upper": None if item.upper == math.inf else item.upper,
+    }
+
+
+def _range(record: Mapping[str, Any]) -> tuple[float, float]:
+    lower, upper = record["lower"], record["upper"]
+    return (
+        -math.inf if lower is None else _finite(lower),
+        math.inf if upper is None else _finite(upper),
+    )
+
+
+def _listed(terms: Terms | None) -> list[list[Any]] | None:
+    return None if terms is None else [[value, *quantity] for quantity, value in terms.items()]
+
+
+def _terms(listed: Sequence[Sequence[Any]]) -> Terms:
+    terms: dict[Quantity, float] = {}
+    for value, *quantity in listed:
+        terms[tuple(quantity)] = terms.get(tuple(quantity), 0.0) + _finite(value)
+    return {quantity: value for quantity, value in terms.items() if value}
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"a row holds {value}")
+    return float(value)

@@ -1,0 +1,44 @@
+"""Where a model comes from, and what it was when `problem.model()` handed it out."""
+
+import copy
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from ...network.support.errors import InputError
+from ..base import Problem
+from ..linear.formulation import Formulation
+
+
+@dataclass(eq=False)
+class Origin:
+    """The model's own parts, from before any variant or user added to them.
+
+    Attributes:
+        parts: each row and named expression, with what it stood for. In cvxpy that is None, or
+            for each entry the name of a program's row and the sign of its multiplier.
+        variables: in Pyomo, each component with the range that all its members had.
+        objective: the expression that was optimised, and in which sense.
+        stated: what the problem's variants then added.
+    """
+
+    problem: Problem
+    parts: list[tuple[Any, Any]]
+    variables: list[Any]
+    objective: tuple[Any, Any]
+    stated: Formulation = field(default_factory=Formulation)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A clone's origin names the clone's parts, and the same problem."""
+        parts, variables, objective = copy.deepcopy(
+            (self.parts, self.variables, self.objective), memo
+        )
+        return replace(self, parts=parts, variables=variables, objective=objective)
+
+
+def origin_of(problem: Problem, model: object) -> Origin:
+    """A cvxpy problem is edited by making a new one, so there a variable carries the origin."""
+    carrier = getattr(model, "var_dict", {}).get("power") if problem.shares_tones else model
+    origin = getattr(carrier, "origin", None)
+    if not isinstance(origin, Origin) or origin.problem is not problem:
+        raise InputError("model: it does not come from this problem. Start from problem.model().")
+    return origin

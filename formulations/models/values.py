@@ -1,0 +1,60 @@
+"""The values in a Pyomo model: those of a user's variables, and those of a whole allocation."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..base import Usage
+from .power_rows import PowerModel, slot_variables
+from .tone_model import ToneModel
+
+
+def variable_values(model: ToneModel) -> dict[str, float]:
+    """`sustained_mbps` and the user's own, by name."""
+    return {var.name: var.value or 0.0 for var in _named_variables(model)}
+
+
+def write_usage(model: ToneModel, usage: Usage, values: Mapping[str, float] | None) -> None:
+    """Beside binaries that are already set, so that the model reads as if it had been solved."""
+    problem = model.layout.problem
+    scenario, rules = problem.scenario, problem.rules
+    counted = rules.on & (rules.tiers > 0)
+    values = values or {"sustained_mbps": (usage.rates_mbps[counted] / rules.tiers[counted]).min()}
+    for var in _named_variables(model):
+        _set(var, values.get(var.name, var.value))
+    if isinstance(model, PowerModel):
+        slots = model.slot_table
+        assert usage.bits is not None
+        power = usage.power_mw[slots.tone, slots.line] / scenario.mask_mw[slots.tone]
+        bits = usage.bits[slots.tone, slots.line]
+        for slot, masks, count in zip(slot_variables(model), power, bits, strict=True):
+            _set(slot.power, masks * (slot.used.value or 0))
+            _set(slot.bits, count * (slot.used.value or 0))
+    elif problem.has_budgets:
+        _write_outline(model, usage)
+
+
+def _write_outline(model: Any, usage: Usage) -> None:
+    line_of = {name: n for n, name in enumerate(model.layout.problem.scenario.lines)}
+    for line, var in model.rate_mbps_value.items():
+        _set(var, usage.rates_mbps[line_of[line]])
+    for (tone, line), var in model.power_mw_value.items():
+        _set(var, usage.power_mw[tone, line_of[line]])
+    for index, var in model.wire_power_mw_value.items():
+        _set(var, np.asarray(usage.wire_power_mw)[index])
+
+
+def _named_variables(model: ToneModel) -> Iterator[Any]:
+    built = {id(component) for component, _ in model.origin.variables}
+    yield model.sustained_mbps
+    components: Any = model.component_objects(pyo.Var)
+    for component in components:
+        if id(component) not in built:
+            yield from component.values()
+
+
+def _set(var: Any, value: Any) -> None:
+    if not var.fixed and value is not None:
+        var.set_value(float(value), skip_validation=True)

@@ -1,0 +1,36 @@
+"""What a problem's variants add to its model, as a formulation."""
+
+from weakref import WeakKeyDictionary
+
+from ...network.support.errors import UnsupportedError
+from ..base import Problem, adds_rows, has_check
+from ..linear.formulation import Formulation
+from ..models.origin import origin_of
+from ..variants.records import RecordedWithRows
+
+_known: WeakKeyDictionary[Problem, Formulation] = WeakKeyDictionary()
+
+
+def stated_formulation(problem: Problem, model: object = None) -> Formulation:
+    """Builds a model to read it from, the first time, unless one is given."""
+    with_rows = [variant for variant in problem.all_variants if adds_rows(variant)]
+    if not with_rows:
+        return Formulation()
+    unread = Formulation(unread=tuple(variant.name for variant in with_rows))
+    for variant in with_rows:
+        if isinstance(variant, RecordedWithRows):
+            return unread if variant.formulation is None else variant.formulation
+    if problem not in _known:
+        try:
+            _known[problem] = origin_of(problem, model or problem.model()).stated
+        except UnsupportedError:  # the model is too large to build
+            _known[problem] = unread
+    return _known[problem]
+
+
+def not_checked(problem: Problem, formulation: Formulation, edited: bool) -> tuple[str, ...]:
+    """What could not be read, unless the variants that added it bring checks of their own."""
+    covered = all(has_check(variant) for variant in problem.all_variants if adds_rows(variant))
+    if covered and not edited and formulation.narrows:
+        return ()
+    return formulation.unread

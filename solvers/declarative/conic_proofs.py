@@ -1,0 +1,79 @@
+"""A certificate for 18 under added rows, from a conic solver's multipliers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ...formulations.linear.objectives import is_proportional
+from ...formulations.linear.program import Program
+from ...formulations.results.result import Certificate
+from ...network.support.arrays import Floats
+from ..core.gdfe_outcome import BOUND_TOLERANCE, convex_version
+from ..core.instance import Instance
+from ..core.judge import Judge
+from ..core.outcome import Certified
+from ..core.run import Run
+from ..core.weighted_rate import maximise_weighted_rate
+
+
+def conic_proof(
+    judge: Judge, duals: Mapping[str, float], rates_mbps: Floats, run: Run
+) -> Certified | None:
+    """`duals` are by the rows' names, and `rates_mbps` are the solver's."""
+    program, instance, scenario = judge.program, Instance.of(judge.problem), judge.problem.scenario
+    y = _balanced(program, np.array([duals.get(row.name, 0.0) for row in program.rows]))
+    if y is None:
+        return None
+    lines, fair = instance.line_count, is_proportional(judge.problem, judge.formulation)
+    mean_weights = fair * instance.shares / np.maximum(rates_mbps, 1e-100)
+    worth = program.gain_q - program.on_q.T @ y
+    weights = (worth[:lines] + mean_weights).clip(0) * instance.on
+    costs = np.zeros(scenario.shape[:2])
+    for (_, tone, line), value in zip(program.quantities[lines:], worth[lines:], strict=True):
+        costs[tone, line] = -value * scenario.mask_mw[tone] * instance.on[line]
+    point, tones = _best_powers(instance, weights * instance.mbps_per_bit, costs, run)
+    bound = tones + program.untoned_bound(y, 1.0)
+    if fair:
+        bound = instance.bound(mean_weights, bound / instance.mbps_per_bit) * instance.mbps_per_bit
+    certificate = Certificate(
+        weights=mean_weights if fair else weights / (weights.sum() or 1.0),
+        point_mw=point * scenario.mask_mw[:, None],
+        row_multipliers=program.multipliers_by_name(y),
+    )
+    return Certified(certificate, bound) if np.isfinite(bound) else None
+
+
+def _best_powers(
+    instance: Instance, weights: Floats, costs: Floats, run: Run
+) -> tuple[Floats, float]:
+    if not weights.any():
+        wanted = (-costs[:, list(group)] for group in instance.groups)
+        return 0 * costs, float(sum(own.max(axis=1, initial=0).sum() for own in wanted))
+    convex = replace(convex_version(instance), groups=instance.groups)
+    return maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE, costs)
+
+
+def _balanced(program: Program, y: Floats) -> Floats | None:
+    """The nearest multipliers under which no variable gains by growing without end.
+
+    A conic solver's meet that only to its accuracy, and a certificate needs it exactly.
+    """
+    y = program.signed(y)
+    rows = np.flatnonzero((y != 0) & (np.diff(program.on_z.indptr) > 0))
+    reduced, parts = program.gain_z - program.on_z.T @ y, program.on_z[rows].toarray().T * y[rows]
+    size = np.maximum(abs(parts).sum(axis=1) + abs(program.gain_z), 1e-300) * 1e-6
+    sides = [(np.isinf(program.z_upper), 1), (np.isinf(program.z_lower), -1)]
+    if not rows.size:
+        return y
+    # Each multiplier grows or shrinks by some millionths of itself.
+    moves = np.vstack([-sign * 1e-6 * (parts / size[:, None])[own] for own, sign in sides])
+    limits = np.concatenate([-sign * (reduced / size)[own] for own, sign in sides])
+    cost = np.tile(abs(y[rows]) / abs(y[rows]).max() + 1e-6, 2)
+    found = linprog(cost, np.hstack([moves, -moves]), limits, bounds=(0, 1e6)).x
+    if found is None:
+        return None
+    factors = 1 + 1e-6 * np.subtract(*np.split(found, 2))
+    y[rows] *= np.where(factors > 1e-9, factors, 0.0)
+    return y

@@ -1,0 +1,122 @@
+"""Powers of 18 under which added rows hold for the true rates, and not just nearly.
+
+The model's rates are only what the powers allow, and a conic solver meets rows to about 1e-6.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares, linprog
+
+from ...formulations.results.allocation import Allocation
+from ...network.support.arrays import Floats
+from ..core.judge import Judge, Judged, better
+from ..core.rates import usage_of
+from ..core.run import Run
+
+# By what share each power may move, in each linear step in turn. Mostly the first two will do.
+_REACHES = (3e-3, 1e-4, 0.5, 0.5, 0.5, 0.2, 0.05, 3e-3, 1e-4, 1e-6)
+_PROBE, _PENALTY, _ACCURACY = 1e-5, 1e4, 1e-5
+
+
+def within_power_caps(judge: Judge, power: Floats) -> Floats:
+    """[K, N] in masks, scaled down into each row that does nothing but cap some powers."""
+    mask_mw, power = judge.problem.scenario.mask_mw, power.copy()
+    for row in judge.formulation.rows:
+        if row.terms and all(q[0] == "power_mw" and value > 0 for q, value in row.terms.items()):
+            tones, lines = np.array([quantity[1:] for quantity in row.terms]).T
+            used = (power[tones, lines] * mask_mw[tones]) @ list(row.terms.values())
+            if used > row.upper >= 0:
+                power[tones, lines] *= row.upper / used
+    return power
+
+
+def repaired(
+    judge: Judge, found: Judged, rates_mbps: Floats, word: float | None, run: Run
+) -> Judged:
+    """`rates_mbps` and `word` are the solver's rates and gain."""
+
+    def will_do(judged: Judged) -> bool:
+        return not judged.fault and word is not None and judged.gain >= word - _ACCURACY * abs(word)
+
+    # Rows that could not be read hold, if at all, for the model's own rates.
+    best = None if judge.formulation.unread else found
+    if best is None or not will_do(best):
+        trimmed = judge.judged(_trimmed(judge, found.allocation, rates_mbps), found.values)
+        for start in (trimmed,) if best is None else (found, trimmed):
+            best = better(best, start)
+            for reach in _REACHES:
+                if not start.fault:
+                    break
+                run.report("fitting the powers")
+                start = judge.judged(_stepped(judge, start, reach), found.values)
+                best = better(best, start)
+    assert best is not None
+    return best
+
+
+def _scaled(allocation: Allocation, factors: Floats) -> Allocation:
+    return replace(allocation, power_mw=np.asarray(allocation.power_mw) * factors)
+
+
+def _trimmed(judge: Judge, allocation: Allocation, rates_mbps: Floats) -> Allocation:
+    """Each line's power, lowered until its rate is no more than the model's."""
+    problem = judge.problem
+    present_mbps = usage_of(problem, allocation).rates_mbps
+    sends = rates_mbps > 1e-7 * present_mbps.max()
+
+    def excess(logs: Floats) -> Floats:
+        true_mbps = usage_of(problem, _scaled(allocation, np.exp(logs) * sends)).rates_mbps
+        return np.log((true_mbps + 1e-30) / np.maximum(rates_mbps, 1e-30)) * sends
+
+    first = np.full(len(sends), -1e-3)
+    logs = least_squares(
+        excess, first, bounds=(-80, 0), method="dogbox", xtol=1e-12, ftol=1e-12, gtol=1e-12
+    ).x
+    return _scaled(allocation, np.exp(logs) * sends)
+
+
+def _stepped(judge: Judge, start: Judged, reach: float) -> Allocation:
+    """One LP on the linearised rates: it meets the rows, and moves the powers least."""
+    program, scenario, power_mw = judge.program, judge.problem.scenario, start.usage.power_mw
+    tones, lines, groups = scenario.shape
+    slopes = np.zeros((len(program.quantities), tones, lines))
+    for n, own in enumerate(np.eye(lines)):
+        up, down = (
+            usage_of(judge.problem, _scaled(start.allocation, 1 + s * own)).bits
+            for s in (_PROBE, -_PROBE)
+        )
+        assert up is not None and down is not None
+        slopes[:lines, :, n] = (up - down).T * scenario.mbps_per_bit / (2 * _PROBE)
+    for index, (_, tone, line) in enumerate(program.quantities[lines:], start=lines):
+        slopes[index, tone, line] = power_mw[tone, line]
+    q, z = program.values_in(start.usage), program.from_names(start.values)
+    assert z is not None
+    z_step = reach * (abs(z) + 1e-3)
+    moves = np.hstack(
+        [program.on_q @ slopes.reshape(len(q), -1) * reach, program.on_z.toarray() * z_step]
+    )
+    sides, size = program.on_q @ q + program.on_z @ z, abs(moves).sum(axis=1).clip(1e-300)
+    member = np.arange(groups)[:, None] == scenario.group_of_line
+    shares = power_mw / scenario.mask_mw[:, None]
+    masks = np.kron(np.eye(tones), member) * shares.ravel()
+    matrix = np.vstack(
+        [moves / size[:, None], -moves / size[:, None], np.pad(masks, ((0, 0), (0, len(z))))]
+    )
+    room = [(program.upper - sides) / size, (sides - program.lower) / size]
+    room = np.concatenate([*room, (1 - shares @ member.T).ravel().clip(0) / reach]).clip(-1e6, 1e6)
+    missed = -(np.arange(len(room)) < 2 * len(size))[:, None].astype(float)
+    count = tones * lines
+    up = np.append(np.ones(count), (program.z_upper - z) / z_step).clip(0, None)
+    down = np.append(np.ones(count), (z - program.z_lower) / z_step).clip(0, None)
+    cost = np.append(np.ones(count), np.zeros(len(z)))
+    found = linprog(
+        np.concatenate([cost, cost, [_PENALTY * count]]),
+        np.hstack([matrix, -matrix, missed]),
+        room,
+        bounds=[(0, most) for most in (*up, *down, np.inf)],
+    ).x
+    if found is None:
+        return start.allocation
+    change = found[:count] - found[len(up) : len(up) + count]
+    return _scaled(start.allocation, 1 + reach * change.reshape(tones, lines))

@@ -1,0 +1,81 @@
+"""Random rows and objectives on tiny problems, against brute force."""
+
+import itertools
+
+import numpy as np
+import pytest
+import random_rows
+import truth
+
+from p2mp.formulations import make_problem
+from p2mp.solvers import solve
+from p2mp.solvers.core.run import Run
+from p2mp.solvers.declarative import milp_route
+from p2mp.validation import certify, verify
+
+KINDS = [(34, "mmse"), (34, "zf"), (40, None), (61, None), (48, "thp"), (48, "zf"), (18, "gdfe")]
+kinds = pytest.mark.parametrize("number, vectoring", KINDS)
+
+
+def drawn(number, vectoring, seed):
+    random = np.random.default_rng([number, seed])
+    if number == 18:
+        problem = make_problem(truth.at_snr(seed, 30, 3, 2, 2), 18)
+        points = random_rows.sampled_orders(problem, random)
+    elif number == 48:
+        problem = make_problem(truth.random_scenario(seed, 3, 2, 2, crosstalk=0.8), 48, vectoring)
+        points = random_rows.sampled_powers(problem, random)
+    else:
+        problem = make_problem(truth.random_scenario(seed, crosstalk=0.8), number, vectoring)
+        points = random_rows.every_allocation(problem)
+    case = random_rows.Case.drawn(problem, points, random)
+    return problem, case, case.gains(problem, points).max()
+
+
+def check(problem, case, best, result):
+    """Whatever a result says must be true. Returns its gain."""
+    report = certify(problem, result)
+    assert report.passed and not report.not_checked
+    assert result.status != "infeasible" or best == -np.inf
+    for bound, slack in [(report.objective_bound, 1e-8), (result.objective_bound, 1e-5)]:
+        assert bound is None or case.sign * bound >= best - slack
+    if result.power_mw is None:
+        return -np.inf
+    gain = case.gains(problem, random_rows.Points.of(result), slack=1e-7)[0]
+    assert report.feasible and gain >= case.sign * result.objective_value - 1e-7
+    return case.sign * result.objective_value
+
+
+@kinds
+@pytest.mark.parametrize("seed", range(4))
+def test_the_optimum_is_found_and_no_allocation_beats_the_bound(number, vectoring, seed, tmp_path):
+    problem, case, best = drawn(number, vectoring, seed)
+    result = solve(problem, "model", model=case.model(problem), gap=1e-6, warm_start=seed % 2 == 0)
+    assert check(problem, case, best, result) >= best - 1e-4 or not case.is_convex
+    assert result.certificate is not None or result.status == "infeasible"
+    result.save(tmp_path / "r.json")
+    assert verify(tmp_path / "r.json").to_dict() == certify(problem, result).to_dict()
+
+
+@pytest.mark.parametrize("number, vectoring", KINDS[:-1])
+@pytest.mark.parametrize("seed", range(4, 7))
+def test_cores_and_splits_claim_nothing_false(number, vectoring, seed, monkeypatch):
+    monkeypatch.setattr(milp_route, "_is_small", lambda job: False)
+    problem, case, best = drawn(number, vectoring, seed)
+    result = solve(problem, "model", model=case.model(problem), warm_start=False)
+    check(problem, case, best, result)
+    assert result.bound_source in (None, "certificate")
+
+
+@kinds
+def test_no_row_is_broken_at_a_time_limit(number, vectoring, monkeypatch):
+    """Time runs out at one report of progress after another."""
+    for seed, reports in enumerate([0, 2, 4, 7, 12, 20], start=7):
+        problem, case, best = drawn(number, vectoring, seed)
+        count = itertools.count()
+
+        def report(run, *_, count=count, reports=reports):
+            run.time_limit_s = 0.0 if next(count) >= reports else run.time_limit_s
+
+        monkeypatch.setattr(Run, "report", report)
+        check(problem, case, best, solve(problem, "model", model=case.model(problem), gap=0))

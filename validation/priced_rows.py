@@ -1,0 +1,234 @@
+"""The bound under a user's rows and objective, from a multiplier for each row.
+
+The objective and the priced rows fold into one worth for each quantity. Each tone then takes its
+best choice. A row about one tone's holders is not only priced: it takes choices away.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..formulations.base import Problem
+from ..formulations.linear.formulation import BINARY_KINDS, Quantity
+from ..formulations.linear.objectives import counts_wire_power, is_proportional
+from ..formulations.linear.program import Program
+from ..formulations.results.result import Certificate
+from ..network.support.arrays import Bools, Floats, Ints
+from .bounds import BadCertificateError, checked_point_mw, mean_rate_bound_mbps
+from .lagrangian import Offer, all_offers, can_list, every_pattern
+from .multiple_access import dual_bits
+from .question import Question
+from .rates import bits_of
+
+# Huge multipliers that cancel could fake a bound by rounding. This share of them is added back.
+_ROUNDING = 2e-15
+
+
+class _Worth(NamedTuple):
+    """What a unit of each quantity adds to the Lagrangian. Index −1, an idle slot, finds zero."""
+
+    bit: Floats
+    holds: Floats
+    power_mw: Floats
+    wire_power_mw: Floats
+    of_patterns: Mapping[int, list[tuple[Quantity, float]]]
+
+
+def bound_from_rows(question: Question, certificate: Certificate) -> float:
+    """No allocation that meets the rows has a higher gain."""
+    if certificate.branches is not None and not question.problem.shares_tones:
+        try:
+            return _bound_of_branches(question, certificate, certificate.branches)
+        except (KeyError, TypeError, AttributeError, RecursionError):
+            raise BadCertificateError("its branches are damaged, or a leaf is missing") from None
+    problem, program = question.problem, question.program
+    y, proportional = (
+        _multipliers(program, certificate),
+        is_proportional(problem, question.formulation),
+    )
+    gains, lines = program.gain_q.copy(), len(problem.scenario.lines)
+    weights = np.asarray(certificate.weights, dtype=float)
+    if proportional:  # the weighted sum of the rates bounds their mean
+        if weights.shape != (lines,) or not ((weights >= 0) & (weights < 1e200)).all():
+            raise BadCertificateError("it needs finite weights that are not negative")
+        gains[:lines] = weights
+    bound = _lagrangian(program, certificate, y, gains, 1.0, None)
+    if not bound < math.inf:
+        raise BadCertificateError("its multipliers give no finite bound")
+    return mean_rate_bound_mbps(problem, weights, bound) if proportional else bound
+
+
+def _bound_of_branches(
+    question: Question, certificate: Certificate, node: Mapping[str, Any]
+) -> float:
+    """A line holds a whole number of tones, so the two sides of a split miss no allocation."""
+    if "row_multipliers" in node:
+        y = {name: value + 0.0 for name, value in node["row_multipliers"].items()}
+        return bound_from_rows(question, replace(certificate, row_multipliers=y, branches=None))
+    line, tones, count = split = node["line"], node["tones"], node["count"]
+    tone_count, line_count, _ = question.problem.scenario.shape
+    if any(type(x) is not int for x in split) or not (
+        0 <= line < line_count and tones <= tone_count
+    ):
+        raise BadCertificateError("a split of its branches is not on a count of a line's tones")
+    sides = question.formulation.split(line, tones, count)
+    return max(
+        _bound_of_branches(replace(question, formulation=side), certificate, node[key])
+        for side, key in zip(sides, ("at_most", "more"), strict=True)
+    )
+
+
+def proves_conflict(question: Question, certificate: Certificate, rows: Collection[str]) -> bool:
+    """Whether these rows, with the problem's own, leave no allocation: not even a gain of 0."""
+    program, named = question.program, set(rows)
+    y = _multipliers(program, certificate)
+    count = len(question.formulation.rows)
+    y[:count] *= [row.name in named for row in program.rows[:count]]
+    return _lagrangian(program, certificate, y, 0 * program.gain_q, 0.0, named) < 0
+
+
+def _multipliers(program: Program, certificate: Certificate) -> Floats:
+    """By name. One of the wrong sign counts as zero, which is always allowed."""
+    given = certificate.row_multipliers or {}
+    y = np.array([given.get(row.name, 0.0) for row in program.rows], dtype=float)
+    if not (abs(y) < 1e100).all():
+        raise BadCertificateError("its row_multipliers must be finite")
+    return program.signed(y)
+
+
+def _lagrangian(
+    program: Program,
+    certificate: Certificate,
+    y: Floats,
+    gains: Floats,
+    share: float,
+    only: Collection[str] | None,
+) -> float:
+    problem = program.problem
+    worth = _worth(program, gains - program.on_q.T @ y)
+    if problem.shares_tones:
+        # Bits are never negative, so a negative weight may count as zero.
+        point_mw, weights = checked_point_mw(problem, certificate), worth.bit[:-1].clip(0)
+        tones = dual_bits(problem, weights * problem.rules.on, point_mw, -worth.power_mw[:, :-1])
+    elif can_list(problem):
+        values = _choice_values(problem, worth)
+        tones = np.where(_allowed(program, values.shape, only), values, -np.inf).max(axis=1).sum()
+    else:
+        raise BadCertificateError("row multipliers need every pattern, and there are too many")
+    if tones == -math.inf:
+        return tones
+    sides = np.where(y > 0, program.upper, np.where(y < 0, program.lower, 0.0))
+    size = abs(y) @ (
+        abs(sides) + abs(program.on_q) @ program.q_unit + abs(program.on_z).sum(axis=1)
+    )
+    return float(tones + program.untoned_bound(y, share) + _ROUNDING * size)
+
+
+def _worth(program: Program, per_quantity: Floats) -> _Worth:
+    scenario = program.problem.scenario
+    tones, lines, groups = scenario.shape
+    arrays = {
+        "rate_mbps": np.zeros(lines + 1),
+        "holds": np.zeros((tones, lines + 1)),
+        "power_mw": np.zeros((tones, lines + 1)),
+        "wire_power_mw": np.zeros((tones, groups)),
+    }
+    of_patterns = defaultdict(list)
+    for quantity, value in zip(program.quantities, per_quantity.tolist(), strict=True):
+        if quantity[0] in arrays:
+            arrays[quantity[0]][quantity[1:]] += value
+        elif value:
+            of_patterns[quantity[1]].append((quantity, value))
+    rate, *per_tone = arrays.values()
+    return _Worth(rate * scenario.mbps_per_bit, *per_tone, of_patterns=of_patterns)
+
+
+def _choice_values(problem: Problem, worth: _Worth) -> Floats:
+    """[units, P, choosers]. On direct bits each group is a chooser. Otherwise there is one."""
+    patterns, values, first = every_pattern(problem), [], 0
+    place_of = {tuple(pattern): p for p, pattern in enumerate(patterns.tolist())}
+    for offered in all_offers(problem):
+        tones = np.arange(first, first + len(offered.worth))
+        first += len(tones)
+        per_slot = {
+            "pattern_used": worth.holds[tones][:, patterns],
+            "bits": np.tile(worth.bit[patterns], (len(tones), 1, 1)),
+            "pattern_power_mw": worth.power_mw[tones][:, patterns],
+        }
+        for at, tone in enumerate(tones.tolist()):
+            for (kind, _, *index), value in worth.of_patterns.get(tone, ()):
+                pattern = index[-patterns.shape[1] :]
+                if kind == "pattern_used":
+                    per_slot[kind][at, place_of[tuple(pattern)], 0] += value
+                elif index[0] in pattern:
+                    per_slot[kind][at, place_of[tuple(pattern)], pattern.index(index[0])] += value
+        held, weight, per_mw = per_slot.values()
+        if offered.sent is None:
+            slots = held + weight * offered.worth
+        else:
+            per_mw += np.einsum("kg,kpgs->kps", worth.wire_power_mw[tones], offered.sent)
+            slots = held + np.where(patterns >= 0, _powered(problem, offered, weight, -per_mw), 0)
+        values.append(slots if problem.vectoring is None else slots.sum(axis=2, keepdims=True))
+    return np.add.reduceat(np.concatenate(values), problem.rules.band_edges[:-1])
+
+
+def _powered(problem: Problem, offered: Offer, weight: Floats, cost: Floats) -> Floats:
+    """The most of weight × bits − cost × mW, for either sign of each, within one budget.
+
+    It is concave in the power for a positive weight and convex for a negative one. So it peaks
+    at an end, or at the water level.
+    """
+    assert offered.sent is not None
+    rules, gain = problem.rules, offered.worth
+    charge = offered.sent.max(axis=2) if counts_wire_power(problem) else np.ones(gain.shape)
+    if rules.whole_bits:  # a staircase is neither, and bits are never negative
+        weight = weight.clip(0)
+    with np.errstate(all="ignore"):
+        most_mw = problem.scenario.budget_mw / charge
+        level = np.where((weight > 0) & (cost > 0), weight * gain / (cost * np.log(2)), 1.0)
+        top = np.minimum(np.log2(1 + gain * most_mw), rules.bit_cap)
+        bits = np.clip(np.log2(level), 0, top)
+        wanted = [bits]
+        if rules.whole_bits:
+            wanted = [np.floor(bits + 1e-9), np.minimum(np.ceil(bits), np.floor(top + 1e-9))]
+        values = [weight * b - cost * np.expm1(b * np.log(2)) / gain for b in wanted]
+        most_bits = bits_of(problem, gain * most_mw * problem.scenario.snr_gap)
+        values.append(np.where(gain > 0, weight * most_bits, 0) - cost * most_mw)
+    # No gain, or no charge, gives 0/0 where that choice adds nothing.
+    return np.fmax.reduce([np.zeros(gain.shape), *values])
+
+
+def _allowed(program: Program, shape: tuple[int, ...], only: Collection[str] | None) -> Bools:
+    """Which choices meet the rows that are about one chooser on one unit, and nothing else."""
+    problem, allowed = program.problem, np.ones(shape, dtype=bool)
+    patterns = every_pattern(problem)
+    slack = program.tolerances(np.ones(len(program.quantities)), 0 * program.gain_z)
+    for r, row in enumerate(program.rows[: program.stated]):
+        if any(q[0] not in BINARY_KINDS for q in row.terms) or (
+            only is not None and row.name not in only
+        ):
+            continue
+        places = {_place(problem, quantity) for quantity in row.terms} or {(0, 0)}
+        if len(places) == 1:
+            ((unit, chooser),) = places
+            side = sum((value * _is_in(q, patterns) for q, value in row.terms.items()), 0.0)
+            allowed[unit, :, chooser] &= (row.lower - slack[r] <= side) & (
+                side <= row.upper + slack[r]
+            )
+    return allowed
+
+
+def _place(problem: Problem, quantity: Quantity) -> tuple[int, int]:
+    unit = int(problem.rules.band_edges.searchsorted(quantity[1], side="right")) - 1
+    return unit, 0 if problem.vectoring else int(problem.scenario.group_of_line[quantity[2]])
+
+
+def _is_in(quantity: Quantity, patterns: Ints) -> Bools:
+    kind, _, *index = quantity
+    return (
+        (patterns == index[0]).any(axis=1) if kind == "holds" else (patterns == index).all(axis=1)
+    )
