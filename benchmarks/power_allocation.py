@@ -12,7 +12,6 @@ CASES: list[tuple[str, int, str, str, dict[str, Any], dict[str, Any]]] = [
         for vectoring in ("thp", "zf")
         for label, method, options in [
             ("", "fast", {}),
-            ("cold", "model", {"warm_start": False, "time_limit_s": 120}),
             ("", "paper", {}),
             ("", "heuristic", {}),
         ]

@@ -36,12 +36,11 @@ def against_others() -> Iterator[list[Any]]:
     cold = {"warm_start": False}
     rivals = {
         (34, 1e-3): [
-            ("HiGHS, cold", "model", {**cold, "time_limit_s": 120}),
-            ("SCIP, cold", "model", {**cold, "solver": "scip", "time_limit_s": 60}),
+            ("HiGHS, whole", "model", {**cold, "whole": True, "time_limit_s": 120}),
+            ("SCIP, whole", "model", {**cold, "whole": True, "solver": "scip", "time_limit_s": 60}),
             ("Algorithm 3", "paper", {}),
         ],
         (48, 2e-4): [
-            ("`model`, cold", "model", {**cold, "time_limit_s": 120}),
             ("Algorithm 5", "paper", {}),
         ],
     }

@@ -1,11 +1,11 @@
-"""What if no line may hold more than a share of the tones? A variant that validation rechecks."""
+"""What if no line may hold more than so many tones? Validation checks the rows by itself."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from p2mp.formulations import Problem, UpstreamDirect, Usage, Variant
+from p2mp.formulations import Problem, UpstreamDirect, Variant
 from p2mp.network import load_scenario
 from p2mp.solvers import solve
 from p2mp.validation import certify
@@ -20,13 +20,9 @@ class MostTones(Variant):
             model.lines, rule=lambda m, line: sum(m.holds[:, line]) <= self.count
         )
 
-    def check(self, usage: Usage, problem: Problem) -> str | None:
-        most = usage.holds.sum(axis=0).max()
-        return f"a line holds {most} tones" if most > self.count else None
 
-
-scenario = load_scenario("fttb-12", {"profile.tone_step": 64})
-for count in (9, 8, 7):
+scenario = load_scenario("fttb-12")
+for count in (600, 500, 400):
     problem = UpstreamDirect(scenario, variants=[MostTones(count)])
-    result = solve(problem, method="model", gap=0.01)
-    print(f"at most {count} of 32 tones: {certify(problem, result)}")
+    result = solve(problem, method="model", gap=2e-3)
+    print(f"at most {count} of 2,005 tones: {certify(problem, result)}")

@@ -1,6 +1,6 @@
 """How it is answered: solver back ends, the fast decomposition, and the paper's algorithms."""
 
-from .declarative.conic_relaxation import Relaxation, solve_relaxation
+from .declarative.conic.relaxation import Relaxation, solve_relaxation
 from .lending.shortlist import shortlist
 from .model_files.export import export_model
 from .model_files.solutions import read_solution

@@ -16,7 +16,7 @@ from ..network.scenario import Scenario
 from ..network.support.errors import InputError, UnsupportedError
 from ..solvers.backends.installed import available_solvers, is_conic
 from ..solvers.core.run import Progress
-from ..solvers.declarative.conic_relaxation import solve_relaxation
+from ..solvers.declarative.conic.relaxation import solve_relaxation
 from .rows import Row, certified_rows, solved_row, within
 from .selection import chosen_problems, small_gdfe
 

@@ -195,7 +195,9 @@ def _matrix(all_terms: Sequence[Terms], columns: Sequence[Quantity]) -> Sparse:
     values = np.array([value for terms in all_terms for value in terms.values()], dtype=float)
     indices = np.array([column_of[quantity] for terms in all_terms for quantity in terms], int)
     starts = np.cumsum([0, *map(len, all_terms)])
-    return sparse.csr_array((values, indices, starts), shape=(len(all_terms), len(columns)))
+    matrix = sparse.csr_array((values, indices, starts), shape=(len(all_terms), len(columns)))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _value(quantity: Quantity, usage: Usage) -> Floats | float:

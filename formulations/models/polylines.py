@@ -8,10 +8,11 @@ from ...network.support.arrays import Floats
 from ..base import Problem
 from ..problem_link import link_of
 
-# Tangents 2% apart overrate the mean by at most 0.005%.
-_STEP = 0.02
-# Their range, in multiples of the rate that a line gets alone at the mask.
-_LOWEST, _HIGHEST = 1e-5, 4.0
+# Where tangents touch, in multiples of the rate that a line gets alone at the mask. In the usual
+# range they are 2% apart, and overrate the mean by at most 0.005%.
+_TOUCH = np.concatenate(
+    [np.geomspace(1e-5, 4e-3, 40), np.geomspace(4.4e-3, 2, 310), np.geomspace(2.2, 20, 15)]
+)
 
 
 class Polyline(NamedTuple):
@@ -25,11 +26,10 @@ class Polyline(NamedTuple):
 def polylines(problem: Problem) -> dict[int, Polyline]:
     """For each line that is on. The last segment has no end."""
     alone_mbps = link_of(problem).best_case_bits().sum(axis=0) * problem.scenario.mbps_per_bit
-    touch = np.exp(np.arange(np.log(_LOWEST), np.log(_HIGHEST), _STEP))
-    corners = _STEP / (1 / touch[:-1] - 1 / touch[1:])
+    corners = np.diff(np.log(_TOUCH)) / -np.diff(1 / _TOUCH)
     widths, found = np.diff(corners, prepend=0, append=np.inf), {}
     for n in np.flatnonzero(problem.rules.on).tolist():
         unit_mbps, share = alone_mbps[n] or 1.0, problem.rules.shares[n]
-        start = float(share * (np.log(touch[0] * unit_mbps) - 1))
-        found[n] = Polyline(start, widths * unit_mbps, share / (touch * unit_mbps))
+        start = float(share * (np.log(_TOUCH[0] * unit_mbps) - 1))
+        found[n] = Polyline(start, widths * unit_mbps, share / (_TOUCH * unit_mbps))
     return found

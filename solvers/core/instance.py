@@ -194,7 +194,8 @@ class Instance:
         if self.objective == "proportional":
             return _mean_bound(w, self.shares[self.on], floors, dual_value)
         if self.summed:
-            stretch = (tiers / w).max() if (w > 0).all() else math.inf
+            counted = tiers > _NEGLIGIBLE * tiers.max() * (1 + 1e-9)
+            stretch = (tiers[counted] / w[counted]).max() if w[counted].all() else math.inf
             return float(stretch * (dual_value - w @ floors) + tiers @ floors)
         # A line needs the greater of its floor and tier × objective. Try each dividing point.
         order = np.argsort(floors / tiers)

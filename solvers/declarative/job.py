@@ -80,7 +80,7 @@ class Search:
 
     def __init__(self, job: Job, starts: Starts = ()) -> None:
         """A start counts only if all that it must meet can be checked."""
-        self._job, self.outcome, self._has_run = job, Outcome(judge=job.judge), False
+        self._job, self.outcome, self.has_run = job, Outcome(judge=job.judge), False
         for method, allocation in () if job.judge.not_checked else starts:
             judged = job.judge.judged(allocation)
             if not judged.fault:
@@ -115,13 +115,13 @@ class Search:
         """The gap is closed by the method's own work, or it cannot go on."""
         if self.outcome.status is not None or self._job.run.stopped:
             return True
-        return self._has_run and self.is_closed
+        return self.has_run and self.is_closed
 
     def offer(self, found: Judged | None) -> None:
         self.outcome.take(better(self.best, found))
 
     def end_with(self, verdict: Verdict) -> None:
-        self._has_run = True
+        self.has_run = True
         if verdict.stop == "infeasible" and self.is_sound:
             verdict = replace(verdict, stop="failed", message=f"{verdict.message} It is not.")
         self.outcome.status = verdict.stop or self.outcome.status

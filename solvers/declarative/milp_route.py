@@ -18,23 +18,24 @@ from ...network.patterns import pattern_count
 from ...network.support.arrays import Ints
 from ...network.support.errors import UnsupportedError
 from ..core.outcome import INFEASIBLE, Certified, Outcome
-from .branching import Tree
-from .choices import Choices
-from .column_generation import Relaxed, relax
-from .core_search import search_core, search_runs
-from .cores import core_around
-from .fair_program import program_for
+from .columns.branching import Tree
+from .columns.choices import Choices
+from .columns.fair_program import program_for
+from .columns.generation import Relaxed, relax
+from .columns.pricing import Pricer
+from .columns.proofs import proof_of
+from .cores.runs import links_neighbours
+from .cores.search import search_core, search_runs
+from .cores.selection import core_around
 from .job import Job, Search, Starts
-from .pricing import Pricer
-from .proofs import proof_of
-from .runs import links_neighbours
-from .tangent_refinement import solve_with_tangents
-from .whole_model import solve_at_mask
+from .whole.handover import solve_at_mask
+from .whole.tangent_refinement import solve_with_tangents
 
 # Up to these sizes a solver gets somewhere on the whole model, so it gets that after one core.
 _FEW_BINARIES, _FEW_SLOTS = 20_000, 12_000
 # Added rows make a whole model much harder.
 _FEW_UNITS = 256
+_TOO_FEW_FOR_A_CORE = 8
 _FINEST_TOLERANCE = 1e-7
 # How many cells each line may take over in a core.
 _NARROW, _WIDE, _WIDEST = 12, 40, 150
@@ -60,7 +61,8 @@ def solve_milp_model(job: Job, starts: Starts) -> Outcome:
             return replace(search.outcome, status="infeasible")
         if shortlist is not None:
             relaxed = relaxation_of(job, shortlist, is_small)
-    if relaxed and relaxed.mixture and not job.whole and not formulation.unread:
+    is_tiny = is_small and len(job.problem.rules.band_edges) - 1 <= _TOO_FEW_FOR_A_CORE
+    if relaxed and relaxed.mixture and not (job.whole or formulation.unread or is_tiny):
         in_runs = links_neighbours(relaxed)
         if in_runs:
             search_runs(job, relaxed, search)

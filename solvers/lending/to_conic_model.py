@@ -15,8 +15,11 @@ from ..core.gdfe_outcome import convex_version
 from ..core.instance import Instance
 from ..core.outcome import Outcome
 from ..core.run import Run
+from ..declarative.conic.subset_generation import (
+    refuse_what_a_bound_cannot_honour,
+    solve_with_subsets,
+)
 from ..declarative.job import Job
-from ..declarative.subset_generation import refuse_what_a_bound_cannot_honour, solve_with_subsets
 from ..fast.convex_gdfe import binding_subsets, disprove_gdfe_guarantees, solve_gdfe_fast
 
 

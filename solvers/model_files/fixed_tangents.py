@@ -8,7 +8,7 @@ from ...formulations.problems.downstream_power import build_power_model
 from ..core.run import Run
 from ..declarative.job import Job
 from ..declarative.milp_route import relaxation_of
-from ..declarative.tangent_refinement import Refinement
+from ..declarative.whole.tangent_refinement import Refinement
 from ..lending.shortlist import shortlist_with_powers
 
 # How long, and to what gap, the tangents are refined before they are written.

@@ -5,6 +5,7 @@ import pytest
 from cases import TINY
 
 from p2mp.solvers.backends import milp as milp_backends
+from p2mp.solvers.backends.request import Verdict
 
 
 def test_crosscheck_passes(p2mp):
@@ -34,3 +35,12 @@ def test_crosscheck_fails_on_a_back_end_that_lies(p2mp, monkeypatch, lie, words)
     done = p2mp("crosscheck", *TINY, "-p", "34")
     assert done.returncode == 1 and words in " ".join(done.stdout.split())
     assert "tolerance" in done.stdout
+
+
+def test_a_solver_that_does_not_run_fails_the_check(p2mp, monkeypatch):
+    refusal = Verdict(False, None, "failed", "No licence.")
+    monkeypatch.setattr(milp_backends, "solve_with_highs", lambda *_: refusal)
+    done = p2mp("crosscheck", *TINY, "-p", "34", "--solver", "highs", "--json")
+    case = json.loads(done.stdout)["problems"][0]
+    assert done.returncode == 1 and case["routes"][1]["achieved_mbps"] is None
+    assert case["conflicts"] == ["highs did not run. No licence."]

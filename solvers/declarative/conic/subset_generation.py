@@ -7,26 +7,26 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from ...formulations.base import adds_rows
-from ...formulations.linear.objectives import is_proportional
-from ...formulations.models.capacity_rows import CapacityVariables, within_capacity
-from ...formulations.models.conic_edits import conic_values, row_duals
-from ...formulations.models.origin import origin_of
-from ...formulations.problems.upstream_power import has_loose_bound
-from ...formulations.variants.records import is_built_in
-from ...network.support.arrays import Bools, Floats
-from ...network.support.errors import UnsupportedError
-from ..backends.conic import solve_conic
-from ..backends.request import Verdict
-from ..core.gdfe_outcome import convex_version, gdfe_outcome
-from ..core.instance import Instance
-from ..core.judge import Judged
-from ..core.outcome import Outcome
-from ..core.time_sharing import Schedule, best_schedule, violated_subsets
-from .conic_proofs import conic_proof
-from .conic_repair import repaired, within_power_caps
-from .job import Job, Search, Starts
-from .lexicographic import raise_the_rest
+from ....formulations.base import adds_rows
+from ....formulations.linear.objectives import is_proportional
+from ....formulations.models.capacity_rows import CapacityVariables, within_capacity
+from ....formulations.models.conic_edits import conic_values, row_duals
+from ....formulations.models.origin import origin_of
+from ....formulations.problems.upstream_power import has_loose_bound
+from ....formulations.variants.records import is_built_in
+from ....network.support.arrays import Bools, Floats
+from ....network.support.errors import UnsupportedError
+from ...backends.conic import solve_conic
+from ...backends.request import Verdict
+from ...core.gdfe_outcome import convex_version, gdfe_outcome
+from ...core.instance import Instance
+from ...core.judge import Judged
+from ...core.outcome import Outcome
+from ...core.time_sharing import Schedule, best_schedule, violated_subsets
+from ..job import Job, Search, Starts
+from ..lexicographic import raise_the_rest
+from .proofs import conic_proof
+from .repair import repaired, within_power_caps
 
 # About what a conic solver's default accuracy allows.
 _TOLERANCE = 1e-6

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ...formulations.problems.downstream_power import DownstreamPower
-from ...formulations.results.result import Status
-from ...network.support.arrays import Ints
-from ...network.support.errors import InputError
-from ..backends.conic import solve_conic
-from ..backends.request import SolverOptions
-from ..core.run import Run
+from ....formulations.problems.downstream_power import DownstreamPower
+from ....formulations.results.result import Status
+from ....network.support.arrays import Ints
+from ....network.support.errors import InputError
+from ...backends.conic import solve_conic
+from ...backends.request import SolverOptions
+from ...core.run import Run
 
 
 @dataclass(frozen=True)

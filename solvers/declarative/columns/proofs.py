@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.linear.objectives import is_proportional
-from ...formulations.linear.program import Program
-from ...formulations.results.result import Certificate
-from ...network.support.arrays import Bools, Floats
-from ..core.instance import Instance
-from ..core.judge import Judge
-from ..core.outcome import INFEASIBLE, Certified, Proof
-from .column_generation import Relaxed
+from ....formulations.linear.objectives import is_proportional
+from ....formulations.linear.program import Program
+from ....formulations.results.result import Certificate
+from ....network.support.arrays import Bools, Floats
+from ...core.instance import Instance
+from ...core.judge import Judge
+from ...core.outcome import INFEASIBLE, Certified, Proof
 from .fair_program import SEGMENT_ROW
+from .generation import Relaxed
 
 # A certificate of the paper's own problems lets a slot send any power.
 _ANY_POWER = 1e150

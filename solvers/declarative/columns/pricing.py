@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import Bools, Floats, Ints
+from ....network.support.arrays import Bools, Floats, Ints
 from .choices import Choices, Pick
+from .coefficients import Coefficients
 from .slot_values import SlotPrices, best_power
 from .tone_limits import ToneLimits
 
@@ -28,9 +29,9 @@ class Pricer:
 
     def __init__(self, choices: Choices, reach: float = 1.0) -> None:
         """A slot sends at most `reach` budgets."""
-        self.choices, self.reach = choices, reach
+        self.choices, self.coefficients, self.reach = choices, Coefficients(choices), reach
         program, rules = choices.program, choices.program.problem.rules
-        self.cell = _cell_of_rows(choices)
+        self.cell = _cell_of_rows(choices, self.coefficients.cell_of_quantity)
         is_local = (self.cell >= 0) & (np.arange(len(self.cell)) < program.stated)
         kinds = np.array([quantity[0] for quantity in program.quantities])
         self.removing = is_local & (abs(program.on_q) @ ~program.q_whole == 0)
@@ -38,7 +39,9 @@ class Pricer:
         self.coupling, self.limits = ~self.removing, None
         on_power = is_local & (abs(program.on_q) @ ~np.char.endswith(kinds, "_mw") == 0)
         if choices.gain.size and not rules.has_bands and not rules.whole_bits:
-            limits = ToneLimits(choices, on_power & ~self.removing, self.cell)
+            limits = ToneLimits(
+                choices, self.coefficients.of_power, on_power & ~self.removing, self.cell
+            )
             self.coupling[limits.rows[limits.rows >= 0]] = False
             self.limits = limits if limits.rows.size else None
 
@@ -47,7 +50,7 @@ class Pricer:
         choices, program = self.choices, self.choices.program
         own, count = np.flatnonzero(rows), choices.shape[1]
         sides = np.zeros((len(own), count))
-        found = (program.on_q[own] @ choices.of_choice).tocoo()
+        found = (program.on_q[own] @ self.coefficients.of_choice).tocoo()
         sides[found.row, found.col % count] = found.data
         slack = program.tolerances(np.ones(len(program.quantities)), 0 * program.gain_z)[own, None]
         meets = (program.lower[own, None] - slack <= sides) & (
@@ -91,18 +94,18 @@ class Pricer:
     def _prices(self, y: Floats, share: float, reach: float) -> tuple[Floats, SlotPrices | None]:
         choices, program = self.choices, self.choices.program
         worth = share * program.gain_q - program.on_q.T @ y
-        values = (choices.of_choice.T @ worth).reshape(choices.shape)
+        values = (self.coefficients.of_choice.T @ worth).reshape(choices.shape)
         if not choices.gain.size:
             return values, None
-        weight = (choices.of_bits.T @ worth).reshape(choices.gain.shape)
-        cost = (choices.of_power.T @ -worth).reshape(choices.gain.shape)
+        weight = (self.coefficients.of_bits.T @ worth).reshape(choices.gain.shape)
+        cost = (self.coefficients.of_power.T @ -worth).reshape(choices.gain.shape)
         return values, SlotPrices(weight, cost, choices.gain, choices.most_power * reach)
 
 
-def _cell_of_rows(choices: Choices) -> Ints:
+def _cell_of_rows(choices: Choices, cell_of_quantity: Ints) -> Ints:
     """A row with no terms at all counts as the first cell's."""
     program = choices.program
-    cells, counts = choices.cell_of_quantity[program.on_q.indices], np.diff(program.on_q.indptr)
+    cells, counts = cell_of_quantity[program.on_q.indices], np.diff(program.on_q.indptr)
     row = np.repeat(np.arange(len(counts)), counts)
     lowest, highest = np.full(len(counts), len(choices.unit)), np.zeros(len(counts), dtype=int)
     np.minimum.at(lowest, row, cells)

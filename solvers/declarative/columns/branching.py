@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.linear.formulation import Formulation
-from ...network.support.arrays import Floats
-from ..core.outcome import Certified
-from .column_generation import Relaxed
+from ....formulations.linear.formulation import Formulation
+from ....network.support.arrays import Floats
+from ...core.outcome import Certified
+from .generation import Relaxed
 
 # A split that promises less than this share of the gap that is asked for is not made.
 _LEAST_PROMISE = 0.05

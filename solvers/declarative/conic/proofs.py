@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
-from ...formulations.linear.objectives import is_proportional
-from ...formulations.linear.program import Program
-from ...formulations.results.result import Certificate
-from ...network.support.arrays import Floats
-from ..core.gdfe_outcome import BOUND_TOLERANCE, convex_version
-from ..core.instance import Instance
-from ..core.judge import Judge
-from ..core.outcome import Certified
-from ..core.run import Run
-from ..core.weighted_rate import maximise_weighted_rate
+from ....formulations.linear.objectives import is_proportional
+from ....formulations.linear.program import Program
+from ....formulations.results.result import Certificate
+from ....network.support.arrays import Floats
+from ...core.gdfe_outcome import BOUND_TOLERANCE, convex_version
+from ...core.instance import Instance
+from ...core.judge import Judge
+from ...core.outcome import Certified
+from ...core.run import Run
+from ...core.weighted_rate import maximise_weighted_rate
 
 
 def conic_proof(

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ...formulations.linear.formulation import Goal, Quantity, Row, Variable
-from ...formulations.linear.objectives import is_proportional
-from ...formulations.linear.program import Program
-from ...formulations.models.polylines import polylines
-from ..core.judge import Judge
+from ....formulations.linear.formulation import Goal, Quantity, Row, Variable
+from ....formulations.linear.objectives import is_proportional
+from ....formulations.linear.program import Program
+from ....formulations.models.polylines import polylines
+from ...core.judge import Judge
 
 SEGMENT_ROW = "rate_fills_segments"
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...formulations.linear.program import Sparse
-from ...network.support.arrays import Bools, Floats, Ints
-from ..backends.matrices import Linear
-from .choices import Choices, Pick
-from .scales import SIZE, Scales
+from ....formulations.linear.program import Sparse
+from ....network.support.arrays import Bools, Floats, Ints
+from ...backends.matrices import Linear
+from ..columns.choices import Choices, Pick
+from ..columns.pricing import Pricer
+from ..columns.scales import SIZE, Scales
 
 # A pick, and the cells that may take it.
 Rival = tuple[Pick, Ints]
@@ -31,12 +32,16 @@ class _Chords(NamedTuple):
 
 class Restriction:
     def __init__(
-        self, choices: Choices, base: Pick, rivals: Sequence[Rival], loose: Bools, offsets: Floats
+        self, pricer: Pricer, base: Pick, rivals: Sequence[Rival], loose: Bools, offsets: Floats
     ) -> None:
         """A cell with rivals takes one of them. The slots `loose[K, G]` move by `offsets` bits."""
-        self._choices, self._rivals = choices, rivals
+        self._choices, self._coefficients, self._rivals = (
+            pricer.choices,
+            pricer.coefficients,
+            rivals,
+        )
         self._cells = np.concatenate([np.empty(0, dtype=int), *(cells for _, cells in rivals)])
-        self._base, self._chords = _lowered(choices, base, loose, offsets)
+        self._base, self._chords = _lowered(pricer.choices, base, loose, offsets)
 
     def linear(self, scales: Scales, value: float, unit: float, margin: float = 0.0) -> Linear:
         """Its objective is SIZE where the gain is `value`, and gains that much for each `unit`.
@@ -99,15 +104,16 @@ class Restriction:
 
     def _quantities(self) -> tuple[Floats, Sparse]:
         """What the settled cells give, and what each column after the variables adds."""
-        choices, chords = self._choices, self._chords
-        settled = np.setdiff1d(np.arange(choices.shape[0]), self._cells)
-        given = choices.totals(settled, self._base, 0 * settled, 1)
+        coefficients, chords = self._coefficients, self._chords
+        settled = np.setdiff1d(np.arange(self._choices.shape[0]), self._cells)
+        given = coefficients.totals(settled, self._base, 0 * settled, 1)
         added = [sparse.csc_array((given.shape[0], 0))]
         for pick, cells in self._rivals:
-            added.append(choices.totals(cells, pick, np.arange(len(cells)), len(cells)))
+            added.append(coefficients.totals(cells, pick, np.arange(len(cells)), len(cells)))
         if chords.width.size:
             added.append(
-                choices.of_bits[:, chords.slot] + choices.of_power[:, chords.slot] * chords.slope
+                coefficients.of_bits[:, chords.slot]
+                + coefficients.of_power[:, chords.slot] * chords.slope
             )
         return given.toarray()[:, 0], sparse.hstack(added)
 

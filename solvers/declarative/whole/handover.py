@@ -8,16 +8,16 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...formulations.linear.objectives import is_a_rate, is_proportional
-from ...formulations.models.level_rows import next_level
-from ...formulations.models.tone_model import ToneModel, read_active, write_active
-from ...formulations.models.values import variable_values
-from ...formulations.results.allocation import Allocation, active_of
-from ..backends.milp import solve_milp
-from ..backends.request import Request, Verdict
-from ..core.judge import Judged
-from .job import Job, Search
-from .lexicographic import raise_the_rest
+from ....formulations.linear.objectives import is_a_rate, is_proportional
+from ....formulations.models.level_rows import next_level
+from ....formulations.models.tone_model import ToneModel, read_active, write_active
+from ....formulations.models.values import variable_values
+from ....formulations.results.allocation import Allocation, active_of
+from ...backends.milp import solve_milp
+from ...backends.request import Request, Verdict
+from ...core.judge import Judged
+from ..job import Job, Search
+from ..lexicographic import raise_the_rest
 
 # An objective below this is scaled up, since a solver's tolerances are absolute.
 _SMALL_OBJECTIVE, _ZERO = 0.1, 1e-10

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import IDLE, Bools, Floats, Ints
-from .choices import Choices, Pick
-from .column_generation import Relaxed
+from ....network.support.arrays import IDLE, Bools, Floats, Ints
+from ..columns.choices import Choices, Pick
+from ..columns.generation import Relaxed
 from .restriction import Rival
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import Floats, Ints
-from ...network.support.errors import InputError
-from ..core.run import Run
+from ....network.support.arrays import Floats, Ints
+from ....network.support.errors import InputError
+from ...core.run import Run
 from .choices import Pick
 from .master import Master
 from .pricing import Pricer
@@ -54,7 +54,7 @@ def relax(pricer: Pricer, run: Run, tolerance: float, unit: float | None) -> Rel
     nothing = np.zeros(len(pricer.cell))
     if not pricer.allowed.any(axis=1).all():
         return Relaxed(pricer, scales, nothing, infeasible=True)
-    master = Master(pricer.choices, scales, rows)
+    master = Master(pricer, scales, rows)
     master.add(pricer.pick(nothing.copy(), 0.0)[0])
     generation = _Generation(pricer, master, run, tolerance, unit, scales.gain_range)
     missed, centre = generation.converge()

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import Floats, Ints
-from ...network.vectoring.link import LN2, Link
+from ....network.support.arrays import Floats, Ints
+from ....network.vectoring.link import LN2, Link
 
 
 class SlotPrices(NamedTuple):

@@ -6,7 +6,8 @@ them. A multiplier moves by the ratio that would bring a lone slot's water level
 
 import numpy as np
 
-from ...network.support.arrays import Bools, Floats, Ints
+from ....formulations.linear.program import Sparse
+from ....network.support.arrays import Bools, Floats, Ints
 from .choices import Choices, Pick
 from .slot_values import SlotPrices, best_power
 
@@ -19,7 +20,7 @@ _FIT_STEPS = 10
 class ToneLimits:
     """`rows[K, R]` holds the program's rows, padded with −1."""
 
-    def __init__(self, choices: Choices, local: Bools, cell: Ints) -> None:
+    def __init__(self, choices: Choices, of_power: Sparse, local: Bools, cell: Ints) -> None:
         """`local` marks the rows that are about the powers of one tone, which `cell` names."""
         program, self._link = choices.program, choices.link
         negative = program.on_q.minimum(0).sum(axis=1) < 0
@@ -34,7 +35,7 @@ class ToneLimits:
         self._use = np.zeros((*choices.gain.shape, self.rows.shape[1]))
         for r, own in enumerate(self.rows.T):
             quantities = program.on_q[own[own >= 0]].sum(axis=0)
-            self._use[..., r] = (choices.of_power.T @ quantities).reshape(choices.gain.shape)
+            self._use[..., r] = (of_power.T @ quantities).reshape(choices.gain.shape)
         self._prices = np.zeros(self.rows.shape)
 
     def pick(self, prices: SlotPrices, base: Floats, y: Floats, steps: int) -> tuple[Pick, float]:

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from ...formulations.linear.program import Sparse
-from ...network.support.arrays import Floats, Ints
+from ....formulations.linear.program import Sparse
+from ....network.support.arrays import Floats, Ints
 from .choices import Choices
 
 # What a row, a variable or the objective typically comes to, once it is scaled.

@@ -7,11 +7,11 @@ import copy
 
 import numpy as np
 
-from ...network.support.arrays import IDLE, Bools, Floats
-from ..core.run import Run
-from .choices import Choices
-from .column_generation import Relaxed, relax
-from .cores import Core, core_of, mixed
+from ....network.support.arrays import IDLE, Bools, Floats
+from ...core.run import Run
+from ..columns.choices import Choices
+from ..columns.generation import Relaxed, relax
+from .selection import Core, core_of, mixed
 
 # How far the edges of the runs may move, as a share of the units, in each relaxation in turn.
 _REACHES = (0.06, 0.03, 0.03, 0.01)
@@ -23,9 +23,9 @@ def links_neighbours(relaxed: Relaxed) -> bool:
     """Whether many rows are each about two units that lie side by side."""
     pricer, choices = relaxed.pricer, relaxed.pricer.choices
     rows = choices.program.on_q[np.flatnonzero(np.diff(choices.program.on_q.indptr) == 2)]
-    cells = choices.cell_of_quantity[rows.indices].reshape(-1, 2)
+    cells = pricer.coefficients.cell_of_quantity[rows.indices].reshape(-1, 2)
     units = choices.unit[cells[(cells >= 0).all(axis=1)]]
-    return bool((abs(units[:, 0] - units[:, 1]) == 1).sum() >= pricer.choices.unit[-1] / 2 > 0)
+    return bool((abs(units[:, 0] - units[:, 1]) == 1).sum() >= choices.unit[-1] / 2 > 0)
 
 
 def core_in_runs(relaxed: Relaxed, run: Run) -> tuple[Relaxed, Core]:

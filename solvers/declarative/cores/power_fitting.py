@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from ...network.support.arrays import Floats
-from ..backends.matrices import Linear, add_columns, highs_lp, solves
-from ..core.judge import Judge, Judged, better
-from ..core.run import Run
-from .choices import Pick
-from .column_generation import Relaxed
+from ....network.support.arrays import Floats
+from ...backends.matrices import Linear, add_columns, highs_lp, solves
+from ...core.judge import Judge, Judged, better
+from ...core.run import Run
+from ..columns.choices import Pick
+from ..columns.generation import Relaxed
+from ..columns.scales import SIZE
 from .restriction import Restriction
-from .scales import SIZE
 
 # Where the chords meet, in steps from the present bits.
 _OFFSETS = np.array([-8.0, -3, -1, 0, 1, 3, 8])
@@ -41,7 +41,7 @@ def fitted(
     reached, margin, loose = -np.inf, _MARGINS[0], np.ones(pick.power.shape, dtype=bool)
     for _ in range(_MOST_ROUNDS):
         run.report("fitting the powers")
-        restriction = Restriction(choices, pick, (), loose, step_bits * _OFFSETS)
+        restriction = Restriction(relaxed.pricer, pick, (), loose, step_bits * _OFFSETS)
         solved = _solve(
             restriction.linear(relaxed.scales, relaxed.value, relaxed.unit, margin), held, run
         )

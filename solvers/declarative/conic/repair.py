@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares, linprog
 
-from ...formulations.results.allocation import Allocation
-from ...network.support.arrays import Floats
-from ..core.judge import Judge, Judged, better
-from ..core.rates import usage_of
-from ..core.run import Run
+from ....formulations.results.allocation import Allocation
+from ....network.support.arrays import Floats
+from ...core.judge import Judge, Judged, better
+from ...core.rates import usage_of
+from ...core.run import Run
 
 # By what share each power may move, in each linear step in turn. Mostly the first two will do.
 _REACHES = (3e-3, 1e-4, 0.5, 0.5, 0.5, 0.2, 0.05, 3e-3, 1e-4, 1e-6)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ...network.support.arrays import Bools
-from ..backends.matrices import solve_linear
-from ..backends.request import Request, Verdict
-from ..core.judge import Judged
-from .choices import Choices
-from .column_generation import Relaxed
-from .cores import Core, core_around
-from .job import Job, Search
+from ....network.support.arrays import Bools
+from ...backends.matrices import solve_linear
+from ...backends.request import Request, Verdict
+from ...core.judge import Judged
+from ..columns.choices import Choices
+from ..columns.generation import Relaxed
+from ..job import Job, Search
 from .power_fitting import fitted
 from .restriction import Restriction
 from .runs import core_in_runs
+from .selection import Core, core_around
 
 # A core may hold nothing within the gap, and its search must end all the same.
 _NODES = 200
@@ -42,7 +42,9 @@ def _solve(job: Job, relaxed: Relaxed, core: Core, search: Search, start: Judged
     choices, judge = relaxed.pricer.choices, job.judge
     program, whole_bits = choices.program, job.problem.rules.whole_bits
     offsets = _WHOLE_OFFSETS if whole_bits else _OFFSETS
-    restriction = Restriction(choices, core.base, core.rivals, _loose(choices, core), offsets)
+    restriction = Restriction(
+        relaxed.pricer, core.base, core.rivals, _loose(choices, core), offsets
+    )
     linear = restriction.linear(relaxed.scales, relaxed.value, relaxed.unit)
     first = np.full(len(linear.gain), np.nan)
     warm = start is not None and not choices.gain.size
@@ -50,7 +52,9 @@ def _solve(job: Job, relaxed: Relaxed, core: Core, search: Search, start: Judged
         z = np.array([(start.values or {}).get(v.name, np.nan) for v in program.variables])
         first = restriction.start_from(choices.pick_for(start.allocation), z)
     first[~linear.whole] = np.nan
-    request = Request(0.8 * job.run.gap, job.seconds, warm, job.options, nodes=_NODES)
+    # A core's own bound lies below the true one. If that left the gap open, ask for more.
+    gap = job.run.gap * (0.4 if search.has_run else 0.8)
+    request = Request(gap, job.seconds, warm, job.options, nodes=_NODES)
     verdict, x = solve_linear(linear, job.solver, request, job.run, first)
     can_fit = bool(choices.gain.size) and not whole_bits
     if not verdict.found:

@@ -8,27 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulations.linear.objectives import relative_gap
-from ...formulations.models.components import members
-from ...formulations.models.level_rows import next_level
-from ...formulations.models.power_rows import (
+from ....formulations.linear.objectives import relative_gap
+from ....formulations.models.components import members
+from ....formulations.models.level_rows import next_level
+from ....formulations.models.power_rows import (
     PowerModel,
     SlotVariables,
     add_tangents,
     slot_variables,
 )
-from ...formulations.models.tone_model import read_active, write_active
-from ...formulations.models.values import variable_values
-from ...formulations.results.allocation import Allocation, active_of, by_line
-from ...network.support.arrays import Floats, Ints
-from ..backends.request import Request, Verdict
-from ..core.budgets import settled_power_mw
-from ..core.judge import Judged, better
-from .column_generation import Relaxed
-from .job import Job, Search
-from .lexicographic import raise_the_rest
-from .power_fitting import fitted
-from .whole_model import Handover
+from ....formulations.models.tone_model import read_active, write_active
+from ....formulations.models.values import variable_values
+from ....formulations.results.allocation import Allocation, active_of, by_line
+from ....network.support.arrays import Floats, Ints
+from ...backends.request import Request, Verdict
+from ...core.budgets import settled_power_mw
+from ...core.judge import Judged, better
+from ..columns.generation import Relaxed
+from ..cores.power_fitting import fitted
+from ..job import Job, Search
+from ..lexicographic import raise_the_rest
+from .handover import Handover
 
 # Tangents get this close to the logarithm before the solver's own tolerance takes over.
 _LEAST_GAP = 1e-8

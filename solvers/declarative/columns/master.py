@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ...formulations.linear.program import Sparse
-from ...network.support.arrays import Floats, Ints
-from ..backends.matrices import Linear, add_columns, highs_lp, is_unbounded, solves
-from ..core.run import Run
-from .choices import Choices, Pick
+from ....formulations.linear.program import Sparse
+from ....network.support.arrays import Floats, Ints
+from ...backends.matrices import Linear, add_columns, highs_lp, is_unbounded, solves
+from ...core.run import Run
+from .choices import Pick
+from .pricing import Pricer
 from .scales import SIZE, Scales
 
 # With few rows, a few wide slices keep the LP tiny. Many rows need a slice for each cell.
@@ -21,7 +22,8 @@ class Master:
     It first minimises the misses. `start_optimising` forbids them, and turns to the objective.
     """
 
-    def __init__(self, choices: Choices, scales: Scales, rows: Ints) -> None:
+    def __init__(self, pricer: Pricer, scales: Scales, rows: Ints) -> None:
+        choices, self._coefficients = pricer.choices, pricer.coefficients
         program, cells = choices.program, choices.shape[0]
         self._choices, self._scales, self._rows = choices, scales, rows
         self._slices = min(_SLICES if len(rows) <= _FEW_ROWS else cells, cells)
@@ -55,7 +57,9 @@ class Master:
     def add(self, pick: Pick, every: bool = False) -> int:
         """The slices of a pick that would improve the LP, or all. Returns their number."""
         choices = self._choices
-        totals = choices.totals(np.arange(len(self._slice)), pick, self._slice, self._slices)
+        totals = self._coefficients.totals(
+            np.arange(len(self._slice)), pick, self._slice, self._slices
+        )
         gains = totals.T @ choices.program.gain_q
         matrix = sparse.vstack([self._on_q @ totals, sparse.eye_array(self._slices)]).tocsc()
         new = np.arange(self._slices)

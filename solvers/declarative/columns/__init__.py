@@ -1,0 +1,1 @@
+"""The relaxation of a model and its certificate, by column generation."""

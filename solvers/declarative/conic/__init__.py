@@ -1,0 +1,1 @@
+"""The cvxpy models, in a conic solver."""

@@ -1,0 +1,1 @@
+"""An allocation from a small part of a model, around its relaxation."""

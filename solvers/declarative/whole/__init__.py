@@ -1,0 +1,1 @@
+"""An entire Pyomo model, in a MILP solver."""

@@ -1,0 +1,148 @@
+"""A result is judged on the problem that its user wrote, also from a file."""
+
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import random_rows
+import truth
+
+import p2mp.formulations as f
+from p2mp.network import InputError
+from p2mp.solvers import solve
+from p2mp.studies import compare
+from p2mp.validation import certify, verify
+
+
+class KeptOff(f.Variant):
+    def constrain(self, model, problem):
+        model.off = pyo.Constraint(range(2), rule=lambda m, k: m.holds[k, "4"] == 0)
+
+
+class Product(f.Variant):
+    def constrain(self, model, problem):
+        model.product = pyo.Constraint(expr=model.holds[0, "1"] * model.holds[1, "1"] == 0)
+
+
+class CheckedProduct(Product):
+    def check(self, usage, problem):
+        return "it holds both" if usage.holds[:2, 0].all() else None
+
+
+@pytest.fixture
+def scenario():
+    return truth.small_binder(512, **{"binder.lengths_m": [20, 50, 90, 120], "groups": 2})
+
+
+def rewritten(path, **changes):
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+    return path
+
+
+def test_a_linear_variant_needs_no_check(scenario):
+    plain = f.UpstreamFdma(scenario)
+    problem, points = replace(plain, variants=[KeptOff()]), random_rows.every_allocation(plain)
+    best_mbps = points.rates_mbps[~points.holds[:, :2, 3].any(axis=1)].min(axis=1).max()
+    unvaried, result = solve(plain), solve(problem, "model", gap=0)
+    broken = certify(problem, unvaried.active)
+    assert not broken.feasible and broken.failures[0].name.startswith("off[")
+    report = certify(problem, result, against=unvaried)
+    assert report.objective_mbps == pytest.approx(best_mbps) and report.loss.low == 0
+    assert best_mbps <= report.bound_mbps * (1 + 1e-9) < unvaried.sustained_mbps
+
+
+def test_a_fresh_process_checks_the_rows_without_their_code(scenario, tmp_path):
+    problem, path = f.UpstreamFdma(scenario, variants=[KeptOff()]), tmp_path / "r.json"
+    solve(problem, "model").save(path)
+    assert verify(path).passed and verify(path).loss is not None
+    other = solve(replace(problem, variants=[])).to_dict()
+    rewritten(path, **{key: other[key] for key in ("active", "power_mw")})
+    done = subprocess.run(
+        [sys.executable, "-m", "p2mp.cli", "verify", path], capture_output=True, text=True
+    )
+    assert done.returncode == 1 and "Check failed: off[0]" in done.stdout
+
+
+def test_a_files_rows_do_not_replace_a_built_in_variants(tmp_path):
+    """Else tighter rows would certify a bound under the variant's name."""
+    problem, path = f.UpstreamDirect(truth.small_binder(64)), tmp_path / "r.json"
+    solve(replace(problem, variants=[f.CpePowerLimit(-6)]), "model", gap=0.1).save(path)
+    tight = verify(path)
+    loose = verify(
+        rewritten(path, variants=[{"name": "CpePowerLimit", "settings": {"power_dbm": 9}}])
+    )
+    assert tight.passed and tight.bound_mbps < solve(problem).sustained_mbps <= loose.bound_mbps
+
+
+def test_what_cannot_be_checked_says_so_everywhere(scenario, p2mp):
+    problem = f.UpstreamDirect(scenario, variants=[Product()])
+    result = solve(problem, "model", solver="scip")
+    report = certify(problem, result, against=solve(replace(problem, variants=[])))
+    assert not (result.active[:2] == 0).any(axis=1).all() and result.bound_source == "solver"
+    assert report.feasible and (report.loss, report.gap, report.bound_mbps) == (None, None, None)
+    assert result.not_checked == report.not_checked == ("product",)
+    assert not report.to_dict()["constraints"][-1]["checked"]
+    table = compare(scenario, [40], ["model"], variants=[Product()], solver="scip")
+    result.save("r.json")
+    shown = p2mp("verify", "r.json").stdout
+    for summary in (repr(result), repr(report), table.rows[0].note, shown):
+        assert "not checked: product" in summary.lower()
+    assert "Verified." not in shown
+
+
+def test_a_variants_own_check_covers_a_nonlinear_row_while_its_code_is_there(scenario, tmp_path):
+    problem = f.UpstreamDirect(scenario, variants=[CheckedProduct()])
+    result = solve(problem, "model", solver="scip")
+    assert certify(problem, result).loss is not None and not result.not_checked
+    result.save(tmp_path / "r.json")
+    report = verify(tmp_path / "r.json")
+    assert report.passed and report.not_checked == ("product",) and report.loss is None
+
+
+def test_a_nonlinear_objective_shows_its_value_on_the_models_word(scenario):
+    problem = f.UpstreamDirect(scenario)
+    model = problem.model()
+    model.objective.set_value(model.rate_mbps["1"] * model.rate_mbps["4"])
+    result = solve(problem, "model", model=model, solver="scip")
+    report = certify(problem, result)
+    assert result.objective_value == pytest.approx(result.rates_mbps[0] * result.rates_mbps[3])
+    assert report.passed and report.not_checked == ("the objective",) and report.loss is None
+
+
+def test_an_edited_result_of_format_1_verifies_with_the_caveat(scenario, tmp_path):
+    document, path = solve(f.UpstreamFdma(scenario)).to_dict(), tmp_path / "r.json"
+    later = ("objective_value", "objective_bound", "objective_sense", "found_by", "formulation")
+    old = {key: value for key, value in document.items() if key not in later}
+    path.write_text(json.dumps(old | {"edited": True, "method": "model"}))
+    report = verify(path)
+    assert (
+        report.passed and report.not_checked == ("the edits to the model",) and report.loss is None
+    )
+    assert "not checked" in repr(f.load_result(path))
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        [1, "holds", 99, 0],
+        [1, "holds", -1, 0],
+        [1, "power_mw", 0, 0],
+        [1, "variable", "x"],
+        ["a"],
+        [np.nan, "holds", 0, 0],
+    ],
+)
+def test_damaged_rows_are_refused(scenario, tmp_path, term):
+    result, path = (
+        solve(f.UpstreamDirect(scenario, variants=[KeptOff()]), "model"),
+        tmp_path / "r.json",
+    )
+    document = result.to_dict()
+    document["formulation"]["rows"][0]["terms"] = [term]
+    path.write_text(json.dumps(document))
+    with pytest.raises(InputError, match="damaged"):
+        verify(path)
