@@ -96,7 +96,7 @@ def crosscheck(
 ) -> CrossCheck:
     """Runs each problem through `fast` and through each solver, from cold.
 
-    A large problem also runs on fewer tones, where the solvers get the whole model. A solver that
+    A large problem also runs on fewer tones, where the solvers can prove something. A solver that
     does not run fails the check.
     """
     names = list(solvers or available_solvers(conic=False) + available_solvers(conic=True))
@@ -112,10 +112,7 @@ def crosscheck(
             rows = [solved("fast")]
             for name in conic if problem.shares_tones else linear:
                 if rows[-1].status != "interrupted":
-                    whole = _thinning(problem) == 1 and problem.number in _SMALL_SIZE
-                    row = solved(
-                        "model", solver=name, warm_start=False, whole=whole, time_limit_s=limit_s
-                    )
+                    row = solved("model", solver=name, warm_start=False, time_limit_s=limit_s)
                     rows.append(replace(row, method=name))
             if rows[-1].status == "interrupted":
                 raise KeyboardInterrupt
@@ -210,7 +207,7 @@ def _contradictions(routes: list[Route], sign: float) -> list[str]:
 
 
 def _route(row: Row, conic: list[str]) -> Route:
-    """A solver's word comes first, even where `solve` threw it out: here it is on trial."""
+    """With its tightest bound. A word that `solve` threw out counts: here it is on trial."""
     route = Route(row.method, row.status, seconds=row.seconds, note=row.note)
     if row.report is None:
         return route
@@ -226,7 +223,9 @@ def _route(row: Row, conic: list[str]) -> Route:
         (result.objective_bound if result.bound_source == "solver" else None, word),
         (row.report.objective_bound, "certificate"),
     ]
-    bound, source = next((own for own in bounds if own[0] is not None), (None, None))
+    sign = SIGN[result.objective_sense]
+    known = [(bound, source) for bound, source in bounds if bound is not None]
+    bound, source = min(known, key=lambda own: sign * own[0], default=(None, None))
     return replace(route, bound_mbps=bound, bound_source=source)
 
 

@@ -1,5 +1,6 @@
 """The method `model` for 34, 40, 48 and 61: relax, solve a core, and if need be the whole."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,7 @@ from .columns.generation import Relaxed, relax
 from .columns.pricing import Pricer
 from .columns.proofs import proof_of
 from .cores.runs import links_neighbours
-from .cores.search import search_core, search_runs
+from .cores.search import search_core, search_near_best, search_runs
 from .cores.selection import core_around
 from .job import Job, Search, Starts
 from .whole.handover import solve_at_mask
@@ -35,11 +36,12 @@ from .whole.tangent_refinement import solve_with_tangents
 _FEW_BINARIES, _FEW_SLOTS = 20_000, 12_000
 # Added rows make a whole model much harder.
 _FEW_UNITS = 256
-_TOO_FEW_FOR_A_CORE = 8
+# With this few choices in all, a core saves nothing.
+_FEW_CHOICES = 100
 _FINEST_TOLERANCE = 1e-7
 # How many cells each line may take over in a core.
 _NARROW, _WIDE, _WIDEST = 12, 40, 150
-_MOST_SPLITS, _SPLITS_A_CORE = 8, 4
+_MOST_SPLITS = 8
 # The paper's certificate lets a slot send any power. Columns stop at this many budgets.
 _PLAIN_REACH = 64.0
 
@@ -61,7 +63,7 @@ def solve_milp_model(job: Job, starts: Starts) -> Outcome:
             return replace(search.outcome, status="infeasible")
         if shortlist is not None:
             relaxed = relaxation_of(job, shortlist, is_small)
-    is_tiny = is_small and len(job.problem.rules.band_edges) - 1 <= _TOO_FEW_FOR_A_CORE
+    is_tiny = is_small and relaxed and math.prod(relaxed.pricer.choices.shape) <= _FEW_CHOICES
     if relaxed and relaxed.mixture and not (job.whole or formulation.unread or is_tiny):
         in_runs = links_neighbours(relaxed)
         if in_runs:
@@ -81,26 +83,27 @@ def solve_milp_model(job: Job, starts: Starts) -> Outcome:
 
 
 def _search_harder(job: Job, relaxed: Relaxed, search: Search) -> None:
-    """Closes the gap from above by splits, and then from below by wider cores."""
-    judge, proof = job.judge, search.outcome.proof
+    """Closes the gap from below by further cores, and from above by splits."""
+    judge, proof, leaf = job.judge, search.outcome.proof, relaxed
+    search_near_best(job, relaxed, search, _NARROW)
     linear = not is_proportional(judge.problem, judge.formulation)
     if isinstance(proof, Certified) and linear and _shortlist(job) is None:
 
         def relax_under(formulation: Formulation) -> Relaxed:
-            return relaxation_of(
-                replace(job, judge=replace(judge, formulation=formulation)), None, False
-            )
+            narrowed = replace(job, judge=replace(judge, formulation=formulation))
+            return relaxation_of(narrowed, None, False)
 
         tree = Tree(judge.formulation, relaxed, proof, relax_under)
-        for splits in range(1, _MOST_SPLITS + 1):
+        for _ in range(_MOST_SPLITS):
             if search.is_over or not tree.grow(job.run.gap):
                 break
-            search.outcome.proof, relaxed = tree.proof, tree.top.relaxed or relaxed
-            if splits % _SPLITS_A_CORE == 0:
-                search_core(job, relaxed, search, _NARROW)
-    search_core(job, relaxed, search, _WIDE)
+            search.outcome.proof, leaf = tree.proof, tree.top.relaxed or leaf
+    before = search.best
+    search_core(job, leaf, search, _WIDE)
     if not search.is_sound:
         search_core(job, relaxed, search, _WIDEST)
+    if search.best is not before:
+        search_near_best(job, relaxed, search, _NARROW)
 
 
 def _shortlist(job: Job) -> Ints | None:

@@ -66,6 +66,15 @@ class ToneLimits:
             )
         return best, float(record.sum())
 
+    def within(self, power: Floats) -> Floats:
+        """Powers [K, P, G] of every choice, scaled down into the limits."""
+        return self._scaled(power, self._use)
+
+    def _scaled(self, power: Floats, use: Floats) -> Floats:
+        used, limit = np.einsum("kcgr,kcg->kcr", use, power), self._limit[:, None]
+        room = np.where(used > limit, limit / np.maximum(used, 1e-300), 1.0)
+        return power * np.where(use > 0, room[:, :, None], 1.0).min(axis=3)
+
     def _settle(
         self, own: SlotPrices, base: Floats, use: Floats, prices: Floats, rates: Floats
     ) -> tuple[Floats, Floats]:
@@ -95,9 +104,6 @@ class ToneLimits:
         nothing = np.zeros((len(use), 1))
         prices, _ = self._settle(own, nothing, use, self._prices, np.ones(_FIT_STEPS))
         cost = own.cost + np.einsum("kcgr,kr->kcg", use, prices)
-        power, use = best_power(self._link, own._replace(cost=cost))[0][:, 0], use[:, 0]
-        used = np.einsum("kgr,kg->kr", use, power)
-        room = np.where(used > self._limit, self._limit / np.maximum(used, 1e-300), 1.0)
-        power = power * np.where(use > 0, room[:, None], 1.0).min(axis=2)
+        power = self._scaled(best_power(self._link, own._replace(cost=cost))[0], use)[:, 0]
         value = own.weight[:, 0] * self._link.load(own.gain[:, 0] * power) - own.cost[:, 0] * power
         return power, value.sum(axis=1)

@@ -30,6 +30,8 @@ from .repair import repaired, within_power_caps
 
 # About what a conic solver's default accuracy allows.
 _TOLERANCE = 1e-6
+# A subset whose multiplier is below this share of the greatest does not bind.
+_SLACK = 1e-5
 
 
 def refuse_what_a_bound_cannot_honour(job: Job) -> None:
@@ -93,14 +95,20 @@ class _Generation:
     """A model's rows, which grow, and the weights that their last multipliers give."""
 
     def __init__(self, job: Job, model: cp.Problem, subsets: list[Bools]) -> None:
-        self._job, self._subsets = job, list(subsets)
+        self._job = job
         self.convex = convex_version(Instance.of(job.problem))
-        self._variables, self._rows = CapacityVariables.of(model), list(model.constraints)
+        self._variables = CapacityVariables.of(model)
         self.weights = self.convex.on * (
             self.convex.tiers if self.convex.summed else 1 / self.convex.tiers
         )
         own = [row for row, _ in origin_of(job.problem, model).parts]
-        self._capacities = own[len(own) - len(subsets) :]
+        present = set(map(id, model.constraints))
+        pairs = zip(subsets, own[len(own) - len(subsets) :], strict=True)
+        self._capacities = [(subset, row) for subset, row in pairs if id(row) in present]
+        first = {id(row) for _, row in self._capacities}
+        self._rows = [row for row in model.constraints if id(row) not in first]
+        # Each is dropped at most once, so that the search cannot go round in circles.
+        self._dropped: set[bytes] = set()
 
     @property
     def rates_mbps(self) -> Floats:
@@ -113,25 +121,42 @@ class _Generation:
         job, run = self._job, self._job.run
         best: Schedule | None = None
         while True:
-            run.report(f"{job.solver} is solving with {len(self._subsets)} subsets")
-            conic = cp.Problem(goal, [*rows, *self._rows])
+            subsets = [subset for subset, _ in self._capacities]
+            capacities = [row for _, row in self._capacities]
+            run.report(f"{job.solver} is solving with {len(subsets)} subsets")
+            conic = cp.Problem(goal, [*rows, *self._rows, *capacities])
             verdict = solve_conic(conic, job.solver, run.remaining_s, job.options)
             if not verdict.found:
                 return verdict, None if verdict.stop == "infeasible" else best
-            if verdict.stop is None:
-                duals = np.array([np.sum(row.dual_value or 0.0) for row in self._capacities])
-                self.weights = np.maximum(duals.ravel(), 1e-12) @ np.array(self._subsets)
+            duals = np.array([np.sum(row.dual_value or 0.0) for row in capacities])
+            if verdict.stop is None and subsets:
+                self.weights = np.maximum(duals, 1e-12) @ np.array(subsets)
             target, demands = self._demands(as_stated)
             schedule = best_schedule(target, self._power(), self.weights, run)
             if as_stated or best is None or schedule.value > best.value:
                 best = schedule
-            more = violated_subsets(self.convex, schedule, demands, self._subsets, _TOLERANCE)
+            more = violated_subsets(self.convex, schedule, demands, subsets, _TOLERANCE)
             if not more or run.stopped:
                 return verdict, best
-            self._subsets += more
-            capacities = within_capacity(job.problem, self._variables, more)
-            self._rows += capacities
-            self._capacities += capacities
+            if verdict.stop is None and not as_stated:
+                self._drop(duals < _SLACK * duals.max(initial=0.0))
+            self._capacities += zip(
+                more, within_capacity(job.problem, self._variables, more), strict=True
+            )
+
+    def _drop(self, slack: Bools) -> None:
+        """A subset costs a cone on every tone. That of all lines keeps the model bounded."""
+        kept = []
+        for (subset, row), is_slack in zip(self._capacities, slack, strict=True):
+            if (
+                is_slack
+                and subset.tobytes() not in self._dropped
+                and (subset < self.convex.on).any()
+            ):
+                self._dropped.add(subset.tobytes())
+            else:
+                kept.append((subset, row))
+        self._capacities = kept
 
     def level(self, kept: list[float], present: Judged) -> tuple[Verdict, Judged | None]:
         problem, count = self._job.problem, len(kept) + 1

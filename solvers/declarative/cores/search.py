@@ -16,6 +16,7 @@ from .selection import Core, core_around
 
 # A core may hold nothing within the gap, and its search must end all the same.
 _NODES = 200
+_MOST_NEIGHBOURHOODS = 6
 # In 48, the powers of about this many settled tones make room for the rivals, by these bits.
 _LOOSE_TONES = 60
 _OFFSETS, _WHOLE_OFFSETS = np.array([-4, -1.5, -0.5, 0, 0.5, 1.5, 4]), np.arange(-2.0, 3)
@@ -27,6 +28,17 @@ def search_core(job: Job, relaxed: Relaxed, search: Search, width: int) -> None:
         best = search.best if search.is_sound else None
         starts = [relaxed.pricer.choices.pick_for(best.allocation)] if best else []
         _search(job, relaxed, core_around(relaxed, starts, width), search, best)
+
+
+def search_near_best(job: Job, relaxed: Relaxed, search: Search, width: int) -> None:
+    """At the mask: cores around the best allocation, for as long as they hold a better one."""
+    choices, best = relaxed.pricer.choices, None
+    for _ in range(0 if choices.gain.size else _MOST_NEIGHBOURHOODS):
+        if search.is_over or search.best is None or search.best.fault or search.best is best:
+            return
+        best = search.best
+        centre = choices.pick_for(best.allocation)
+        _search(job, relaxed, core_around(relaxed, (), width, centre), search, best)
 
 
 def search_runs(job: Job, relaxed: Relaxed, search: Search) -> None:

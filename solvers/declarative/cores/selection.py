@@ -18,9 +18,16 @@ class Core(NamedTuple):
     rivals: list[Rival]
 
 
-def core_around(relaxed: Relaxed, starts: Sequence[Pick], width: int) -> Core:
-    """What the relaxation mixes, the `starts`, and `width` cells for each line to take over."""
+def core_around(
+    relaxed: Relaxed, starts: Sequence[Pick], width: int, centre: Pick | None = None
+) -> Core:
+    """What the relaxation mixes, the `starts`, and `width` cells for each line to take over.
+
+    A `centre` stands in for the mixture.
+    """
     choices, shares = relaxed.pricer.choices, mixed(relaxed)[0]
+    if centre is not None:
+        shares = np.arange(choices.shape[1]) == centre.choice[:, None]
     values = np.zeros(choices.shape)
     if relaxed.y is not None:
         values = relaxed.pricer.offered(relaxed.y, 1.0).values
@@ -43,7 +50,8 @@ def mixed(relaxed: Relaxed) -> tuple[Floats, Floats]:
     if choices.link.whole_bits and power.size:
         bits = np.minimum(np.log2(1 + choices.gain * power).round(), np.floor(choices.link.bit_cap))
         power = (2**bits - 1) / np.maximum(choices.gain, 1e-300)
-    return shares, power * (choices.gain > 0)
+    power, limits = power * (choices.gain > 0), relaxed.pricer.limits
+    return shares, power if limits is None else limits.within(power)
 
 
 def _pick(choices: Choices, choice: Ints, power: Floats) -> Pick:
