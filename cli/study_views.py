@@ -2,6 +2,7 @@
 
 import itertools
 
+from ..formulations.linear.objectives import differs_from_sustained
 from ..studies import Comparison, CrossCheck, Grouping, Row
 from ..studies.crosschecking import TOLERANCES
 from ..validation.report import (
@@ -38,7 +39,7 @@ def show_comparison(comparison: Comparison) -> None:
     if names:
         show(f"Variants: {', '.join(dict.fromkeys(names))}")
     reports = [row.report for row in comparison.rows if row.report]
-    plain = all(report.objective_value == report.sustained_mbps for report in reports)
+    plain = not any(differs_from_sustained(r.objective_value, r.sustained_mbps) for r in reports)
     notes = _Footnotes()
     columns = ["Problem", "Method", ">Sustained" if plain else ">Objective", ">Bound"]
     columns += [">Certified loss", ">Seconds", ">Vectored", "Notes"]

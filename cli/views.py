@@ -1,6 +1,7 @@
 """Results and reports as text. Every number shown is the recomputed one."""
 
 from ..formulations import Result
+from ..formulations.linear.objectives import differs_from_sustained
 from ..network import Scenario
 from ..validation.report import (
     Check,
@@ -88,7 +89,7 @@ def _show_findings(report: Report, unit: str = "") -> None:
         return
     unit = " Mbit/s" if report.objective_mbps is not None else unit
     show(f"Sustained rate   {rate_text(report.sustained_mbps)} Mbit/s")
-    if report.objective_value not in (None, report.sustained_mbps):
+    if differs_from_sustained(report.objective_value, report.sustained_mbps):
         aim = "minimised" if report.objective_sense == "min" else "maximised"
         show(f"Objective        {objective_text(report)}{unit}, {aim}")
     if report.vectored_sustained_mbps is not None:

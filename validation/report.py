@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..formulations.linear.objectives import differs_from_sustained
 from ..formulations.results.documents import plain
 from ..formulations.rules import Sense
 from ..network.support.arrays import Floats, Ints
@@ -88,7 +89,7 @@ class Report:
         parts += [f"{check.name}: {check.detail}" for check in self.failures]
         if self.feasible:
             parts.append(f"sustains {self.sustained_mbps:.3f} Mbit/s")
-            if self.objective_value not in (None, self.sustained_mbps):
+            if differs_from_sustained(self.objective_value, self.sustained_mbps):
                 parts.append(f"objective {self.objective_value:.6g}")
         if self.loss is not None:
             low, high = percent_interval(self.loss)

@@ -1,5 +1,7 @@
 """What is optimised, under a problem's rules and a user's formulation."""
 
+import math
+
 from ..base import Problem, Usage
 from ..rules import Sense
 from .formulation import SUSTAINED, Formulation, Goal, Quantity
@@ -71,3 +73,8 @@ def relative_gap(achieved: float, bound: float) -> float:
 def without_noise(achieved: float, bound: float) -> float:
     """A bound from row multipliers is never exactly zero, which would read as a gap of 100%."""
     return 0.0 if achieved == 0 and bound <= 1e-10 else bound
+
+
+def differs_from_sustained(value: float | None, sustained_mbps: float | None) -> bool:
+    """Whether an objective is worth showing beside the sustained rate."""
+    return value is not None and not math.isclose(value, sustained_mbps or 0.0, rel_tol=1e-9)

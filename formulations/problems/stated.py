@@ -6,7 +6,8 @@ from ...network.support.errors import UnsupportedError
 from ..base import Problem, adds_rows, has_check
 from ..linear.formulation import Formulation
 from ..models.origin import origin_of
-from ..variants.records import RecordedWithRows
+from ..variants.records import RecordedWithRows, is_built_in
+from .downstream_power import build_outline
 
 _known: WeakKeyDictionary[Problem, Formulation] = WeakKeyDictionary()
 
@@ -22,10 +23,17 @@ def stated_formulation(problem: Problem, model: object = None) -> Formulation:
             return unread if variant.formulation is None else variant.formulation
     if problem not in _known:
         try:
-            _known[problem] = origin_of(problem, model or problem.model()).stated
+            _known[problem] = origin_of(problem, model or _model_to_read(problem)).stated
         except UnsupportedError:  # the model is too large to build
             _known[problem] = unread
     return _known[problem]
+
+
+def _model_to_read(problem: Problem) -> object:
+    """An outline is far quicker to build, but a user's variant may need more."""
+    if problem.has_budgets and all(map(is_built_in, problem.all_variants)):
+        return build_outline(problem)
+    return problem.model()
 
 
 def not_checked(problem: Problem, formulation: Formulation, edited: bool) -> tuple[str, ...]:

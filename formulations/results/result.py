@@ -12,6 +12,7 @@ from ...network.support.errors import InputError
 from ...network.support.files import write_text
 from ..base import Problem
 from ..linear.formulation import Formulation
+from ..linear.objectives import differs_from_sustained
 from ..linear.records import record_formulation
 from ..rules import Sense
 from ..variants.records import record_variants
@@ -105,7 +106,7 @@ class Result:
             parts.append(f"found by {self.found_by}")
         if self.sustained_mbps is not None:
             parts.append(f"{self.sustained_mbps:.3f} Mbit/s")
-        if self.objective_value not in (None, self.sustained_mbps):
+        if differs_from_sustained(self.objective_value, self.sustained_mbps):
             parts.append(f"objective {self.objective_value:.6g}")
         if self.gap is not None:
             caveat = " (solver's word)" if self.bound_source == "solver" else ""

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import sparse
 
 from ....network.support.arrays import Floats
-from ...backends.matrices import Linear, add_columns, highs_lp, solves
+from ...backends.matrices import Linear, highs_lp, solves
 from ...core.judge import Judge, Judged, better
 from ...core.run import Run
 from ..columns.choices import Pick
@@ -19,8 +18,6 @@ _OFFSETS = np.array([-8.0, -3, -1, 0, 1, 3, 8])
 _FINEST_STEP_BITS, _MOST_ROUNDS = 1e-5, 30
 # Chords one bit apart lose about this share of a rate.
 _CHORD_LOSS = 0.01
-# What a miss of a scaled row costs. A coarse chord may have no way to avoid one.
-_PENALTY = 1e5
 # Tried in turn, in scaled rows, where rounding leaves a row just broken.
 _MARGINS = (0.0, 1e-6)
 
@@ -41,9 +38,10 @@ def fitted(
     reached, margin, loose = -np.inf, _MARGINS[0], np.ones(pick.power.shape, dtype=bool)
     for _ in range(_MOST_ROUNDS):
         run.report("fitting the powers")
+        # Coarse chords may have no way to meet the rows, so those are elastic.
         restriction = Restriction(relaxed.pricer, pick, (), loose, step_bits * _OFFSETS)
         solved = _solve(
-            restriction.linear(relaxed.scales, relaxed.value, relaxed.unit, margin), held, run
+            restriction.linear(relaxed.scales, relaxed.value, relaxed.unit, True, margin), held, run
         )
         if solved is None:
             break
@@ -75,13 +73,11 @@ def _solve(linear: Linear, held: Floats, run: Run) -> tuple[float, Floats] | Non
     """The objective in its units, less the penalties, and the columns' values."""
     fixed = np.flatnonzero(~np.isnan(held))
     linear.x_lower[fixed] = linear.x_upper[fixed] = held[fixed]
-    highs, rows = highs_lp(linear), sparse.eye_array(len(linear.lower))
-    zeros = np.zeros(2 * len(linear.lower))
-    add_columns(highs, zeros - _PENALTY, sparse.hstack([rows, -rows]), zeros, zeros + np.inf)
+    highs = highs_lp(linear)
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
     if not solves(highs, run):
         return None
-    x = np.array(highs.getSolution().col_value)[: len(linear.gain)]
+    x = np.array(highs.getSolution().col_value)
     value = highs.getInfo().objective_function_value + linear.constant
     return value / SIZE, np.clip(x, linear.x_lower, linear.x_upper)

@@ -19,6 +19,8 @@ from ..columns.scales import SIZE, Scales
 
 # A pick, and the cells that may take it.
 Rival = tuple[Pick, Ints]
+# What a miss of a scaled row costs.
+_PENALTY = 1e5
 
 
 class _Chords(NamedTuple):
@@ -43,9 +45,12 @@ class Restriction:
         self._cells = np.concatenate([np.empty(0, dtype=int), *(cells for _, cells in rivals)])
         self._base, self._chords = _lowered(pricer.choices, base, loose, offsets)
 
-    def linear(self, scales: Scales, value: float, unit: float, margin: float = 0.0) -> Linear:
+    def linear(
+        self, scales: Scales, value: float, unit: float, elastic: bool, margin: float = 0.0
+    ) -> Linear:
         """Its objective is SIZE where the gain is `value`, and gains that much for each `unit`.
 
+        With `elastic`, last columns let rows that powers can mend be missed, at a high price.
         `margin` tightens each inequality, in scaled rows.
         """
         program, chords = self._choices.program, self._chords
@@ -66,7 +71,7 @@ class Restriction:
             (np.ones(len(place)), (place, binaries)), shape=(len(ones), matrix.shape[1])
         )
         whole_bits = np.full(len(chords.width), program.problem.rules.whole_bits)
-        return Linear(
+        linear = Linear(
             gain=np.append(program.gain_z * scales.z, added.T @ program.gain_q) * SIZE / unit,
             constant=SIZE * (1 + (float(program.gain_q @ given) + program.gain_0 - value) / unit),
             matrix=sparse.vstack([matrix[rows], one_each]),
@@ -76,6 +81,8 @@ class Restriction:
             x_upper=np.concatenate([program.z_upper / scales.z, np.ones(len(place)), chords.width]),
             whole=np.concatenate([program.z_whole, np.ones(len(place), dtype=bool), whole_bits]),
         )
+        mendable = (abs(program.on_q) @ ~program.q_whole > 0) | (not self._rivals)
+        return _with_misses(linear, np.flatnonzero(mendable[rows])) if elastic else linear
 
     def start_from(self, pick: Pick, z: Floats) -> Floats:
         """Values for the columns, with NaN where there are none."""
@@ -95,7 +102,9 @@ class Restriction:
         if not chords.width.size:
             return [Pick(choice, power)]
         more_bits, more_power = (
-            np.bincount(chords.place, x[first:] * factor, power.size).reshape(power.shape)
+            np.bincount(
+                chords.place, x[first : first + len(chords.width)] * factor, power.size
+            ).reshape(power.shape)
             for factor in (1.0, chords.slope)
         )
         gain = choices.gain.ravel()[choices.slots_of(choice)]
@@ -116,6 +125,18 @@ class Restriction:
                 + coefficients.of_power[:, chords.slot] * chords.slope
             )
         return given.toarray()[:, 0], sparse.hstack(added)
+
+
+def _with_misses(linear: Linear, rows: Ints) -> Linear:
+    misses = sparse.eye_array(len(linear.lower)).tocsc()[:, rows]
+    zeros = np.zeros(2 * len(rows))
+    return linear._replace(
+        gain=np.append(linear.gain, zeros - _PENALTY),
+        matrix=sparse.hstack([linear.matrix, misses, -misses]),
+        x_lower=np.append(linear.x_lower, zeros),
+        x_upper=np.append(linear.x_upper, zeros + np.inf),
+        whole=np.append(linear.whole, zeros > 0),
+    )
 
 
 def _lowered(choices: Choices, pick: Pick, loose: Bools, offsets: Floats) -> tuple[Pick, _Chords]:

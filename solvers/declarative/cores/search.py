@@ -1,5 +1,7 @@
 """The allocation of a large model: a MILP on a small core, in the chosen solver."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....network.support.arrays import Bools
@@ -16,6 +18,8 @@ from .selection import Core, core_around
 
 # A core may hold nothing within the gap, and its search must end all the same.
 _NODES = 200
+# For a core that minimises by how much rows are missed.
+_ROUGH_GAP = 0.1
 _MOST_NEIGHBOURHOODS = 6
 # In 48, the powers of about this many settled tones make room for the rivals, by these bits.
 _LOOSE_TONES = 60
@@ -57,7 +61,7 @@ def _solve(job: Job, relaxed: Relaxed, core: Core, search: Search, start: Judged
     restriction = Restriction(
         relaxed.pricer, core.base, core.rivals, _loose(choices, core), offsets
     )
-    linear = restriction.linear(relaxed.scales, relaxed.value, relaxed.unit)
+    linear = restriction.linear(relaxed.scales, relaxed.value, relaxed.unit, False)
     first = np.full(len(linear.gain), np.nan)
     warm = start is not None and not choices.gain.size
     if start is not None and warm:
@@ -69,9 +73,12 @@ def _solve(job: Job, relaxed: Relaxed, core: Core, search: Search, start: Judged
     request = Request(gap, job.seconds, warm, job.options, nodes=_NODES)
     verdict, x = solve_linear(linear, job.solver, request, job.run, first)
     can_fit = bool(choices.gain.size) and not whole_bits
+    if can_fit and not verdict.found and verdict.stop in (None, "infeasible"):
+        # The rivals' fixed powers may be all that is amiss.
+        linear = restriction.linear(relaxed.scales, relaxed.value, relaxed.unit, True)
+        rough = replace(request, gap=_ROUGH_GAP, seconds=job.seconds)
+        verdict, x = solve_linear(linear, job.solver, rough, job.run, first)
     if not verdict.found:
-        if verdict.stop == "infeasible" and can_fit:  # the rivals' powers may be all that is amiss
-            search.offer(fitted(judge, relaxed, core.base, None, job.run))
         return verdict
     near = program.by_name(x[: len(program.variables)] * relaxed.scales.z)
     picks = restriction.picks(x)

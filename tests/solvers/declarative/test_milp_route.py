@@ -12,6 +12,7 @@ from p2mp.network import InputError, UnsupportedError
 from p2mp.solvers import export_model, solve
 from p2mp.solvers.backends import milp
 from p2mp.solvers.backends.request import Verdict
+from p2mp.solvers.declarative import milp_route
 from p2mp.solvers.lending import to_milp_model
 from p2mp.validation import certify
 
@@ -19,7 +20,7 @@ STRONG = {"binder.crosstalk_mean_db": 10}
 
 
 @pytest.mark.parametrize(
-    "number, step, solver", [(34, 1, "highs"), (61, 1, "scip"), (48, 8, "highs"), (48, 8, "scip")]
+    "number, step, solver", [(34, 1, "highs"), (61, 1, "scip"), (48, 8, "highs"), (34, 2, "scip")]
 )
 def test_a_cold_model_is_a_second_opinion(number, step, solver, monkeypatch):
     problem = f.make_problem(truth.small_binder(step, **STRONG), number)
@@ -76,12 +77,20 @@ def test_an_outline_of_48_takes_rows_and_an_objective(tmp_path):
         export_model(problem, tmp_path / "m.lp", model)
 
 
+def test_the_least_power_on_few_tones_finds_an_allocation(monkeypatch):
+    """At the relaxation's powers, no choice of patterns in the core meets the floors."""
+    monkeypatch.setattr(milp_route, "_solve_whole", lambda *_: None)
+    problem = f.DownstreamPower(truth.small_binder(), variants=[f.LeastPower(), f.Guarantees(200)])
+    report = certify(problem, solve(problem, "model", warm_start=False))
+    assert report.passed and report.feasible and report.gap < 0.1
+
+
 def test_a_mask_on_each_wire():
-    scenario = truth.small_binder(16, **{"profile.aggregate_power_dbm": np.inf})
+    scenario = truth.small_binder(4, **{"profile.aggregate_power_dbm": np.inf})
     problem = f.DownstreamPower(scenario, variants=[f.WireMask()])
-    result = solve(problem, "model", warm_start=False, gap=0.01)
+    result = solve(problem, "model", warm_start=False, gap=5e-3)
     report, unmasked = certify(problem, result), solve(f.DownstreamPower(scenario))
-    assert report.passed and report.gap <= 0.01 and report.peak_above_limit_mask_db.max() < 1e-6
+    assert report.passed and report.gap <= 5e-3 and report.peak_above_limit_mask_db.max() < 1e-6
     assert report.bound_mbps < 0.98 * unmasked.sustained_mbps
 
 
