@@ -23,7 +23,7 @@ from .selection import chosen_problems, small_gdfe
 # By how much a rate may beat a bound, relatively. Solvers have tolerances of their own.
 TOLERANCES = {"certificate": 1e-7, "solver": 1e-6, "conic solver": 1e-5}
 # With these, all of fttb-12 takes under two minutes on two cores.
-_LIMITS_S = {18: 10.0, 34: 12.0, 40: 3.0, 48: 20.0, 61: 3.0}
+_LIMITS_S = {18: 10.0, 34: 8.0, 40: 3.0, 48: 12.0, 61: 3.0}
 _SMALL_LIMIT_S = 2.0
 # Tones × patterns of a version on which the solvers get somewhere with the whole model.
 _SMALL_SIZE = {34: 4000, 48: 600}
@@ -172,12 +172,20 @@ def _judged(problem: Problem, rows: list[Row], conic: list[str], limit_s: float)
     conflicts += [
         f"{route.name} did not run. {route.note}".strip()
         for route in routes
-        if route.name != "fast" and _did_not_run(route)
+        if route.name != "fast" and _did_not_run(route) and _can_be_posed(problem)
     ]
     sign = SIGN[
         "min" if any(row.result and row.result.objective_sense == "min" for row in rows) else "max"
     ]
     return CheckedProblem(problem, tuple(routes), (*conflicts, *_contradictions(routes, sign)))
+
+
+def _can_be_posed(problem: Problem) -> bool:
+    """A scenario's variants may not apply to a problem, which is then no route's fault."""
+    try:
+        return bool(problem.rule_history)
+    except UnsupportedError:
+        return False
 
 
 def _did_not_run(route: Route) -> bool:

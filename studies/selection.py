@@ -10,8 +10,8 @@ from ..formulations.problems.catalogue import PROBLEMS, problem_class
 from ..network.scenario import Scenario, without_gap
 from ..network.support.errors import InputError, choose
 
-# Twelve lines in three groups on five tones, which take some ten seconds from cold.
-_QUICK_CONIC_SIZE = 50
+# Twelve lines in three groups on four tones, which take some ten seconds from cold.
+_QUICK_CONIC_SIZE = 48
 # With few lines the cones are cheap, and building them in cvxpy is what takes the time.
 _QUICK_CONIC_TONES = 32
 

@@ -52,6 +52,11 @@ def certify_all(
     bound = without_noise(best, bound) if question.formulation else bound
     word, relaxed = _hearsay(question, given, best)
 
+    # A split's bound lies below the dual's minimum, and so says nothing of the duality gap.
+    is_split = any(
+        isinstance(r, Result) and r.certificate and r.certificate.branches for r in given
+    )
+
     def judged(report: Report) -> Report:
         proved = None if question.not_checked or bound == math.inf else sign * bound + 0.0
         report = replace(
@@ -71,7 +76,9 @@ def certify_all(
             report,
             gap=gap,
             loss=Interval(min(relative_gap(gain, best), gap), gap),
-            duality_gap_mbps=None if report.bound_mbps is None else Interval(least, widest),
+            duality_gap_mbps=None
+            if report.bound_mbps is None or is_split
+            else Interval(least, widest),
         )
 
     return [judged(report) for report in reports[: len(results)]]

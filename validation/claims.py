@@ -47,6 +47,10 @@ def check_claims(question: Question, result: Result, found: Report, proved: floa
         checks.append(_infeasibility(question, result, proved))
     if result.conflicting_lines or result.conflicting_rows or proved == -math.inf:
         checks += _conflicts(question, result, proved)
+    if result.edited and result.formulation is not None:
+        checks.append(Check("edited", True))
+    elif result.edited:
+        checks.append(Check("edited", True, "the edits are not checked, only the problem's rules"))
     return [*checks, _status(result, found)]
 
 

@@ -1,10 +1,10 @@
 """What an allocation is judged on: the problem, with all that a user added to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from ..formulations.base import Problem
+from ..formulations.base import Problem, adds_rows, has_check
 from ..formulations.linear.formulation import LOST_EDITS, Formulation
 from ..formulations.linear.objectives import SIGN, is_a_rate, sense_of
 from ..formulations.linear.program import Program
@@ -31,6 +31,10 @@ class Question:
             check_quantities(formulation, problem)
         except ValueError as error:
             raise InputError(f"result: its rows do not fit: {error}. Pass its problem.") from None
+        # That model never saw the variants that only this problem has.
+        others = (v for v in problem.all_variants if v not in given.problem.all_variants)
+        if unseen := [v.name for v in others if adds_rows(v) and not has_check(v)]:
+            formulation = replace(formulation, unread=(*formulation.unread, *unseen))
         return cls(problem, formulation, edited=True)
 
     @cached_property

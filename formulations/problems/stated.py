@@ -18,14 +18,19 @@ def stated_formulation(problem: Problem, model: object = None) -> Formulation:
     if not with_rows:
         return Formulation()
     unread = Formulation(unread=tuple(variant.name for variant in with_rows))
-    for variant in with_rows:
-        if isinstance(variant, RecordedWithRows):
-            return unread if variant.formulation is None else variant.formulation
+    users = [variant for variant in with_rows if not is_built_in(variant)]
+    if recorded := [variant for variant in users if isinstance(variant, RecordedWithRows)]:
+        stored = recorded[0].formulation
+        return stored if stored is not None and recorded == users else unread
     if problem not in _known:
         try:
             _known[problem] = origin_of(problem, model or _model_to_read(problem)).stated
         except UnsupportedError:  # the model is too large to build
             _known[problem] = unread
+        except AttributeError as error:
+            if "OutlineModel" not in str(error):
+                raise
+            _known[problem] = unread  # a variant needs more than the outline has
     return _known[problem]
 
 

@@ -10,7 +10,8 @@ from ...formulations.models.origin import origin_of
 from ...formulations.problems.stated import stated_formulation
 from ...formulations.results.allocation import Allocation
 from ...formulations.results.result import GAP_ROUNDING
-from ...network.support.errors import InputError
+from ...formulations.variants.records import RecordedWithRows
+from ...network.support.errors import InputError, UnsupportedError
 from ..backends.request import SolverOptions, Verdict
 from ..core.judge import Judge, Judged, better
 from ..core.outcome import Outcome, Proof
@@ -43,6 +44,12 @@ class Job:
     def of(
         cls, problem: Problem, run: Run, solver: str, options: SolverOptions | None, model: Any
     ) -> Self:
+        for variant in problem.all_variants:
+            if isinstance(variant, RecordedWithRows):
+                raise UnsupportedError(
+                    f"the variant {variant.name} comes from a result file, which does not hold "
+                    "its code. Make the problem anew with that variant."
+                )
         run.report("reading the model")
         judge = Judge.of(problem) if model is None else _judge_of_model(problem, model)
         if judge.formulation.objective and problem.rules.objective == "lexicographic":
@@ -70,9 +77,14 @@ def _judge_of_model(problem: Problem, model: Any) -> Judge:
         from ...formulations.models.edits import read_formulation
 
         formulation = read_formulation(model)
-    if formulation == origin.stated:
-        return Judge(problem, stated_formulation(problem, model))
-    return Judge(problem, formulation, edited=True)
+    # On a shortlist, a variant's rows may speak of only some of the patterns.
+    has_all = problem.shares_tones or not model.layout.listed
+    stated = stated_formulation(problem, model if has_all else None)
+    return (
+        Judge(problem, stated)
+        if formulation == stated
+        else Judge(problem, formulation, edited=True)
+    )
 
 
 class Search:

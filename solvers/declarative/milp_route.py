@@ -13,7 +13,9 @@ from ...formulations.models.pattern_rows import patterns_by_unit
 from ...formulations.models.power_rows import PowerModel
 from ...formulations.models.tone_model import ToneModel, write_active
 from ...formulations.models.values import write_usage
+from ...formulations.problems.direct import build_direct_model
 from ...formulations.problems.downstream_power import build_power_model
+from ...formulations.problems.upstream_fdma import build_fdma_model
 from ...formulations.results.allocation import active_of
 from ...network.patterns import pattern_count
 from ...network.support.arrays import Ints
@@ -151,7 +153,7 @@ def _built(job: Job, relaxed: Relaxed | None, search: Search) -> ToneModel:
     """In 48 the first tangents lie at the relaxation's powers. Beyond its limit it gets a core."""
     problem = job.problem
     if not problem.has_budgets:
-        return problem.model()
+        return build_fdma_model(problem) if problem.vectoring else build_direct_model(problem)
     if relaxed is None or relaxed.y is None or not relaxed.mixture:
         return build_power_model(problem)
     choices = relaxed.pricer.choices

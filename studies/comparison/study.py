@@ -58,8 +58,8 @@ class _Case(NamedTuple):
 
 
 def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: bool) -> list[_Case]:
-    """Unless `everything` is wanted, 18 runs only on a few tones."""
-    cases = []
+    """Unless `everything` is wanted, the slow rows stay out: 18, and a second large model."""
+    cases, seen = [], set()
     for problem in problems:
         if problem.shares_tones:
             small = small_gdfe(problem) if problem.vectoring == "gdfe" else None
@@ -76,7 +76,9 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
                 )
                 cases.append(_Case(small, methods, caveat))
         else:
-            cases.append(_Case(problem, methods))
+            slow = not everything and problem.number in seen and len(methods) > 1
+            cases.append(_Case(problem, [m for m in methods if not (slow and m == "model")]))
+        seen.add(problem.number)
     return cases
 
 

@@ -146,3 +146,28 @@ def test_damaged_rows_are_refused(scenario, tmp_path, term):
     path.write_text(json.dumps(document))
     with pytest.raises(InputError, match="damaged"):
         verify(path)
+
+
+def test_rows_that_a_result_never_saw_are_not_passed_in_silence(scenario, tmp_path):
+    plain = f.UpstreamDirect(scenario)
+    model = plain.model()
+    model.some = pyo.Constraint(expr=model.holds[0, "1"] == 0)
+    edited, varied = solve(plain, "model", model=model), replace(plain, variants=[KeptOff()])
+    assert certify(varied, edited).not_checked == ("KeptOff",)
+
+    solve(varied, "model").save(tmp_path / "r.json")
+    loaded = f.load_result(tmp_path / "r.json")
+    more = replace(loaded.problem, variants=[*loaded.problem.variants, Product()])
+    assert "Product" in certify(more, loaded.active).not_checked
+    with pytest.raises(InputError, match="does not hold its code"):
+        solve(loaded.problem, "model")
+
+
+def test_a_variant_that_needs_more_than_the_outline_is_not_checked():
+    class LowPower(f.Variant):
+        def constrain(self, model, problem):
+            model.low = pyo.Constraint(model.slots, rule=lambda m, *slot: m.power[slot] <= 2)
+
+    problem = f.DownstreamPower(truth.small_binder(7), variants=[LowPower()])
+    quick = solve(replace(problem, variants=[]), "heuristic")
+    assert certify(problem, quick).not_checked == ("LowPower",)

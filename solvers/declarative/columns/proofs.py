@@ -32,13 +32,9 @@ def proof_of(judge: Judge, relaxed: Relaxed) -> Proof | Certified | None:
     program, y = relaxed.pricer.choices.program, relaxed.y
     certificate, tones = _certificate(program, y, 1.0), relaxed.pricer.value(y, 1.0)
     if not fair:
-        reached = replace(
-            certificate,
-            relaxation_mbps=relaxed.reached
-            if judge.formulation.narrows and judge.sign > 0
-            else None,
-        )
-        return Certified(reached, tones + program.untoned_bound(y, 1.0))
+        if judge.formulation.narrows and judge.sign > 0:  # then the gain is a rate
+            certificate = replace(certificate, relaxation_mbps=relaxed.reached)
+        return Certified(certificate, tones + program.untoned_bound(y, 1.0))
     # The multipliers of the segments' rows weigh the rates, and that sum bounds their mean.
     named = dict(certificate.row_multipliers or {})
     weights = np.array([named.pop(f"{SEGMENT_ROW}[{n}]", 0.0) for n in range(instance.line_count)])
