@@ -52,9 +52,8 @@ def _patterns(problem: Problem, allocation: Allocation) -> tuple[Report, Usage |
     if problem.has_budgets:
         wires_mw = wire_power_mw(problem, active, power_mw)
         report = Report((*checks, budget_check(problem, power_mw, wires_mw)))
-        return with_wire_findings(report, scenario, wires_mw), replace(
-            usage, wire_power_mw=wires_mw
-        )
+        usage = replace(usage, wire_power_mw=wires_mw)
+        return with_wire_findings(report, scenario, wires_mw), usage
     report = Report((*checks, *mask_checks(problem, active, power_mw)))
     if not problem.real_vectoring or not scenario.has_channel:
         return report, usage

@@ -45,7 +45,7 @@ def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) 
         raise InputError(f"{path} has no `format` key. Name a file from `p2mp solve`.")
     if document["format"] not in FORMATS:
         raise InputError(
-            f"{path} has format {document['format']}, and this p2mp reads up to {FORMATS[-1]}. "
+            f"{path} has format {document['format']!r}, and this p2mp reads up to {FORMATS[-1]}. "
             "Upgrade p2mp."
         )
     try:

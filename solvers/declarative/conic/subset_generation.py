@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -63,24 +64,20 @@ def solve_with_subsets(
         return search.finished()
     plain = gdfe_outcome(problem, [schedule], generation.weights, job.run)
     assert plain.allocation is not None
-    origin, rates_mbps = origin_of(problem, model), generation.rates_mbps
-    found = judge.judged(plain.allocation, conic_values(origin, model))
+    point, formulation = generation.point, judge.formulation
+    found = judge.judged(plain.allocation, point.values)
     search.outcome.proof = plain.proof
-    if (
-        judge.formulation
-        and not judge.formulation.loosened
-        and not judge.formulation.hides_objective
-    ):
-        priced = conic_proof(judge, row_duals(origin, model), rates_mbps, job.run)
-        if priced and (not judge.formulation.narrows or priced.gain < (search.bound or math.inf)):
+    if formulation and not formulation.loosened and not formulation.hides_objective:
+        priced = conic_proof(judge, point.duals, point.rates_mbps, job.run)
+        if priced and (not formulation.narrows or priced.gain < (search.bound or math.inf)):
             search.outcome.proof = priced
     if verdict.bound is not None:
         fair = is_proportional(problem, judge.formulation)
         search.outcome.word = math.exp(verdict.bound) if fair else judge.sign * verdict.bound
     if judge.formulation and not has_loose_bound(problem):
-        found = repaired(judge, found, rates_mbps, search.outcome.word, job.run)
+        found = repaired(judge, found, point.rates_mbps, search.outcome.word, job.run)
     if judge.formulation.hides_objective:
-        found = found._replace(gain=judge.sign * float(_value(model.objective.args[0])))
+        found = found._replace(gain=judge.sign * point.objective)
     search.offer(found)
     raise_the_rest(job, search, generation.level, _TOLERANCE)
     return search.finished()
@@ -91,17 +88,27 @@ def _has_users_rows(job: Job) -> bool:
     return job.judge.edited or any(adds_rows(v) and not is_built_in(v) for v in variants)
 
 
+class _Point(NamedTuple):
+    """What the solver last left in the model. A later solve that fails wipes that."""
+
+    rates_mbps: Floats
+    values: dict[str, float]
+    duals: dict[str, float]
+    objective: float
+
+
 class _Generation:
     """A model's rows, which grow, and the weights that their last multipliers give."""
 
     def __init__(self, job: Job, model: cp.Problem, subsets: list[Bools]) -> None:
-        self._job = job
+        self._job, self._model, self._origin = job, model, origin_of(job.problem, model)
+        self.point = _Point(np.empty(0), {}, {}, 0.0)
         self.convex = convex_version(Instance.of(job.problem))
         self._variables = CapacityVariables.of(model)
         self.weights = self.convex.on * (
             self.convex.tiers if self.convex.summed else 1 / self.convex.tiers
         )
-        own = [row for row, _ in origin_of(job.problem, model).parts]
+        own = [row for row, _ in self._origin.parts]
         present = set(map(id, model.constraints))
         pairs = zip(subsets, own[len(own) - len(subsets) :], strict=True)
         self._capacities = [(subset, row) for subset, row in pairs if id(row) in present]
@@ -109,10 +116,6 @@ class _Generation:
         self._rows = [row for row in model.constraints if id(row) not in first]
         # Each is dropped at most once, so that the search cannot go round in circles.
         self._dropped: set[bytes] = set()
-
-    @property
-    def rates_mbps(self) -> Floats:
-        return np.maximum(_value(self._variables.rate_mbps), 0) * self.convex.on
 
     def solve(
         self, goal: cp.Maximize | cp.Minimize, rows: Sequence[cp.Constraint], as_stated: bool
@@ -128,6 +131,7 @@ class _Generation:
             verdict = solve_conic(conic, job.solver, run.remaining_s, job.options)
             if not verdict.found:
                 return verdict, None if verdict.stop == "infeasible" else best
+            self.point = self._point(goal)
             duals = np.array([np.sum(row.dual_value or 0.0) for row in capacities])
             if verdict.stop is None and subsets:
                 self.weights = np.maximum(duals, 1e-12) @ np.array(subsets)
@@ -143,6 +147,14 @@ class _Generation:
             self._capacities += zip(
                 more, within_capacity(job.problem, self._variables, more), strict=True
             )
+
+    def _point(self, goal: cp.Maximize | cp.Minimize) -> _Point:
+        return _Point(
+            np.maximum(_value(self._variables.rate_mbps), 0) * self.convex.on,
+            conic_values(self._origin, self._model),
+            row_duals(self._origin, self._model),
+            float(_value(goal.args[0])),
+        )
 
     def _drop(self, slack: Bools) -> None:
         """A subset costs a cone on every tone. That of all lines keeps the model bounded."""
@@ -172,7 +184,7 @@ class _Generation:
     def _demands(self, as_stated: bool) -> tuple[Instance, Floats]:
         """What decoding orders should maximise, and the bits that they must deliver."""
         convex = self.convex
-        stated = self.rates_mbps / convex.mbps_per_bit
+        stated = self.point.rates_mbps / convex.mbps_per_bit
         if as_stated:
             tiers = np.maximum(stated / max(stated.max(), 1e-300), 1e-9)
             return replace(convex, tiers=tiers, objective="max-min"), stated

@@ -2,9 +2,11 @@ import cvxpy as cp
 import pytest
 import truth
 
-from p2mp.formulations import UpstreamPower
+from p2mp.formulations import CpePowerLimit, UpstreamPower
 from p2mp.network import UnsupportedError, load_scenario
 from p2mp.solvers import solve
+from p2mp.solvers.backends.request import Verdict
+from p2mp.solvers.declarative.conic import subset_generation
 from p2mp.validation import certify
 
 
@@ -30,3 +32,21 @@ def test_an_inaccurate_conic_solve_says_so_and_is_recomputed(monkeypatch):
     result = solve(problem, "model")
     assert result.status == "feasible" and "ended with the status" in result.message
     assert certify(problem, result).passed
+
+
+def test_a_solver_that_fails_later_leaves_its_earlier_point(monkeypatch):
+    honest, calls = subset_generation.solve_conic, []
+
+    def once(model, *given):
+        calls.append(model)
+        if len(calls) == 1:
+            return honest(model, *given)
+        for variable in model.variables():
+            variable.value = None
+        return Verdict(False, None, "failed", "It gave up.")
+
+    monkeypatch.setattr(subset_generation, "solve_conic", once)
+    scenario = truth.at_snr(0, 40, lines=6, tones=2)
+    problem = UpstreamPower(scenario, variants=[CpePowerLimit(-18)])
+    result = solve(problem, "model", warm_start=False)
+    assert len(calls) == 2 and "gave up" in result.message and certify(problem, result).feasible
