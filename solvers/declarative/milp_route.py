@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ...network.support.errors import UnsupportedError
 from ..core.outcome import INFEASIBLE, Certified, Outcome
 from .columns.branching import Tree
 from .columns.choices import Choices
+from .columns.diving import dived
 from .columns.fair_program import program_for
 from .columns.generation import Relaxed, relax
 from .columns.pricing import Pricer
@@ -71,9 +73,10 @@ def solve_milp_model(job: Job, starts: Starts) -> Outcome:
         if in_runs:
             search_runs(job, relaxed, search)
         if not in_runs or not search.is_sound:
-            search_core(job, relaxed, search, _NARROW)
+            guide = dived(formulation, relaxed, partial(_relax_under, job))
+            search_core(job, guide, search, _NARROW)
             if not is_small:
-                _search_harder(job, relaxed, search)
+                _search_harder(job, guide, search, can_split=guide is relaxed)
     if needs_whole or (is_small and not search.is_over):
         _solve_whole(job, relaxed, search)
     if search.best is None and search.outcome.status is None and not job.run.stopped:
@@ -84,18 +87,13 @@ def solve_milp_model(job: Job, starts: Starts) -> Outcome:
     return search.finished()
 
 
-def _search_harder(job: Job, relaxed: Relaxed, search: Search) -> None:
+def _search_harder(job: Job, relaxed: Relaxed, search: Search, can_split: bool) -> None:
     """Closes the gap from below by further cores, and from above by splits."""
     judge, proof, leaf = job.judge, search.outcome.proof, relaxed
     search_near_best(job, relaxed, search, _NARROW)
     linear = not is_proportional(judge.problem, judge.formulation)
-    if isinstance(proof, Certified) and linear and _shortlist(job) is None:
-
-        def relax_under(formulation: Formulation) -> Relaxed:
-            narrowed = replace(job, judge=replace(judge, formulation=formulation))
-            return relaxation_of(narrowed, None, False)
-
-        tree = Tree(judge.formulation, relaxed, proof, relax_under)
+    if can_split and isinstance(proof, Certified) and linear and _shortlist(job) is None:
+        tree = Tree(judge.formulation, relaxed, proof, partial(_relax_under, job))
         for _ in range(_MOST_SPLITS):
             if search.is_over or not tree.grow(job.run.gap):
                 break
@@ -106,6 +104,11 @@ def _search_harder(job: Job, relaxed: Relaxed, search: Search) -> None:
         search_core(job, relaxed, search, _WIDEST)
     if search.best is not before:
         search_near_best(job, relaxed, search, _NARROW)
+
+
+def _relax_under(job: Job, formulation: Formulation) -> Relaxed:
+    narrowed = replace(job, judge=replace(job.judge, formulation=formulation))
+    return relaxation_of(narrowed, _shortlist(job), False)
 
 
 def _shortlist(job: Job) -> Ints | None:

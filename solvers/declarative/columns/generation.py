@@ -31,6 +31,7 @@ class Relaxed:
         y: the best multipliers, if any were found. With `infeasible`, they prove that.
         reached: the gain of `mixture`, if that meets every row.
         unit: what the gap is a share of.
+        z: the variables' values beside `mixture`.
     """
 
     pricer: Pricer
@@ -41,6 +42,7 @@ class Relaxed:
     value: float = 0.0
     reached: float | None = None
     unit: float = 1.0
+    z: Floats | None = None
 
 
 class _Centre(NamedTuple):
@@ -75,6 +77,7 @@ def relax(pricer: Pricer, run: Run, tolerance: float, unit: float | None) -> Rel
         y=None if centre.y is None else generation.completed(centre.y, 1.0),
         mixture=tuple(master.mixture()),
         value=value or 0.0,
+        z=master.variables if value is not None else None,
         reached=value if exact else None,
         unit=generation.size(value or 0.0, centre.bound),
     )
@@ -99,7 +102,7 @@ class _Generation:
 
     def size(self, value: float, bound: float) -> float:
         known = max(abs(value), abs(bound) if bound < math.inf else 0.0)
-        return self.unit or max(known, 1e-12 * self.gain_range)
+        return self.unit or (known if known > 1e-13 * self.gain_range else self.gain_range)
 
     def converge(self) -> tuple[float | None, _Centre]:
         """The master's last value, and the least Lagrangian seen."""

@@ -83,6 +83,10 @@ class Master:
         return self._highs.getInfo().objective_function_value / factor + constant, program.signed(y)
 
     @property
+    def variables(self) -> Floats:
+        return self._x[: len(self._scales.z)] * self._scales.z
+
+    @property
     def unbounded(self) -> bool:
         return is_unbounded(self._highs)
 

@@ -1,5 +1,6 @@
 """Models too large to hand over whole, and answers that once looked checked and were wrong."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -169,3 +170,31 @@ def test_an_objective_without_a_limit_is_refused():
     model.objective.set_value(model.free)
     with pytest.raises(InputError, match="without end"):
         solve(problem, "model", model=model)
+
+
+def test_a_users_binaries_are_settled_before_the_core():
+    """The relaxation meets these rows with fractions, far from where any allocation does."""
+    problem = f.UpstreamDirect(truth.small_binder(4))
+    model = problem.model()
+    model.premium = pyo.Var(model.lines, domain=pyo.Binary)
+    model.fast = pyo.Constraint(model.lines, rule=lambda m, n: m.rate_mbps[n] >= 500 * m.premium[n])
+    model.two = pyo.Constraint(expr=sum(model.premium.values()) >= 2)
+    result = solve(problem, "model", model=model, warm_start=False, gap=0.02)
+    assert certify(problem, result).passed and (result.rates_mbps >= 500).sum() >= 2
+    pairs = (
+        dict.fromkeys(pair, 500) for pair in itertools.combinations(problem.scenario.lines[:5], 2)
+    )
+    best_mbps = max(
+        solve(replace(problem, variants=[f.Guarantees(p)])).sustained_mbps for p in pairs
+    )
+    assert 0.97 * best_mbps <= result.sustained_mbps and best_mbps <= result.bound_mbps
+
+
+@pytest.mark.parametrize("number", [34, 48, 61])
+def test_a_dead_line_leaves_a_cold_model_an_allocation(number):
+    channel = truth.random_scenario(0).upstream * np.outer([1, 0, 1, 1], [1, 0, 1, 1])
+    problem = f.make_problem(truth.from_channel(channel, 2), number)
+    result = solve(problem, "model", warm_start=False)
+    assert (result.status, result.sustained_mbps) == ("optimal", 0) and certify(
+        problem, result
+    ).passed
