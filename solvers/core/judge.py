@@ -6,9 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ...formulations.base import Problem, Usage
 from ...formulations.linear.formulation import Formulation
-from ...formulations.linear.objectives import SIGN, is_proportional, rules_value, sense_of
+from ...formulations.linear.objectives import (
+    SIGN,
+    counts_wire_power,
+    is_proportional,
+    rules_value,
+    sense_of,
+)
 from ...formulations.linear.program import Program
 from ...formulations.linear.witness import best_variables
 from ...formulations.problems.stated import not_checked, stated_formulation
@@ -78,7 +86,18 @@ class Judge:
                 gain = program.gain(q, z)
             if faults := program.faults(q, z):
                 fault = "{} is broken: {}".format(*faults[0])
+        if not formulation.loosened and _overspends(problem, usage):
+            fault = fault or "a group's budget is overspent"
         return Judged(allocation, usage, gain, fault or _broken_limit(problem, usage), values)
+
+
+def _overspends(problem: Problem, usage: Usage) -> bool:
+    if usage.wire_power_mw is None:
+        return False
+    spent_mw = usage.wire_power_mw.sum(axis=0)
+    if not counts_wire_power(problem):
+        spent_mw = np.bincount(problem.scenario.group_of_line, usage.power_mw.sum(axis=0))
+    return bool(spent_mw.max() > problem.scenario.budget_mw * (1 + 1e-9))
 
 
 def _broken_limit(problem: Problem, usage: Usage) -> str | None:

@@ -79,3 +79,10 @@ def test_no_row_is_broken_at_a_time_limit(number, vectoring, monkeypatch):
 
         monkeypatch.setattr(Run, "report", report)
         check(problem, case, best, solve(problem, "model", model=case.model(problem), gap=0))
+
+
+@pytest.mark.parametrize("vectoring, seed", [("zf", 62), ("thp", 88), ("zf", 88)])
+def test_an_elastic_core_never_overspends_a_budget(vectoring, seed, monkeypatch):
+    monkeypatch.setattr(milp_route, "_is_small", lambda job: False)
+    problem, case, best = drawn(48, vectoring, seed)
+    check(problem, case, best, solve(problem, "model", model=case.model(problem)))
