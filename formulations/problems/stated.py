@@ -3,7 +3,7 @@
 from weakref import WeakKeyDictionary
 
 from ...network.support.errors import UnsupportedError
-from ..base import Problem, adds_rows, has_check
+from ..base import Problem, adds_rows
 from ..linear.formulation import Formulation
 from ..models.origin import origin_of
 from ..variants.records import RecordedWithRows, is_built_in
@@ -39,11 +39,3 @@ def _model_to_read(problem: Problem) -> object:
     if problem.has_budgets and all(map(is_built_in, problem.all_variants)):
         return build_outline(problem)
     return problem.model()
-
-
-def not_checked(problem: Problem, formulation: Formulation, edited: bool) -> tuple[str, ...]:
-    """What could not be read, unless the variants that added it bring checks of their own."""
-    covered = all(has_check(variant) for variant in problem.all_variants if adds_rows(variant))
-    if covered and not edited and formulation.narrows:
-        return ()
-    return formulation.unread

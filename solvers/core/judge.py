@@ -2,29 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...formulations.base import Problem, Usage
-from ...formulations.linear.formulation import Formulation
 from ...formulations.linear.objectives import (
-    SIGN,
     counts_wire_power,
     is_proportional,
     rules_value,
-    sense_of,
 )
-from ...formulations.linear.program import Program
 from ...formulations.linear.witness import best_variables
-from ...formulations.problems.stated import not_checked, stated_formulation
+from ...formulations.problems.posed import Posed
+from ...formulations.problems.stated import stated_formulation
 from ...formulations.results.allocation import Allocation
 from .rates import usage_of
 
 # Beside rows that could not be read, variables move only enough to undo a solver's tolerance.
 _UNREAD_REACH = 1e-4
+# Rates below this are near a solver's absolute tolerances.
+_LEAST_RATE_MBPS = 1e-3
 
 
 class Judged(NamedTuple):
@@ -50,27 +47,14 @@ def better(present: Judged | None, other: Judged | None) -> Judged | None:
     return other if other.gain > present.gain + 1e-12 * abs(present.gain) else present
 
 
-@dataclass(frozen=True, eq=False)
-class Judge:
-    problem: Problem
-    formulation: Formulation
-    edited: bool = False
-
+class Judge(Posed):
     @classmethod
     def of(cls, problem: Problem) -> Self:
         return cls(problem, stated_formulation(problem))
 
-    @cached_property
-    def program(self) -> Program:
-        return Program.of(self.problem, self.formulation)
-
-    @property
-    def sign(self) -> float:
-        return SIGN[sense_of(self.problem, self.formulation)]
-
-    @property
-    def not_checked(self) -> tuple[str, ...]:
-        return not_checked(self.problem, self.formulation, self.edited)
+    def trusts_a_solver(self, bound: float | None) -> bool:
+        """Given the certificate's bound. At tiny rates a solver's own bound means nothing."""
+        return not 0 < abs(self.in_mbps(bound) or 0.0) < _LEAST_RATE_MBPS
 
     def judged(self, allocation: Allocation, near: Mapping[str, float] | None = None) -> Judged:
         """By the true rates. `near` holds a solver's values for the variables."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...formulations.base import Problem, adds_rows
-from ...formulations.linear.objectives import is_a_rate, relative_gap, sense_of, without_noise
+from ...formulations.linear.objectives import is_a_rate, relative_gap, without_noise
 from ...formulations.linear.program import guarantee_name
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...formulations.results.allocation import ACTIVE_BITS, active_of
@@ -39,7 +39,7 @@ def result_of(
         history=tuple(outcome.history),
         options=options,
         message=outcome.message,
-        objective_sense=sense_of(problem, judge.formulation),
+        objective_sense=judge.sense,
         not_checked=judge.not_checked,
         formulation=judge.formulation if has_rows else None,
     )
@@ -131,7 +131,7 @@ def _with_rates(result: Result, judge: Judge, judged: Judged) -> Result:
         rates_mbps=usage.rates_mbps,
         sustained_mbps=float(usage.rates_mbps[on].min()),
         objective_value=value,
-        objective_mbps=value if is_a_rate(problem, judge.formulation) else None,
+        objective_mbps=judge.in_mbps(value),
         variable_values=judged.values,
         found_by=judged.found_by or result.method,
     )
@@ -160,6 +160,7 @@ def _with_bounds(
     """The certificate's bound if it closes the gap, else the solver's if that does."""
     bound, source = (certified.gain, "certificate") if certified else (None, None)
     discarded = gap = None
+    word = word if judge.trusts_a_solver(bound) else None
     if judge.formulation and achieved is not None and bound is not None:
         bound = without_noise(achieved, bound)
     if achieved is not None and word is not None:
@@ -174,7 +175,8 @@ def _with_bounds(
                 bound, source = word, "solver"
     if achieved is not None and bound is not None:
         # A row's tolerance can be worth more than rounding.
-        if bound < achieved - (100 if judge.formulation else 1) * (1e-7 * abs(achieved) + 1e-9):
+        relative, absolute = (1e-5, 1e-7) if judge.formulation else (1e-7, 1e-12)
+        if bound < achieved - relative * abs(achieved) - absolute:
             raise RuntimeError(f"the bound {bound} is below the gain {achieved}: a bug in p2mp")
         bound, gap = max(bound, achieved), relative_gap(achieved, bound)
 

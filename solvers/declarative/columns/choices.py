@@ -100,6 +100,10 @@ class Choices:
         first = (np.arange(tones) * count + choice[self.unit_of_tone[:tones]]) * groups
         return first[:, None] + np.arange(groups)
 
+    def pick_of(self, choice: Ints, power: Floats) -> Pick:
+        """From the powers [K, P, G] of every choice."""
+        return Pick(choice, power.ravel()[self.slots_of(choice)])
+
     def bits(self, slots: Ints, power: Floats) -> Floats:
         return self.link.load(self.gain.ravel()[slots] * power)
 

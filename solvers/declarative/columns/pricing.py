@@ -88,7 +88,7 @@ class Pricer:
         values, power = self.offered(y, share)
         values = np.where(self.allowed, values, -np.inf)
         choice = values.argmax(axis=1)
-        pick = Pick(choice, power.ravel()[self.choices.slots_of(choice)])
+        pick = self.choices.pick_of(choice, power)
         return pick, float(values.max(axis=1).sum())
 
     def _prices(self, y: Floats, share: float, reach: float) -> tuple[Floats, SlotPrices | None]:

@@ -54,10 +54,6 @@ def mixed(relaxed: Relaxed) -> tuple[Floats, Floats]:
     return shares, power if limits is None else limits.within(power)
 
 
-def _pick(choices: Choices, choice: Ints, power: Floats) -> Pick:
-    return Pick(choice, power.ravel()[choices.slots_of(choice)])
-
-
 def _takeovers(choices: Choices, values: Floats, base: Ints, width: int) -> Bools:
     """[C, P]: for each line, and for each group's silence, the cells that it takes most cheaply.
 
@@ -88,7 +84,7 @@ def core_of(relaxed: Relaxed, wanted: Bools, starts: Sequence[Pick]) -> Core:
     wanted[cells, shares.argmax(axis=1)] |= ~wanted.any(axis=1)
     counts, order = wanted.sum(axis=1), np.argsort(~wanted, axis=1, kind="stable")
     rivals = [
-        (_pick(choices, order[:, rank], power), np.flatnonzero(counts > max(rank, 1)))
+        (choices.pick_of(order[:, rank], power), np.flatnonzero(counts > max(rank, 1)))
         for rank in range(counts.max() if counts.max() > 1 else 0)
     ]
-    return Core(_pick(choices, order[:, 0], power), rivals)
+    return Core(choices.pick_of(order[:, 0], power), rivals)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ....formulations.linear.objectives import is_a_rate, is_proportional
+from ....formulations.linear.objectives import is_proportional
 from ....formulations.models.level_rows import next_level
 from ....formulations.models.tone_model import ToneModel, read_active, write_active
 from ....formulations.models.values import variable_values
@@ -21,8 +21,6 @@ from ..lexicographic import raise_the_rest
 
 # An objective below this is scaled up, since a solver's tolerances are absolute.
 _SMALL_OBJECTIVE, _ZERO = 0.1, 1e-10
-# At rates this near those tolerances, a solver's bound means nothing.
-_LEAST_RATE_MBPS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,7 @@ class Handover:
             request = replace(request, gap=request.gap / max(2 * abs(math.log(size)), 2.0))
         with _scaled(self.model, factor):
             verdict = solve_milp(self.model, self.job.solver, request, self.job.run)
-        tiny = self.bound is not None and 0 < size < _LEAST_RATE_MBPS
-        if verdict.bound is None or (tiny and is_a_rate(judge.problem, judge.formulation)):
+        if verdict.bound is None or not judge.trusts_a_solver(self.bound):
             return replace(verdict, bound=None)
         gain = math.exp(min(verdict.bound, 700)) if fair else judge.sign * verdict.bound / factor
         return replace(verdict, bound=gain)

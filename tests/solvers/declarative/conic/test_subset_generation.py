@@ -2,7 +2,7 @@ import cvxpy as cp
 import pytest
 import truth
 
-from p2mp.formulations import CpePowerLimit, UpstreamPower
+from p2mp.formulations import CpePowerLimit, Tiers, UpstreamPower
 from p2mp.network import UnsupportedError, load_scenario
 from p2mp.solvers import solve
 from p2mp.solvers.backends.request import Verdict
@@ -50,3 +50,8 @@ def test_a_solver_that_fails_later_leaves_its_earlier_point(monkeypatch):
     problem = UpstreamPower(scenario, variants=[CpePowerLimit(-18)])
     result = solve(problem, "model", warm_start=False)
     assert len(calls) == 2 and "gave up" in result.message and certify(problem, result).feasible
+
+
+def test_a_conic_solvers_word_does_not_count_at_tiny_rates():
+    result = solve(UpstreamPower(truth.at_snr(0, 40), variants=[Tiers(1e6)]), "model")
+    assert result.solver_bound_mbps is None and result.bound_source == "certificate"
