@@ -18,11 +18,6 @@ _HINTS = {
         '# axes = "rx,tx,tone"',
         '# frequency_unit = "MHz"         # Hz, kHz, MHz, GHz or tone',
     ],
-    "channel.touchstone": [
-        "# Fill these in, with one port or one [plus, minus] pair for each line.",
-        "# transceiver_ports = [1, 2]",
-        "# customer_ports = [3, 4]",
-    ],
     "channel.hlog": [
         "# tone_spacing_hz = 4312.5       # if the table has tones but no frequencies"
     ],
@@ -53,7 +48,7 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     from ..network import InputError
-    from ..network.lone_files import key_for
+    from ..network.lone_files import key_for, port_lines
     from ..network.support.files import write_text
 
     if path.exists() and not force:
@@ -61,12 +56,21 @@ def init(
     text = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
     if channel is not None:
         key = key_for(channel)
-        relative = Path(os.path.relpath(channel, path.parent)).as_posix()
-        entry = "[{}]\n{} = {}".format(*key.split("."), dumps(relative, ensure_ascii=False))
+        entry = "[{}]\n{} = {}".format(*key.split("."), _path_in_toml(channel, path.parent))
+        hints = port_lines(channel) if key == "channel.touchstone" else _HINTS.get(key, [])
         text = text[: text.index("# A modelled")].replace("groups = 3", "groups = 1")
-        text += "\n".join([entry, *_HINTS.get(key, []), ""])
+        text += "\n".join([entry, *hints, ""])
     write_text(path, text)
     say(f"Wrote {path}. Edit it, then run: p2mp inspect {path}")
+
+
+def _path_in_toml(path: Path, folder: Path) -> str:
+    try:
+        path = Path(os.path.relpath(path, folder))
+    except ValueError:  # on another drive
+        path = path.absolute()
+    # A scenario file's plain backslash separates folders.
+    return dumps(path.as_posix(), ensure_ascii=False).replace("\\\\", "\\u005c")
 
 
 def inspect(
@@ -96,7 +100,7 @@ def inspect(
         else:
             scenario = scenario_of(source, settings)
     document: dict[str, Any] = describe(scenario) | {
-        "warnings": [str(doubt.message) for doubt in doubts]
+        "warnings": list(dict.fromkeys(str(doubt.message) for doubt in doubts))
     }
     for text in document["warnings"]:
         say(f"Warning: {text}")

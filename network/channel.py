@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from .physics.profiles import TONE_SPACING_HZ
 from .scenario import Direction
 from .support.arrays import Complexes, Floats
 
@@ -14,6 +15,7 @@ class Channel:
     Attributes:
         noise_mw: [K, N], for each direction that has it measured.
         direct_bits: [direction, K, N], if they are all that is known.
+        tone_spacing_hz: the profile's, unless the rows of a table of bits are the tones.
     """
 
     frequencies_hz: Floats
@@ -23,3 +25,4 @@ class Channel:
     lengths_m: Floats | None = None
     noise_mw: Mapping[Direction, Floats] = field(default_factory=dict)
     direct_bits: Floats | None = None
+    tone_spacing_hz: float = TONE_SPACING_HZ

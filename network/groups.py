@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .display.text import as_printed
 from .support.arrays import Floats, Groups
 from .support.errors import InputError, suggest
 
@@ -35,14 +36,17 @@ def serpentine_groups(lengths: Floats, group_count: int) -> Groups:
 
 
 def line_index(field: str, name: str, lines: Sequence[str]) -> int:
-    if name not in lines:
+    if name in lines:
+        return lines.index(name)
+    printed = [as_printed(line) for line in lines]
+    if as_printed(name) not in printed:
         raise InputError(f"{field}: there is no line '{name}'. {suggest(name, lines)}")
-    return lines.index(name)
+    return printed.index(as_printed(name))
 
 
 def named_groups(groups: Sequence[Sequence[str]], lines: Sequence[str]) -> Groups:
     """Indices for groups given by line name. Each line must stand in exactly one."""
-    seen: set[str] = set()
+    seen: set[int] = set()
     for number, group in enumerate(groups, start=1):
         if not 1 <= len(group) <= MAX_GROUP_SIZE:
             raise InputError(
@@ -50,11 +54,11 @@ def named_groups(groups: Sequence[Sequence[str]], lines: Sequence[str]) -> Group
                 f"Give each group 1 to {MAX_GROUP_SIZE}."
             )
         for name in group:
-            if name in seen:
+            if (line := line_index("groups", name, lines)) in seen:
                 raise InputError(f"groups: line '{name}' is listed twice. Put it in one group.")
-            seen.add(name)
+            seen.add(line)
     indices = tuple(tuple(line_index("groups", name, lines) for name in group) for group in groups)
-    if missing := [name for name in lines if name not in seen]:
+    if missing := [name for line, name in enumerate(lines) if line not in seen]:
         raise InputError(
             f"groups: no group holds line {', '.join(map(repr, missing))}. Put each line in one."
         )

@@ -12,14 +12,21 @@ from .channel import Channel
 from .groups import named_groups, serpentine_groups
 from .library import BUILT_IN
 from .physics.binder import Crosstalk, line_length_m, power_gains_above_one, upstream_channel
-from .physics.profiles import outside_notches, tone_frequencies_hz, tone_power_mw
-from .readers.array_files import ARRAY_SUFFIXES
+from .physics.profiles import (
+    SYMBOL_RATE_HZ,
+    TONE_SPACING_HZ,
+    outside_notches,
+    tone_frequencies_hz,
+    tone_power_mw,
+)
+from .readers.arrays.array_files import ARRAY_SUFFIXES
 from .readers.channel_sources import measured_channel
-from .readers.line_lists import with_line_list
 from .readers.reading import Reading
-from .readers.tables import TABLE_SUFFIXES
+from .readers.tables.line_lists import with_line_list
+from .readers.tables.modem_dumps import dumped_quantities
+from .readers.tables.table_files import TABLE_SUFFIXES, text_of
 from .readers.toml_files import read_toml
-from .readers.touchstone import TOUCHSTONE_SUFFIX
+from .readers.touchstone.parsing import TOUCHSTONE_SUFFIX
 from .scenario import Scenario
 from .schema import BinderSpec, ScenarioSpec
 from .support.arrays import Floats
@@ -42,10 +49,16 @@ def load_scenario(
 
 
 def is_data_file(path: Path) -> bool:
-    known = path.suffix.lower() in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES)
-    return (known and path.suffix.lower() != ".txt") or bool(
-        TOUCHSTONE_SUFFIX.fullmatch(path.suffix)
-    )
+    """A text of no telling name is data if a modem wrote it, or if it assigns nothing."""
+    suffix = path.suffix.lower()
+    if TOUCHSTONE_SUFFIX.fullmatch(suffix) or suffix in {*ARRAY_SUFFIXES, *TABLE_SUFFIXES} - {
+        ".txt"
+    }:
+        return True
+    if suffix == ".toml" or not path.is_file():
+        return False
+    text = text_of(path)
+    return bool(dumped_quantities(text)) or (suffix == ".txt" and "=" not in text)
 
 
 def read_document(source: Source) -> tuple[Mapping[str, Any], Reading, str]:
@@ -92,6 +105,7 @@ def build_scenario(document: Mapping[str, Any], reading: Reading, name: str) -> 
 def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scenario:
     """Each line in a group of its own."""
     channel = _channel(spec, reading)
+    spec = _with_symbol_rate(spec, channel, reading)
     tone_count, line_count, _ = channel.upstream.shape
     lines = spec.lines or channel.lines or tuple(str(n + 1) for n in range(line_count))
     for key, values in (("lines", lines), ("channel.lengths_m", channel.lengths_m)):
@@ -116,6 +130,28 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
         notes=tuple(reading.notes),
         _given_bits=channel.direct_bits,
     )
+
+
+def _with_symbol_rate(spec: ScenarioSpec, channel: Channel, reading: Reading) -> ScenarioSpec:
+    """A symbol lasts as long as the inverse of the tone spacing, and a little longer."""
+    profile, spacing_hz = spec.profile, channel.tone_spacing_hz
+    usual_hz = spacing_hz * SYMBOL_RATE_HZ / TONE_SPACING_HZ
+    if "symbol_rate_hz" not in profile.model_fields_set and profile.symbol_rate_hz > spacing_hz:
+        reading.note(
+            f"channel: its tones are {spacing_hz:g} Hz apart, so profile.symbol_rate_hz is taken "
+            f"as {usual_hz:g}."
+        )
+        profile = profile.model_copy(update={"symbol_rate_hz": usual_hz})
+        return spec.model_copy(update={"profile": profile})
+    # A table of bits may list only some of its tones, so its spacing can be finer than it looks.
+    too_low = channel.direct_bits is None and profile.symbol_rate_hz < spacing_hz / 2
+    if profile.symbol_rate_hz > spacing_hz or too_low:
+        warn_of_channel(
+            f"channel: the tones in use are {spacing_hz:g} Hz apart, which suits about "
+            f"{usual_hz:g} symbols/s. Every rate is scaled by profile.symbol_rate_hz, which is "
+            f"{profile.symbol_rate_hz:g}."
+        )
+    return spec
 
 
 def line_order(scenario: Scenario) -> Floats:

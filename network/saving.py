@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .readers.channel_arrays import DIRECTION_MARK
+from .readers.arrays.channel_arrays import DIRECTION_MARK
 from .scenario import DIRECTIONS, Scenario
 from .support.errors import InputError, choose
 from .support.files import atomic_path

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -17,7 +18,7 @@ from pydantic import (
 )
 
 from .physics.cables import CABLES, Segment
-from .physics.profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES
+from .physics.profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES, SYMBOL_RATE_HZ
 from .support.limits import MAX_LINES
 from .support.sections import Number, Section, Text, Whole, as_text, not_bool, one_of
 
@@ -40,7 +41,7 @@ class ProfileSpec(Section):
     aggregate_power_dbm: Annotated[float, Field(gt=-200), BeforeValidator(not_bool)] | None = None
     mask: Annotated[tuple[tuple[Number, PsdDbmHz], ...], Field(min_length=1)] = LIMIT_MASK
     notches: tuple[tuple[Number, Number], ...] = ()
-    symbol_rate_hz: Annotated[Number, Field(gt=0)] = 48_000.0
+    symbol_rate_hz: Annotated[Number, Field(gt=0)] = SYMBOL_RATE_HZ
     duty: Annotated[Number, Field(gt=0, le=1)] = 1.0
     tone_step: Annotated[Whole, Field(ge=1, le=16_384)] = 1
 
@@ -286,8 +287,8 @@ class ScenarioSpec(Section):
     @field_validator("lines")
     @classmethod
     def _distinct_names(cls, lines: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for index, name in enumerate(lines or ()):
-            if lines and name in lines[:index]:
+        for name, count in Counter(lines or ()).items():
+            if count > 1:
                 raise ValueError(f"two lines are named '{name}'. Give each its own name")
         return lines
 

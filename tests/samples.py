@@ -59,6 +59,45 @@ def save_hdf5(path, arrays):
         file.update(arrays)
 
 
+def save_octave_hdf5(path, arrays):
+    """As `save -hdf5` does: a group for each variable and struct, and reversed axes."""
+
+    def variable(parent, name, word):
+        group = parent.require_group(name)
+        if "type" not in group:
+            group.attrs["OCTAVE_NEW_FORMAT"], group["type"] = np.uint8(1), np.bytes_(word)
+        return group
+
+    with h5py.File(path, "w") as file:
+        for name, array in arrays.items():
+            struct, _, name = name.rpartition("/")
+            parent = file
+            if struct:
+                parent = variable(file, struct, "scalar struct").require_group("value")
+            array, word = np.atleast_2d(array).T, "matrix"
+            if np.iscomplexobj(array):
+                array = np.rec.fromarrays([array.real, array.imag], names="real,imag")
+                word = "complex matrix"
+            variable(parent, name, word)["value"] = array
+
+
+def save_octave_text(path, arrays):
+    def record(name, array):
+        if isinstance(array, dict):
+            head = f"# name: {name}\n# type: scalar struct\n# ndims: 2\n 1 1\n"
+            return f"{head}# length: {len(array)}\n" + "".join(map(record, array, array.values()))
+        array = np.atleast_2d(array)
+        word, form = "matrix", " {0.real:.17g}\n"
+        if np.iscomplexobj(array):
+            word, form = "complex matrix", " ({0.real:.17g},{0.imag:.17g})\n"
+        sizes = f"# ndims: {array.ndim}\n {' '.join(map(str, array.shape))}\n"
+        values = "".join(map(form.format, array.ravel("F").tolist()))
+        return f"# name: {name}\n# type: {word}\n{sizes}{values}\n\n"
+
+    arrays = nested(arrays)
+    write(path, "# Created by Octave 7.3.0\n" + "".join(map(record, arrays, arrays.values())))
+
+
 def nested(arrays):
     struct = {name[2:]: array for name, array in arrays.items() if name.startswith("s/")}
     return {"s": struct} if struct else arrays
@@ -70,6 +109,8 @@ WRITERS = {
     "v7": ("c.MAT", lambda path, arrays: savemat(path, nested(arrays), False, do_compression=True)),
     "v7.3": ("c.mat", save_v73),
     "hdf5": ("c.h5", save_hdf5),
+    "octave hdf5": ("c.h5", save_octave_hdf5),
+    "octave text": ("c.mat", save_octave_text),
 }
 
 
@@ -111,6 +152,24 @@ def line_list(content, name="l.csv", **keys):
 
 def table(key, content, groups=1, **keys):
     return load_scenario({"groups": groups, "channel": {key: write("t.csv", content), **keys}})
+
+
+def broadcom(title, tones, values):
+    rows = "".join(f"   {tone}\t\t{value:.4f}\n" for tone, value in zip(tones, values, strict=True))
+    status = "> xdslctl info\nStatus: Showtime\nBearer:\t0, rate = 9\n"
+    return f"{status}\nTone number      {title}\n{rows}"
+
+
+def lantiq(name, codes):
+    pairs = "".join("\n" * (i % 10 == 0) + f"({i:04},{code:04}) " for i, code in enumerate(codes))
+    return (
+        f"nReturn=0 nDirection=1 nDeltDataType=1 nGroupSize=8 nNumData={len(codes)}\n"
+        f'nFormat=(nToneIndex(dec),n{name}(dec)) nData="{pairs}"\n'
+    )
+
+
+def notes(scenario):
+    return " ".join(scenario.notes)
 
 
 def save_workbook(path):

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..support.arrays import Bools, Floats
 
-TONE_SPACING_HZ = 51_750.0
+TONE_SPACING_HZ, SYMBOL_RATE_HZ = 51_750.0, 48_000.0
+# Of VDSL2, of its profile 30a, and of G.fast.
+DSL_SPACINGS_HZ = (4312.5, 8625.0, TONE_SPACING_HZ)
 
 
 class Profile(NamedTuple):

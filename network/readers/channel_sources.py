@@ -3,54 +3,60 @@
 import numpy as np
 
 from ..channel import Channel
-from ..physics.profiles import outside_notches, tone_power_mw
+from ..physics.profiles import (
+    DSL_SPACINGS_HZ,
+    TONE_SPACING_HZ,
+    outside_notches,
+    tone_frequencies_hz,
+    tone_power_mw,
+)
 from ..scenario import DIRECTIONS, Direction
 from ..schema import ChannelSpec, ProfileSpec
 from ..support.arrays import Complexes, Floats
 from ..support.errors import InputError, warn_of_channel
 from ..support.limits import check_channel_size
-from .channel_arrays import read_channel
+from .arrays.channel_arrays import read_channel
+from .doubts import warn_of_doubts
 from .measurement import Measurement, resample
 from .reading import Reading
-from .tone_tables import on_tones, read_curves
-from .touchstone import read_touchstone
+from .tables.curves import on_tones
+from .tables.tone_tables import read_curves
+from .touchstone.paths import read_touchstone
 
 
 def measured_channel(
     spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
 ) -> Channel:
     if spec.direct_bits is not None:
-        return _from_bits(spec, profile, reading)
-    if spec.hlog is not None:
+        channel = _from_bits(spec, profile, reading)
+    elif spec.hlog is not None:
         channel = _from_hlog(spec, profile, tones_hz, reading)
     elif spec.touchstone is not None:
-        channel = _from_matrices(read_touchstone(spec, reading), "touchstone", profile, tones_hz)
+        both = read_touchstone(spec, reading)
+        channel = _from_matrices(both, "touchstone", profile, tones_hz, reading)
     else:
         given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
         matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
-        channel = _from_matrices(matrices, None, profile, tones_hz)
-    doubts = [_doubt(channel.upstream), _doubt(channel.downstream)]
-    for doubt in dict.fromkeys(filter(None, doubts)):
-        warn_of_channel(f"channel: {doubt}")
+        channel = _from_matrices(matrices, None, profile, tones_hz, reading)
+    warn_of_doubts(channel)
     return channel
 
 
-def _doubt(channel: Complexes) -> str | None:
-    """What is physically implausible. No certificate would catch it."""
-    direct = np.einsum("knn->kn", channel)
-    gain = np.abs(direct)
-    if not direct.imag.any() and gain.max() > 1.5 and np.median(direct.real) < 0:
-        return "its values are real and negative, and look like dB. H must be the linear gain."
-    if gain.max() > 1.01:
-        return (
-            f"a line gains {20 * np.log10(gain.max()):.1f} dB, which no cable can. Check that H is "
-            "a linear voltage gain, and that no loss in dB has lost its sign."
-        )
-    power = (np.abs(channel[: 1 + len(channel) // 10]) ** 2).sum(axis=0)
-    strongest = np.minimum(power.max(axis=0), power.max(axis=1))
-    if (strongest > 2 * power.diagonal()).mean() >= 0.5:
-        return "on low tones, crosstalk is stronger than the direct paths. Check the axes or ports."
-    return None
+def _note_unused(
+    key: str, measured_hz: Floats, tones_hz: Floats, profile: ProfileSpec, reading: Reading
+) -> None:
+    """Measured frequencies beyond the tones that are left."""
+    low_hz, high_hz = tones_hz[0] - TONE_SPACING_HZ, tones_hz[-1] + TONE_SPACING_HZ
+    unused = (measured_hz < low_hz) | (measured_hz > high_hz)
+    if not unused.any():
+        return
+    top_hz = float(tone_frequencies_hz(profile.name)[-1])
+    wider = profile.name != "424" and float(measured_hz.max()) > 1.1 * top_hz
+    reading.note(
+        f"channel.{key}: it runs from {measured_hz.min() / 1e6:.4g} to "
+        f"{measured_hz.max() / 1e6:.4g} MHz, of which only {tones_hz[0] / 1e6:.4g} to "
+        f"{tones_hz[-1] / 1e6:.4g} MHz is used." + " A wider profile.name would use more." * wider
+    )
 
 
 def _no_tones(key: str, frequencies_hz: Floats, tones_hz: Floats) -> InputError:
@@ -63,7 +69,11 @@ def _no_tones(key: str, frequencies_hz: Floats, tones_hz: Floats) -> InputError:
 
 
 def _from_matrices(
-    given: dict[Direction, Measurement], key: str | None, profile: ProfileSpec, tones_hz: Floats
+    given: dict[Direction, Measurement],
+    key: str | None,
+    profile: ProfileSpec,
+    tones_hz: Floats,
+    reading: Reading,
 ) -> Channel:
     counts = {measured.channel.shape[1] for measured in given.values()}
     if len(counts) > 1:
@@ -76,6 +86,8 @@ def _from_matrices(
         if not covered.any():
             raise _no_tones(key or direction, measured.frequencies_hz, tones_hz)
         tones_hz = tones_hz[covered]
+    for direction, measured in given.items():
+        _note_unused(key or direction, measured.frequencies_hz, tones_hz, profile, reading)
     tones_hz = tones_hz[:: profile.tone_step]
     check_channel_size("channel", len(tones_hz), counts.pop())
     channels, coarse = {}, set()
@@ -97,11 +109,14 @@ def _from_matrices(
 def _from_hlog(
     spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
 ) -> Channel:
-    curves = read_curves(spec, "hlog", reading)
+    curves = read_curves(spec, "hlog", reading).curves
     found = {d: [on_tones(own[d], tones_hz) for own in curves.values()] for d in DIRECTIONS}
     known = np.any([~np.isnan(hlog_db) for d in DIRECTIONS for hlog_db, _ in found[d]], axis=0)
     if not known.any():
         raise _no_tones("hlog", next(iter(curves.values()))["upstream"].frequencies_hz, tones_hz)
+    each = [curve for own in curves.values() for curve in own.values()]
+    measured_hz = np.concatenate([c.frequencies_hz[~np.isnan(c.values)] for c in each])
+    _note_unused("hlog", measured_hz, tones_hz[known], profile, reading)
     kept = np.flatnonzero(known)[:: profile.tone_step]
     check_channel_size("channel.hlog", len(kept), len(curves))
     reading.note("channel.hlog: it has no crosstalk, and a line carries nothing in its holes.")
@@ -129,7 +144,7 @@ def _from_hlog(
 
 def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> Channel:
     """The table's own rows are the tones: bits already hold mask, gap and noise."""
-    curves = read_curves(spec, "direct_bits", reading)
+    curves, spacing_hz = read_curves(spec, "direct_bits", reading)
     grid_hz = np.unique(
         np.concatenate([c.frequencies_hz for own in curves.values() for c in own.values()])
     )
@@ -143,4 +158,20 @@ def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> Cha
     if not kept.size:
         raise InputError("profile.notches: they leave no tone. Narrow them.")
     unknown = np.broadcast_to(0j, (len(kept), len(curves), len(curves)))
-    return Channel(grid_hz[kept], unknown, unknown, tuple(curves), direct_bits=bits[:, kept])
+    return Channel(
+        grid_hz[kept],
+        unknown,
+        unknown,
+        tuple(curves),
+        direct_bits=bits[:, kept],
+        tone_spacing_hz=spacing_hz or _spacing_hz(grid_hz),
+    )
+
+
+def _spacing_hz(grid_hz: Floats) -> float:
+    """Rows may skip tones, and their frequencies may be rounded."""
+    step_hz = float(np.median(np.diff(grid_hz))) if len(grid_hz) > 1 else TONE_SPACING_HZ
+    for spacing_hz in DSL_SPACINGS_HZ:
+        if abs(step_hz / spacing_hz - 1) < 0.2:
+            return spacing_hz
+    return TONE_SPACING_HZ if step_hz > TONE_SPACING_HZ else min(step_hz, *DSL_SPACINGS_HZ)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..support.errors import InputError
+from ..support.errors import ChannelWarning, InputError
 
 
 @dataclass(frozen=True)
@@ -14,11 +14,11 @@ class Reading:
     """The folder that paths count from, and what has been inferred so far."""
 
     folder: Path
-    notes: list[str] = field(default_factory=list)
+    # An ordered set.
+    notes: dict[str, None] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        self.notes[text] = None
 
     def path(self, key: str, name: str) -> Path:
         """Also finds a path that was written with Windows' backslashes, or with ~."""
@@ -39,10 +39,17 @@ def guarded(where: str) -> Iterator[None]:
     """Around a library's reader. Each fails in its own ways on a damaged file."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+            warnings.filterwarnings("ignore", r"(?!channel\b)")  # all but our own
             yield
-    except InputError:
+    except (InputError, ChannelWarning):
         raise
+    except (PermissionError, BlockingIOError) as error:
+        raise InputError(
+            f"{where}: it is locked, or you may not read it ({error.strerror}). Close it in other "
+            "programs, and check its permissions."
+        ) from error
+    except MemoryError as error:
+        raise InputError(f"{where}: there is too little memory to read it.") from error
     except Exception as error:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
         raise InputError(

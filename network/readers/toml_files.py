@@ -11,24 +11,25 @@ from ..support.files import read_text
 from ..support.limits import MAX_SCENARIO_BYTES
 from .reading import Reading
 
-_ASSIGNMENT = r"(?im)^([ \t]*[\w .-]+?[ \t]*=[ \t]*)"
-_END = r"(?=[ \t]*(?:#.*)?$)"
+# Every repeat is possessive, or ends at a fixed letter, so that the time is linear in the text.
+_ASSIGNMENT = r"(?im)^([\w \t.-]++=[ \t]*+)"
+_END = r"(?=[ \t]*+(?:#.*)?$)"
+_STRING = r"""(?:"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')"""
 _PATH_KEYS = "|".join(key for keys in PATH_KEYS.values() for key in keys)
+_PATHS = re.compile(
+    rf"""(?i)(?<![\w-])(?:{_PATH_KEYS})["']?[ \t]*+=[ \t]*+"""
+    rf"(?:{_STRING}++|\[(?:{_STRING}|#[^\n]*+|[\s,])*+)"
+)
+_ESCAPE = r'\\(?:[\\"]|u[0-9a-fA-F]{4})'
 
 
 def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
-    text = read_text(path, MAX_SCENARIO_BYTES, reading.note)
-    # In "data\new.mat", TOML would silently read a new line.
-    text = re.sub(
-        rf"(?im)^[ \t]*(?:{_PATH_KEYS})[ \t]*=.*$",
-        lambda m: re.sub(r"\\+(?!u[0-9a-fA-F]{4})", "/", m[0]),
-        text,
-    )
+    text = _with_slashes(read_text(path, MAX_SCENARIO_BYTES, reading.note))
     _refuse_decimal_commas_in_lists(text, path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
-        mended = _mended(text)
+        mended = _with_slashes(_mended(text))
     try:
         document = tomllib.loads(mended)
     except (ValueError, RecursionError) as error:
@@ -40,8 +41,22 @@ def read_toml(path: Path, reading: Reading) -> dict[str, Any]:
     return document
 
 
+def _with_slashes(text: str) -> str:
+    """In the path "data\\new.mat", TOML would silently read a new line."""
+
+    def plain(found: re.Match[str]) -> str:
+        string = found[0]
+        if string.startswith("#"):
+            return string
+        if string.startswith('"') and "\\" not in re.sub(_ESCAPE, "", string):
+            return re.sub(_ESCAPE, lambda m: "/" if m[0] == "\\\\" else m[0], string)
+        return string.replace("\\", "/")
+
+    return _PATHS.sub(lambda paths: re.sub(rf"{_STRING}|#.*", plain, paths[0]), text)
+
+
 def _refuse_decimal_commas_in_lists(text: str, path: Path) -> None:
-    for match in re.finditer(r"(?im)^[ \t]*lengths_m[ \t]*=[ \t]*\[([\d,\s]+)\]", text):
+    for match in re.finditer(r"(?im)^[ \t]*+lengths_m[ \t]*+=[ \t]*+\[([\d,\s]++)\]", text):
         items = re.split(r",\s+", match[1].strip())
         decimals = [item for item in items if "," in item.rstrip(",")]
         if (
@@ -62,7 +77,7 @@ def _mended(text: str) -> str:
     # Three digits after the comma could be thousands, so those stay an error.
     text = re.sub(rf"{_ASSIGNMENT}([-+]?\d+),(\d{{1,2}}|\d{{4,}}){_END}", r"\1\2.\3", text)
     text = re.sub(
-        rf"{_ASSIGNMENT}(\[[-+\d\s.,]*;[-+\d\s.,;]*\])",
+        rf"{_ASSIGNMENT}(\[[-+\d\s.,]*+;[-+\d\s.,;]*+\])",
         lambda m: (
             m[1] + re.sub(r"(?<=\d),(?=\d)(?!\d{3}\b)", ".", m[2]).replace(";", ",")
             if not re.search(r",(\D|\d{3}\b)", m[2])
@@ -71,6 +86,6 @@ def _mended(text: str) -> str:
         text,
     )
     # A title above the first key.
-    title = re.match(r"(?:[^=\[\n]*\n)*", text)
-    head = re.sub(r"(?m)^(?=[ \t]*[^\s#])", "# ", title[0]) if title else ""
+    title = re.match(r"(?:[^=\[\n]*+\n)*+", text)
+    head = re.sub(r"(?m)^(?=[ \t]*+[^\s#])", "# ", title[0]) if title else ""
     return head + text[title.end() if title else 0 :]

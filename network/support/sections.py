@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -59,7 +60,7 @@ class Section(BaseModel):
         if not isinstance(given, Mapping):
             return given
         keys = [plain_key(key) for key in given]
-        if twice := [key for index, key in enumerate(keys) if key in keys[:index]]:
+        if twice := [key for key, count in Counter(keys).items() if count > 1]:
             raise ValueError(f"{twice[0]} is given twice, in different spellings. Keep one")
         return dict(zip(keys, given.values(), strict=True))
 

@@ -18,11 +18,13 @@ from ..core.run import Run
 from .names import IDLE_WORD, PADDING_MARK, SLOT_VARIABLES, line_words, refuse_conic
 
 # A name and its value. HiGHS's "pretty" style puts the name last, after bounds and value.
-_NAME = r"(?P<name>[a-z_]+(?:\([^()\s]*\))?)"
-_NUMBER = r"[-+]?(?:\d[\d.]*(?:e[-+]?\d+)?|inf)"
+_NAME = r"(?P<name>[a-z_]++(?:\([^()\s]*+\))?)"
+_NUMBER = r"[-+]?(?:\d[\d.]*+(?:e[-+]?\d++)?|inf)"
 _ROWS = (
-    re.compile(rf"\s*{_NAME}\s+(?P<value>{_NUMBER})(\s|$)"),
-    re.compile(rf"\s*\d+\s+[A-Z]*\s*(?:{_NUMBER}\s+){{2}}(?P<value>{_NUMBER})\s.*\s{_NAME}\s*$"),
+    re.compile(rf"\s*+{_NAME}\s++(?P<value>{_NUMBER})(\s|$)"),
+    re.compile(
+        rf"\s*+\d++\s++[A-Z]*+\s*+(?:{_NUMBER}\s++){{2}}(?P<value>{_NUMBER})\s.*\s{_NAME}\s*+$"
+    ),
 )
 _BINARIES = ("pattern_used", "assigned")
 
@@ -100,7 +102,7 @@ class _Solution:
 
 def _read_values(path: Path) -> dict[str, float]:
     # HiGHS goes on to list dual values and a basis under the same names.
-    primal = re.split(r"^(?:# Rows|# Dual|Rows\s*$)", read_text(path), flags=re.MULTILINE)[0]
+    primal = re.split(r"^(?:# Rows|# Dual|Rows[ \t]*+$)", read_text(path), flags=re.MULTILINE)[0]
     rows = (form.match(line) for line in primal.splitlines() for form in _ROWS)
     try:
         values = {row["name"]: float(row["value"]) for row in rows if row}

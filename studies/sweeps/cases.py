@@ -50,7 +50,7 @@ class Bundle:
                 Path(folder, name).parent.mkdir(exist_ok=True)
                 Path(folder, name).write_bytes(data)
             scenario = build_scenario(self.document, Reading(Path(folder)), "sweep")
-        return scenario, [str(doubt.message) for doubt in doubts]
+        return scenario, list(dict.fromkeys(str(doubt.message) for doubt in doubts))
 
 
 def bundled(

@@ -12,6 +12,8 @@ from samples import (
     SCENARIO,
     WRITERS,
     H,
+    broadcom,
+    lantiq,
     line_list,
     save_workbook,
     scattering,
@@ -40,11 +42,12 @@ def damaged(data, random):
     return bytes(data)
 
 
-@pytest.mark.parametrize(
-    "reader",
-    [*WRITERS, "npy", "s6p", "ts", "lines", "xlsx", "hlog", "bits", "toml", "result", "solution"],
-)
-def test_damaged_files_raise_only_our_error(reader, tmp_path):
+TEXTS = ["s6p", "ts", "lines", "hlog", "bits", "broadcom", "lantiq", "toml", "solution"]
+
+
+def sample(reader):
+    """A sound file's name, and a function that reads it."""
+
     def channel(**keys):
         return lambda: load_scenario({"groups": 1, "channel": keys})
 
@@ -71,6 +74,13 @@ def test_damaged_files_raise_only_our_error(reader, tmp_path):
             "xlsx": ("l.xlsx", lambda: line_list(None, "l.xlsx")),
             "hlog": (write("h.csv", HLOG), channel(hlog="h.csv")),
             "bits": (write("b.csv", "tone,a,b\n1,2.5,3\n2,4,5\n"), channel(direct_bits="b.csv")),
+            "broadcom": (
+                write(
+                    "b.txt", "US: (1,9)\nDS: (600,700)\n" + broadcom("Hlog", [600, 612], [-9, -8])
+                ),
+                channel(hlog="b.txt"),
+            ),
+            "lantiq": (write("l.txt", lantiq("Hlog", [260] * 80)), channel(hlog="l.txt")),
             "toml": (write("s.toml", SCENARIO), lambda: load_scenario("s.toml")),
             "result": ("r.json", lambda: load_result("r.json") and verify("r.json")),
             "solution": (
@@ -79,9 +89,30 @@ def test_damaged_files_raise_only_our_error(reader, tmp_path):
             ),
         }[reader]
     read()
+    return name, read
+
+
+def read_or_refuse(read):
+    with contextlib.suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        read()
+
+
+@pytest.mark.parametrize("reader", [*WRITERS, *TEXTS, "npy", "xlsx", "result"])
+def test_damaged_files_raise_only_our_error(reader, tmp_path):
+    name, read = sample(reader)
     sound, random = (tmp_path / name).read_bytes(), np.random.default_rng(0)
-    for _ in range(6 if reader in ("v5", "v7") else 120):  # those two start a process each time
+    for _ in range(120):
         write(name, damaged(sound, random))
-        with contextlib.suppress(InputError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            read()
+        read_or_refuse(read)
+
+
+@pytest.mark.parametrize("reader", [*TEXTS, "octave text"])
+def test_long_runs_of_anything_are_read_or_refused(reader, tmp_path):
+    """A parser that backtracks would take hours here. benchmarks/parsers.py times them."""
+    name, read = sample(reader)
+    sound, random = (tmp_path / name).read_text(), np.random.default_rng(0)
+    for run in (" ", "\t", "\n", "0", "a", "!", "\\", ",", "(", "a "):
+        at = random.integers(len(sound))
+        write(name, sound[:at] + run * 100_000 + sound[at:])
+        read_or_refuse(read)

@@ -7,20 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..physics.profiles import TONE_SPACING_HZ
-from ..scenario import Direction
-from ..schema import ChannelSpec
-from ..support.arrays import Complexes, Floats
-from ..support.errors import InputError
-from ..support.limits import MAX_TONES, check_channel_size
-from .array_files import Stored, opened_arrays
-from .frequency_units import in_hz
-from .measurement import Measurement, checked_measurement
-from .reading import Reading
+from ...physics.profiles import TONE_SPACING_HZ
+from ...scenario import Direction
+from ...schema import ChannelSpec
+from ...support.arrays import Complexes, Floats
+from ...support.errors import InputError, warn_of_channel
+from ...support.limits import MAX_TONES, check_channel_size
+from ..frequency_units import in_hz
+from ..measurement import Measurement, checked_measurement
+from ..reading import Reading
+from .array_files import opened_arrays
+from .stored import Stored
 
 # A channel that p2mp saves says which direction it is.
 DIRECTION_MARK = "p2mp_downstream"
 _FREQUENCY_NAME = re.compile(r"(f|freq\w*|f_?[kmg]?hz|tones?\w*)", re.IGNORECASE)
+_ONE_ARRAY = "If they are its parts, such as magnitude and phase, save H as one complex array."
 _TONE_FIRST, _TONE_LAST = "tone,rx,tx", "rx,tx,tone"
 
 
@@ -54,10 +56,6 @@ def _tone_first(channel: Complexes, axes: str) -> Complexes:
     return channel.transpose([axes.split(",").index(axis) for axis in ("tone", "rx", "tx")])
 
 
-def _leaf(item: Stored) -> str:
-    return item.name.rpartition(".")[2]
-
-
 def _is_vector(item: Stored) -> bool:
     return item.numeric and math.prod(item.shape) == max(item.shape, default=1)
 
@@ -89,10 +87,8 @@ class _Finder:
         if (name := getattr(self.spec, key)) is None:
             return None
         name = name.strip("/").replace("/", ".")
-        exact = [item for item in self.stored if item.numeric and item.name == name]
-        alike = [
-            item for item in self.stored if item.numeric and _leaf(item).lower() == name.lower()
-        ]
+        exact = [item for item in self.stored if item.numeric and name in (item.name, item.alias)]
+        alike = [item for item in self.stored if item.numeric and item.leaf.lower() == name.lower()]
         for found in (exact, alike):
             if len(found) == 1:
                 return found[0]
@@ -120,6 +116,7 @@ class _Finder:
             )
         if self.spec.axes is None and (len(layouts) > 1 or layouts[0] != _TONE_FIRST):
             self.reading.note(f"{self.where}: the axes of {item.name} are read as {layouts[0]}.")
+        self.remark_on(item, layouts[0])
         measured = checked_measurement(_tone_first(channel, layouts[0]), frequencies, self.where)
         if name is None:
             return measured
@@ -128,17 +125,41 @@ class _Finder:
             measured.channel,
         )
 
+    def remark_on(self, item: Stored, axes: str) -> None:
+        """What the file leaves open, and no number would show."""
+        if item.parts:
+            self.reading.note(f"{self.where}: {item.name} is {' + j·'.join(item.parts)}.")
+        if _is_vector(item):
+            return
+        if item.unmarked and self.spec.axes is None:
+            swapped = axes.replace("rx,tx", "tx,rx")
+            self.reading.note(
+                f"{self.where}: {item.name} is read as {axes}, as Python and C store it. If "
+                f'MATLAB\'s h5write, Julia or Fortran wrote it, set channel.axes = "{swapped}".'
+            )
+        named = {self.spec.upstream_variable, self.spec.downstream_variable, item.name}
+        twins = [v for v in self.stored if v.shape == item.shape and v.name not in named]
+        if item.kind != "c" and (twins := [v for v in twins if v.kind in "iuf"]):
+            warn_of_channel(
+                f"{self.where}: {item.name} is real, and {twins[0].name} beside it is unused. "
+                f"{_ONE_ARRAY}"
+            )
+
     def channel(self) -> Stored:
         key = f"{self.direction}_variable"
         if item := self.named(key):
             return item
-        numeric = [item for item in self.stored if item.numeric]
+        parts = {part for item in self.stored for part in item.parts}
+        numeric = [item for item in self.stored if item.numeric and item.name not in parts]
         cubes = [item for item in numeric if len(item.shape) == 3 and len(set(item.shape)) < 3]
         found = [item for item in numeric if item.name == "H"] or cubes
-        found = found or [item for item in numeric if _leaf(item).lower() == "h"]
+        found = found or [item for item in numeric if item.leaf.lower() == "h"]
         if len(found) > 1:
             names = " or ".join(item.name for item in found)
-            raise self.fault(f"the channel could be {names}. Set channel.{key}.")
+            cure = f"Set channel.{key}."
+            if all(item.kind != "c" for item in found):
+                cure = f"{_ONE_ARRAY} If not, set channel.{key}."
+            raise self.fault(f"the channel could be {names}. {cure}")
         if not found:
             raise self.fault(
                 f"no array is K×N×N or N×N×K. If one is the channel, set channel.{key}."
@@ -156,6 +177,10 @@ class _Finder:
 
         tried = [self.spec.axes] if self.spec.axes else [_TONE_FIRST, _TONE_LAST]
         layouts = list(filter(square, tried)) if len(item.shape) <= 3 else []
+        if not layouts and item.alias and self.spec.axes and len(item.shape) == 3:
+            # An HDF5 viewer shows Octave's axes in reverse, and the key may follow that view.
+            layouts = list(filter(square, [",".join(self.spec.axes.split(",")[::-1])]))
+            self.reading.note(f"{self.where}: channel.axes is taken in the order of the file.")
         if not layouts:
             raise self.fault(
                 f"{item.name} does not have the axes {' or '.join(tried)}, with as many receivers "
@@ -190,8 +215,8 @@ class _Finder:
                 v for v in vectors if v.name.rpartition(".")[0] == channel.name.rpartition(".")[0]
             ]
             vectors = beside or vectors
-            found = [v for v in vectors if _leaf(v) == "f"]
-            found = found or [v for v in vectors if _FREQUENCY_NAME.fullmatch(_leaf(v))] or vectors
+            found = [v for v in vectors if v.leaf == "f"]
+            found = found or [v for v in vectors if _FREQUENCY_NAME.fullmatch(v.leaf)] or vectors
             if len(found) > 1:
                 names = " or ".join(v.name for v in found)
                 raise self.fault(

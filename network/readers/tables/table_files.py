@@ -4,7 +4,6 @@ import csv
 import io
 import math
 import re
-import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,18 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.errors import InputError
-from ..support.files import read_text
-from .reading import Reading, guarded
+from ...display.text import as_printed
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.files import read_text
+from ..reading import Reading, guarded
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
-_MAX_BYTES = 2**28
+_MAX_BYTES, _MAX_CELLS = 2**28, 2**26
 _HEADER_WITHIN = 50
+_ZIP_MARK, _OLD_OFFICE_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "-inf"}
 # One mark and three digits: thousands, or decimals?
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:e[-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?[.,]*+\d[\d.,]*+(?:e[-+]?\d+)?", re.ASCII)
 
 Row = tuple[int, list[Any]]
 
@@ -129,8 +130,14 @@ def _text(cell: Any) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    text = unicodedata.normalize("NFC", "" if value is None else str(value))
-    return re.sub("[\u200b\ufeff]", "", text).strip()
+    return as_printed("" if value is None else str(value))
+
+
+def text_of(path: Path) -> str:
+    """Nothing for a workbook."""
+    with guarded(str(path)), path.open("rb") as file:
+        binary = file.read(4) in (_ZIP_MARK, _OLD_OFFICE_MARK)
+    return "" if binary else read_text(path, _MAX_BYTES)
 
 
 def read_table(
@@ -168,6 +175,11 @@ def read_table(
 def _squared(table: Table) -> Table:
     """Without repeated headers, and with every row as wide as the header."""
     width = max(index for index, heading in enumerate(table.headings) if heading) + 1
+    if width * len(table.rows) > _MAX_CELLS:
+        raise InputError(
+            f"{table.where}: it has {len(table.rows):,} rows of {width:,} columns, and the limit "
+            f"is {_MAX_CELLS:,} cells. Keep fewer."
+        )
     rows = []
     for number, cells in table.rows:
         if any(cell != "" for cell in cells[width:]):
@@ -195,7 +207,14 @@ def _readings(
     """Each sheet of a workbook, or a text under each delimiter: its name, delimiter and rows."""
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{where}: this kind of workbook is not read. Save it as .xlsx or CSV.")
-    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+    with path.open("rb") as file:
+        head = file.read(4)
+    if head == _OLD_OFFICE_MARK:
+        raise InputError(
+            f"{where}: this workbook has a password, or is of the old .xls kind. Save it as .xlsx "
+            "with no password, or as CSV."
+        )
+    if head != _ZIP_MARK:
         text = read_text(path, _MAX_BYTES, reading.note)
         for delimiter in ",;\t|":
             if delimiter == "," or delimiter in text:

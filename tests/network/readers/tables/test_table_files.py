@@ -10,6 +10,8 @@ from samples import (
     table,
 )
 
+from p2mp.network import InputError
+
 TABLE_FORMS = ENCODINGS | {
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
@@ -42,3 +44,21 @@ def test_tables_as_people_save_them(form):
 )
 def test_units_and_number_formats(content, lengths_m):
     assert line_list(content, groups=1).lengths_m.tolist() == lengths_m
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_numbers_in_any_local_form(seed):
+    random = np.random.default_rng(seed)
+    lengths_m = (random.integers(1, 2 * 10**6, size=40) / 100).tolist()
+    thousands, decimal = random.choice([",.", ".,", " ,", "'.", "\u202f,"])
+    cells = [f"{m:,.2f}".translate({44: thousands, 46: decimal}) for m in lengths_m]
+    delimiter = random.choice(list(",;\t|"))
+    rows = "".join(f'{n}{delimiter}"{cell}"\n' for n, cell in enumerate(cells))
+    scenario = line_list(f"name{delimiter}length_m\n{rows}", groups=4, profile={"tone_step": 999})
+    assert scenario.lengths_m.tolist() == lengths_m
+
+
+def test_a_table_is_known_by_its_content():
+    assert_is_the_list(line_list(LINES, "l.xlsx"))
+    with pytest.raises(InputError, match="has a password"):
+        line_list(b"\xd0\xcf\x11\xe0" + bytes(100), "l.xlsx")

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..physics.cables import CABLES
-from ..schema import ScenarioSpec
-from ..support.errors import InputError, suggest
-from ..support.limits import check_channel_size
-from ..support.sections import parse
-from .reading import Reading
-from .tables import Table, read_table
+from ...physics.cables import CABLES
+from ...schema import ScenarioSpec
+from ...support.errors import InputError, suggest
+from ...support.limits import check_channel_size
+from ...support.sections import parse
+from ..reading import Reading
+from .table_files import Table, read_table
 
 _METRES_PER = {
     "": 1.0,
@@ -75,9 +75,9 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
 
 
 def _report_other_columns(table: Table, used: list[int | None], reading: Reading) -> None:
+    missing = [key for key, pattern in _COLUMNS.items() if table.column(pattern) is None]
     for index, word in enumerate(table.words):
         if index not in used and any(table.texts(index)):
-            missing = [key for key, pattern in _COLUMNS.items() if table.column(pattern) is None]
             if near := difflib.get_close_matches(word, missing, n=1, cutoff=0.74):
                 raise InputError(
                     f"{table.where}: the column '{table.headings[index]}' is unknown. Did "
@@ -122,9 +122,8 @@ def _cables(table: Table, column: int | None, default: str) -> list[str]:
 
 
 def _groups(table: Table, column: int, names: list[str]) -> list[list[str]]:
-    labels = [
-        re.sub(r"^0*(\d+)[.,]0+$|^0+(?=\d)", r"\1", text.lower()) for text in table.texts(column)
-    ]
+    labels = [re.sub(r"^(\d++)[.,]0+$", r"\1", text.lower()) for text in table.texts(column)]
+    labels = [re.sub(r"^0+(?=\d)", "", label) for label in labels]
     if "" in labels:
         raise table.fault(labels.index(""), column, "will not do. Give every line a group.")
     # Sorted, since THP follows the order of the groups, which should not hang on that of the rows.

@@ -9,6 +9,9 @@ from samples import (
     H,
     assert_is_the_sample,
     load,
+    notes,
+    save_hdf5,
+    save_octave_hdf5,
     save_v73,
 )
 
@@ -20,6 +23,7 @@ CONTENTS = {
     "tone last, kHz, column": {"H": LAST, "f": F_HZ[:, None] / 1e3},
     "other names, single, MHz": {"Hus": H.astype("c8"), "freq": F_HZ.astype("f4") / 1e6, "N": 3},
     "struct, tone indices": {"s/chan": LAST, "s/tones": TONES[None]},
+    "parts apart": {"H_real": LAST.real, "H_imag": LAST.imag, "f": F_HZ},
     "falling frequencies": {"H": H[::-1], "f": F_HZ[::-1]},
 }
 
@@ -31,7 +35,37 @@ def test_every_format_and_layout_gives_one_channel(writer, contents):
     write(name, CONTENTS[contents])
     scenario = load(upstream=name)
     assert_is_the_sample(scenario)
-    assert bool(scenario.notes) == (contents not in ("plain", "falling frequencies"))
+    inferred = contents not in ("plain", "falling frequencies")
+    assert bool(scenario.notes) == (inferred or writer == "hdf5")
+
+
+def test_plain_hdf5_says_which_two_orders_its_axes_can_have():
+    save_hdf5("c.h5", {"H": LAST.T, "f": F_HZ})  # as MATLAB's h5write stores H(rx, tx, tone)
+    assert 'set channel.axes = "tone,tx,rx"' in notes(load(upstream="c.h5"))
+    assert_is_the_sample(load(upstream="c.h5", axes="tone,tx,rx"))
+
+
+def test_keys_that_follow_the_inside_of_an_octave_file_still_hold():
+    save_octave_hdf5("c.h5", {"H": LAST, "f": F_HZ})
+    keys = {"upstream_variable": "H/value", "frequency_variable": "f.value", "axes": "tone,tx,rx"}
+    assert_is_the_sample(load(upstream="c.h5", **keys))
+
+
+@pytest.mark.parametrize(
+    "real, imaginary",
+    [("Hr", "Hi"), ("re_H", "im_H"), ("ReH", "ImH"), ("s/real", "s/imag"), ("H_re_us", "H_im_us")],
+)
+def test_real_and_imaginary_parts_are_joined(real, imaginary):
+    save_hdf5("c.h5", {real: H.real, imaginary: H.imag, "f": F_HZ})
+    assert_is_the_sample(load(upstream="c.h5"))
+
+
+def test_a_part_is_not_taken_for_the_whole_in_silence():
+    np.savez("c.npz", H_mag=np.abs(H), H_phase=np.angle(H), f=F_HZ)
+    with pytest.raises(InputError, match="magnitude and phase, save H as one complex array"):
+        load(upstream="c.npz")
+    with pytest.warns(ChannelWarning, match="H_mag is real, and H_phase beside it is unused"):
+        load(upstream="c.npz", upstream_variable="H_mag")
 
 
 def test_npy_and_keys_that_say_it_outright():
@@ -74,6 +108,7 @@ def test_one_line_and_one_tone_keep_their_axes():
         (20 * np.log10(np.abs(H)), "look like dB"),
         (200 * H, "which no cable can"),
         (np.roll(H, 1, axis=2), "crosstalk is stronger"),
+        (H * [1, 0, 1], "path of line 2 is empty"),
     ],
 )
 def test_the_implausible_gets_a_warning(p2mp, channel, words):

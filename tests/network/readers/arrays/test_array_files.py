@@ -1,11 +1,16 @@
 import pickle
+import shutil
+import subprocess
 import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from samples import (
     F_HZ,
+    H,
+    assert_is_the_sample,
     load,
 )
 from scipy.io import savemat
@@ -65,3 +70,36 @@ def test_other_limits(tmp_path):
     ):
         with pytest.raises(InputError, match="limit is"):
             load_scenario(source)
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+def test_each_format_of_octave_itself():
+    savemat("in.mat", {"H": H.transpose(1, 2, 0)})
+    script = (
+        f"load in.mat; f = {F_HZ[0]}:51750:{F_HZ[-1]}; text = 'abcdefg'; none = []; c = {{1, 'a'}};"
+        "s.inner.chan = H; s.inner.freq = f' + 0; s.label = 'x'; s.list = struct('a', {1, 2});"
+    )
+    forms = ["hdf5", "text", "v6", "v7"]
+    for form in forms:
+        script += f"save -{form} {form}.mat text c none H f; save -{form} s{form}.mat c s;"
+    script += "save -binary b.mat H f; save -zip z.mat H f; save -ascii a.mat f;"
+    script += "H = squeeze(H(1, 1, :)) * 1i; save -v4 v4.mat H f;"
+    subprocess.run(["octave-cli", "--norc", "--eval", script], capture_output=True, check=True)
+    for form in forms:
+        assert_is_the_sample(load(upstream=f"{form}.mat"))
+        assert_is_the_sample(load(upstream=f"s{form}.mat"))
+    one_line = load(1, upstream="v4.mat", upstream_variable="H")
+    np.testing.assert_array_equal(one_line.upstream, 1j * H[:, :1, :1])
+    for name, words in (("b", "binary format"), ("z", "gzip"), ("a", "save -ascii")):
+        with pytest.raises(InputError, match=words):
+            load(upstream=f"{name}.mat")
+
+
+def test_a_file_that_cannot_be_opened_is_not_called_damaged(monkeypatch):
+    def locked(*_):
+        raise PermissionError(13, "Permission denied")
+
+    np.savez("c.npz", H=H, f=F_HZ)
+    monkeypatch.setattr(Path, "open", locked)
+    with pytest.raises(InputError, match="locked, or you may not read it"):
+        load(upstream="c.npz")

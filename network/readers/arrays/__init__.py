@@ -1,0 +1,1 @@
+"""NumPy, MATLAB, Octave and HDF5 files."""

@@ -1,0 +1,60 @@
+"""The arrays of an HDF5 file. MATLAB and Octave store their axes in reverse, and say so."""
+
+from typing import Any
+
+import h5py
+
+from .stored import COMPLEX_FIELDS, Stored, stored_range, without_numbers
+
+_NO_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode")
+
+
+def arrays_in_hdf5(file: h5py.File, matlab: bool) -> list[Stored]:
+    stored: list[Stored] = []
+    # Octave makes each variable a group, which holds its `type` and its `value`.
+    octave_types: dict[str, str] = {}
+
+    def visit(path: str, item: Any) -> None:
+        if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs:
+            word: Any = item["type"]
+            empty = "OCTAVE_EMPTY_MATRIX" in item.attrs
+            octave_types[path] = "empty" if empty else word[()].decode()
+        if not isinstance(item, h5py.Dataset) or path.startswith("#"):
+            return
+        parent, _, leaf = path.rpartition("/")
+        if path.partition("/value")[0] in octave_types:
+            if parent in octave_types and leaf == "value":
+                variable = _octave_variable(parent, item, octave_types[parent])
+                stored.append(variable._replace(alias=path.replace("/", ".")))
+        elif parent not in octave_types:
+            marked = matlab or "MATLAB_class" in item.attrs
+            stored.append(_dataset(path.replace("/", "."), item, marked))
+
+    file.visititems(visit)
+    return stored
+
+
+def _octave_variable(path: str, item: Any, word: str) -> Stored:
+    name = path.replace("/value/", ".").replace("/", ".")
+    if word.endswith("range"):
+        return stored_range(name, *(float(item[()][key]) for key in ("base", "limit", "increment")))
+    if word.endswith(("matrix", "scalar")):
+        return _dataset(name, item, reverse=True)
+    return without_numbers(name)
+
+
+def _dataset(name: str, item: Any, reverse: bool) -> Stored:
+    shape = tuple(item.shape or ())[:: -1 if reverse else 1]
+    text = item.attrs.get("MATLAB_class") == b"char" or any(k in item.attrs for k in _NO_NUMBERS)
+    # A dataset may point into other files, which a channel has no reason to do.
+    if text or item.shape is None or item.external or item.is_virtual:
+        return without_numbers(name, shape)
+    fields = set(item.dtype.names or ())
+    parts = next((pair for pair in COMPLEX_FIELDS if set(pair) == fields), None)
+
+    def load() -> Any:
+        array = item[()]
+        array = array[parts[0]] + 1j * array[parts[1]] if parts else array
+        return array.T if reverse else array
+
+    return Stored(name, shape, "c" if parts else item.dtype.kind, load, unmarked=not reverse)

@@ -1,0 +1,62 @@
+"""The arrays of Octave's text format, which is what its `save` writes by default."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .stored import Stored, stored_range, without_numbers
+
+_NUMERIC = re.compile(r"(global )?(float )?(complex |u?int\d+ )?(matrix|scalar)")
+_HEAD = re.compile(r"(?:#[^\n]*+\n)*+")
+_PLAIN = str.maketrans("(,)", "   ")
+
+
+def arrays_in_octave_text(text: str) -> list[Stored]:
+    records, stored = iter(text.split("\n# name: ")[1:]), []
+    for record in records:
+        stored += _arrays(record, records, "")
+    return stored
+
+
+def _arrays(record: str, following: Iterator[str], prefix: str) -> Iterator[Stored]:
+    """The members of a struct or a cell are the records that follow it."""
+    name, _, record = record.partition("\n")
+    name = prefix + name.strip()
+    keys, body = _keys_and_body(record)
+    word = keys["type"]
+    shape = (int(keys.get("rows", 1)), int(keys.get("columns", 1)))
+    if "ndims" in keys:
+        sizes, _, body = body.partition("\n")
+        shape = tuple(map(int, sizes.split()))
+    if _NUMERIC.fullmatch(word):
+        yield _numbers(name, shape, body, "complex" in word, "F" if "ndims" in keys else "C")
+        return
+    if word.endswith("range"):
+        yield stored_range(name, *map(float, body.split()[:3]))
+        return
+    length = re.search(r"# length: (\d+)", record)
+    count = int(length[1]) if length and "string" not in word else 0
+    members: list[Stored] = []
+    for _ in range(math.prod(shape) if word.endswith("cell") else count):
+        members += _arrays(next(following), following, f"{name}.")
+    yield from members if word.endswith("scalar struct") else [without_numbers(name, shape)]
+
+
+def _keys_and_body(record: str) -> tuple[dict[str, str], str]:
+    head = _HEAD.match(record)
+    assert head is not None
+    pairs = (line[1:].partition(":") for line in head[0].splitlines())
+    return {key.strip(): value.strip() for key, _, value in pairs}, record[head.end() :]
+
+
+def _numbers(name: str, shape: tuple[int, ...], body: str, is_complex: bool, order: Any) -> Stored:
+    def load() -> Any:
+        # Each save that is appended begins with a comment.
+        numbers = body.partition("#")[0].translate(_PLAIN).replace("NA", "NaN")
+        values = np.fromstring(numbers, sep=" ")
+        return (values.view(complex) if is_complex else values).reshape(shape, order=order)
+
+    return Stored(name, shape, "c" if is_complex else "f", load)

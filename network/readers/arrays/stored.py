@@ -1,0 +1,76 @@
+"""An array in a file, known from its header alone."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+class Stored(NamedTuple):
+    """An array that has not been read yet.
+
+    Attributes:
+        kind: NumPy's letter for its type.
+        alias: its path in the file, where that is not its name.
+        unmarked: whether the file leaves open which way its axes run.
+        parts: the two real arrays that it joins.
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+    load: Callable[[], Any]
+    alias: str = ""
+    unmarked: bool = False
+    parts: tuple[str, ...] = ()
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in "iufc" and 0 not in self.shape
+
+    @property
+    def leaf(self) -> str:
+        return self.name.rpartition(".")[2]
+
+    def __str__(self) -> str:
+        size = "×".join(map(str, self.shape)) or "scalar"
+        if not self.numeric:
+            return f"{self.name} ({size}, no numbers)"
+        return f"{self.name} ({size}, complex)" if self.kind == "c" else f"{self.name} ({size})"
+
+
+def without_numbers(name: str, shape: tuple[int, ...] = ()) -> Stored:
+    return Stored(name, shape, "O", lambda: None)
+
+
+def stored_range(name: str, base: float, limit: float, step: float) -> Stored:
+    """Octave saves `base:step:limit` as these three numbers."""
+    count = max(int((limit - base) / step + 1e-9) + 1, 0) if step else 0
+    return Stored(name, (1, count), "f", lambda: base + step * np.arange(count))
+
+
+def with_parts_joined(stored: list[Stored]) -> list[Stored]:
+    """Adds H for each pair such as H_real and H_imag, Hr and Hi, or H.re and H.im."""
+    real = {item.name.lower(): item for item in stored if item.numeric and item.kind != "c"}
+    taken, joined = {item.name for item in stored}, []
+    for lower, item in real.items():
+        for word, other_word in COMPLEX_FIELDS:
+            for at in {lower.find(word, len(lower) - len(item.leaf)), lower.rfind(word)} - {-1}:
+                end = at + len(word)
+                other = real.get(lower[:at] + other_word + lower[end:])
+                sides = (item.name[:at].rstrip("_"), item.name[end:].lstrip("_"))
+                name = "_".join(filter(None, sides)).replace("._", ".").rstrip(".") or "H"
+                if other is not None and other.shape == item.shape and name not in taken:
+                    taken.add(name)
+                    joined.append(_joined(name, item, other))
+    return stored + joined
+
+
+def _joined(name: str, real: Stored, imaginary: Stored) -> Stored:
+    def load() -> Any:
+        return real.load() + 1j * imaginary.load()
+
+    parts = (real.name, imaginary.name)
+    return Stored(name, real.shape, "c", load, unmarked=real.unmarked, parts=parts)

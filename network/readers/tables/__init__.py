@@ -1,0 +1,1 @@
+"""CSV, xlsx and modems' dumps: lists of lines, and values by tone."""

@@ -1,0 +1,156 @@
+"""What a modem prints for each tone: Broadcom's `xdslctl info`, and Lantiq's `dsl_cmd g997…`."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...physics.profiles import DSL_SPACINGS_HZ
+from ...scenario import DIRECTIONS, Direction
+from ...schema import ChannelSpec
+from ...support.arrays import Floats
+from ...support.errors import InputError, warn_of_channel
+from ...support.limits import check_channel_size
+from ..reading import Reading
+from .curves import BROADCOM_NOISE_DBM_HZ, Curve
+
+# What a dump may say of each spacing. The first is the default.
+_SPACING_BY_WORD = dict(zip(("", r"profile:?\s++30a", r"g\.?fast"), DSL_SPACINGS_HZ, strict=True))
+_BROADCOM_HEAD = re.compile(r"(?im)^[ \t]*+tone number ++(hlog|qln|snr|bit)[a-z ]*+[ \t]*+$")
+_BROADCOM_BANDS = re.compile(r"(?im)^[ \t]*+(us|ds):((?:[ \t]*+\(\d{1,5},\d{1,5}\))++)")
+_LANTIQ_HEAD = re.compile(
+    r'nFormat=(\(n\w++\(dec\),)?n(Hlog|Qln|Bit|Snr|Gain)\((dec|hex)\)\)?\s++nData="'
+)
+_LANTIQ_KEY = re.compile(r"\b(nDirection|nGroupSize|nNumData)=(\d{1,6})\b")
+# G.997.1: the offset and step of a code, and the code for "not measured".
+_G997 = {"hlog": (6, -0.1, 1023), "qln": (-23, -0.5, 255), "bit": (0, 1, 255)}
+
+
+class _Section(NamedTuple):
+    """One quantity by tone. No direction means that the dump does not tell."""
+
+    quantity: str
+    direction: Direction | None
+    tones: Floats
+    values: Floats
+
+
+def dumped_quantities(text: str) -> set[str]:
+    """Such as hlog, qln, bit and snr. There are none in a text that is no dump."""
+    words = [*_BROADCOM_HEAD.findall(text), *(found[1] for found in _LANTIQ_HEAD.findall(text))]
+    return {word.lower() for word in words}
+
+
+def read_dump(
+    text: str, key: str, spec: ChannelSpec, where: str, reading: Reading
+) -> tuple[dict[Direction, Curve], float]:
+    """One line's curves, and the spacing of their tones in Hz."""
+    wanted = ("hlog", "qln") if key == "hlog" else ("bit",)
+    if wanted[0] not in (held := dumped_quantities(text)):
+        raise InputError(
+            f"{where}: this dump has {', '.join(sorted(held))}, but no {wanted[0]} values. Put "
+            "all that the modem printed for one line into one file."
+        )
+    if unused := held - set(wanted):
+        reading.note(f"{where}: its {' and '.join(sorted(unused))} values are unused.")
+    spacing_hz = spec.tone_spacing_hz or _spacing_hz(text, where, reading)
+    by_way: dict[Direction, dict[str, _Section]] = defaultdict(dict)
+    for section in (*_broadcom(text, wanted, where), *_lantiq(text, wanted, where)):
+        check_channel_size(where, len(section.tones), 1)
+        if not section.tones.size or (np.diff(section.tones) <= 0).any():
+            raise InputError(f"{where}: its {section.quantity} values have no rising tones.")
+        for way in DIRECTIONS if section.direction is None else (section.direction,):
+            if by_way[way].setdefault(section.quantity, section) is not section:
+                raise InputError(
+                    f"{where}: it has {section.quantity} values twice. Keep one reading, and give "
+                    "each line a file of its own."
+                )
+    curves: dict[Direction, Curve] = {}
+    for way, own in by_way.items():
+        if (main := own.get(wanted[0])) is None:
+            reading.note(f"{where}: its {way} noise has no Hlog, and is unused.")
+            continue
+        noise = None
+        if "qln" in own:
+            noise = np.interp(main.tones, own["qln"].tones, own["qln"].values, np.nan, np.nan)
+        curves[way] = Curve(main.tones * spacing_hz, main.values, noise)
+    if not curves:
+        raise InputError(f"{where}: the modem wrote only zeros. Read it while the line is up.")
+    return curves, spacing_hz
+
+
+def _spacing_hz(text: str, where: str, reading: Reading) -> float:
+    spacing_hz = max(hz for word, hz in _SPACING_BY_WORD.items() if re.search(word, text, re.I))
+    reading.note(
+        f"{where}: its tones are taken as {spacing_hz:g} Hz apart. If they are not, set "
+        "channel.tone_spacing_hz: 4312.5 for VDSL2, 8625 for its profile 30a, 51750 for G.fast."
+    )
+    return spacing_hz
+
+
+def _broadcom(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section]:
+    """One list holds both directions. The band plan that `--pbParams` prints tells them apart."""
+    # The last plan is the one in use.
+    plan = {way.lower(): bands for way, bands in _BROADCOM_BANDS.findall(text)}
+    parts = _BROADCOM_HEAD.split(text)
+    for quantity, body in zip(map(str.lower, parts[1::2]), parts[2::2], strict=True):
+        if quantity not in wanted:
+            continue
+        tones, values = np.array(list(_broadcom_rows(body, where))).reshape(-1, 2).T
+        if quantity == "qln":
+            values[values == BROADCOM_NOISE_DBM_HZ] = np.nan
+        if len(plan) < 2:
+            if quantity == "bit":
+                warn_of_channel(
+                    f"{where}: its bits are those of both directions together. To tell them "
+                    "apart, add what `xdslctl info --pbParams` prints."
+                )
+            yield _Section(quantity, None, tones, values)
+            continue
+        for word, direction in zip(("us", "ds"), DIRECTIONS, strict=True):
+            low, high = np.array(re.findall(r"\d+", plan[word])[:128], float).reshape(-1, 2).T
+            inside = ((tones[:, None] >= low) & (tones[:, None] <= high)).any(axis=1)
+            yield _Section(quantity, direction, tones, np.where(inside, values, np.nan))
+
+
+def _broadcom_rows(body: str, where: str) -> Iterator[tuple[float, float]]:
+    """Prompts, and the status above the next list, are passed over."""
+    for row in body.split("\n"):
+        words = row.split()
+        if words and words[0].isdecimal() and len(words) <= 2:
+            try:
+                yield float(words[0]), float(words[1].replace(",", "."))
+            except (ValueError, IndexError):
+                raise InputError(
+                    f"{where}: the row '{' '.join(words)[:40]}' is no tone and value. Correct it."
+                ) from None
+
+
+def _lantiq(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section]:
+    start = 0
+    for head in _LANTIQ_HEAD.finditer(text):
+        keys = {key: int(n) for key, n in _LANTIQ_KEY.findall(text, start, head.start())}
+        quantity, start = head[2].lower(), head.end()
+        if quantity not in wanted:
+            continue
+        end = text.find('"', start)
+        words = re.findall(r"\w+", text[start:end] if end >= 0 else text[start:])
+        base, count = 16 if head[3] == "hex" else 10, len(words) // (2 if head[1] else 1)
+        if keys.get("nDirection") not in (0, 1) or keys.get("nNumData") != count:
+            raise ValueError(f"its {quantity} has {count} values, against nNumData and nDirection")
+        tones = np.array([int(w[:9]) for w in words[::2]] if head[1] else range(count), float)
+        codes = np.array([int(w[:9], base) for w in (words[1::2] if head[1] else words)], float)
+        direction = DIRECTIONS[keys["nDirection"]]
+        if quantity != "bit" and not codes.any():
+            warn_of_channel(f"{where}: its {direction} {quantity} is all zeros, and is unused.")
+            continue
+        if keys.get("nGroupSize") in (0, 1):
+            warn_of_channel(
+                f"{where}: nGroupSize is read as 1, as in ADSL. Some firmware writes that for "
+                "VDSL2 too. If so, correct it: the values must span the line's tones."
+            )
+        offset, step, missing = _G997[quantity]
+        values = np.where(codes >= missing, np.nan, offset + step * codes)
+        yield _Section(quantity, direction, tones * (keys.get("nGroupSize") or 1), values)

@@ -1,0 +1,169 @@
+"""Tables with a value per tone and line: Hlog and quiet-line noise, or direct bits."""
+
+import re
+from collections import defaultdict
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenario import DIRECTIONS
+from ...schema import ChannelSpec
+from ...support.arrays import Bools, Floats
+from ...support.errors import InputError
+from ...support.limits import check_channel_size
+from ..frequency_units import in_hz
+from ..reading import Reading, guarded
+from .curves import Curve, Curves, without_codes
+from .modem_dumps import dumped_quantities, read_dump
+from .table_files import Table, read_table, text_of
+from .value_columns import DIRECTION_WORDS, NOISE, value_columns
+
+_FREQUENCY = r"(f|freq|frequency)(_in)?(_[kmg]?hz)?"
+_TONE = r"(tone|sub_?carrier|carrier|bin|k)s?(_(index|idx|no|number))?"
+_DIRECTION, _LINE = r"dir|direction", r"line(_name|_id)?|name|port"
+_RANGES = {"hlog": (-300, 60), "bits": (0, 64)}
+
+
+class ToneTable(NamedTuple):
+    """Lines keep the order in which they first appear. The spacing is None if no file tells it."""
+
+    curves: Curves
+    spacing_hz: float | None
+
+
+def is_tone_header(words: list[str]) -> bool:
+    axes = [word for word in words if re.fullmatch(f"{_FREQUENCY}|{_TONE}", word)]
+    return bool(axes) and len(list(filter(None, words))) > len(axes)
+
+
+def read_curves(spec: ChannelSpec, key: str, reading: Reading) -> ToneTable:
+    """`key` is "hlog" or "direct_bits"."""
+    given, spacing_hz = getattr(spec, key), None
+    curves: Curves = {}
+    for name in [given] if isinstance(given, str) else given:
+        where, path = f"channel.{key}: {name}", reading.path(f"channel.{key}", name)
+        default = "1" if isinstance(given, str) else PurePath(name).stem
+        found = _read_file(path, spec, key, default, where, reading)
+        spacing_hz = found.spacing_hz or spacing_hz
+        for line, own in found.curves.items():
+            if own.keys() & curves.setdefault(line, {}).keys():
+                raise InputError(f"{where}: line '{line}' is in an earlier file too. Rename one.")
+            for way, curve in own.items():
+                curves[line][way] = without_codes(curve, where, reading) if key == "hlog" else curve
+    check_channel_size(f"channel.{key}", 1, len(curves))
+    for line, own in curves.items():
+        if len(own) == 1:
+            ((direction, curve),) = own.items()
+            reading.note(
+                f"channel.{key}: line '{line}' has only {direction} values, which serve both ways."
+            )
+            own |= dict.fromkeys(DIRECTIONS, curve)
+    return ToneTable(curves, spacing_hz)
+
+
+def _read_file(
+    path: Path, spec: ChannelSpec, key: str, default: str, where: str, reading: Reading
+) -> ToneTable:
+    if dumped_quantities(text := text_of(path)):
+        with guarded(where):
+            own, spacing_hz = read_dump(text, key, spec, where, reading)
+        for curve in own.values():
+            _check_dumped(curve, key, where)
+        return ToneTable({default: own}, spacing_hz)
+    needs = "a column of frequencies or tones, and then the values"
+    table = read_table(path, where, reading, is_tone_header, needs, spec.sheet)
+    return ToneTable(_curves_of(table, spec, key, default, reading), spec.tone_spacing_hz)
+
+
+def _check_dumped(curve: Curve, key: str, where: str) -> None:
+    low, high = _RANGES["hlog" if key == "hlog" else "bits"]
+    wrong = (curve.values < low) | (curve.values > high) | (curve.frequencies_hz > 1e12)
+    if (noise := curve.noise_dbm_hz) is not None:
+        wrong |= _is_no_noise(noise)
+    for at_hz in curve.frequencies_hz[wrong].tolist():
+        raise InputError(f"{where}: at {at_hz / 1e6:g} MHz it has a value that no line has.")
+
+
+def _is_no_noise(noise_dbm_hz: Floats) -> Bools:
+    """0 is a code for "not measured"."""
+    return (noise_dbm_hz < -250) | ((noise_dbm_hz > -20) & (noise_dbm_hz != 0))
+
+
+def _frequencies_hz(table: Table, spec: ChannelSpec, key: str, reading: Reading) -> Floats:
+    column = table.column(_FREQUENCY)
+    if column is not None:
+        return in_hz(
+            table.numbers(column, required=True), table.words[column], spec, reading, table.where
+        )
+    if key == "hlog" and spec.tone_spacing_hz is None:
+        raise InputError(
+            f"{table.where}: it gives tones but no frequencies. Set "
+            "channel.tone_spacing_hz: 4312.5 "
+            "for VDSL2, or 51750 for G.fast."
+        )
+    column = table.column(_TONE)
+    assert column is not None
+    as_tones = spec.model_copy(update={"frequency_unit": None})
+    return in_hz(table.numbers(column, required=True), "tone", as_tones, reading, table.where)
+
+
+def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading: Reading) -> Curves:
+    frequencies_hz = _frequencies_hz(table, spec, key, reading)
+    line_column, direction_column = table.column(_LINE), table.column(_DIRECTION)
+    blank = [""] * len(table.rows)
+    names = blank if line_column is None else table.texts(line_column)
+    directions = blank if direction_column is None else table.texts(direction_column)
+    rows: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for row, (name, word) in enumerate(zip(names, directions, strict=True)):
+        if line_column is not None and not name:
+            raise table.fault(row, line_column, "will not do. Name the line in every row.")
+        if direction_column is not None and word.lower() not in DIRECTION_WORDS:
+            raise table.fault(row, direction_column, "is no direction. Write us or ds.")
+        rows[name, DIRECTION_WORDS.get(word.lower(), "")].append(row)
+
+    quantity = "hlog" if key == "hlog" else "bits"
+    keys = [table.column(_FREQUENCY), table.column(_TONE), line_column, direction_column]
+    found = value_columns(table, keys, quantity, reading)
+    if line_column is not None and len({name for name, _ in found}) > 1:
+        raise InputError(
+            f"{table.where}: name the column of values `{quantity}`. It has: "
+            f"{', '.join(table.headings)[:200]}."
+        )
+    curves: Curves = defaultdict(dict)
+    for (heading, heading_direction), columns in found.items():
+        values, noise = _checked_values(table, quantity, columns)
+        for (name, direction), own in rows.items():
+            check_channel_size(table.where, len(own), 1)
+            own = np.array(own)[np.argsort(frequencies_hz[own], kind="stable")]
+            for row in own[1:][np.diff(frequencies_hz[own]) == 0].tolist():
+                raise InputError(
+                    f"{table.where}: row {table.rows[row][0]} repeats a frequency. Remove it, or "
+                    "tell the rows apart with a column `line` or `direction`."
+                )
+            curve = Curve(frequencies_hz[own], values[own], None if noise is None else noise[own])
+            for way in DIRECTIONS:
+                if {direction, heading_direction} <= {"", way}:
+                    line = name or heading or default
+                    if curves[line].setdefault(way, curve) is not curve:
+                        raise InputError(
+                            f"{table.where}: two columns give line '{line}' {way}. Keep one."
+                        )
+    return curves
+
+
+def _checked_values(
+    table: Table, quantity: str, columns: dict[str, int]
+) -> tuple[Floats, Floats | None]:
+    values, noise = table.numbers(columns[quantity], "db" if quantity == "hlog" else ""), None
+    low, high = _RANGES[quantity]
+    cure = "Leave a hole empty."
+    if quantity == "hlog":
+        cure += " Write a loss as negative dB, and a code m of G.997.1 as 6 - m/10."
+    for row in np.flatnonzero((values < low) | (values > high)).tolist():
+        raise table.fault(row, columns[quantity], f"is not between {low} and {high}. {cure}")
+    if NOISE in columns:
+        noise = table.numbers(columns[NOISE], "dbm/hz")
+        for row in np.flatnonzero(_is_no_noise(noise)).tolist():
+            raise table.fault(row, columns[NOISE], "is no noise in dBm/Hz. Leave a hole empty.")
+    return values, noise

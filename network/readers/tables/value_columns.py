@@ -1,0 +1,151 @@
+"""What each column of a table by tone holds: which quantity, of which line, in which direction."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from ...scenario import DIRECTIONS, Direction
+from ...support.errors import InputError
+from ...support.limits import check_channel_size
+from ..reading import Reading
+from .table_files import Table, plain_word
+
+NOISE = "qln"
+DIRECTION_WORDS: dict[str, Direction] = {
+    **dict.fromkeys(("us", "up", "upstream", "u"), "upstream"),
+    **dict.fromkeys(("ds", "down", "downstream", "d"), "downstream"),
+}
+_START, _END = r"(?<![^\W_])", r"(?![^\W_])"
+_WAY = "us|ds|up|down|upstream|downstream"
+# No line has such a name. G.997 runs the words together, as in HLOGpsds.
+_QUANTITY = re.compile(
+    rf"(?i){_START}({_WAY})?(hlog|qln|bits|snrm?|hlin|aln|psd)(?:ps)?({_WAY})?{_END}"
+)
+_BITS = re.compile(rf"(?i){_START}bit(s?[ _]?(allocation|loading|load|table)s?)?{_END}")
+_FUSED = re.compile(r"(?i)^(hlog|qln|snr|bits(?=\d))")
+_UNIT = re.compile(rf"(?i){_START}(dbm[\W_]?hz|db){_END}")
+_DIRECTION = re.compile(rf"(?i){_START}({_WAY}){_END}")
+# A line might have one of these in its name, as "Power Street" does.
+_OTHER = "noise|margin|phase|angle|delay|power|dbm|tss|time|timestamp|date|band|index|idx|row|no|nr"
+_NO_BITS = "gains?|gainsps[ud]s|attenuation|loss|magnitude"
+
+
+class _Heading(NamedTuple):
+    quantity: str
+    name: str
+    direction: str
+
+
+def _trimmed(name: str) -> str:
+    return " ".join(re.sub(r"\( ?\)|\[ ?\]", "", name).split()).strip(" _:")
+
+
+def _parsed(heading: str) -> _Heading:
+    heading = _BITS.sub("bits", heading)
+    name = _trimmed(_UNIT.sub("", _QUANTITY.sub("", heading)))
+    if found := _QUANTITY.search(heading):
+        way = (found[1] or found[3] or "").lower()
+        return _Heading(found[2].lower(), name, DIRECTION_WORDS.get(way, ""))
+    return _Heading("", name, "")
+
+
+def quantity_in(heading: str) -> str:
+    return _parsed(heading).quantity
+
+
+def _spaced(headings: dict[int, str], word: str) -> dict[int, str]:
+    """`hlog1` and `hlog2` can name lines. Beside `qln1`, they name quantities."""
+    fused = {i: _FUSED.match(text) for i, text in headings.items() if not quantity_in(text)}
+    if all(found is None or found[0].lower() == word for found in fused.values()):
+        return headings
+    return headings | {i: _FUSED.sub(r"\g<0> ", headings[i]) for i in fused}
+
+
+def _with_directions(headings: dict[int, _Heading]) -> dict[int, _Heading]:
+    """A word is a direction if it is the whole name, or if its opposite stands in another."""
+    split, ways = {}, defaultdict(set)
+    letters_only = {heading.name.lower() for heading in headings.values()} <= {"u", "d", ""}
+    for index, heading in headings.items():
+        word, rest = heading.name if letters_only and heading.quantity else "", ""
+        if found := _DIRECTION.search(heading.name):
+            word, rest = found[0], _trimmed(_DIRECTION.sub("", heading.name, count=1))
+        if word and not heading.direction:
+            split[index] = heading._replace(name=rest, direction=DIRECTION_WORDS[word.lower()])
+            ways[rest].add(split[index].direction)
+    return headings | {
+        i: own for i, own in split.items() if not own.name or len(ways[own.name]) > 1
+    }
+
+
+def _plain_lines(table: Table, headings: dict[int, _Heading], word: str) -> list[int]:
+    """A matrix with a column for each line. Remarks have no digits."""
+    others = _OTHER if word == "hlog" else f"{_OTHER}|{_NO_BITS}"
+    other = re.compile(rf"(?<![^_])({others}|unnamed_\d+)(?![^_])")
+    names = {plain_word(heading.name) for heading in headings.values()} | {""}
+    lines = []
+    for index, heading in headings.items():
+        rest, count = other.subn("", plain_word(heading.name))
+        cells = "".join(table.texts(index))
+        is_other = heading.quantity or (count and plain_word(rest) in names)
+        if not is_other and (not cells or re.search(r"\d", cells)):
+            lines.append(index)
+    return lines
+
+
+def value_columns(
+    table: Table, keys: list[int | None], word: str, reading: Reading
+) -> dict[tuple[str, str], dict[str, int]]:
+    """By line name and direction, which may be empty: the columns of `word` and of the noise."""
+    others = [index for index in range(len(table.words)) if index not in keys]
+    texts = _spaced({i: table.headings[i] for i in others if table.words[i]}, word)
+    headings = _with_directions({index: _parsed(text) for index, text in texts.items()})
+    wanted = (word, NOISE) if word == "hlog" else (word,)
+    used = {i: heading.quantity for i, heading in headings.items() if heading.quantity in wanted}
+    if word not in used.values():
+        lines = _plain_lines(table, headings, word)
+        used |= dict.fromkeys(lines, word)
+        if names := list(dict.fromkeys(filter(None, (headings[i].name for i in lines)))):
+            listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
+            reading.note(f"{table.where}: these columns are read as lines: {listed}.")
+    columns: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for index in others:
+        if index in used:
+            own = columns[headings[index].name, headings[index].direction]
+            if own.setdefault(used[index], index) != index:
+                both = f"'{table.headings[own[used[index]]]}' and '{table.headings[index]}'"
+                raise InputError(f"{table.where}: the columns {both} mean the same. Keep one.")
+        elif table.words[index] or any(table.texts(index)):
+            label = repr(table.headings[index]) if table.headings[index] else index + 1
+            reading.note(f"{table.where}: the column {label} is unused.")
+    if word not in used.values():
+        raise InputError(
+            f"{table.where}: name the column of values `{word}`. It has: "
+            f"{', '.join(table.headings)[:200]}."
+        )
+    return _with_noise_paired(columns, table)
+
+
+def _with_noise_paired(
+    columns: dict[tuple[str, str], dict[str, int]], table: Table
+) -> dict[tuple[str, str], dict[str, int]]:
+    """A noise with no name or no direction serves each Hlog that has none of its own."""
+    check_channel_size(table.where, 1, len({name for name, _ in columns} - {""}))
+    paired = {key: dict(own) for key, own in columns.items() if set(own) != {NOISE}}
+    for (name, direction), own in columns.items():
+        if set(own) != {NOISE}:
+            continue
+        if direction and "hlog" in columns.get((name, ""), ()):  # one Hlog for both directions
+            both = paired.pop((name, ""), None)
+            paired |= {(name, way): dict(both) for way in DIRECTIONS if both}
+        served = [
+            values
+            for (line, way), values in paired.items()
+            if name in (line, "") and direction in (way, "")
+        ]
+        if not served:
+            raise InputError(
+                f"{table.where}: '{table.headings[own[NOISE]]}' has no Hlog of its name. Add it."
+            )
+        for values in served:
+            values.setdefault(NOISE, own[NOISE])
+    return paired

@@ -1,0 +1,1 @@
+"""S-parameters, from a network analyser or a field solver."""

@@ -1,0 +1,131 @@
+"""A Touchstone file's text, checked for size, and put into the form that scikit-rf reads aright."""
+
+import re
+from dataclasses import dataclass, field
+
+from ...support.errors import InputError
+from ...support.limits import MAX_LINES, check_channel_size
+from ..reading import Reading
+
+_OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
+_NO_NUMBER = re.compile(r"(?i)[^-+.,\d\senaif]")
+_DECIMAL_COMMAS = re.compile(r"(?:\s*+[-+]?\d++(?:,\d++)?(?:[eE][-+]?\d++)?(?!\S))*+")
+_NOISE_ROW = 5
+
+
+def check_ports(where: str, count: str) -> int:
+    if not count.isdecimal() or len(count) > 9 or int(count) > 4 * MAX_LINES:
+        raise InputError(f"{where}: it has {count[:20]} ports, and the limit is {4 * MAX_LINES}.")
+    return int(count)
+
+
+@dataclass
+class Tidy:
+    """One pass over the rows.
+
+    Attributes:
+        frequencies: those of a two-port in Touchstone 1. scikit-rf takes all rows after a falling
+            frequency for noise parameters, so it is given a count in their place.
+    """
+
+    where: str
+    reading: Reading
+    ports: int
+    comments: list[str] = field(default_factory=list)
+    frequencies: list[float] = field(default_factory=list)
+    _keywords: dict[str, str] = field(default_factory=dict)
+    _marks: set[str] = field(default_factory=set)
+    _numbers: int = 0
+
+    def text(self, text: str) -> str:
+        rows, informing = [], False
+        for number, row in enumerate(text.split("\n"), start=1):
+            row, mark, comment = row.strip().partition("!")
+            if row.lower().startswith(("[begin information]", "[end information]")):
+                informing = row.lower().startswith("[begin")
+            elif informing:
+                continue
+            elif row.startswith("#"):
+                rows.append(self._option_line(row[1:]))
+            elif row.startswith("["):
+                rows.append(self._keyword(row))
+            elif row:
+                rows.append(self._data(row.rstrip(), number))
+            elif mark:
+                self.comments.append(comment)
+                rows.append("!" + comment.replace("!", " "))  # many would take scikit-rf long
+        if "#" not in self._keywords:
+            raise InputError(
+                f"{self.where}: it has no option line. Add one, such as `# MHz S MA R 50`."
+            )
+        if self._is_symmetric:
+            # The order means nothing then, and scikit-rf would misread one of the two.
+            order = "[two-port data order]"
+            rows = [f"{order} 12_21" if row.lower().startswith(order) else row for row in rows]
+        return "\n".join(rows) + "\n"
+
+    @property
+    def _is_symmetric(self) -> bool:
+        return self._keywords.get("matrix format") in ("lower", "upper")
+
+    def _option_line(self, line: str) -> str:
+        """The format allows the options in any order, and scikit-rf only in one."""
+        if "#" in self._keywords:
+            return ""
+        self._keywords["#"] = line
+        words, ordered = line.lower().replace(",", ".").split(), []
+        for choices in _OPTIONS:
+            ordered.append(next((word for word in words if word in choices), choices[0]))
+            words = [word for word in words if word != ordered[-1]]
+        if words and (words[0] != "r" or len(words) < 2):
+            raise InputError(
+                f"{self.where}: its option line has '{words[0][:20]}'. Write it as "
+                "`# MHz S MA R 50`."
+            )
+        return " ".join(["#", *ordered, *(words or ["r", "50"])])
+
+    def _keyword(self, row: str) -> str:
+        key, _, value = row[1:].lower().partition("]")
+        self._keywords[key] = value = value.strip()
+        if key == "number of ports":
+            self.ports = check_ports(self.where, value)
+        elif key == "number of frequencies":
+            check_channel_size(self.where, int(value[:18]), 1)
+        elif key == "network data":
+            self._numbers = 0  # the rows before it were impedances
+        return row
+
+    def _data(self, row: str, number: int) -> str:
+        if _NO_NUMBER.search(row):
+            raise InputError(
+                f"{self.where}: row {number}, '{row[:30]}', is not all numbers. If it is a "
+                "comment, begin it with !."
+            )
+        words = self._with_points(row, number).split()
+        if "noise data" in self._keywords:
+            return ""
+        entries = self.ports * (self.ports + 1) // 2 if self._is_symmetric else self.ports**2
+        points, within = divmod(self._numbers, 1 + 2 * entries)
+        if self.ports == 2 and not within and not self._keywords.get("version", "").startswith("2"):
+            frequency = float(words[0])
+            if len(words) == _NOISE_ROW and points and frequency <= self.frequencies[-1]:
+                self._keywords["noise data"] = ""
+                self.reading.note(f"{self.where}: noise parameters, from row {number}, are unused.")
+                return ""
+            self.frequencies.append(frequency)
+            words[0] = str(points)
+        if self.ports and not within:
+            check_channel_size(self.where, points + 1, 1)
+        self._numbers += len(words)
+        return " ".join(words)
+
+    def _with_points(self, row: str, number: int) -> str:
+        self._marks.update(mark for mark in ".," if mark in row)
+        if len(self._marks) > 1 or ("," in row and not _DECIMAL_COMMAS.fullmatch(row)):
+            raise InputError(
+                f"{self.where}: by row {number}, its commas could mark decimals, or thousands, or "
+                "stand between numbers. Write decimal points, and spaces between the numbers."
+            )
+        if "," in row:
+            self.reading.note(f"{self.where}: its commas are read as decimal points.")
+        return row.replace(",", ".")

@@ -1,0 +1,86 @@
+import json
+
+import numpy as np
+import pytest
+from samples import broadcom, lantiq, notes, table, write
+
+from p2mp.network import ChannelWarning, InputError, load_scenario
+
+
+def as_table(tones, **columns):
+    rows = zip(tones * 4312.5, *columns.values(), strict=True)
+    return "\n".join([",".join(["freq_hz", *columns]), *(",".join(map(str, row)) for row in rows)])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_dump_gives_what_its_table_gives(seed):
+    random = np.random.default_rng(seed)
+    m, n = random.integers(60, 700, size=512), random.integers(150, 240, size=512)
+    hlog, noise = 6 - m / 10, -23 - n / 2
+    for values, codes, code in ((hlog, m, 1023), (noise, n, 255)):
+        hole = slice(start := random.integers(500), start + random.integers(40))
+        values[hole], codes[hole] = np.nan, code
+    tones = 8 * np.arange(512)
+    expected = table("hlog", as_table(tones, hlog=hlog, qln=noise))
+    dumps = [
+        broadcom("Hlog", tones, np.nan_to_num(hlog, nan=-96))
+        + broadcom("SNR", tones, m)
+        + broadcom("QLN", tones, np.nan_to_num(noise, nan=-160)),
+        lantiq("Qln", n) + lantiq("Hlog", m),
+    ]
+    for dump in dumps:
+        found = table("hlog", dump.replace("\n", random.choice(["\n", "\r\n", "\n\r"])))
+        np.testing.assert_array_equal(found.frequencies_hz, expected.frequencies_hz)
+        np.testing.assert_allclose(found.downstream, expected.downstream)
+        np.testing.assert_allclose(found.downstream_noise_mw, expected.downstream_noise_mw)
+
+
+def test_bits_by_direction_at_the_symbol_rate_of_vdsl2():
+    tones, bits = np.arange(4), np.array([0, 12, 11, 4])
+    plan = "Medley Phase (Final) Band Plan\nUS: (3,3)\nDS: (0,1) (2,2)\n"
+    dumps = [
+        broadcom("Bit Allocation", tones, bits) + plan,
+        'nReturn=0 nDirection=1 nNumData=4\nnFormat=nBit(hex) nData="\n00 0C 0B 00 "\n'
+        'nReturn=0 nDirection=0 nNumData=1\nnFormat=(nToneIndex(dec),nBit(hex)) nData="(0003,04)"',
+    ]
+    for dump in dumps:
+        scenario = table("direct_bits", dump)
+        assert scenario.mbps_per_bit == 0.004
+        np.testing.assert_allclose(scenario.direct_bits("downstream")[:, 0], [0, 12, 11, 0])
+        np.testing.assert_allclose(scenario.direct_bits("upstream")[:, 0], [0, 0, 0, 4])
+    with pytest.warns(ChannelWarning, match="both directions together"):
+        table("direct_bits", broadcom("Bit Allocation", tones, bits))
+
+
+def test_the_spacing_of_the_tones_is_said_and_can_be_set():
+    dump = broadcom("Hlog", [1200, 1212], [-10, -11])
+    assert "taken as 4312.5 Hz apart" in notes(table("hlog", dump))
+    assert table("hlog", "Mode: G.fast\n" + dump).frequencies_hz[0] == 1200 * 51_750
+    assert table("hlog", dump, tone_spacing_hz=8625).frequencies_hz[0] == 1200 * 8625
+
+
+@pytest.mark.parametrize("name", ["line.txt", "line.log", "line"])
+def test_a_dump_is_known_by_its_content(p2mp, name):
+    write(name, lantiq("Hlog", [260] * 512))
+    (line,) = json.loads(p2mp("inspect", name, "--json").stdout)["lines"]
+    assert line["downstream"]["attenuation_db"] == pytest.approx(20)
+    assert "holds data, not a scenario" in p2mp("solve", name).stderr
+    assert p2mp("init", "--channel", name).returncode == 0
+    assert load_scenario("scenario.toml").lines == ("1",)
+
+
+@pytest.mark.parametrize(
+    "dump, words",
+    [
+        (broadcom("QLN", [600], [-120]), "has qln, but no hlog"),
+        (2 * broadcom("Hlog", [600], [-10]), "twice"),
+        (broadcom("Hlog", [600], [-10]) + "601\n", "the row '601'"),
+        (broadcom("Hlog", [600], [1000]), "a value that no line has"),
+        (lantiq("Hlog", [260] * 512)[:-200], "truncated"),
+        (lantiq("Hlog", [0] * 512), "only zeros"),
+    ],
+    ids=["no hlog", "twice", "half a row", "too high", "cut", "zeros"],
+)
+def test_a_refusal_names_its_cause(dump, words):
+    with pytest.raises(InputError, match=words):
+        table("hlog", dump)

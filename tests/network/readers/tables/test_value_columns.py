@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from samples import notes, table
+
+from p2mp.network import InputError
+
+
+def read(key, headings, values):
+    rows = "".join(f"{tone},{values}\n" for tone in (100, 101))
+    return table(key, f"tone,{headings}\n{rows}", tone_spacing_hz=51_750)
+
+
+def levels_db(scenario, direction):
+    gain = np.abs(np.diagonal(scenario.channel(direction)[0]))
+    noise = scenario.noise_mw(direction)[0] / 51_750
+    return np.round([20 * np.log10(gain), 10 * np.log10(noise)], 6).T.ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    "headings, values, lines, upstream, downstream",
+    [
+        ("HLOGpsds,QLNpsds,SNRpsds", "-10,-120,40", "1", [-10, -120], [-10, -120]),
+        ("HLOGpsus,QLNpsus,HLOGpsds,QLNpsds", "-9,-110,-8,-120", "1", [-9, -110], [-8, -120]),
+        ("us,ds", "-9,-8", "1", [-9, -145], [-8, -145]),
+        ("A up,A down,SNR A", "-9,-8,30", "A", [-9, -145], [-8, -145]),
+        ("Hlog (dB),QLN us,QLN ds", "-9,-110,-120", "1", [-9, -110], [-9, -120]),
+        ("ds_hlog,us_hlog,qln", "-8,-9,-120", "1", [-9, -120], [-8, -120]),
+        ("hlog1,qln1,hlog2,qln2", "-8,-110,-9,-120", "1,2", [-8, -110, -9, -120], None),
+        ("hlog1,hlog2", "-8,-9", "hlog1,hlog2", [-8, -145, -9, -145], None),
+        ("Hlog C,Hlog D", "-8,-9", "C,D", [-8, -145, -9, -145], None),
+        ("A,Noise A,phase,Unnamed: 0", "-8,-110,17,0", "A", [-8, -145], None),
+        ("Power St,Down St", "-8,-9", "Power St,Down St", [-8, -145, -9, -145], None),
+        ("gain_db,QLN", "-8,-120", "gain", [-8, -120], None),
+    ],
+)
+def test_what_a_heading_means(headings, values, lines, upstream, downstream):
+    scenario = read("hlog", headings, values)
+    assert ",".join(scenario.lines) == lines
+    assert levels_db(scenario, "upstream") == upstream
+    assert levels_db(scenario, "downstream") == (downstream or upstream)
+
+
+@pytest.mark.parametrize(
+    "headings, values",
+    [
+        ("downstream,upstream", "12,4"),
+        ("BITSpsds,BITSpsus", "12,4"),
+        ("Bit loading DS,Bit loading US,Gain,SNR (dB)", "12,4,1,45"),
+        ("down,up,gain,index", "12,4,1,7"),
+    ],
+)
+def test_directions_of_bits_are_no_lines(headings, values):
+    scenario = read("direct_bits", headings, values)
+    assert scenario.lines == ("1",)
+    np.testing.assert_allclose(scenario.direct_bits("downstream"), 12)
+    np.testing.assert_allclose(scenario.direct_bits("upstream"), 4)
+
+
+def test_every_column_is_accounted_for():
+    said = notes(read("direct_bits", "A,,B,SNR", "1,2,3,4"))
+    assert "read as lines: A, B." in said and "column 3 is unused" in said
+    assert "'SNR' is unused" in said
+    with pytest.raises(InputError, match="name the column of values `bits`"):
+        read("direct_bits", "SNR A,SNR B", "30,40")
+    with pytest.raises(InputError, match="two columns give line '1' downstream"):
+        read("hlog", "hlog,hlog ds", "-8,-9")
+
+
+def test_names_that_print_alike_are_one_line():
+    names = ["Flat A", "Flat\u00a0A", "Flat  A\u200e", "Fl\u00adat\u202fA"]
+    rows = "".join(f"{100 + k},{name},5\n" for k, name in enumerate(names))
+    assert table("direct_bits", "tone,line,bits\n" + rows, [[names[1]]]).lines == ("Flat A",)
