@@ -29,7 +29,7 @@ _TYPES = {
     13: "u8",
 }
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _NUMERIC, _OPAQUE = 2, range(6, 16), 17
+_STRUCT, _OBJECT, _NUMERIC, _OPAQUE = 2, 3, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
 
 
@@ -128,7 +128,9 @@ def _arrays(variable: _Variable, field: str | None) -> Iterator[Stored]:
     name = field or own_name
     if kind in _NUMERIC:
         yield _numbers(variable, name, shape, bool(flags & _COMPLEX_FLAG))
-    elif kind == _STRUCT and math.prod(shape) == 1:
+    elif kind in (_STRUCT, _OBJECT) and math.prod(shape) == 1:
+        if kind == _OBJECT:
+            variable.element()  # the name of its class
         width = int(variable.element()[0])
         for letters in variable.element().reshape(-1, max(width, 1)):
             size = variable.tag()[1]
