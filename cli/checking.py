@@ -76,13 +76,18 @@ def export(
     posed = make_problem(scenario_of(scenario, settings), problem, vectoring)
     with shown(True):
         notes = export_model(posed, out)
+    if out.suffix.lower() == ".mps":
+        notes.append(
+            "HiGHS and SCIP read this file as it is. CBC ignores its OBJSENSE, so for a maximum "
+            f"run `cbc {out} max solve`. GLPK refuses it. All four read a .lp file."
+        )
     for note in [*notes, f"Wrote {out}."]:
         say(note)
 
 
 def certify(
     scenario: ScenarioName,
-    solution: Annotated[Path, typer.Argument(help="A solution file of HiGHS or SCIP.")],
+    solution: Annotated[Path, typer.Argument(help="A solution file of HiGHS, SCIP or CBC.")],
     problem: ProblemName = "34",
     vectoring: Vectoring = None,
     out: ResultOut = None,

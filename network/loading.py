@@ -11,7 +11,13 @@ import numpy as np
 from .channel import Channel
 from .groups import named_groups, serpentine_groups
 from .library import BUILT_IN
-from .physics.binder import Crosstalk, line_length_m, power_gains_above_one, upstream_channel
+from .physics.binder import (
+    Crosstalk,
+    line_length_m,
+    power_gains_above_one,
+    tones_to_check,
+    upstream_channel,
+)
 from .physics.profiles import (
     SYMBOL_RATE_HZ,
     TONE_SPACING_HZ,
@@ -186,9 +192,11 @@ def _modelled_channel(binder: BinderSpec, tones_hz: Floats) -> Channel:
         binder.crosstalk_corner_hz,
     )
     upstream = upstream_channel(lines, tones_hz, crosstalk if binder.crosstalk else None)
-    if (gains := power_gains_above_one(upstream)).size:
+    checked = tones_to_check(upstream)
+    if (gains := power_gains_above_one(checked)).size:
+        tones = "tones" if len(checked) == len(upstream) else "sampled tones"
         warn_of_channel(
-            f"channel: on {gains.size:,} of {len(tones_hz):,} tones this binder gives out up to "
+            f"channel: on {gains.size:,} of {len(checked):,} {tones} this binder gives out up to "
             f"{10 * np.log10(gains.max()):.2g} dB more power than it takes in, which no cable can. "
             "Its rates may be too high. Lower its crosstalk, or take it as a stress test."
         )

@@ -18,3 +18,14 @@ def all_patterns(groups: Sequence[Sequence[int]], idle: bool = True) -> Ints:
     choices = [[*group, IDLE] if idle or not group else list(group) for group in groups]
     grid = np.stack(np.meshgrid(*choices, indexing="ij"), axis=-1).reshape(-1, len(groups))
     return grid[:-1] if idle and len(grid) > 1 else grid
+
+
+def count_text(count: int) -> str:
+    return f"{count:,}" if count < 10**12 else f"{count:.1e}"
+
+
+def fewer_patterns(excess: float, tones: int) -> str:
+    """The cure for listing `excess` times too many."""
+    if excess > tones:
+        return "No tone_step is enough. Use the method fast or heuristic."
+    return "Raise profile.tone_step, or use the method fast."

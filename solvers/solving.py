@@ -15,6 +15,7 @@ from .capabilities import refuse_unhonoured
 from .core.run import Run
 from .methods import METHOD_BY_NAME, METHODS, Routine
 from .options import Options, own_options, refuse_idle_options, refuse_misfits
+from .sizes import refuse_too_large, working_limit_s
 
 
 def solve(
@@ -46,6 +47,8 @@ def solve(
     refuse_idle_options(problem, checked)
     refuse_unhonoured(problem, method)
     refuse_misfits(problem, checked)
+    refuse_too_large(problem, method)
+    limit_s = working_limit_s(problem, method, checked.time_limit_s)
 
     with shown(progress, log) as progress:
         # These imports compile the kernels, which is no part of a solve's time.
@@ -53,7 +56,7 @@ def solve(
 
         routine = METHOD_BY_NAME[method].routine_for(problem)
         recorded = _recorded_options(checked, routine, own)
-        run = Run.limited(checked.gap, checked.time_limit_s, progress)
+        run = Run.limited(checked.gap, limit_s, progress)
         run.log = sys.stderr if log else None
         run.say(f"problem {problem.label} on {problem.scenario.name}, by {method}")
         with run.catching_interrupts():

@@ -1,6 +1,7 @@
 """The best grouping, and what Algorithm 1 loses against it."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -20,11 +21,18 @@ from ..network.support.arrays import Groups
 from ..network.support.errors import UnsupportedError
 from ..solvers.capabilities import refuse_for_grouping
 from ..solvers.core.run import Run
-from ..solvers.grouping.groupings import allowed_sizes, grouping_count, regrouped
+from ..solvers.grouping.groupings import allowed_sizes, grouping_count, order_matters, regrouped
 from ..solvers.options import check_limits
+from ..solvers.sizes import least_seconds, working_limit_s
 from ..solvers.solving import solve
 from ..validation.certification import certify
 from ..validation.report import Interval, bound_text, loss_text, rate_text
+
+_ORDERS = {
+    None: "",
+    "all": " in every order",
+    "longest first": ", only in the order of their longest lines",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +40,12 @@ class Grouping:
     """Rates are recomputed by validation, and are the lesser of both directions if both count.
 
     Attributes:
-        bound_mbps: holds for every allowed grouping. None after a local search.
+        sustained_mbps: the lowest rate of a line in the best grouping.
+        objective_mbps: the lowest rate over its tier. The bound, the gap, the loss and
+            `algorithm1_mbps` are all of this objective. Without tiers it is the sustained rate.
+        bound_mbps: holds for every allowed grouping. None after a local search. Validation does not
+            recompute it: only the two groupings that are named here are checked.
+        orders: under THP, which orders of the groups the bound covers: "all", or "longest first".
         bound_source: "dual", or "solver" if it rests on HiGHS's word that no partition exists.
         algorithm1_loss: the share of the best grouping's optimum that Algorithm 1's gives away.
         results: the best grouping's solution of each problem.
@@ -52,6 +65,8 @@ class Grouping:
     algorithm1_loss: Interval
     seconds: float
     results: tuple[Result, ...] = field(repr=False)
+    objective_mbps: float | None = None
+    orders: str | None = None
 
     def to_toml(self) -> str:
         """The line to paste into a scenario."""
@@ -70,6 +85,7 @@ class Grouping:
         document = vars(self) | {"scenario": self.scenario.name, "lines": self.scenario.lines}
         posed = [result.problem for result in document.pop("results")]
         document["problems"] = [{"problem": p.number, "vectoring": p.vectoring} for p in posed]
+        document["bound_rechecked"] = False
         document["tone_step"] = self.scenario.tone_step
         return plain(document | {"toml": self.to_toml(), "versions": library_versions()})
 
@@ -81,19 +97,24 @@ def grouping_title(found: Grouping) -> str:
 
 def grouping_findings(found: Grouping) -> dict[str, str]:
     is_local = found.strategy == "local search"
-    bound = "none: a local search proves nothing" if is_local else "none in the time"
+    findings = {"Best grouping": f"{rate_text(found.sustained_mbps)} Mbit/s"}
+    if found.objective_mbps not in (None, found.sustained_mbps):
+        findings["Objective"] = (
+            f"{rate_text(found.objective_mbps)} Mbit/s over the tiers, as are the figures below"
+        )
+    findings["Bound"] = "none: a local search proves nothing" if is_local else "none in the time"
     if found.bound_mbps is not None and found.gap is not None:
         word = ", on the solver's word" if found.bound_source == "solver" else ""
-        bound = (
-            f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings; "
-            f"gap {gap_text(found.gap)}{word}"
+        findings["Bound"] = (
+            f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings"
+            f"{_ORDERS[found.orders]}; gap {gap_text(found.gap)}{word}"
         )
     loss = loss_text(found.algorithm1_loss)
-    return {
-        "Best grouping": f"{rate_text(found.sustained_mbps)} Mbit/s",
-        "Bound": bound,
-        "Algorithm 1": f"{rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss}",
-    }
+    findings["Algorithm 1"] = f"{rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss}"
+    findings["Rechecked"] = "these two groupings" + "; not the bounds of the others" * (
+        found.bound_mbps is not None
+    )
+    return findings
 
 
 def _posed(
@@ -128,24 +149,29 @@ def best_grouping(
     With a problem for each direction, a grouping is worth the lesser of the two. Sizes differ by at
     most one, unless `free_sizes`.
     """
-    from ..solvers.grouping.search import Search  # it loads the kernels
+    from ..solvers.grouping.search import Search, solve_limit_s  # it loads the kernels
 
     check_limits(gap, time_limit_s)
     posed = _posed(scenario, [problems] if isinstance(problems, int | str) else problems, vectoring)
+    for problem in posed:  # refuses a limit that the least of three solves would break
+        working_limit_s(problem, "fast", time_limit_s, solves=3)
     _, lines, count = scenario.shape
     sizes = allowed_sizes(lines, count, free_sizes)
     first = serpentine_groups(line_order(scenario), count)
     with shown(progress) as progress:
         run = Run.limited(gap, time_limit_s, progress)
         search = Search(posed, sizes, run)
-        with run.catching_interrupts():
+        # Two groupings are solved again at the end, and checked.
+        limit_s = max(solve_limit_s(regrouped(problem, first), run) for problem in posed)
+        kept_s = 0 if limit_s == math.inf else 3 * len(posed) * limit_s
+        with run.catching_interrupts(), run.for_at_most(run.time_limit_s - kept_s):
             search.search(first)
-        stop = run.stop or "feasible"
+            stop = run.stop or "feasible"
         run.report("certifying")
-        best = algorithm1 = _certified(posed, search.best, gap)
+        best = algorithm1 = _certified(posed, search.best, gap, limit_s)
         if search.best != first:
-            algorithm1 = _certified(posed, first, gap)
-    best_mbps, bound, source = best.rate_mbps, search.bound_mbps, "dual"
+            algorithm1 = _certified(posed, first, gap, limit_s)
+    best_mbps, bound, source = best.objective_mbps, search.bound_mbps, "dual"
     word = search.solver_bound_mbps
     still_open = bound is not None and relative_gap(best_mbps, bound) > gap
     if still_open and bound is not None and word is not None and best_mbps <= word < bound:
@@ -154,24 +180,27 @@ def best_grouping(
         raise RuntimeError(f"the bound {bound} is below the rate {best_mbps}: a bug in p2mp")
     found_gap = None if bound is None else relative_gap(best_mbps, bound)
     closed = found_gap is not None and found_gap <= gap + GAP_ROUNDING and not run.interrupted
+    orders = "all" if search.every_order else "longest first"
     return Grouping(
         scenario=scenario.with_groups(search.best),
         groups=search.best,
         status="optimal" if closed else stop,
         strategy=search.strategy,
         groupings=grouping_count(lines, count, sizes),
-        sustained_mbps=best_mbps,
+        sustained_mbps=best.sustained_mbps,
         bound_mbps=bound,
         bound_source=None if bound is None else source,
         gap=found_gap,
         algorithm1_groups=first,
-        algorithm1_mbps=algorithm1.rate_mbps,
+        algorithm1_mbps=algorithm1.objective_mbps,
         algorithm1_loss=Interval(
             relative_gap(algorithm1.bound_mbps, best_mbps),
-            1.0 if bound is None else relative_gap(algorithm1.rate_mbps, bound),
+            1.0 if bound is None else relative_gap(algorithm1.objective_mbps, bound),
         ),
         seconds=run.elapsed_s,
         results=best.results,
+        objective_mbps=best_mbps,
+        orders=orders if bound is not None and any(map(order_matters, posed)) else None,
     )
 
 
@@ -179,14 +208,23 @@ class _Certified(NamedTuple):
     """One grouping's results, with the lesser of their rates and of their bounds."""
 
     results: tuple[Result, ...]
-    rate_mbps: float
+    sustained_mbps: float
+    objective_mbps: float
     bound_mbps: float
 
 
-def _certified(posed: list[Problem], groups: Groups, gap: float) -> _Certified:
-    results = tuple(solve(regrouped(problem, groups), gap=gap / 2) for problem in posed)
+def _certified(posed: list[Problem], groups: Groups, gap: float, limit_s: float) -> _Certified:
+    problems = [regrouped(problem, groups) for problem in posed]
+    results = tuple(
+        solve(own, gap=gap / 2, time_limit_s=max(limit_s, least_seconds(own, "fast")))
+        for own in problems
+    )
     reports = [certify(result.problem, result) for result in results]
     if failed := [report for report in reports if not report.passed]:
         raise RuntimeError(f"a grouping's result fails its checks, a bug in p2mp: {failed[0]}")
-    rate_mbps = min(report.objective_mbps or 0.0 for report in reports)
-    return _Certified(results, rate_mbps, min(report.bound_mbps or 0.0 for report in reports))
+    return _Certified(
+        results,
+        min(report.sustained_mbps or 0.0 for report in reports),
+        min(report.objective_mbps or 0.0 for report in reports),
+        min(report.bound_mbps or 0.0 for report in reports),
+    )

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import tomllib
@@ -46,3 +47,9 @@ def test_importing_loads_no_slow_library():
         "IPython",
     }
     assert "p2mp.studies" in loaded.decode() and not slow & set(loaded.decode().split())
+
+
+def test_no_private_member_of_pyomo_is_used():
+    """pyright cannot see one behind `Any`, or in a subclass."""
+    for path in (ROOT / "solvers" / "backends").glob("*.py"):
+        assert not re.findall(r"\._[a-z]\w*", path.read_text(encoding="utf-8")), path

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...network.patterns import all_patterns, pattern_count
+from ...network.patterns import all_patterns, count_text, fewer_patterns, pattern_count
 from ...network.support.arrays import IDLE, Groups, Ints
 from ...network.support.errors import InputError, UnsupportedError
 from ..base import Problem
@@ -18,9 +18,9 @@ def every_pattern(problem: Problem, limit: int = _MAX_BINARIES) -> Ints:
     units, count = len(problem.rules.band_edges) - 1, pattern_count(problem.groups_on)
     if units * count > limit:
         raise UnsupportedError(
-            f"the model of problem {problem.number} would have {units * count:,} binaries "
-            f"({count:,} patterns on each of {units:,} tones), and the limit is {limit:,}. "
-            "Raise profile.tone_step, or use the method fast."
+            f"the model of problem {problem.number} would have {count_text(units * count)} "
+            f"binaries ({count_text(count)} patterns on each of {units:,} tones), and the limit is "
+            f"{limit:,}. {fewer_patterns(units * count / limit, units)}"
         )
     patterns = all_patterns(problem.groups_on)
     return np.broadcast_to(patterns, (units, *patterns.shape))
@@ -67,7 +67,7 @@ def covers_all(problem: Problem, patterns: Ints) -> bool:
 def _refuse_many_slots(slots: int) -> None:
     if slots > MAX_SLOTS:
         raise UnsupportedError(
-            f"the model of problem 48 would have {slots:,} power variables, and "
+            f"the model of problem 48 would have {count_text(slots)} power variables, and "
             f"the limit is {MAX_SLOTS:,}. Raise profile.tone_step, or offer fewer "
             "patterns, as problem.model(p2mp.solvers.shortlist(problem)) does."
         )

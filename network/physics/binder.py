@@ -75,6 +75,11 @@ def upstream_channel(
     return channel
 
 
+def tones_to_check(channel: Complexes) -> Complexes:
+    """All of them, unless that would take more than a few seconds."""
+    return channel[:: 1 + channel.size * channel.shape[1] // 2**31]
+
+
 def power_gains_above_one(channel: Complexes) -> Floats:
     """Of the tones on which some input comes out with more power than it had: the most it gains."""
     gains = []

@@ -7,8 +7,10 @@ numbers, arrays and named tuples of those, and is made of `step`s, which must st
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
 
@@ -24,9 +26,16 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _CHUNKS = 4
 # Below about this many inner steps, waking a thread costs more than it saves.
 _THREADED_WORK = 100_000
+# This many take about a tenth of a second.
+SLICE_WORK = 100_000_000
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value")
+_overdue: ContextVar[Callable[[], bool]] = ContextVar("overdue", default=lambda: False)
+
+
+class Abandoned(Exception):
+    """Long work was given up half way, so its arrays hold nothing of use."""
 
 
 @cache
@@ -115,3 +124,28 @@ def over_chunks(task: Callable[[int, int], _Value], count: int, work: float) -> 
     edges = [count * index // _CHUNKS for index in range(_CHUNKS + 1)]
     run = map if thread_count() == 1 else _pool(thread_count(), os.getpid()).map
     return list(run(task, edges[:-1], edges[1:]))
+
+
+@contextmanager
+def abandoning(overdue: Callable[[], bool]) -> Iterator[None]:
+    """Within it, long work raises `Abandoned` once `overdue()`."""
+    token = _overdue.set(overdue)
+    try:
+        yield
+    finally:
+        _overdue.reset(token)
+
+
+def abandon_if_overdue(work: float) -> None:
+    """Between the parts of so much work in all. Short work always ends."""
+    if work > 2 * SLICE_WORK and _overdue.get()():
+        raise Abandoned
+
+
+def in_slices(task: Callable[[int, int], None], count: int, work: float) -> None:
+    """As `over_chunks`, for a task that fills arrays and may take long."""
+    slices = max(min(int(work // SLICE_WORK), count // _CHUNKS), 1)
+    for index in range(slices):
+        abandon_if_overdue(work)
+        start, end = count * index // slices, count * (index + 1) // slices
+        over_chunks(lambda a, b, at=start: task(at + a, at + b), end - start, work / slices)

@@ -239,15 +239,15 @@ def _careful_gains_in_noise(link: Link, tone: int, pattern: Pattern) -> None:
 def _careful_gains(link: Link, tone: int, pattern: Pattern) -> None:
     """Zero forcing by Gram-Schmidt, which copes with patterns that are rank-deficient."""
     lines, gain, charge, basis, _ = pattern
-    successive = link.mode in SUCCESSIVE
+    successive, row = link.mode in SUCCESSIVE, -1
     for i in range(len(lines)):
         gain[i] = 0.0
         for d in range(charge.shape[1]):
             charge[i, d] = 0.0
         if lines[i] < 0:
             continue
-        row = 0
-        for j in range(i if successive else len(lines)):
+        row = row + 1 if successive else 0  # there the earlier lines' rows still stand
+        for j in range(0 if successive else len(lines)):
             if j != i and lines[j] >= 0:
                 _extend_basis(basis, row, link.vectors[tone, lines[j]])
                 row += 1

@@ -2,11 +2,12 @@
 
 import math
 from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..scenario import Direction, Scenario
-from ..support.arrays import C3, F2, Complexes, Floats
+from ..support.arrays import C3, F2, Complexes, Floats, frozen
 
 LN2 = math.log(2)
 DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES = range(7)
@@ -51,7 +52,7 @@ class Link(NamedTuple):
             scale = scenario.mask_mw[:, None] / scenario.downstream_noise_mw
         return cls(
             _MODES[direction, vectoring],
-            np.ascontiguousarray(signatures(scenario, direction)),
+            _kept_signatures(scenario, direction),
             np.ascontiguousarray(scale / scenario.snr_gap),
         )
 
@@ -71,6 +72,12 @@ class Link(NamedTuple):
         """The same link, with THP's charges counted on the wires."""
         return self._replace(mode=THP_ON_WIRES) if self.mode == THP else self
 
+    @property
+    def pattern_work(self) -> int:
+        """About how many inner steps it takes to rate one pattern on one tone."""
+        slots = max(self.vectors.shape[2], 1)
+        return slots * (10 + slots**2)
+
     def best_case_gains(self) -> Floats:
         """[K, N], SINR/Γ at the mask with every other line silent."""
         alone = 1.0 if self.mode == DIRECT else (np.abs(self.vectors) ** 2).sum(axis=2)
@@ -83,6 +90,17 @@ class Link(NamedTuple):
         """Bits for SINR/Γ, by (14)."""
         bits = np.minimum(np.log1p(snr) / LN2, self.bit_cap)
         return np.floor(bits + WHOLE_BIT_ROUNDING) if self.whole_bits else bits
+
+
+_kept: WeakKeyDictionary[Scenario, dict[Direction, Complexes]] = WeakKeyDictionary()
+
+
+def _kept_signatures(scenario: Scenario, direction: Direction) -> Complexes:
+    """One solve asks for them several times, and on a large binder each takes a second."""
+    known = _kept.setdefault(scenario, {})
+    if direction not in known:
+        known[direction] = frozen(np.ascontiguousarray(signatures(scenario, direction)))
+    return known[direction]
 
 
 def signatures(scenario: Scenario, direction: Direction) -> Complexes:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import I3, Floats, Ints, OutF3, OutF4
-from ..support.jit import kernel, over_chunks
+from ..support.jit import in_slices, kernel
 from .gains import charged_wires, find_gains, loaded_bits, new_pattern
 from .link import Link
 
@@ -43,7 +43,7 @@ def _tabulate(link: Link, patterns: Ints, as_bits: bool) -> _Tables:
     budgets = 0 if as_bits else charged_wires(link)
     tables = _Tables(np.empty(shape), np.empty((*shape, budgets)))
     fill = partial(_fill, link, patterns, as_bits, tables)
-    over_chunks(fill, len(link.scale), work=10 * tables.entries.size)
+    in_slices(fill, len(link.scale), shape[0] * shape[1] * link.pattern_work)
     return tables
 
 

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
+from .background import in_background
 from .installed import conic_solver
-from .request import OUT_OF_TIME, SolverOptions, Verdict
+from .request import OPTION_LIMIT, OUT_OF_TIME, SolverOptions, Verdict, one_line
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -18,32 +19,69 @@ _CLARABEL_STEPS = (
     {"min_switch_step_length": 1e-3, "max_step_fraction": 0.7},
 )
 _OWN_SETTINGS = {"CLARABEL": _CLARABEL_STEPS, "SCS": ({"eps_abs": 1e-7, "eps_rel": 1e-7},)}
+_SCS_SIGINT = -5
 _TIME_LIMIT_KEY = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 
 
 def solve_conic(model: "cp.Problem", solver: str, run: Run, options: SolverOptions) -> Verdict:
     """`found` means that the variables hold a point. Only an accurate solve has a `bound`."""
     name, verdict = conic_solver(solver), Verdict(False, None)
-    logged = {} if run.log is None else {"solver_verbose": True}
     for own in _OWN_SETTINGS.get(name, ({},)):
         with run.logging_output():
-            verdict = _attempt(model, name, {**own, **logged, **options}, run.remaining_s)
+            verdict = _attempt(model, name, {**own, **options}, run)
         if verdict.stop != "failed":
             break
     return verdict
 
 
-def _attempt(
-    model: "cp.Problem", solver: str, options: dict[str, object], seconds: float
-) -> Verdict:
+def _solve(model: "cp.Problem", solver: str, options: dict[str, Any], run: Run) -> bool:
+    """False after Ctrl-C. Only this thread writes to the model, so a solver can be left behind."""
+    verbose = bool(options.pop("verbose", run.log is not None))
+    data, chain, inverse = cast(Any, model.get_problem_data(solver, solver_opts=options))
+    if solver in _TIME_LIMIT_KEY and run.remaining_s < math.inf:
+        options = {_TIME_LIMIT_KEY[solver]: max(run.remaining_s, 1e-3)} | options
+
+    def work() -> Any:
+        if solver == "CLARABEL":
+            return _by_clarabel(data, verbose, options, run)
+        return chain.solver.solve_via_data(data, False, verbose, options, {})
+
+    answer = None if run.interrupted else in_background(work, run, f"{solver} is solving")
+    # SCS may catch Ctrl-C itself.
+    run.interrupted |= (
+        solver == "SCS" and bool(answer) and answer["info"]["status_val"] == _SCS_SIGINT
+    )
+    if not run.interrupted:
+        model.unpack_results(answer, chain, inverse)
+    return not run.interrupted
+
+
+def _by_clarabel(data: dict[str, Any], verbose: bool, options: dict[str, Any], run: Run) -> Any:
+    """cvxpy has no way to pass on a callback."""
+    import clarabel
+    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
+    from scipy import sparse
+
+    quadratic = sparse.triu(data.get("P", sparse.csc_array((data["c"].size,) * 2))).tocsc()
+    cones, settings = (
+        dims_to_solver_cones(data["dims"]),
+        CLARABEL.parse_solver_opts(verbose, options),
+    )
+    solver = cast(Any, clarabel).DefaultSolver(
+        quadratic, data["c"], data["A"], data["b"], cones, settings
+    )
+    solver.set_termination_callback(lambda _: run.interrupted)
+    return solver.solve()
+
+
+def _attempt(model: "cp.Problem", solver: str, options: dict[str, Any], run: Run) -> Verdict:
     import cvxpy as cp
 
-    if solver in _TIME_LIMIT_KEY and seconds < math.inf:
-        options = {_TIME_LIMIT_KEY[solver]: max(seconds, 1e-3)} | options
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the status says the same
-            model.solve(solver=solver, warm_start=False, **options)
+            if not _solve(model, solver, dict(options), run):
+                return Verdict(False, None, "interrupted")
     except cp.DCPError:
         raise InputError(
             "model: it is no longer convex by cvxpy's rules. Check the edit."
@@ -56,11 +94,15 @@ def _attempt(
                 f"solver: {solver} lacks this model's cones. Use clarabel."
             ) from None
         return Verdict(False, None, "failed", f"{solver} failed on this model.")
+    except Exception as error:  # each solver has its own, as for a missing licence
+        raise UnsupportedError(f"solver: {solver} cannot run: {one_line(error)}.") from None
     found = all(variable.value is not None for variable in model.variables())
     if model.status == cp.OPTIMAL and model.solution is not None:
         return Verdict(found, float(model.solution.opt_val))
     if model.status == cp.INFEASIBLE:
         return Verdict(False, None, "infeasible", f"{solver} says that the model is infeasible.")
-    if (model.solver_stats.solve_time or 0) >= 0.9 * seconds:
+    if run.remaining_s < 0.1 * (model.solver_stats.solve_time or 0) or run.stopped:
         return Verdict(found, None, "time-limit", OUT_OF_TIME)
+    if model.status == cp.USER_LIMIT and {"max_iter", "time_limit"} & set(options):
+        return Verdict(found, None, "time-limit", OPTION_LIMIT)
     return Verdict(found, None, "failed", f"{solver} ended with the status {model.status}.")

@@ -1,53 +1,40 @@
-"""HiGHS through Pyomo, with a Ctrl-C that works."""
+"""HiGHS, on the matrix that Pyomo compiles, with a Ctrl-C that works."""
 
 import math
-from collections.abc import Sequence
 from queue import SimpleQueue
-from typing import cast
+from typing import Any, cast
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 from highspy.highs import HighsCallbackEvent
-from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
+from .background import in_background
 from .request import (
     FINE_FEASIBILITY,
-    OUT_OF_TIME,
     Request,
     SolverOptions,
     Verdict,
+    one_line,
     unknown_option,
+    verdict_for,
 )
 
-# HiGHS can go a minute without looking up. After this long, Ctrl-C leaves it behind.
-_PATIENCE_S = 2.0
 _STATUS = highspy.HighsModelStatus
-
-
-class _Translation(Highs):
-    """Pyomo's translation of a model, whose parts only a subclass may reach."""
-
-    def take(self, model: pyo.ConcreteModel) -> None:
-        try:
-            self.set_instance(model)
-        except IncompatibleModelError as error:
-            raise UnsupportedError(
-                f"model: {error}. Keep it linear, or use the solver scip."
-            ) from None
-
-    @property
-    def highs(self) -> highspy.Highs:
-        return cast(highspy.Highs, self._solver_model)
-
-    def start_from_the_variables(self) -> None:
-        self._mipstart()
-
-    def set_the_variables(self, values: Sequence[float]) -> None:
-        for key, column in self._pyomo_var_to_solver_var_map.items():
-            self._vars[key][0].set_value(float(values[column]), skip_validation=True)
+_ENDS = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kSolutionLimit: "nodes",
+    _STATUS.kIterationLimit: "limit",
+    _STATUS.kObjectiveBound: "limit",
+    _STATUS.kObjectiveTarget: "limit",
+    _STATUS.kTimeLimit: "time",
+    _STATUS.kInterrupt: "interrupted",
+    _STATUS.kInfeasible: "infeasible",
+}
 
 
 def check_highs_options(options: SolverOptions) -> None:
@@ -55,42 +42,95 @@ def check_highs_options(options: SolverOptions) -> None:
 
 
 def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Verdict:
-    """Pyomo translates the model. The run is ours, since Pyomo's loses the incumbent on Ctrl-C."""
-    deadline_s = run.elapsed_s + request.seconds
+    """The run is ours, since Pyomo's loses the incumbent on Ctrl-C."""
+    deadline_s, highs = run.elapsed_s + request.seconds, highspy.Highs()
     run.report("handing the model to HiGHS")
-    translation = _Translation()
-    translation.take(model)
-    highs, seconds = translation.highs, max(deadline_s - run.elapsed_s, 0.0)
+    highs.silent()
+    try:
+        variables = _hand_over(model, highs)
+    except InfeasibleConstraintException:
+        return verdict_for(False, None, "infeasible", request, run)
+    seconds = max(deadline_s - run.elapsed_s, 0.0)
     _set_options(highs, _options_for(request, seconds))
-    log: SimpleQueue[str] = SimpleQueue()
-    if run.log is not None:
-        _log_into(highs, log)
+    if run.interrupted or seconds == 0:
+        return verdict_for(False, None, "time", request, run)
     if request.warm:
-        translation.start_from_the_variables()
+        known = [i for i, var in enumerate(variables) if var.is_integer() and var.value is not None]
+        start = np.array([variables[i].value for i in known], dtype=float)
+        highs.setSolution(len(known), np.array(known, dtype=np.int32), start)
+    values, bound, end = _solved(highs, run)
+    for var, value in zip(variables, () if values is None else values, strict=False):
+        var.set_value(float(value), skip_validation=True)
+    return verdict_for(values is not None, bound, end, request, run)
 
+
+def _hand_over(model: pyo.ConcreteModel, highs: highspy.Highs) -> list[Any]:
+    """Returns the variable of each column."""
+    try:
+        form: Any = LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
+        )
+    except ValueError as error:
+        raise UnsupportedError(
+            f"model: {one_line(error)}. Keep it linear, or use the solver scip."
+        ) from None
+    # A row's side is −1 for a lower limit, 1 for an upper one, and 0 for both.
+    sides, limits = np.array([int(side) for _, side in form.rows]), np.array(form.rhs, dtype=float)
+    ranges = np.array([var.bounds for var in form.columns], dtype=float).reshape(-1, 2)
+    lp, matrix = highspy.HighsLp(), form.A.tocsc()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.row_lower_ = np.where(sides > 0, -np.inf, limits)
+    lp.row_upper_ = np.where(sides < 0, np.inf, limits)
+    lp.col_lower_, lp.col_upper_ = np.where(np.isnan(ranges), [-np.inf, np.inf], ranges).T.copy()
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    lp.col_cost_, lp.offset_ = form.c.toarray().sum(axis=0), float(np.sum(form.c_offset))
+    if any(objective.sense == pyo.maximize for objective in form.objectives):
+        lp.sense_ = highspy.ObjSense.kMaximize
+    kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+    lp.integrality_ = [kinds[var.is_integer()] for var in form.columns]
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        raise UnsupportedError("model: HiGHS refuses its numbers. Scale the largest down.")
+    return form.columns
+
+
+def _solved(highs: highspy.Highs, run: Run) -> tuple[Any, float | None, str]:
+    """The best point or None, the bound, and how it ended."""
     values, bound = None, None
+    log: SimpleQueue[str] = SimpleQueue()
 
     def keep(event: HighsCallbackEvent) -> None:
         nonlocal values
         values = event.data_out.mip_solution.copy()
 
+    def work() -> bool:
+        # highspy's own thread allows one solve at a time in the whole process.
+        highs.run()
+        highspy.Highs.resetThreadScheduler(False)
+        return True
+
+    def listen() -> None:
+        if run.interrupted:
+            highs.cancelSolve()
+        while not log.empty():
+            print(log.get(), end="", file=run.log, flush=True)
+
+    if run.log is not None:  # its own printing would go to standard output, and past a notebook
+        highs.setOptionValue("output_flag", True)
+        highs.setOptionValue("log_to_console", False)
+        highs.cbLogging += lambda event: log.put(event.message)
     highs.cbMipImprovingSolution += keep
     highs.HandleUserInterrupt = True
-    if run.interrupted or seconds == 0:
-        status = _STATUS.kInterrupt if run.interrupted else _STATUS.kTimeLimit
-    elif _finishes(highs, run, log):
-        info, status = highs.getInfo(), highs.getModelStatus()
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            values = highs.getSolution().col_value
-        if info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound):
-            bound = info.mip_dual_bound
-    else:
-        status = _STATUS.kInterrupt
-    if values is not None:
-        translation.set_the_variables(values)
-    if status == _STATUS.kSolutionLimit and request.nodes is not None:
-        status = _STATUS.kOptimal
-    return _verdict(highs, status, values is not None, bound)
+    finished = in_background(work, run, "HiGHS is solving", listen)
+    listen()
+    if not finished:
+        return values, None, "interrupted"
+    info, status = highs.getInfo(), highs.getModelStatus()
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        values = highs.getSolution().col_value
+    if info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound):
+        bound = info.mip_dual_bound
+    return values, bound, _ENDS.get(status) or highs.modelStatusToString(status)
 
 
 def _options_for(request: Request, seconds: float) -> SolverOptions:
@@ -103,22 +143,6 @@ def _options_for(request: Request, seconds: float) -> SolverOptions:
     if request.interior_point:
         options["mip_lp_solver"] = "ipm"
     return {**options, "time_limit": seconds, **request.options}
-
-
-def _verdict(
-    highs: highspy.Highs, status: highspy.HighsModelStatus, found: bool, bound: float | None
-) -> Verdict:
-    if status == _STATUS.kOptimal:
-        return Verdict(found, bound)
-    if status == _STATUS.kInterrupt:
-        return Verdict(found, bound, "interrupted")
-    if status == _STATUS.kTimeLimit:
-        return Verdict(found, bound, "time-limit", OUT_OF_TIME)
-    if status in (_STATUS.kSolutionLimit, _STATUS.kIterationLimit):
-        return Verdict(found, bound, "time-limit", "HiGHS reached a limit of its options.")
-    if status == _STATUS.kInfeasible:
-        return Verdict(False, None, "infeasible", "HiGHS says that the model is infeasible.")
-    return Verdict(found, None, "failed", f"HiGHS stopped: {highs.modelStatusToString(status)}.")
 
 
 def _set_options(highs: highspy.Highs, options: SolverOptions) -> None:
@@ -137,33 +161,3 @@ def _set_options(highs: highspy.Highs, options: SolverOptions) -> None:
             accepted = False
         if not accepted:
             raise InputError(f"solver option {name}: HiGHS rejects {value!r}. See its manual.")
-
-
-def _log_into(highs: highspy.Highs, log: SimpleQueue[str]) -> None:
-    """HiGHS's own printing would go to standard output, and past a notebook."""
-    highs.setOptionValue("output_flag", True)
-    highs.setOptionValue("log_to_console", False)
-    highs.cbLogging += lambda event: log.put(event.message)
-
-
-def _finishes(highs: highspy.Highs, run: Run, log: SimpleQueue[str]) -> bool:
-    thread = highs.startSolve()
-    run.report("HiGHS is solving")
-    give_up_s = math.inf
-    try:
-        while thread.is_alive() and run.elapsed_s < give_up_s:
-            thread.join(0.1)
-            _pass_on(log, run)
-            if run.interrupted:
-                highs.cancelSolve()
-                give_up_s = min(give_up_s, run.elapsed_s + _PATIENCE_S)
-    except KeyboardInterrupt:
-        run.interrupted = True
-        highs.cancelSolve()
-    _pass_on(log, run)
-    return not thread.is_alive()
-
-
-def _pass_on(log: SimpleQueue[str], run: Run) -> None:
-    while not log.empty():
-        print(log.get(), end="", file=run.log, flush=True)

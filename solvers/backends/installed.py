@@ -1,10 +1,14 @@
 """Finds solvers by name."""
 
-import logging
+import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, TextIO
 
 from ...network.support.errors import UnsupportedError, suggest
+from .request import one_line
 
 MILP_SOLVERS, CONIC_SOLVERS = ("highs", "scip"), ("clarabel", "scs")
 _INSTALL = {
@@ -19,6 +23,18 @@ _INSTALL = {
     "cbc": "conda install -c conda-forge coincbc",
     "glpk": "conda install -c conda-forge glpk",
 }
+
+
+_capturing = threading.RLock()
+
+
+@contextmanager
+def silenced(*logs: TextIO | None) -> Iterator[None]:
+    """Pyomo and many solvers print to standard output, where an answer in JSON may be going."""
+    from pyomo.common.tee import capture_output
+
+    with _capturing, capture_output([log for log in logs if log is not None], capture_fd=True):
+        yield
 
 
 def available_solvers(conic: bool) -> list[str]:
@@ -46,18 +62,23 @@ def pyomo_solver(name: str) -> Any:
     name = name.lower()
     if name in CONIC_SOLVERS:
         raise UnsupportedError(f"solver: {name} cannot solve a MILP. Use highs or scip.")
-    for alias in (f"{name}_direct", name):
-        solver: Any = SolverFactory(alias) if alias in list(SolverFactory) else None
-        if solver is not None and solver.available():
-            return solver
-    logging.disable(logging.WARNING)  # Pyomo would log its own account to standard output
-    try:
-        for alias in (name, f"{name}_direct"):
-            solver = pyo.SolverFactory(alias) if alias in list(pyo.SolverFactory) else None
-            if solver is not None and solver.available(exception_flag=False):
-                return solver
-    finally:
-        logging.disable(logging.NOTSET)
+    choices = [(SolverFactory, f"{name}_direct"), (SolverFactory, name)]
+    choices += [(pyo.SolverFactory, name), (pyo.SolverFactory, f"{name}_direct")]
+    if name == "xpress":  # the new interface to it cannot read a model's named expressions
+        choices = choices[2:]
+    for factory, alias in choices:
+        try:
+            with silenced(io.StringIO()):
+                solver: Any = factory(alias) if alias in list(factory) else None
+                quietly = {} if factory is SolverFactory else {"exception_flag": False}
+                if solver is not None and solver.available(**quietly):
+                    return solver
+        except Exception as error:  # such as a library that does not load
+            raise UnsupportedError(f"solver: {name} cannot run: {one_line(error)}.") from None
+    if name in _INSTALL and find_spec(_INSTALL[name].split()[-1]):
+        raise UnsupportedError(
+            f"solver: {name} is installed, but Pyomo cannot use it. Check its licence and version."
+        )
     raise _missing(name, MILP_SOLVERS)
 
 

@@ -14,6 +14,7 @@ SolverOptions = Mapping[str, object]
 # For a gap below the first, a MILP solver must meet its rows to the second.
 FINE_GAP, FINE_FEASIBILITY = 1e-5, 1e-9
 OUT_OF_TIME = "The solver ran out of time."
+OPTION_LIMIT = "The solver reached a limit of its options."
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,22 @@ def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"solver option {name}: {solver} does not know it. {cure}")
 
 
-def verdict_for(found: bool, bound: float | None, end: str, run: Run) -> Verdict:
+def one_line(error: BaseException) -> str:
+    return " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+
+
+def verdict_for(found: bool, bound: float | None, end: str, request: Request, run: Run) -> Verdict:
+    """`end` is optimal, nodes, limit, time, interrupted or infeasible. Any other is a failure."""
     bound = bound if bound is not None and abs(bound) < 1e19 else None
-    run.interrupted |= end == "interrupted"  # SCIP catches Ctrl-C itself
-    if end == "optimal":
+    run.interrupted |= end == "interrupted"  # some solvers catch Ctrl-C themselves
+    if end == "optimal" or (end == "nodes" and request.nodes is not None):
         return Verdict(found, bound)
     if run.interrupted:
         return Verdict(found, bound, "interrupted")
-    if end == "maxTimeLimit":
+    if end == "time":
         return Verdict(found, bound, "time-limit", OUT_OF_TIME)
+    if end in ("nodes", "limit"):
+        return Verdict(found, bound, "time-limit", OPTION_LIMIT)
     if end == "infeasible":
         return Verdict(False, None, "infeasible", "The solver says that the model is infeasible.")
     return Verdict(found, None, "failed", f"The solver stopped: {end}.")

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pyscipopt
+from pyomo.repn.plugins.lp_writer import LPWriter
 
 from ...network.support.errors import InputError
 from ..core.run import Run
+from .dialects import scip_end
 from .request import (
     FINE_FEASIBILITY,
     Request,
@@ -16,13 +18,6 @@ from .request import (
     unknown_option,
     verdict_for,
 )
-
-_ENDS = {
-    "gaplimit": "optimal",
-    "totalnodelimit": "optimal",
-    "timelimit": "maxTimeLimit",
-    "userinterrupt": "interrupted",
-}
 
 
 def check_scip_options(options: SolverOptions) -> None:
@@ -45,12 +40,13 @@ def solve_with_scip(model: pyo.ConcreteModel, request: Request, run: Run) -> Ver
     deadline_s, scip = run.elapsed_s + request.seconds, pyscipopt.Model()
     scip.hideOutput()
     with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.lp")
         try:
-            path, symbols = model.write(str(Path(folder, "model.lp")))
+            with path.open("w") as file:
+                by_name = LPWriter().write(model, file).symbol_map.bySymbol
         except ValueError:
             return None
-        scip.readProblem(path)
-    by_name = model.solutions.symbol_map.pop(symbols).bySymbol
+        scip.readProblem(str(path))
     pairs = [(own, by_name[own.name]) for own in scip.getVars() if own.name in by_name]
     if request.warm:
         start = scip.createPartialSol()
@@ -79,5 +75,4 @@ def solve_with_scip(model: pyo.ConcreteModel, request: Request, run: Run) -> Ver
         best = scip.getBestSol()
         for own, var in pairs:
             var.set_value(scip.getSolVal(best, own), skip_validation=True)
-    status = scip.getStatus()
-    return verdict_for(found, scip.getDualbound(), _ENDS.get(status, status), run)
+    return verdict_for(found, scip.getDualbound(), scip_end(scip.getStatus()), request, run)

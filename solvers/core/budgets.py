@@ -27,7 +27,7 @@ class Powered(NamedTuple):
 def within_budgets(table: Table, multipliers: Floats, choice: Ints) -> Powered:
     """Water-fills the chosen patterns, then scales the powers to fit the budgets."""
     instance = table.instance
-    tones = np.arange(instance.edges[-1])
+    tones = np.arange(instance.tone_count)
     load = table.water_filled(multipliers, tones, instance.per_tone(choice)[:, None])
     spent = (load.power[..., None] * load.spend).sum(axis=(0, 1, 2))
     # Under a bit cap, more power would only be wasted.

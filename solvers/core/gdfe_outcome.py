@@ -60,6 +60,14 @@ def _proof(instance: Instance, convex: Instance, weights: Floats, run: Run) -> P
         weights = weights * instance.on
         if instance.summed:
             weights = np.maximum(weights, instance.tiers * instance.on)
+        return _weighted_proof(instance, convex, weights, run)
+    return Proof(weights, instance.bound(weights, value), point=point)
+
+
+def _weighted_proof(instance: Instance, convex: Instance, weights: Floats, run: Run) -> Proof:
+    point, value = maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE)
+    if not point.size:  # out of time. Equal weights need one determinant, not one for each line.
+        weights = instance.on.astype(float)
         point, value = maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE)
     return Proof(weights, instance.bound(weights, value), point=point)
 

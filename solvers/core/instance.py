@@ -86,6 +86,11 @@ class Instance:
         return len(self.edges) - 1
 
     @property
+    def tone_count(self) -> int:
+        """One of Python's integers, which a count of patterns cannot overflow."""
+        return int(self.edges[-1])
+
+    @property
     def price_count(self) -> int:
         return len(self.groups) if self.mask_share.size else 0
 

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...network.support.arrays import Bools, Complexes, Floats, Ints
+from ...network.support.jit import abandon_if_overdue
 from ...network.vectoring.link import LN2, Link
+from .run import Run
 
 # An SNR at which rounding takes half the digits of the noise.
 _LOUD = 1e8
@@ -60,7 +62,9 @@ def subset_capacities(
     tones, lines = power.shape
     values, gradients = np.zeros(len(subsets)), np.zeros((tones, lines, len(subsets)))
     curvature = np.zeros((tones, lines, lines))
+    work = 30 * tones * ((np.sum(subsets, axis=-1) + columns.shape[2]) ** 2).sum()
     for index, subset in enumerate(map(np.flatnonzero, subsets)):
+        abandon_if_overdue(work * (index > 0))
         own = columns[:, subset]
         solved, log_det = whitened(own, power[:, subset], own)
         gram = solved @ solved.conj().swapaxes(1, 2)
@@ -70,3 +74,12 @@ def subset_capacities(
             multipliers[index] / LN2
         )
     return values, gradients, curvature
+
+
+def capacities_in_time(
+    columns: Complexes, power: Floats, subsets: Sequence[Bools], multipliers: Floats, run: Run
+) -> tuple[Floats, Floats, Floats] | None:
+    """`subset_capacities`, or None if that is long work and the run becomes overdue."""
+    with run.abandoning():
+        return subset_capacities(columns, power, subsets, multipliers)
+    return None

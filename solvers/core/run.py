@@ -5,7 +5,13 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextlib import (
+    AbstractContextManager,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+    suppress,
+)
 from dataclasses import dataclass, field
 from typing import Self, TextIO
 
@@ -15,6 +21,7 @@ from ...network.display.text import printable
 
 # The figures of a report that tell how near the method is.
 _TRACED = ("dual_mbps", "best_mbps", "gap")
+GRACE_S = 0.5
 
 
 @dataclass
@@ -77,6 +84,19 @@ class Run:
         """For a solver that prints its log to standard output."""
         return nullcontext() if self.log is None else redirect_stdout(self.log)
 
+    @property
+    def overdue(self) -> bool:
+        """Stopped, and with no time left even to wind up the present step."""
+        return self.interrupted or self.elapsed_s > self.time_limit_s + GRACE_S
+
+    @contextmanager
+    def abandoning(self) -> Iterator[None]:
+        """Once overdue, a long step ends the block, and what follows it must do without."""
+        from ...network.support.jit import Abandoned, abandoning  # it loads Numba
+
+        with suppress(Abandoned), abandoning(lambda: self.overdue):
+            yield
+
     @contextmanager
     def for_at_most(self, seconds: float) -> Iterator[None]:
         """A nearer limit for a part of the work. Reaching it leaves no mark on the status."""
@@ -86,6 +106,15 @@ class Run:
             yield
         finally:
             self.time_limit_s = limit_s
+
+    @contextmanager
+    def aside(self, gap: float) -> Iterator[None]:
+        """For the solve of another problem, whose figures stay out of the trace."""
+        kept, self.gap, self.trace = (self.gap, self.trace), gap, []
+        try:
+            yield
+        finally:
+            self.gap, self.trace = kept
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

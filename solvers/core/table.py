@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...network.patterns import all_patterns, pattern_count
+from ...network.patterns import all_patterns, count_text, fewer_patterns, pattern_count
 from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import UnsupportedError
 from ...network.support.jit import over_chunks
@@ -40,16 +40,16 @@ class Load(NamedTuple):
 
 def table_bytes(instance: Instance) -> int:
     slots = len(instance.groups)
-    cells = int(instance.edges[-1]) * pattern_count(instance.groups) * slots
+    cells = instance.tone_count * pattern_count(instance.groups) * slots
     return 8 * cells * (1 + instance.price_count)
 
 
 def refuse_if_too_large(instance: Instance) -> None:
-    if (size := table_bytes(instance)) > MAX_TABLE_BYTES:
+    if (excess := table_bytes(instance) / MAX_TABLE_BYTES) > 1:
+        count, tones = count_text(pattern_count(instance.groups)), instance.tone_count
         raise UnsupportedError(
-            f"an exhaustive search of {pattern_count(instance.groups):,} patterns on each of "
-            f"{instance.edges[-1]:,} tones needs {size / 2**30:,.1f} GiB, and the limit is "
-            f"{MAX_TABLE_BYTES / 2**30:g}. Raise profile.tone_step, or use the method fast."
+            f"an exhaustive search of {count} patterns on each of {tones:,} tones needs more than "
+            f"the limit of {MAX_TABLE_BYTES / 2**30:g} GiB. {fewer_patterns(excess, tones)}"
         )
 
 

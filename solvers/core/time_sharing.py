@@ -10,7 +10,7 @@ from ...network.scenario import Scenario
 from ...network.support.arrays import Bools, Floats, Ints
 from .instance import Instance
 from .multiple_access import decoded_bits
-from .run import Run
+from .run import GRACE_S, Run
 
 # What a missed guarantee costs, so that there is always an answer.
 _PENALTY = 1e4
@@ -50,11 +50,16 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
     corners: list[Floats] = []
     shares, level, aimed = np.ones(1), -np.inf, instance.aimed_by(weights)
     for _ in range(40 * instance.line_count):
-        order = np.argsort(weights, kind="stable")
+        order, started_s = np.argsort(weights, kind="stable"), run.elapsed_s
         bits = decoded_bits(instance.link, power, order).sum(axis=0)
         orders.append(order)
         corners.append(bits)
-        if weights @ bits <= level * (1 + 1e-10) or (run.stopped and len(orders) > 1):
+        # The result's rates will take this long again for each order in use.
+        needed_s = (run.elapsed_s - started_s) * np.count_nonzero(shares)
+        late = run.stopped or needed_s > run.remaining_s + GRACE_S
+        if weights @ bits <= level * (1 + 1e-10) or (
+            late and (len(orders) > 1 or needed_s > GRACE_S)
+        ):
             break
         run.report("sharing time between decoding orders")
         shares, weights = _mix(aimed, np.array(corners))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...network.support.arrays import Floats
 from .instance import Instance
-from .multiple_access import subset_capacities
+from .multiple_access import capacities_in_time
 from .run import Run
 
 MOST_STEPS = 150
@@ -62,7 +62,7 @@ def maximise_weighted_rate(
     """The inner problem (24): its powers, and its value plus its Frank-Wolfe gap, an upper bound.
 
     The best order decodes the highest weight last, which makes Σ w b a sum of log-determinants.
-    A mask's worth of power takes `costs[K, N]` off it.
+    A mask's worth of power takes `costs[K, N]` off it. With no time at all, the powers are empty.
     """
     levels = np.unique(weights[weights > 0])
     subsets, steps = [weights >= level for level in levels], np.diff(levels, prepend=0)
@@ -72,7 +72,9 @@ def maximise_weighted_rate(
     powers, best = InteriorPowers(member, tones, 1.0), (np.zeros(0), np.inf)
     length = np.ones(tones)
     for index in range(MOST_STEPS):
-        values, gradients, curvature = subset_capacities(columns, powers.power, subsets, steps)
+        if (found := capacities_in_time(columns, powers.power, subsets, steps, run)) is None:
+            break
+        values, gradients, curvature = found
         value, slope = float(values @ steps), gradients @ steps - costs
         size = value + float(np.abs(costs).sum())
         if index == 0:

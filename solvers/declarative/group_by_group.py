@@ -14,6 +14,8 @@ from ..core.outcome import Outcome, Proof
 from .job import NOT_BETTERED, Job, Search, Starts
 from .milp_route import solve_milp_model
 
+_FEW_GROUPS = 4
+
 
 @dataclass(frozen=True)
 class _OneGroup(Variant):
@@ -40,6 +42,8 @@ def solve_each_group(job: Job, starts: Starts) -> Outcome:
     groups = [g for g, group in enumerate(problem.groups_on) if group]
     parts: list[Outcome] = []
     for g in groups:
+        if job.run.overdue and len(groups) - len(parts) > _FEW_GROUPS:
+            break  # each would take a moment to stop, and any warm start stands
         alone = replace(problem, variants=(*problem.variants, _OneGroup(g)))
         own = np.arange(len(problem.groups_on)) == g
         lent = [(name, Allocation(np.where(own, active_of(a), IDLE))) for name, a in starts]
@@ -52,17 +56,19 @@ def solve_each_group(job: Job, starts: Starts) -> Outcome:
         outcome.unproven |= part.unproven
         outcome.note(part.message.replace(NOT_BETTERED, "").strip())
 
+    outcome.unproven |= len(parts) < len(groups)
     proofs = [p.proof.certified(problem) if isinstance(p.proof, Proof) else p.proof for p in parts]
     known = [proof for proof in proofs if proof is not None]
     outcome.proof = min(known, key=lambda proof: proof.gain, default=None)
     if outcome.proof is not None:
         reached = [proof and proof.certificate.relaxation_mbps for proof in proofs]
+        reached += [None] * (len(groups) - len(parts))
         least = None if None in reached else min(value or 0.0 for value in reached)
         certificate = replace(outcome.proof.certificate, relaxation_mbps=least)
         outcome.proof = outcome.proof._replace(certificate=certificate)
     outcome.word = min((part.word for part in parts if part.word is not None), default=None)
     found = [active_of(part.allocation) for part in parts if part.allocation is not None]
-    if len(found) == len(parts):
+    if len(found) == len(groups):
         merged = job.judge.judged(Allocation(np.max(found, axis=0)))
         lenders = [part.judged.found_by for part in parts if part.judged and part.judged.found_by]
         if lenders and (len(lenders) == len(parts) or (start and merged.gain <= start.gain)):

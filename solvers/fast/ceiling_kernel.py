@@ -114,7 +114,7 @@ def _start(at: Lagrangian, tree: Tree, tone: int, path: _Path) -> None:
         own = line_cost(at, tone, tree.order[depth], at.prices[:0])
         path.cost[depth] = at.mask_share[tone] if on_wires else own
     for n in range(len(tree.lines)):
-        for m in range(n + 1):
+        for m in range(0 if tree.nodes else n, n + 1):  # with no nodes, the diagonal will do
             entry = 0j
             for d in range(vectors.shape[2]):
                 own, other = vectors[tone, tree.lines[m], d], vectors[tone, tree.lines[n], d]
@@ -291,10 +291,12 @@ def find_ceilings(at: Lagrangian, tree: Tree, found: Ceilings, tones: I1) -> Non
         for group in range(slots):
             _rate_group(at, tree, tone, path, 0, group)
         found.levels[tone] = min(found.levels[tone], _free_worth(path, 0, 0))
+        if not tree.nodes:
+            continue
         for i in range(slots):
             pattern.lines[i] = found.best[tone, i]
         known, before = max(0.0, _true_worth(at, tone, pattern)), np.inf
-        while tree.nodes and known + tree.slack < found.levels[tone] < before:
+        while known + tree.slack < found.levels[tone] < before:
             before = float(found.levels[tone])
             level = known + tree.kept * (before - known)
             known = _search_down_to(at, tree, tone, path, pattern, found, level, known)

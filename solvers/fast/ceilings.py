@@ -19,7 +19,8 @@ from .pattern_search import without_crosstalk
 
 # Bounds evaluated in one pass over a tone. Validation must repeat them, in NumPy.
 NODES_PER_TONE = 1500
-_BATCH_NODES = 2**20
+# Nodes times lines times groups, between two looks at the clock.
+_BATCH_WORK = 2**27
 _SAMPLE_STEP = 64
 # At zero, rounding could keep a ceiling above its best pattern for ever.
 _LEAST_SLACK = 1e-8
@@ -45,13 +46,13 @@ def with_ceilings(pool: Table, dual: Proof, run: Run) -> Proof:
 def easiest_multipliers(pool: Table, best: Floats, effort: Effort, run: Run) -> Floats:
     """Those that promise the lowest bound for this effort, judging by a sample of the tones."""
     instance = pool.instance
-    sample = np.arange(_SAMPLE_STEP // 2, instance.edges[-1], _SAMPLE_STEP)
+    sample = np.arange(_SAMPLE_STEP // 2, instance.tone_count, _SAMPLE_STEP)
     if len(sample) < 4 or run.stopped:
         return best
     plain, lowest, chosen = without_crosstalk(instance, run)[0], math.inf, best
     for blend in _BLENDS:
         search = _Search(pool, (1 - blend) * best + blend * plain, effort)
-        search.lower(sample, run)
+        search.lower(sample, run, "choosing the multipliers")
         # The known patterns count on all tones, so only what lies above them is an estimate.
         excess = (search.found.levels - search.known)[sample].mean()
         bound = search.bound(search.known + excess)
@@ -66,11 +67,7 @@ def search_every_tone(
 ) -> tuple[Proof, Ints]:
     """A proof, and the best patterns [K, slots] that were met. Ignoring bands only raises it."""
     search = _Search(pool, multipliers, effort)
-    tones = np.arange(len(search.known))
-    batches = math.ceil(len(tones) / max(_BATCH_NODES // max(effort.nodes, 1), 8))
-    for index in range(batches):
-        run.report("bounding every pattern", index / batches)
-        search.lower(tones[index::batches], run)
+    search.lower(np.arange(len(search.known)), run, "bounding every pattern")
     best, levels, nodes = search.found
     proof = Proof(multipliers, search.bound(levels), ceilings=levels, order=search.tree.order)
     return replace(proof, nodes=int(nodes.max())), best
@@ -96,7 +93,14 @@ class _Search:
         value = float(levels.sum() + self.at.prices.sum())
         return self.instance.bound(self.multipliers[: self.instance.line_count], value)
 
-    def lower(self, tones: Ints, run: Run) -> None:
+    def lower(self, tones: Ints, run: Run, stage: str) -> None:
+        work = self.tree.nodes * len(self.tree.lines) * len(self.tree.order)
+        batches = math.ceil(len(tones) / max(_BATCH_WORK // max(work, 1), 4))
+        for index in range(batches):
+            run.report(stage, index / batches)
+            self._lower(tones[index::batches], run)
+
+    def _lower(self, tones: Ints, run: Run) -> None:
         """In one pass where the nodes allow it, and else by degrees for as long as they do."""
         # Once stopped, the first bound on each tone must do. It is loose, but true.
         tree = self.tree._replace(nodes=0) if run.stopped else self.tree

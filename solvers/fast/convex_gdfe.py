@@ -10,7 +10,7 @@ import numpy as np
 from ...formulations.base import Problem
 from ...formulations.models.subsets import first_subsets
 from ...formulations.problems.upstream_power import has_few_subsets, has_loose_bound
-from ...formulations.results.allocation import active_of, by_line
+from ...formulations.results.allocation import Allocation, active_of, by_line
 from ...formulations.results.result import Result
 from ...network.support.arrays import Bools, Floats
 from ...network.vectoring.link import GDFE, MMSE
@@ -25,12 +25,15 @@ from ..core.weighted_rate import maximise_weighted_rate
 from .decomposition import solve_instance
 from .guarantees import sparsest_proof
 from .interior_point import Optimum, maximise_objective
+from .relaxation import listable
 from .subset_bound import subset_proofs
 from .tightening.falling_gap import FallingGap
 
 # Relative tolerances: for the optimum, and for a bound that will not be reached anyway.
 TIGHT, LOOSE = 1e-7, 1e-5
 _MOST_SUBSETS_PER_LINE = 25
+# Tones times lines times subsets. A Newton step holds about four such arrays.
+_MOST_GRADIENTS = 2**28
 # The subsets that matter are found on about this many tones first.
 _SKETCH_TONES = 100
 _TOO_MANY_SUBSETS = (
@@ -90,10 +93,9 @@ def by_convex_version(problem: Problem, run: Run) -> Outcome:
     convex = convex_version(instance)
     if not convex.on.any():
         return gdfe_outcome(problem, [], convex.tiers, run)
+    fdma = _fdma_powers(instance.without(~convex.on), run) if has_loose_bound(problem) else []
     schedule, optimum = solve_convex(convex, run, LOOSE if has_loose_bound(problem) else TIGHT)
-    found = [schedule]
-    if has_loose_bound(problem):
-        found += map(Schedule.unscheduled, _fdma_powers(instance.without(~convex.on), run))
+    found = [schedule, *map(Schedule.unscheduled, fdma)]
     return gdfe_outcome(problem, found, optimum.weights, run)
 
 
@@ -116,14 +118,19 @@ def disprove_gdfe_guarantees(instance: Instance, run: Run) -> Proof | None:
 
 def _fdma_powers(instance: Instance, run: Run) -> list[Floats]:
     """The solution of 34, and for the GDFE also the FDMA that suits successive decoding."""
-    # With a run of its own, so that no limit makes it worse than a plain solve of 34.
-    run = Run(min(run.gap, 1e-3), progress=run.progress, started_s=run.started_s, log=run.log)
-    linear, proof = solve_instance(replace(instance, link=instance.link._replace(mode=MMSE)), run)
+    if listable(instance):  # it is quick, and no limit may make it worse than a plain solve of 34
+        run = Run(run.gap, progress=run.progress, started_s=run.started_s, log=run.log)
+
+    def solved(own: Instance) -> tuple[Allocation, Proof]:
+        with run.aside(min(run.gap, 1e-3)), run.for_at_most(run.remaining_s / 3):
+            return solve_instance(own, run)
+
+    linear, proof = solved(replace(instance, link=instance.link._replace(mode=MMSE)))
     found = [linear]
-    if instance.link.mode == GDFE:
+    if instance.link.mode == GDFE and not run.stopped:
         # The first slot is decoded last, which the group with most weight deserves.
         groups = sorted(instance.groups, key=lambda group: -proof.multipliers[list(group)].sum())
-        found.append(solve_instance(replace(instance, groups=tuple(groups)), run)[0])
+        found.append(solved(replace(instance, groups=tuple(groups)))[0])
     return [by_line(active_of(own), np.ones(1), instance.line_count) for own in found]
 
 
@@ -139,11 +146,12 @@ def binding_subsets(convex: Instance, run: Run) -> list[Bools]:
 
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:
     subsets = first_subsets(convex.groups, convex.line_count)
-    step = len(convex.link.scale) // _SKETCH_TONES
+    step, first_count = len(convex.link.scale) // _SKETCH_TONES, len(subsets)
     if step > 2 and not convex.floors.any():
         sketch = convex.thinned(step)
         if not sketch.dead.any():
             _generate_subsets(sketch, subsets, run, LOOSE)
+            del subsets[max(_MOST_GRADIENTS // convex.link.scale.size, first_count) :]
     return _generate_subsets(convex, subsets, run, tolerance)
 
 
@@ -152,6 +160,9 @@ def _generate_subsets(
 ) -> tuple[Schedule, Optimum]:
     """Adds to `subsets` until decoding orders exist that deliver the rates."""
     best: Schedule | None = None
+    most = min(
+        _MOST_SUBSETS_PER_LINE * convex.line_count, _MOST_GRADIENTS // convex.link.scale.size
+    )
     # Guarantees are asked for with a margin, since the rows are met only to the tolerance.
     strict = replace(convex, floors=convex.floors * (1 + 10 * tolerance))
     while True:
@@ -159,6 +170,6 @@ def _generate_subsets(
         schedule = best_schedule(convex, optimum.power, optimum.weights, run)
         best = schedule if best is None or schedule.value > best.value else best
         more = violated_subsets(convex, schedule, optimum.demands, subsets, 3 * tolerance)
-        if not more or run.stopped or len(subsets) > _MOST_SUBSETS_PER_LINE * convex.line_count:
+        if not more or run.stopped or len(subsets) > most:
             return best, optimum
         subsets += more

@@ -90,7 +90,7 @@ class _Space:
         if instance.saves_power:
             return self.spread.T @ _frugal_multipliers(instance)
         # Where the water level is near the mask, a budget is worth about this much.
-        worth = guess[instance.on].mean() * instance.edges[-1]
+        worth = guess[instance.on].mean() * instance.tone_count
         point = self.spread.T @ np.append(guess, np.full(instance.price_count, worth))
         return self.normalised(np.where(self.credit > 0, point / 10, point))
 
@@ -219,7 +219,7 @@ def minimise_dual(
         point, value = found.point, found.priced.hard
         multipliers, bound = space.multipliers(point), stage.bound(found)
         run.report(
-            "minimising the dual", tones=instance.edges[-1], dual_mbps=instance.in_mbps(bound)
+            "minimising the dual", tones=instance.tone_count, dual_mbps=instance.in_mbps(bound)
         )
         if stage.suffices(found):
             return DualMinimum(multipliers, bound, value=value, temperature=temperature)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...network.support.arrays import Bools, Floats
 from ..core.instance import Instance
-from ..core.multiple_access import subset_capacities
+from ..core.multiple_access import capacities_in_time
 from ..core.run import Run
 from ..core.weighted_rate import MOST_STEPS, InteriorPowers, membership, reach
 
@@ -54,9 +54,10 @@ def maximise_objective(
     tones, member, sets = len(columns), membership(instance), len(subsets)
     # A row's barrier counts as much as one of each tone, which keeps the two in step.
     count = tones * (sum(member.shape) + len(usage))
-    first = subset_capacities(
-        columns, InteriorPowers(member, tones, 1).power, subsets, np.ones(sets)
-    )[0]
+    even = InteriorPowers(member, tones, 1).power
+    if (found := capacities_in_time(columns, even, subsets, np.ones(sets), run)) is None:
+        return Optimum(even * instance.on, instance.on.astype(float), instance.floors)
+    first = found[0]
     fair = (first / (np.array(subsets) @ instance.tiers)).min()
     rates = 0.5 * fair * instance.tiers[instance.on]
     point = np.append(rates, 0.25 * fair) if _has_level(instance) else rates
@@ -69,7 +70,9 @@ def maximise_objective(
     prices, length = worth / count * tones / slack, 0.0
     for _ in range(MOST_STEPS):
         cost = cost if shares is None else shares / point
-        values, rows, curvature = subset_capacities(columns, powers.power, subsets, prices)
+        if (found := capacities_in_time(columns, powers.power, subsets, prices, run)) is None:
+            break
+        values, rows, curvature = found
         spare = np.pad(values, (0, len(usage) - sets)) + offset - usage @ point
         slackness = powers.slackness + prices @ slack
         astray = prices @ np.abs(spare - slack) + np.abs((cost - prices @ usage) * point).sum()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...network.support.arrays import IDLE, Floats, Ints
-from ...network.support.jit import over_chunks
+from ...network.support.jit import in_slices
 from ..core.instance import Instance
 from ..core.lagrangian import Lagrangian
 from .repair_kernels import Survey, survey_units
@@ -21,12 +21,19 @@ class Moves:
             worth=np.empty((units, instance.line_count + 1)),
             alone=np.zeros((units, instance.line_count + 1), dtype=np.int64),
         )
-        self._survey(np.arange(units), work=10 * self.survey.bits.size)
+        self._survey(np.arange(units))
+
+    @property
+    def unit_work(self) -> float:
+        """About how many inner steps it takes to survey one unit."""
+        instance = self.instance
+        tones = instance.tone_count / instance.unit_count
+        return tones * (int(instance.on.sum()) + 1) * instance.link.pattern_work
 
     def go_to(self, active: Ints) -> None:
         units = np.flatnonzero((self.survey.active != active).any(axis=1))
         self.survey.active[:] = active
-        self._survey(units, work=len(units) * self.survey.bits[0].size * active.shape[1])
+        self._survey(units)
 
     def after(self, units: Ints, lines: Ints) -> Ints:
         """The patterns if each of `lines` took its one of `units`."""
@@ -59,8 +66,8 @@ class Moves:
             row[: len(units)] = units
         return listed
 
-    def _survey(self, units: Ints, work: int) -> None:
+    def _survey(self, units: Ints) -> None:
         def survey_chunk(first: int, last: int) -> None:
             survey_units(self.lagrangian, self.survey, units[first:last])
 
-        over_chunks(survey_chunk, len(units), work)
+        in_slices(survey_chunk, len(units), len(units) * self.unit_work)

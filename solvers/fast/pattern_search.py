@@ -1,10 +1,13 @@
 """Pricing where patterns are too many to list: a local search for the good ones."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from ...network.support.arrays import IDLE, Floats, Ints
+from ...network.support.errors import UnsupportedError
+from ...network.support.jit import abandoning
 from ...network.vectoring.link import ON_WIRES
 from ..core.instance import Instance
 from ..core.run import Run
@@ -14,12 +17,26 @@ from .moves import Moves
 
 _MOST_ROUNDS, _SETTLED = 10, 1e-4
 _KEPT = 8
-_POOL_BYTES = 2**28
+# Beyond this, trying every line on a single tone takes seconds.
+MAX_GROUPS = 64
+_POOL_BYTES, _MOST_POOL_BYTES = 2**28, 2**31
 
 
 def relax_by_search(instance: Instance, run: Run, tolerance: float) -> tuple[Table, DualMinimum]:
+    _refuse_large_pool(instance)
     multipliers, best = without_crosstalk(instance, run)
-    return relax_from(Moves(instance, multipliers, best), best[:, None], run, tolerance, heat=1e-2)
+    with run.abandoning():
+        return relax_from(Moves(instance, multipliers, best), best[:, None], run, tolerance, 1e-2)
+    return _as_it_stands(instance, multipliers, best, run)
+
+
+def _as_it_stands(
+    instance: Instance, multipliers: Floats, best: Ints, run: Run
+) -> tuple[Table, DualMinimum]:
+    """With no time left: a pool of one pattern on each unit."""
+    with abandoning(lambda: False):
+        pool = Table.of(instance, best[:, None])
+    return pool, minimise_dual(pool, run, 1e-6, multipliers, 1e-3)
 
 
 def relax_from(
@@ -28,20 +45,41 @@ def relax_from(
     """Column generation. A unit's pool is its best pattern, those near it, and those `kept`."""
     instance, at = moves.instance, moves.lagrangian
     multipliers = np.append(at.weights[:-1], at.prices)
-    index = 0
-    while True:
-        index += 1
-        run.report("searching for better patterns", index / _MOST_ROUNDS)
-        pool = Table.of(instance, _pool(instance, moves, kept))
-        dual = minimise_dual(pool, run, max(tolerance, 1e-6), multipliers, heat)
-        if index == _MOST_ROUNDS or run.stopped:
-            return pool, dual
-        multipliers, heat, kept = dual.multipliers, 1e-3, leading(pool, dual.multipliers)
-        moves = ascended(instance, multipliers, kept[:, 0])
-        value = moves.survey.worth[:, -1].sum() + multipliers[instance.line_count :].sum()
-        if value <= dual.value + max(tolerance, _SETTLED) * _size(instance, dual):
-            return pool, dual
-        del pool  # before the next is built
+    with run.abandoning():
+        for index in itertools.count(1):
+            run.report("searching for better patterns", index / _MOST_ROUNDS)
+            pool = Table.of(instance, _pool(instance, moves, kept))
+            dual = minimise_dual(pool, run, max(tolerance, 1e-6), multipliers, heat)
+            if index == _MOST_ROUNDS or run.stopped:
+                return pool, dual
+            multipliers, heat, kept = dual.multipliers, 1e-3, leading(pool, dual.multipliers)
+            moves = ascended(instance, multipliers, kept[:, 0])
+            value = moves.survey.worth[:, -1].sum() + multipliers[instance.line_count :].sum()
+            if value <= dual.value + max(tolerance, _SETTLED) * _size(instance, dual):
+                return pool, dual
+            del pool  # before the next is built
+    return _as_it_stands(instance, multipliers, kept[:, 0], run)
+
+
+def _cell_bytes(instance: Instance) -> int:
+    """Of one pattern on every tone."""
+    slots = len(instance.groups)
+    return 8 * instance.tone_count * slots * (2 + slots * (instance.link.mode in ON_WIRES))
+
+
+def _refuse_large_pool(instance: Instance) -> None:
+    if len(instance.groups) > MAX_GROUPS:
+        raise UnsupportedError(
+            f"groups: the method fast vectors at most {MAX_GROUPS} groups, and there are "
+            f"{len(instance.groups)}. Use fewer, or the method heuristic."
+        )
+    least = 1 + _KEPT + sum(2 + (len(group) > 2) for group in instance.groups if group)
+    if (size := least * _cell_bytes(instance)) > _MOST_POOL_BYTES:
+        raise UnsupportedError(
+            f"a search of the patterns of {len(instance.groups)} groups on {instance.tone_count:,} "
+            f"tones needs {size / 2**30:,.1f} GiB, and the limit is {_MOST_POOL_BYTES / 2**30:g}. "
+            "Raise profile.tone_step, or use the method heuristic."
+        )
 
 
 def leading(pool: Table, multipliers: Floats) -> Ints:
@@ -92,8 +130,7 @@ def ascended(instance: Instance, multipliers: Floats, active: Ints) -> Moves:
 def _pool(instance: Instance, moves: Moves, kept: Ints) -> Ints:
     """[units, P, slots]. Each group's slot is varied in turn: idle, and its likeliest lines."""
     slots, best = len(instance.groups), moves.survey.active
-    cell_bytes = 8 * slots * (2 + slots * (instance.link.mode in ON_WIRES))
-    each = max(int(_POOL_BYTES / (instance.edges[-1] * cell_bytes) - 1 - _KEPT) // slots - 1, 2)
+    each = max(int(_POOL_BYTES / _cell_bytes(instance) - 1 - _KEPT) // slots - 1, 2)
     columns, units = [best, *kept.swapaxes(0, 1)], np.arange(len(best))
     for slot, group in enumerate(map(np.array, instance.groups)):
         if not group.size:

@@ -17,12 +17,13 @@ from .repair import repaired
 
 _POWER_TOLERANCE = 1e-9
 _MOST_TRIALS = 80
+_OVERRUN_S = 1.5
 _NEGLIGIBLE = 1e-9
 # Guarantees are aimed at from this far above, since the powers are exact only to the tolerance.
 _MARGIN = 1e-8
 
 
-def best_powers(instance: Instance, active: Ints, start: Proof | None = None) -> Powered:
+def best_powers(instance: Instance, active: Ints, run: Run, start: Proof | None = None) -> Powered:
     """With the patterns fixed 48 is convex, so the same dual solves it exactly."""
     table = Table.of(instance, active[:, None])
     served = instance.line_totals(instance.per_tone(active), table.entries) > 0
@@ -30,22 +31,23 @@ def best_powers(instance: Instance, active: Ints, start: Proof | None = None) ->
     if starved.any():  # the objective is lost, but the other lines still get their due
         rest, power = instance.without(starved), np.zeros(table.entries[:, 0].shape)
         if rest.on.any():
-            power = best_powers(rest, np.where(starved[active], IDLE, active)).power
+            power = best_powers(rest, np.where(starved[active], IDLE, active), run).power
         return Powered(active, power, -float(instance.floors[starved].max()))
     if instance.floors.any():
         # Out of the guarantees' reach the dual has no minimum, so look at them alone first.
         alone = instance.guarantees_alone()
-        nearest = best_powers(alone, active)
+        nearest = best_powers(alone, active, run)
         missing = instance.floors.max() * (1 + 2 * _MARGIN) - nearest.value
         if missing > 0:
             return nearest._replace(value=-missing)
         strict = replace(instance, floors=instance.floors * (1 + _MARGIN))
         table = replace(table, instance=strict)
-    # Never cut short, since only the minimum gives even rates. It takes milliseconds.
+    # Only the minimum gives even rates, so it may run over. Few groups need only milliseconds.
+    late = Run(time_limit_s=run.remaining_s + _OVERRUN_S)
     if start is None:
-        dual = minimise_dual(table, Run(), _POWER_TOLERANCE)
+        dual = minimise_dual(table, late, _POWER_TOLERANCE)
     else:
-        dual = minimise_dual(table, Run(), _POWER_TOLERANCE, start.multipliers, heat=1e-3)
+        dual = minimise_dual(table, late, _POWER_TOLERANCE, start.multipliers, heat=1e-3)
     only = np.zeros(len(active), dtype=np.int64)
     return within_budgets(replace(table, instance=instance), dual.multipliers, only)
 
@@ -54,26 +56,27 @@ def allocate_powers(
     instance: Instance, dual: Proof, active: Ints, run: Run, enough: float, hasty: bool
 ) -> Powered:
     """Powers absorb most of the rounding. Patterns are searched only while below `enough`."""
-    best = best_powers(instance, active, dual)
+    best = best_powers(instance, active, run, dual)
     if hasty:
         return best
     if best.value < enough and not run.stopped:
-        other = best_powers(instance, repaired(instance, dual, active, run, 0.0)[0], dual)
+        other = best_powers(instance, repaired(instance, dual, active, run, 0.0)[0], run, dual)
         best = max(best, other, key=lambda powered: powered.value)
     trials = 0
-    while best.value < enough and best.multipliers is not None:
-        for moved in _promising_moves(Moves(instance, best.multipliers, best.active), enough):
-            trials += 1
-            if trials > _MOST_TRIALS or run.stopped:
-                return best
-            best_mbps = instance.in_mbps(best.value)
-            run.report("trying other patterns", trials / _MOST_TRIALS, best_mbps=best_mbps)
-            other = best_powers(instance, moved, dual)
-            if other.value > best.value + _NEGLIGIBLE * instance.magnitude(enough):
-                best = other
+    with run.abandoning():
+        while best.value < enough and best.multipliers is not None and not run.stopped:
+            for moved in _promising_moves(Moves(instance, best.multipliers, best.active), enough):
+                trials += 1
+                if trials > _MOST_TRIALS or run.stopped:
+                    return best
+                best_mbps = instance.in_mbps(best.value)
+                run.report("trying other patterns", trials / _MOST_TRIALS, best_mbps=best_mbps)
+                other = best_powers(instance, moved, run, dual)
+                if other.value > best.value + _NEGLIGIBLE * instance.magnitude(enough):
+                    best = other
+                    break
+            else:
                 break
-        else:
-            break
     return best
 
 

@@ -28,7 +28,7 @@ _kept: WeakKeyDictionary[Scenario, dict[int, Table]] = WeakKeyDictionary()
 
 
 def listable(instance: Instance) -> bool:
-    return instance.edges[-1] * pattern_count(instance.groups) <= MOST_LISTED
+    return instance.tone_count * pattern_count(instance.groups) <= MOST_LISTED
 
 
 def has_costly_digits(instance: Instance) -> bool:
@@ -73,7 +73,7 @@ def relax(
     if table is None and not listable(instance):
         return relax_by_search(instance, run, tolerance)
     table = Table.complete(instance) if table is None else table
-    banded = instance.unit_count < instance.edges[-1]
+    banded = instance.unit_count < instance.tone_count
     step = instance.unit_count // _COARSE_TONES
     if banded or step < 2 or instance.unit_count * table.patterns.shape[1] <= _MOST_WHOLE:
         return table, minimise_dual(table, run, tolerance)

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.support.arrays import Floats, Ints
+from ...network.support.jit import SLICE_WORK
 from ..core.instance import Instance
 from ..core.outcome import Proof
 from ..core.run import Run
 from .moves import Moves
-from .repair_kernels import Goal, Round, tabu_search
+from .repair_kernels import Goal, Memory, Round, tabu_search
 
 # Each round of the search has its own ambition and stiffness, since no one pair suits all binders.
 _TUNINGS = [(0.3, 8.0), (0.1, 2.0), (0.05, 20.0), (0.5, 1.0)]
 _STEPS_PER_LINE = 100
 _CANDIDATES = 64
 _MOST_CLIMBS = 200
+# About a quarter of a minute. After that, a round that gains nothing is the last.
+_PATIENT_WORK = 2e10
 
 
 class Rounds(NamedTuple):
@@ -39,31 +42,47 @@ def repaired(
     rounds: Rounds = THOROUGH,
 ) -> tuple[Ints, bool]:
     """The best allocation that a local search finds, and whether it reaches `enough`."""
-    if instance.objective == "proportional":
-        return _fair(instance, dual, active, run, enough)
-    moves = Moves(instance, dual.multipliers, active)
-    best, record = active.copy(), -math.inf
+    best = active.copy()
+    with run.abandoning():
+        if instance.objective == "proportional":
+            return _fair(instance, dual, active, run, enough)
+        return best, _search(instance, dual, best, run, enough, rounds)
+    return best, False
+
+
+def _search(
+    instance: Instance, dual: Proof, best: Ints, run: Run, enough: float, rounds: Rounds
+) -> bool:
+    """Improves `best` in place."""
+    moves, record, before = Moves(instance, dual.multipliers, best), -math.inf, -math.inf
     # Where the objective adds up over the tones, only the floors are left to repair.
     ceiling = float(dual.bound) if instance.needs_every_line else 0.0
     goal = Goal(instance.tiers, instance.floors, ceiling)
     enough = min(enough, goal.bound)
     steps = min(_STEPS_PER_LINE, 10 + 2 * instance.unit_count) * int(instance.on.sum())
+    at_once = max(int(SLICE_WORK / moves.unit_work), 1)
     for index in range(rounds.most):
         if run.stopped or (index >= rounds.least and record >= enough):
             break
+        if index * steps * moves.unit_work > _PATIENT_WORK and record <= before:
+            break
+        before = record
         moves.go_to(best)
-        ambition, stiffness = _TUNINGS[index % len(_TUNINGS)]
-        plan = Round(
-            candidates=moves.candidates(_CANDIDATES + index),
-            steps=steps // 4 if rounds is HASTY and index == 0 else steps,
-            seed=index,
-            ambition=ambition,
-            stiffness=stiffness,
+        plan = Round(moves.candidates(_CANDIDATES + index), *_TUNINGS[index % len(_TUNINGS)])
+        memory = Memory(
+            np.zeros(instance.line_count + 1), np.zeros(len(best), np.int64), np.array([index])
         )
-        record = tabu_search(moves.lagrangian, moves.survey, goal, plan, record, best)
+        last = steps // 4 if rounds is HASTY and index == 0 else steps
+        for first in range(0, last, at_once):
+            span = np.array([first, min(first + at_once, last)])
+            record = tabu_search(
+                moves.lagrangian, moves.survey, goal, plan, memory, span, record, best
+            )
+            if run.stopped:
+                break
         reached_mbps = instance.in_mbps(record) if instance.needs_every_line else None
         run.report("repairing the allocation", index / rounds.most, best_mbps=reached_mbps)
-    return best, bool(record >= enough)
+    return bool(record >= enough)
 
 
 def _fair(

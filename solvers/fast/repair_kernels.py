@@ -4,7 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import F1, I1, I2, IDLE, Floats, Ints, OutF2, OutF3, OutI2
+from ...network.support.arrays import (
+    F1,
+    I1,
+    I2,
+    IDLE,
+    Floats,
+    Ints,
+    OutF1,
+    OutF2,
+    OutF3,
+    OutI1,
+    OutI2,
+)
 from ...network.support.jit import kernel, step
 from ...network.vectoring.gains import Pattern, find_gains, new_pattern, squared
 from ..core.lagrangian import Lagrangian, bits_and_payment, line_cost
@@ -47,10 +59,22 @@ class Round(NamedTuple):
     """
 
     candidates: I2
-    steps: int
-    seed: int
     ambition: float
     stiffness: float
+
+
+class Memory(NamedTuple):
+    """What a round carries from one call to the next.
+
+    Attributes:
+        totals: [N + 1], each line's bits. The index of an idle slot finds the last entry.
+        free_at: [units], the step from which each may move again.
+        seed: [1].
+    """
+
+    totals: OutF1
+    free_at: OutI1
+    seed: OutI1
 
 
 @step
@@ -183,19 +207,26 @@ def survey_units(at: Lagrangian, survey: Survey, units: I1) -> None:
 
 @kernel
 def tabu_search(
-    at: Lagrangian, survey: Survey, goal: Goal, plan: Round, record: float, best: OutI2
+    at: Lagrangian,
+    survey: Survey,
+    goal: Goal,
+    plan: Round,
+    memory: Memory,
+    steps: I1,
+    record: float,
+    best: OutI2,
 ) -> float:
     """The line furthest below a target takes the unit that hurts least, again and again.
 
-    Writes each allocation that beats the value `record` to `best`, and returns the new record.
+    `steps` has the first and the last. It writes each allocation that beats the value `record` to
+    `best`, and returns the new record.
     """
     units, slots = survey.active.shape
     pattern, bits = new_pattern(at.link, slots), np.empty(slots)
-    # Each has a last entry, which the index of an idle slot finds.
-    totals, short = np.zeros(len(at.weights)), np.zeros(len(at.weights))
-    free_at, seed = np.zeros(units, np.int64), plan.seed
-    _add_up_bits(survey, totals)
-    for now in range(plan.steps + 1):
+    (totals, free_at, seed), short = memory, np.zeros(len(at.weights))
+    if steps[0] == 0:
+        _add_up_bits(survey, totals)
+    for now in range(steps[0], steps[1] + 1):
         value = _objective(at, goal, totals)
         if value > record + 1e-12 * goal.bound:
             record = value
@@ -203,7 +234,7 @@ def tabu_search(
         room = goal.bound - max(record, 0.0)
         target = goal.bound - (1 - plan.ambition) * room if record >= 0 else 0.0
         taker = _neediest(at, goal, target, totals, short)
-        if taker < 0 or now == plan.steps:
+        if taker < 0 or now == steps[1]:
             break
         softness = (room if record >= 0 else -record) / plan.stiffness
         least, chosen = np.inf, -1
@@ -217,6 +248,6 @@ def tabu_search(
         if chosen >= 0:
             _give(survey, chosen, taker, at.slot_of_line[taker], totals)
             _survey_unit(at, survey, chosen, pattern, bits)
-            seed = (seed * 1_103_515_245 + 12_345) % 2**31
-            free_at[chosen] = now + 2 + (seed >> 16) % min(10, 1 + units // 2)
+            seed[0] = (seed[0] * 1_103_515_245 + 12_345) % 2**31
+            free_at[chosen] = now + 2 + (seed[0] >> 16) % min(10, 1 + units // 2)
     return record

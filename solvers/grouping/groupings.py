@@ -14,6 +14,9 @@ from ...network.loading import line_order
 from ...network.scenario import Scenario
 from ...network.support.arrays import Groups
 
+# Up to this many groups, each of their orders is tried.
+MAX_ORDERED = 5
+
 
 def allowed_sizes(lines: int, groups: int, free: bool) -> range:
     if not free:
@@ -51,6 +54,21 @@ def line_ranks(scenario: Scenario) -> list[int]:
 def in_order(groups: Sequence[Sequence[int]], ranks: list[int]) -> Groups:
     """As Algorithm 1 has them: the group with the longest line first. THP follows this order."""
     return tuple(sorted((tuple(sorted(g)) for g in groups), key=lambda g: min(ranks[n] for n in g)))
+
+
+def order_matters(problem: Problem) -> bool:
+    return problem.vectoring == "thp"
+
+
+def orders_of(groups: Groups) -> Iterator[Groups]:
+    """All of them, beginning with this one. Of many groups, those that swap two."""
+    if len(groups) <= MAX_ORDERED:
+        yield from itertools.permutations(groups)
+        return
+    for a, b in itertools.combinations(range(len(groups)), 2):
+        swapped = list(groups)
+        swapped[a], swapped[b] = groups[b], groups[a]
+        yield tuple(swapped)
 
 
 def regrouped(problem: Problem, groups: Groups) -> Problem:

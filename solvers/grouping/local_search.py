@@ -9,7 +9,7 @@ from ...formulations.problems.upstream_direct import UpstreamDirect
 from ...network.support.arrays import Groups
 from ..core.instance import Instance
 from ..core.run import Run
-from .groupings import in_order, line_ranks, regrouped
+from .groupings import in_order, line_ranks, orders_of, regrouped
 from .lone_groups import LoneGroups
 from .quick_bounds import sketch
 
@@ -33,11 +33,15 @@ class LocalSearch:
         start = max(found, groups, key=self._vectored_worth)
         return self._ascend(start, self._vectored_worth, self._likely_neighbours)
 
+    def reorder(self, groups: Groups) -> Groups:
+        return self._ascend(groups, self._vectored_worth, orders_of)
+
     def _direct_worth(self, groups: Groups) -> _Worth:
         return sorted(min(side.value(group).bound_mbps for side in self._sides) for group in groups)
 
     def _vectored_worth(self, groups: Groups) -> _Worth:
-        return [min(sketch(Instance.of(regrouped(p, groups)))[0] for p in self._problems)]
+        instances = (Instance.of(regrouped(problem, groups)) for problem in self._problems)
+        return [min(sketch(instance, self._run.remaining_s)[0] for instance in instances)]
 
     def _ascend(
         self,

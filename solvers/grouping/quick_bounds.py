@@ -18,22 +18,21 @@ _SKETCH_TONES, _SKETCH_TOLERANCE = 125, 3e-4
 _OTHER_PRICES = 0.1
 
 
-def sketch(instance: Instance) -> tuple[float, Floats | None]:
+def sketch(instance: Instance, seconds: float = math.inf) -> tuple[float, Floats | None]:
     """An estimate in Mbit/s from a few tones, and multipliers for all of them."""
     step = max(instance.unit_count // _SKETCH_TONES, 1)
     thin = instance.thinned(step)
     if thin.dead.any():
         return 0.0, None
-    dual = relax(thin, Run(), _SKETCH_TOLERANCE)[1]
+    dual = relax(thin, Run(time_limit_s=seconds), _SKETCH_TOLERANCE)[1]
     stretch = instance.unit_count / thin.unit_count
     multipliers = dual.multipliers.copy()
     multipliers[instance.line_count :] *= stretch
     return dual.bound * stretch * instance.mbps_per_bit, multipliers
 
 
-def sketched_bound_mbps(instance: Instance) -> float:
+def bound_at_mbps(instance: Instance, multipliers: Floats | None) -> float:
     """A true bound on all tones, from the multipliers of a sketch."""
-    multipliers = sketch(instance)[1]
     if multipliers is None:
         return math.inf
     dual_bits = Table.complete(instance).price(multipliers).hard

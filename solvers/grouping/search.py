@@ -2,26 +2,44 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from ...formulations.base import Problem
-from ...network.support.arrays import Groups
+from ...network.support.arrays import Floats, Groups
 from ..core.instance import Instance
 from ..core.outcome import Proof
 from ..core.rates import line_rates_mbps
 from ..core.run import Run
 from ..fast.decomposition import solve_fast
 from ..fast.relaxation import listable
-from .groupings import all_groupings, grouping_count, in_order, line_ranks, regrouped
+from .groupings import (
+    MAX_ORDERED,
+    all_groupings,
+    grouping_count,
+    in_order,
+    line_ranks,
+    order_matters,
+    orders_of,
+    regrouped,
+)
 from .local_search import LocalSearch
 from .lone_groups import LoneGroups
-from .quick_bounds import bound_without_interference_mbps, sketched_bound_mbps
+from .quick_bounds import bound_at_mbps, bound_without_interference_mbps, sketch
 from .set_partitioning import MAX_CANDIDATES, best_partition, candidate_count
 
 _MAX_GROUPINGS = 100_000
-# How far a grouping's bound has been tightened.
-_WITHOUT_INTERFERENCE, _SKETCHED, _SOLVED = range(3)
+_SHARE_OF_A_SOLVE = 0.125
+# How far a grouping's bound has been tightened. The first holds for every order of its groups. The
+# second has the multipliers of another order.
+_WITHOUT_INTERFERENCE, _BORROWED, _SKETCHED, _SOLVED = range(4)
+
+
+def solve_limit_s(problem: Problem, run: Run) -> float:
+    """For one grouping. It takes seconds where patterns can be listed, and else maybe hours."""
+    quick = problem.vectoring is None or listable(Instance.of(problem))
+    return math.inf if quick else run.time_limit_s * _SHARE_OF_A_SOLVE
 
 
 @dataclass
@@ -36,11 +54,14 @@ class Search:
     bound_mbps: float | None = None
     solver_bound_mbps: float | None = None
     strategy: str = ""
+    every_order: bool = True  # whether the bound covers each order of the groups
     _solved: dict[Groups, float] = field(default_factory=dict)
+    _sketches: dict[tuple[int, Groups], tuple[float, Floats | None]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._ranks = line_ranks(self.problems[0].scenario)
         self._sides = [LoneGroups(problem) for problem in self.problems]
+        self._ordered = any(map(order_matters, self.problems))
 
     def search(self, start: Groups) -> None:
         direct = self.problems[0].vectoring is None
@@ -53,10 +74,19 @@ class Search:
             self._solve(in_order(groups, self._ranks))
         elif not direct and self._can_enumerate(start):
             self.strategy = "enumeration"
+            self.every_order = not self._ordered or len(start) <= MAX_ORDERED
             self._enumerate(len(start))
         else:
             self.strategy = "local search"
             self._solve(LocalSearch(self.problems, self.sizes, self.run).climb(start))
+        if self._ordered and (self.bound_mbps is None or not self.every_order):
+            self._try_other_orders()
+
+    def _try_other_orders(self) -> None:
+        """Of the best grouping alone. The bound then covers that order too."""
+        if not self.run.stopped:
+            bound = self._solve(LocalSearch(self.problems, self.sizes, self.run).reorder(self.best))
+            self.bound_mbps = None if self.bound_mbps is None else max(self.bound_mbps, bound)
 
     def _can_enumerate(self, start: Groups) -> bool:
         if grouping_count(len(self._ranks), len(start), self.sizes) > _MAX_GROUPINGS:
@@ -69,7 +99,9 @@ class Search:
         if groups not in self._solved:
             values, bounds = [], []
             for problem in (regrouped(problem, groups) for problem in self.problems):
-                outcome = solve_fast(problem, Run(self.run.gap / 2))
+                outcome = solve_fast(
+                    problem, Run(self.run.gap / 2, solve_limit_s(problem, self.run))
+                )
                 assert outcome.allocation and isinstance(outcome.proof, Proof), (
                     "nothing is guaranteed"
                 )
@@ -102,14 +134,47 @@ class Search:
             if stage == _SOLVED or bound * (1 - self.run.gap) <= self.best_mbps:
                 break
             self.run.report("tightening the bounds", (first - bound) / (first - self.best_mbps))
-            tighter = self._solve(groups) if stage == _SKETCHED else self._sketched_bound(groups)
-            heapq.heapreplace(heap, (-min(bound, tighter), stage + 1, groups))
+            heapq.heappop(heap)
+            for tighter, next_stage, own in self._tightened(groups, stage):
+                heapq.heappush(heap, (-min(bound, tighter), next_stage, own))
         self.bound_mbps = -heap[0][0]
 
-    def _sketched_bound(self, groups: Groups) -> float:
+    def _tightened(self, groups: Groups, stage: int) -> Iterator[tuple[float, int, Groups]]:
+        """The entries that take the place of one."""
+        if stage == _SKETCHED:
+            yield self._solve(groups), _SOLVED, groups
+            return
+        yield self._sketched_bound(groups, groups), _SKETCHED, groups
+        if stage == _WITHOUT_INTERFERENCE and self._ordered and self.every_order:
+            for other in islice(orders_of(groups), 1, None):
+                bound = math.inf if self.run.stopped else self._sketched_bound(other, groups)
+                yield bound, _BORROWED, other
+
+    def _sketched_bound(self, groups: Groups, sketched: Groups) -> float:
+        """With the multipliers of the same groups in the order `sketched`."""
         bound_mbps = math.inf
         for problem in self.problems:
-            if bound_mbps > self.best_mbps:
-                instance = Instance.of(regrouped(problem, groups))
-                bound_mbps = min(bound_mbps, sketched_bound_mbps(instance))
+            if bound_mbps <= self.best_mbps:
+                break
+            if not order_matters(problem):
+                bound_mbps = min(
+                    bound_mbps, self._sketch(problem, in_order(groups, self._ranks))[0]
+                )
+                continue
+            own_mbps, multipliers = self._sketch(problem, sketched)
+            if groups != sketched and multipliers is not None:
+                lines = len(self._ranks)  # the prices come after the weights
+                places = [*range(lines), *(lines + sketched.index(group) for group in groups)]
+                own_mbps = bound_at_mbps(
+                    Instance.of(regrouped(problem, groups)), multipliers[places]
+                )
+            bound_mbps = min(bound_mbps, own_mbps)
         return bound_mbps
+
+    def _sketch(self, problem: Problem, groups: Groups) -> tuple[float, Floats | None]:
+        """A bound, and its multipliers."""
+        if (key := (problem.number, groups)) not in self._sketches:
+            instance = Instance.of(regrouped(problem, groups))
+            multipliers = sketch(instance)[1]
+            self._sketches[key] = bound_at_mbps(instance, multipliers), multipliers
+        return self._sketches[key]

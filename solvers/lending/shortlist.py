@@ -57,10 +57,10 @@ def shortlist_with_powers(problem: Problem) -> tuple[Ints, Floats | None]:
 
 
 def _is_small(instance: Instance) -> bool:
-    cells = instance.edges[-1] * pattern_count(instance.groups)
+    cells = instance.tone_count * pattern_count(instance.groups)
     if cells > _ALL_SLOTS:
         return False
-    return instance.edges[-1] * (all_patterns(instance.groups) != IDLE).sum() <= _ALL_SLOTS
+    return instance.tone_count * (all_patterns(instance.groups) != IDLE).sum() <= _ALL_SLOTS
 
 
 def _takeovers(instance: Instance, active: Ints) -> Ints:
@@ -78,7 +78,7 @@ def _cheapest(table: "Table", proof: Proof) -> Ints:
     most cheaply. By value alone, all would go to groups that hardly matter.
     """
     patterns, instance = table.patterns, table.instance
-    tones, units = int(instance.edges[-1]), instance.unit_count
+    tones, units = instance.tone_count, instance.unit_count
     values = table.price(np.maximum(proof.multipliers, 1e-30), values=True).values
     costs = values.max(axis=1, keepdims=True) - values
     differs = (patterns != patterns[:, :1]).any(axis=2)

@@ -15,6 +15,8 @@ from .names import labeller, refuse_conic
 
 def export_model(problem: Problem, path: str | os.PathLike[str], model: Any = None) -> list[str]:
     """Writes the MILP, or an edited `model` of it, as .mps or .lp. Returns what to bear in mind."""
+    from pyomo.opt import guess_format
+
     path, notes = Path(path), []
     refuse_conic(problem)
     kind = path.suffix.lower()[1:]
@@ -41,5 +43,9 @@ def export_model(problem: Problem, path: str | os.PathLike[str], model: Any = No
     if problem.rules.objective == "lexicographic":
         notes.append("The file maximises the lowest rate only, the first level of Lexicographic.")
     with atomic_path(path) as scratch:
-        model.write(str(scratch), format=kind, io_options={"labeler": labeller(problem, model)})
+        model.write(
+            str(scratch),
+            format=guess_format(f".{kind}"),
+            io_options={"labeler": labeller(problem, model)},
+        )
     return notes

@@ -17,11 +17,11 @@ from ..core.outcome import Outcome
 from ..core.run import Run
 from .names import IDLE_WORD, PADDING_MARK, SLOT_VARIABLES, line_words, refuse_conic
 
-# A name and its value. HiGHS's "pretty" style puts the name last, after bounds and value.
+# A name and its value, which CBC numbers. HiGHS's "pretty" style puts the name last.
 _NAME = r"(?P<name>[a-z_]++(?:\([^()\s]*+\))?)"
 _NUMBER = r"[-+]?(?:\d[\d.]*+(?:e[-+]?\d++)?|inf)"
 _ROWS = (
-    re.compile(rf"\s*+{_NAME}\s++(?P<value>{_NUMBER})(\s|$)"),
+    re.compile(rf"\s*+(?:\d++\s++)?{_NAME}\s++(?P<value>{_NUMBER})(\s|$)"),
     re.compile(
         rf"\s*+\d++\s++[A-Z]*+\s*+(?:{_NUMBER}\s++){{2}}(?P<value>{_NUMBER})\s.*\s{_NAME}\s*+$"
     ),
@@ -30,7 +30,7 @@ _BINARIES = ("pattern_used", "assigned")
 
 
 def read_solution(problem: Problem, path: str | os.PathLike[str]) -> Result:
-    """A HiGHS or SCIP solution of an exported model, as a result with the certificate of `fast`.
+    """A solution file of HiGHS, SCIP or CBC, as a result with the certificate of `fast`.
 
     Only the allocation is taken from the file. Pass the result to `certify`.
     """
@@ -109,7 +109,7 @@ def _read_values(path: Path) -> dict[str, float]:
     except ValueError as error:
         raise InputError(f"{path} is damaged ({error}). Write the solution again.") from None
     if not any(name.partition("(")[0] in _BINARIES and "(" in name for name in values):
-        raise InputError(f"{path} holds no allocation. Name a solution file of HiGHS or SCIP.")
+        raise InputError(f"{path} holds no allocation. Name a solution file of HiGHS, SCIP or CBC.")
     if not np.isfinite(list(values.values())).all():
         raise InputError(f"{path} has an infinite value. Write the solution again.")
     return values

@@ -9,7 +9,7 @@ import numpy as np
 from ...formulations.base import Problem
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...network.support.arrays import Floats, Ints
-from ...network.support.jit import over_chunks
+from ...network.support.jit import in_slices
 from ...network.vectoring.link import GDFE
 from ..core.gdfe_outcome import convex_version, gdfe_outcome
 from ..core.instance import Instance
@@ -61,11 +61,12 @@ def algorithm2(
     power, mean = even_powers(instance), even_powers(instance)
     best: Best[tuple[Floats, Floats]] = Best(run, instance.mbps_per_bit, iterations)
     while True:
+        # From the last powers, a line that has lost a tone would never win it back.
         if has_loose_bound(problem):
-            # From the last powers, a line that has lost a tone would never win it back.
-            power = balance_spectra(instance, _start(instance, weights.values), weights.values)
-        else:
-            power = balance_spectra(instance, power, weights.values, _WARM_SWEEPS)
+            power = _start(instance, weights.values)
+        with run.abandoning():
+            sweeps = _MOST_SWEEPS if has_loose_bound(problem) else _WARM_SWEEPS
+            power = balance_spectra(instance, power, weights.values, sweeps)
         bits = decoded_bits(instance.link, power, decoding_order(instance, weights.values)).sum(0)
         best.offer(instance.value(bits), (power, weights.values))
         mean += (power - mean) * 4 / (len(best.history) + 3)
@@ -105,5 +106,5 @@ def balance_spectra(
     last_first = np.argsort(weights, kind="stable")[::-1].copy()
     lines, power = Lines(weights, instance.slot_of_line, last_first), start.copy()
     task = partial(balance_tones, instance.link, lines, sweeps, power)
-    over_chunks(task, len(power), power.size * instance.line_count * sweeps)
+    in_slices(task, len(power), power.size * instance.line_count * sweeps)
     return power

@@ -31,7 +31,7 @@ def algorithm5(
     grid, every_pattern = Table.complete(instance, idle=False), Table.complete(instance)
     weights = Weights(instance.on, **step)
     # Prices here are per whole budget. These put the water level near the mask.
-    prices = np.full(instance.price_count, instance.edges[-1] / (LN2 * instance.on.sum()))
+    prices = np.full(instance.price_count, instance.tone_count / (LN2 * instance.on.sum()))
     least_price = 1e-100 * prices[0]  # at zero, (53) asks for infinite power
     best: Best[Powered] = Best(run, instance.mbps_per_bit, iterations)
     while True:

@@ -1,10 +1,12 @@
 """Runs tasks on this machine's cores or on a Dask cluster, and yields each as it ends."""
 
+import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from ...network.support.errors import InputError
+from .parcels import Parcels, run_parcel
 from .tasks import Task, failure, run_task
 
 Finished = Generator[tuple[str, dict[str, Any]], None, None]
@@ -56,7 +58,7 @@ def on_dask(tasks: Sequence[Task], address: str) -> Finished:
             f"scheduler: {error}. Check the address that `dask scheduler` printed."
         ) from None
     with client:
-        keys = {client.submit(run_task, task, pure=False, retries=2): task.key for task in tasks}
+        keys = _submitted(client, tasks)
         finished: Any = as_completed(keys, loop=client.loop)
         for future in finished:
             if future.cancelled():
@@ -67,3 +69,22 @@ def on_dask(tasks: Sequence[Task], address: str) -> Finished:
                 yield future.result()
             except Exception as error:  # such as a worker without p2mp, or one killed each time
                 yield keys[future], failure(error)
+
+
+def _submitted(client: Any, tasks: Sequence[Task]) -> dict[Any, str]:
+    """Each task's future, and its key. What tasks share goes to the scheduler once."""
+    parcels, sent, keys = Parcels(), {}, {}
+    for task in tasks:
+        parcel, needed = parcels.pack(task)
+        for index in needed - sent.keys():
+            # As a task and not by `scatter`, since that is lost with the workers that hold it.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                sent[index] = client.submit(_same, parcels.shared[index], pure=False)
+        shared = {index: sent[index] for index in needed}
+        keys[client.submit(run_parcel, parcel, shared, pure=False, retries=2)] = task.key
+    return keys
+
+
+def _same(value: object) -> object:
+    return value

@@ -139,7 +139,9 @@ def _lantiq(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section
         words = re.findall(r"\w+", text[start:end] if end >= 0 else text[start:])
         base, count = 16 if head[3] == "hex" else 10, len(words) / (2 if head[1] else 1)
         if keys.get("nDirection") not in (0, 1) or keys.get("nNumData") != count:
-            raise ValueError(f"its {quantity} has {count:g} values, against nNumData and nDirection")
+            raise ValueError(
+                f"its {quantity} has {count:g} values, against nNumData and nDirection"
+            )
         tones = np.array([int(w[:9]) for w in words[::2]] if head[1] else range(len(words)), float)
         codes = np.array([int(w[:9], base) for w in (words[1::2] if head[1] else words)], float)
         direction = DIRECTIONS[keys["nDirection"]]

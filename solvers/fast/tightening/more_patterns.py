@@ -23,7 +23,13 @@ def searching_deeper(standing: Standing, run: Run) -> Iterator[None]:
     multipliers, best = standing.proof.multipliers, standing.active
     kept, nodes, search_s = best[:, None], NODES_PER_TONE, 1e-9
     while nodes < _MOST_NODES:
-        pool, dual = relax_from(ascended(instance, multipliers, best), kept, run, DUAL_TOLERANCE)
+        moves = None
+        with run.abandoning():
+            moves = ascended(instance, multipliers, best)
+        if moves is None:
+            break
+        pool, dual = relax_from(moves, kept, run, DUAL_TOLERANCE)
+        del moves
         standing.offer(allocated(instance, dual, rounded(pool, dual), run)[0])
         yield
         # A search that is cut short proves next to nothing, so it must fit the time that is left.

@@ -37,3 +37,11 @@ def test_scip_out_of_time_with_no_incumbent():
         UpstreamFdma(truth.small_binder()), "model", solver="scip", warm_start=False, time_limit_s=0
     )
     assert (result.status, result.active) == ("time-limit", None)
+
+
+@pytest.mark.parametrize("solver, option", [("scip", "limits/nodes"), ("highs", "mip_max_nodes")])
+def test_a_limit_on_the_nodes_is_a_normal_stop(solver, option):
+    problem = UpstreamFdma(truth.small_binder(128))
+    result = solve(problem, "model", solver=solver, gap=0, whole=True, solver_options={option: 1})
+    assert result.status == "time-limit" and "limit of its options" in result.message
+    assert result.sustained_mbps < result.solver_bound_mbps <= result.bound_mbps * (1 + 1e-6)

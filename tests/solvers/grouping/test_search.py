@@ -16,6 +16,7 @@ from p2mp.solvers.grouping.groupings import (
 from p2mp.solvers.grouping.lone_groups import LoneGroups
 from p2mp.solvers.grouping.quick_bounds import bound_without_interference_mbps
 from p2mp.studies import best_grouping
+from p2mp.studies.grouping import grouping_findings
 
 
 def every_grouping(scenario, free):
@@ -54,11 +55,13 @@ def test_against_trying_every_grouping(seed, free, problems, vectoring):
             solve(make_problem(scenario.with_groups(groups), n, vectoring)).sustained_mbps
             for n in problems
         )
-        for groups in every_grouping(scenario, free)
+        for listed in every_grouping(scenario, free)
+        for groups in (itertools.permutations(listed) if vectoring == "thp" else [listed])
     }
     best = max(values.values())
     found = best_grouping(scenario, problems, vectoring=vectoring, free_sizes=free, gap=0)
-    assert found.groupings == len(values) and best <= found.bound_mbps <= best * 1.005
+    assert found.groupings == len(every_grouping(scenario, free))
+    assert best <= found.bound_mbps <= best * 1.005
     assert values[found.groups] == pytest.approx(best, rel=1e-3)
     lost = 1 - values[found.algorithm1_groups] / best
     assert found.algorithm1_loss.low - 1e-3 <= lost <= found.algorithm1_loss.high
@@ -98,3 +101,50 @@ def test_local_search_improves_on_algorithm_1_and_claims_no_bound(monkeypatch, n
     monkeypatch.undo()
     exact = best_grouping(scenario, [number], free_sizes=True)
     assert found.groups == exact.groups != found.algorithm1_groups
+
+
+def strong(lengths_m, groups):
+    keys = {"binder.lengths_m": lengths_m, "binder.crosstalk_mean_db": 10}
+    return truth.small_binder(64, groups=groups, **keys)
+
+
+@pytest.mark.parametrize("problems", [[48], [34, 48]])
+def test_the_bound_covers_every_order_under_thp(problems):
+    scenario = strong([30, 60, 90, 120], 3)
+    values = {
+        order: min(
+            solve(make_problem(scenario.with_groups(order), n)).sustained_mbps for n in problems
+        )
+        for groups in every_grouping(scenario, False)
+        for order in itertools.permutations(groups)
+    }
+    found = best_grouping(scenario, problems)
+    assert found.orders == "all" and max(values.values()) <= found.bound_mbps
+    assert found.sustained_mbps == pytest.approx(max(values.values()), rel=2e-3)
+    assert "in every order" in grouping_findings(found)["Bound"]
+
+
+def test_with_many_groups_the_bound_names_its_order(monkeypatch):
+    scenario = strong([30, 60, 90, 120], 2)
+    exact = best_grouping(scenario, [48])
+    assert exact.sustained_mbps > 1.01 * exact.algorithm1_mbps
+    assert exact.groups == exact.algorithm1_groups[::-1]
+    monkeypatch.setattr(grouping_search, "MAX_ORDERED", 1)
+    found = best_grouping(scenario, [48])
+    assert (found.orders, found.groups) == ("longest first", exact.groups)
+    assert "only in the order of their longest lines" in grouping_findings(found)["Bound"]
+    monkeypatch.setattr(grouping_search, "_MAX_GROUPINGS", 0)
+    assert best_grouping(scenario, [48]).groups == exact.groups
+
+
+def test_tiers_do_not_pass_for_rates():
+    scenario = strong([30, 60, 90, 120], 2)
+    halved = truth.small_binder(
+        64, groups=2, **{"binder.lengths_m": [30, 60, 90, 120], "variants.tiers": 0.5}
+    )
+    plain, found = best_grouping(scenario, [61]), best_grouping(halved, [61])
+    assert found.sustained_mbps == pytest.approx(found.results[0].rates_mbps.min())
+    assert found.sustained_mbps == pytest.approx(plain.sustained_mbps, rel=1e-2)
+    assert found.to_dict()["objective_mbps"] == pytest.approx(2 * found.sustained_mbps)
+    assert "not the bounds of the others" in grouping_findings(found)["Rechecked"]
+    assert "Objective" in grouping_findings(found).keys() - grouping_findings(plain).keys()

@@ -1,3 +1,8 @@
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
 import highspy
 import pyscipopt
 import pytest
@@ -83,3 +88,22 @@ def test_export_and_certify_commands(p2mp, tmp_path):
     ]:
         done = p2mp(*arguments)
         assert done.returncode == 2 and words in done.stderr
+
+
+@pytest.mark.skipif(not (shutil.which("cbc") and shutil.which("glpsol")), reason="no CBC or GLPK")
+def test_the_command_says_which_file_suits_cbc_and_glpk(p2mp, caplog):
+    def printed(*command):
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+    settings = ["--set", "profile.tone_step=256", "-p", "61"]
+    best = solve(make_problem(truth.small_binder(256), 61), "model", gap=0).sustained_mbps
+    assert "`cbc m.mps max solve`" in p2mp("export", *settings, "--out", "m.mps").stderr
+    assert not p2mp("export", *settings, "--out", "m.lp").stdout and not caplog.records
+    printed("glpsol", "--lp", "m.lp", "-o", "glpk.txt")
+    found = [Path("glpk.txt").read_text().split("objective = ")[1].split()[0]]
+    for command in (["m.mps", "max"], ["m.lp"]):
+        log = printed("cbc", *command, "solve", "solution", "cbc.sol")
+        found.append(log.split("Objective value:")[1].split()[0])
+    assert list(map(float, found)) == pytest.approx([best] * 3)
+    certified = json.loads(p2mp("certify", "fttb-12", "cbc.sol", *settings, "--json").stdout)
+    assert certified["sustained_mbps"] == pytest.approx(best)

@@ -1,0 +1,40 @@
+"""Runs a solver in a thread, so that Ctrl-C is heard while it works."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from ..core.run import Run
+
+# A solver can go a minute without looking up. After this long, Ctrl-C leaves it behind.
+_PATIENCE_S = 2.0
+
+_Answer = TypeVar("_Answer")
+
+
+def in_background(
+    work: Callable[[], _Answer], run: Run, stage: str, meanwhile: Callable[[], None] = lambda: None
+) -> _Answer | None:
+    """None if it was left behind. `work` should itself end once `run.interrupted` is set."""
+    answer: Future[_Answer] = Future()
+
+    def answered() -> None:
+        try:
+            answer.set_result(work())
+        except BaseException as error:  # a library in Rust panics past Exception
+            answer.set_exception(error)
+
+    thread, give_up_s = threading.Thread(target=answered, daemon=True), math.inf
+    thread.start()
+    try:
+        run.report(stage)
+        while thread.is_alive() and run.elapsed_s < give_up_s:
+            thread.join(0.1)
+            meanwhile()
+            if run.interrupted:
+                give_up_s = min(give_up_s, run.elapsed_s + _PATIENCE_S)
+    except KeyboardInterrupt:
+        run.interrupted = True
+    return answer.result() if answer.done() else None

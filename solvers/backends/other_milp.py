@@ -1,0 +1,133 @@
+"""Any other MILP solver that Pyomo finds, through its new interface or its classic one."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.base import SolverBase
+from pyomo.contrib.solver.common.results import SolutionStatus
+
+from ...network.support.errors import InputError
+from ..core.run import Run
+from .dialects import dialect_of
+from .installed import pyomo_solver, silenced
+from .request import Request, SolverOptions, Verdict, one_line, verdict_for
+
+# Pyomo's words for an end, in either interface.
+_ENDS = {
+    "convergenceCriteriaSatisfied": "optimal",
+    "maxTimeLimit": "time",
+    "provenInfeasible": "infeasible",
+    "userInterrupt": "interrupted",
+    **dict.fromkeys(("iterationLimit", "maxIterations", "maxEvaluations"), "nodes"),
+    **dict.fromkeys(("objectiveLimit", "minFunctionValue", "feasible"), "limit"),
+}
+# A search whose gap may be out of reach ends by its nodes. A solver with no such limit gets this.
+_CORE_S = 20.0
+
+
+def check_other(name: str, options: SolverOptions) -> None:
+    """A model of one binary shows a missing licence or library, and a bad option."""
+    solver = pyomo_solver(name)
+    model: Any = pyo.ConcreteModel()
+    x: Any = pyo.Var(within=pyo.Binary)
+    model.x = x
+    model.row, model.objective = pyo.Constraint(expr=x <= 1), pyo.Objective(expr=-x)
+    try:
+        _solve(solver, name, model, Request(0.0, math.inf, options=options), Run())
+    except Exception as error:  # each solver has its own
+        cure = "Check its options, and its licence." if options else "Check its licence."
+        raise InputError(f"solver: {name} cannot run: {one_line(error)}. {cure}") from None
+
+
+def solve_with_other(model: pyo.ConcreteModel, name: str, request: Request, run: Run) -> Verdict:
+    solver = pyomo_solver(name)
+    if request.seconds == 0:
+        return verdict_for(False, None, "time", request, run)
+    in_place_of_nodes = request.nodes is not None and not dialect_of(name).nodes
+    if in_place_of_nodes and request.seconds > _CORE_S:
+        verdict = solve_with_other(model, name, replace(request, seconds=_CORE_S), run)
+        return Verdict(verdict.found, verdict.bound) if verdict.stop == "time-limit" else verdict
+    try:
+        return _solve(solver, name, model, request, run)
+    except Exception as error:  # such as the size limit of a free edition
+        if run.interrupted:  # a program of its own gets Ctrl-C too, and may die of it
+            return Verdict(False, None, "interrupted")
+        return Verdict(False, None, "failed", f"{name} failed: {one_line(error)}.")
+
+
+def _solve(solver: Any, name: str, model: Any, request: Request, run: Run) -> Verdict:
+    dialect, said = dialect_of(name), io.StringIO()
+    is_new = isinstance(solver, SolverBase)
+    options = dialect.options_for(request, with_limits=not is_new)
+    try:
+        with silenced(said, run.log), _minimised(model) as sign:
+            if is_new:
+                found, bound, end = _by_new_interface(solver, model, request, options)
+            else:
+                found, bound, end = _by_classic_interface(solver, model, request, options)
+    except Exception:
+        dialect.raise_complaint(said.getvalue())
+        raise
+    dialect.raise_complaint(said.getvalue())
+    end = "nodes" if found and end == dialect.at_a_limit else end
+    end, bound = dialect.read_log(said.getvalue()) or (_ENDS.get(end, end), bound)
+    return verdict_for(found, None if bound is None else sign * bound, end, request, run)
+
+
+@contextmanager
+def _minimised(model: Any) -> Iterator[float]:
+    """Yields the objective's factor. In a maximum, CBC mistakes the worth of a warm start."""
+    objective = next(iter(model.component_data_objects(pyo.Objective, active=True)))
+    expression, sense = objective.expr, objective.sense
+    sign = -1.0 if sense == pyo.maximize else 1.0
+    objective.expr, objective.sense = sign * expression, pyo.minimize
+    try:
+        yield sign
+    finally:
+        objective.expr, objective.sense = expression, sense
+
+
+def _by_new_interface(
+    solver: Any, model: Any, request: Request, options: dict[str, object]
+) -> tuple[bool, float | None, str]:
+    wanted = {"rel_gap": request.gap, "abs_gap": 0.0}
+    wanted |= dict.fromkeys(("warmstart_discrete_vars", "warmstart"), request.warm)
+    results = solver.solve(
+        model,
+        load_solutions=False,
+        tee=True,
+        raise_exception_on_nonoptimal_result=False,
+        time_limit=None if math.isinf(request.seconds) else request.seconds,
+        solver_options=options,
+        **{key: value for key, value in wanted.items() if key in solver.config},
+    )
+    found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    if found:
+        results.solution_loader.load_vars()
+    return found, results.objective_bound, results.termination_condition.name
+
+
+def _by_classic_interface(
+    solver: Any, model: Any, request: Request, options: dict[str, object]
+) -> tuple[bool, float | None, str]:
+    warm = request.warm and getattr(solver, "warm_start_capable", lambda: False)()
+    results = solver.solve(
+        model,
+        load_solutions=False,
+        options=options,
+        tee=True,
+        **({"warmstart": True} if warm else {}),
+    )
+    end = str(results.solver.termination_condition)
+    found = len(results.solution) > 0 and end not in ("infeasible", "intermediateNonInteger")
+    if found:
+        results.solver.status = pyo.SolverStatus.ok  # Pyomo would not load after a limit
+        model.solutions.load_from(results)
+    # Of the classic interfaces that were tried, only these pass on the true bound.
+    trusted = type(solver).__name__ in ("CPLEXDirect", "XpressDirect")
+    return found, results.problem.lower_bound if trusted else None, end
