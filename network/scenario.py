@@ -1,10 +1,10 @@
 """A scenario: the lines, groups, tones, channel and noise that every problem starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Scenario:
     folder: Path | None = None
     notes: tuple[str, ...] = ()
     _given_bits: Floats | None = None  # [direction, K, N]
+    _lost_channel: Mapping[str, Any] | None = None  # its hash; see `scenario_records`
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -171,6 +172,11 @@ class Scenario:
             settings=_with_profile(self.settings, tone_step=self.tone_step * step),
             _given_bits=None if self._given_bits is None else self._given_bits[:, ::step],
         )
+
+
+def lost_channel(scenario: Scenario) -> Mapping[str, Any] | None:
+    """If the scenario is only the outline of an old result, the hash of the channel that it had."""
+    return vars(scenario)["_lost_channel"]
 
 
 def thinning_note(tone_step: int) -> str:

@@ -8,15 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from .groups import named_groups
 from .loading import build_scenario
+from .physics.profiles import tone_power_mw
 from .readers.reading import Reading
-from .scenario import DIRECTIONS, Scenario
-from .schema import ChannelSpec
+from .scenario import DIRECTIONS, Scenario, lost_channel
+from .schema import ChannelSpec, ScenarioSpec
 from .support.arrays import Floats
+from .support.errors import InputError, warn_of_channel
 from .support.sections import parse
 
 # Rounding in another maths library moves the fingerprint by about 1e-10.
 _FINGERPRINT_TOLERANCE = 1e-7
+# Counts the changes to what a channel file is taken to mean. A result without it rests on 1.
+_READING = 2
+MISREAD = (
+    "an earlier p2mp read this result's channel file in another way, so its figures do not hold "
+    "for that file. Solve the scenario again."
+)
 _PACKED_TYPES = {"H": "<c16", "f": "<f8"}
 
 
@@ -45,7 +54,10 @@ def recorded_folder(scenario: Scenario) -> str | None:
 
 
 def channel_hash(scenario: Scenario) -> dict[str, Any]:
-    return {"sha256": _sha256(scenario), "fingerprint": _fingerprint(scenario).tolist()}
+    if (lost := lost_channel(scenario)) is not None:
+        return dict(lost)
+    hashes = {"sha256": _sha256(scenario), "fingerprint": _fingerprint(scenario).tolist()}
+    return hashes | ({"reading": _READING} if scenario.folder else {})
 
 
 def restore_scenario(record: Mapping[str, Any], beside: Path) -> Scenario:
@@ -62,12 +74,47 @@ def restore_scenario(record: Mapping[str, Any], beside: Path) -> Scenario:
             (beside / path).is_file() for path in paths
         ):
             folder = beside
-    return build_scenario(document, Reading(folder), "scenario")
+    reading, is_old = Reading(folder), "reading" not in record["channel_hash"]
+    try:
+        scenario = build_scenario(document, reading, "scenario")
+    except InputError as error:
+        # Reading 1 could make two lines of one.
+        if not is_old or not (reading.revised or str(error).startswith("lines: it lists")):
+            raise
+        return _outline(record, document, folder)
+    if is_old and reading.revised and not same_channel(scenario, record["channel_hash"]):
+        return _outline(record, document, folder)
+    return scenario
+
+
+def _outline(record: Mapping[str, Any], document: Mapping[str, Any], folder: Path) -> Scenario:
+    """The lines, groups and tones of a result whose channel was misread, with no channel."""
+    warn_of_channel(f"channel: {MISREAD}")
+    settings, tones_hz = parse(ScenarioSpec, document), np.array(record["frequencies_hz"], float)
+    shape = len(tones_hz), len(record["lines"])
+    silent = np.broadcast_to(0j, (*shape, shape[1]))
+    noise_mw = np.broadcast_to(tone_power_mw(settings.profile.noise_dbm_hz), shape)
+    lines = tuple(record["lines"])
+    return Scenario(
+        name=document["name"],
+        lines=lines,
+        groups=named_groups(document["groups"], lines),
+        frequencies_hz=tones_hz,
+        upstream=silent,
+        downstream=silent,
+        upstream_noise_mw=noise_mw,
+        downstream_noise_mw=noise_mw,
+        lengths_m=None,
+        settings=settings,
+        folder=folder,
+        notes=(f"channel: {MISREAD}",),
+        _lost_channel=record["channel_hash"],
+    )
 
 
 def same_channel(scenario: Scenario, channel_hash: Mapping[str, Any]) -> bool:
     """Equal bit for bit, or but for the rounding in which machines differ."""
-    if _sha256(scenario) == channel_hash["sha256"]:
+    if lost_channel(scenario) == channel_hash or _sha256(scenario) == channel_hash["sha256"]:
         return True
     distance = np.abs(_fingerprint(scenario) - channel_hash["fingerprint"]).max()
     return bool(distance <= _FINGERPRINT_TOLERANCE)

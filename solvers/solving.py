@@ -8,6 +8,7 @@ from typing import Any
 
 from ..formulations.base import Problem
 from ..formulations.results.result import Result
+from ..formulations.results.result_files import refuse_lost_channel
 from ..network.display.progress import Progress, shown
 from ..network.support.errors import InputError, choose
 from ..network.support.sections import parse
@@ -41,6 +42,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError("problem: pass a problem, such as UpstreamFdma(load_scenario()).")
+    refuse_lost_channel(problem.scenario)
     method = choose("method", method, METHODS)
     checked = parse(Options, {"gap": gap, "time_limit_s": time_limit_s, **options})
     own = own_options(method, checked)

@@ -10,7 +10,11 @@ from ..formulations.base import Problem
 from ..formulations.linear.objectives import relative_gap, without_noise
 from ..formulations.results.certificate import Certificate
 from ..formulations.results.result import Result, allocation_of
-from ..formulations.results.result_files import ChangedScenarioError, load_result
+from ..formulations.results.result_files import (
+    ChangedScenarioError,
+    load_result,
+    refuse_lost_channel,
+)
 from ..network.display.progress import shown
 from ..network.scenario import Scenario
 from .allocations import as_allocation
@@ -46,6 +50,7 @@ def certify_all(
     question: Question, results: Sequence[object], against: Result | Sequence[Result] | None = None
 ) -> list[Report]:
     """A report for each of `results`, each set against all the others and `against`."""
+    refuse_lost_channel(question.problem.scenario)
     given = [*results, *([against] if isinstance(against, Result) else against or ())]
     reports, sign = [_checked(question, item) for item in given], question.sign
     reached = [r.objective_value for r in reports if r.feasible and r.objective_value is not None]
@@ -108,6 +113,7 @@ def verify(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Re
     """Checks a result file from scratch. Pass `scenario` if its channel files have moved."""
     try:
         result = load_result(path, scenario)
+        refuse_lost_channel(result.problem.scenario)
     except ChangedScenarioError as error:
         name, _, detail = str(error).partition(": ")
         return Report((), (Check(name, False, detail),))

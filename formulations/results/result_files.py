@@ -9,8 +9,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ...network.scenario import Scenario
-from ...network.scenario_records import restore_scenario, same_channel, scenario_outline
+from ...network.scenario import Scenario, lost_channel
+from ...network.scenario_records import MISREAD, restore_scenario, same_channel, scenario_outline
 from ...network.support.errors import InputError
 from ...network.support.files import read_text
 from ..linear.formulation import LOST_EDITS
@@ -30,6 +30,12 @@ _REQUIRED = ("active", "power_mw", "rates_mbps", "sustained_mbps", "bound_mbps",
 
 class ChangedScenarioError(InputError):
     """The result was computed on another channel, or on other lines, groups or tones."""
+
+
+def refuse_lost_channel(scenario: Scenario) -> None:
+    """The result of a misread channel opens, but nothing can be solved or checked on it."""
+    if lost_channel(scenario) is not None:
+        raise ChangedScenarioError(f"channel: {MISREAD}")
 
 
 def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Result:

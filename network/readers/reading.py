@@ -9,13 +9,18 @@ from pathlib import Path
 from ..support.errors import ChannelWarning, InputError
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reading:
-    """The folder that paths count from, and what has been inferred so far."""
+    """The folder that paths count from, and what has been inferred so far.
+
+    Attributes:
+        notes: an ordered set.
+        revised: whether reading 1, which old result files rest on, may have given another channel.
+    """
 
     folder: Path
-    # An ordered set.
     notes: dict[str, None] = field(default_factory=dict)
+    revised: bool = False
 
     def note(self, text: str) -> None:
         self.notes[text] = None

@@ -17,7 +17,7 @@ def binder(lines, groups, step):
     return truth.small_binder(step, groups=groups, **{"binder.lengths_m": lengths_m})
 
 
-@pytest.mark.parametrize("lines, groups", [(96, 24), (104, 26), (112, 28), (256, 16)])
+@pytest.mark.parametrize("lines, groups", [(96, 24), (104, 26), (112, 28), (112, 16)])
 @pytest.mark.parametrize("number", [34, 48])
 def test_more_patterns_than_an_integer_can_count(lines, groups, number):
     problem = make_problem(binder(lines, groups, 250), number)

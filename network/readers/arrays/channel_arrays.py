@@ -127,6 +127,7 @@ class _Finder:
 
     def remark_on(self, item: Stored, axes: str) -> None:
         """What the file leaves open, and no number would show."""
+        self.reading.revised |= bool(item.alias)
         if item.parts:
             self.reading.note(f"{self.where}: {item.name} is {' + j·'.join(item.parts)}.")
         if _is_vector(item):

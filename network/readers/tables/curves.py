@@ -31,6 +31,7 @@ Curves = dict[str, dict[Direction, Curve]]
 def without_codes(curve: Curve, where: str, reading: Reading) -> Curve:
     """An Hlog with holes where it was not measured. What might be a true value gets a warning."""
     frequencies_hz, hlog_db, noise = curve
+    reading.revised |= _BROADCOM_HLOG_DB in hlog_db
     coded = (hlog_db > _NO_HLOG_DB[0]) & (hlog_db < _NO_HLOG_DB[1])
     if not (hlog_db <= _NO_HLOG_DB[0]).any():  # else it is no modem's, and merely passes by
         coded |= hlog_db == _BROADCOM_HLOG_DB
@@ -55,6 +56,7 @@ def _noise_without_codes(noise: Floats, used: Bools, where: str, reading: Readin
     floor = noise <= BROADCOM_NOISE_DBM_HZ
     if not floor.any() or (noise < _FLOOR_DBM_HZ).any():
         return noise
+    reading.revised = True
     rest = noise[noise > BROADCOM_NOISE_DBM_HZ]
     stands_apart = bool(rest.size) and rest.min() > _CLEAR_OF_THE_FLOOR_DBM_HZ
     if (floor & used).any():

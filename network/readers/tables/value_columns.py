@@ -107,6 +107,12 @@ def value_columns(
         if names := list(dict.fromkeys(filter(None, (headings[i].name for i in lines)))):
             listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
             reading.note(f"{table.where}: these columns are read as lines: {listed}.")
+    reading.revised |= len(used) < len(headings) or any(
+        own.direction
+        or own.quantity not in ("", *table.words[i].split("_"))
+        or own.name in ("U", "D")
+        for i, own in headings.items()
+    )
     columns: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for index in others:
         if index in used:

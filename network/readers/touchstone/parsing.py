@@ -84,6 +84,7 @@ def parse_touchstone(path: Path, where: str, reading: Reading) -> Waves:
 
 def _rising(frequencies_hz: Floats, waves: Complexes, where: str, reading: Reading) -> Any:
     """The points by frequency. Segments of a sweep may overlap, and then the first one counts."""
+    reading.revised |= bool((np.diff(frequencies_hz) < 0).any())
     distinct, first, place = np.unique(frequencies_hz, return_index=True, return_inverse=True)
     for point in np.flatnonzero(first[place] != np.arange(len(place))).tolist():
         earlier = waves[first[place[point]]]
@@ -128,7 +129,7 @@ def _refer_to_pairs(impedance_ohm: Complexes, modes: str, where: str, reading: R
     ports = [port for port, mode in enumerate(modes) if mode == "D"]
     stated_ohm = impedance_ohm[0, ports[0]].real
     pair_ohm = min(stated_ohm, 2 * stated_ohm, key=lambda ohm: abs(ohm - TERMINATION_OHM))
-    impedance_ohm[:, ports] = pair_ohm
+    impedance_ohm[:, ports], reading.revised = pair_ohm, True
     reading.note(
         f"{where}: its comments say that it is mixed-mode. The differential ports are "
         f"{', '.join(str(port + 1) for port in ports)}, and are taken as {pair_ohm:g} Ω."

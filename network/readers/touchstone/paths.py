@@ -63,6 +63,7 @@ def _both_ways(waves: Waves, ends: list[Ints], where: str, reading: Reading) -> 
         return waves
     name = ("," * (len(empty) > 9)).join(str(port + 1) for port in one_way[0])
     reading.note(f"{where}: S{name} is empty, so paths that were measured one way serve both.")
+    reading.revised = True
     s = np.where(empty, waves.s.transpose(0, 2, 1), waves.s)
     for driven, end in one_way:
         if empty[end, end] and not empty[driven, driven]:

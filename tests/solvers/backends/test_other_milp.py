@@ -62,7 +62,7 @@ def test_cbc_gets_the_warm_start_and_the_clock_on_the_wall(capfd):
     result = whole(problem, "cbc", log=True)
     log = capfd.readouterr().err
     assert "-timeMode elapsed" in log and result.message.count("failed") == 0
-    cost = log.split("MIPStart provided solution with cost ")[1].split()[0]
+    cost = log.split("MIPStart provided")[1].split("Integer solution of ")[1].split()[0]
     assert -float(cost) == pytest.approx(solve(problem).sustained_mbps, rel=1e-4)
 
 
