@@ -25,7 +25,7 @@ PROFILES = {
     "424": Profile(43, 8191, 4.0),
 }
 
-# ITU-T G.9700 up to 212 MHz. Flat beyond that is our assumption.
+# ITU-T G.9700 up to 212 MHz. Flat beyond that is our assumption: we have not seen G.9710.
 LIMIT_MASK = ((2e6, -65.0), (30e6, -65.0), (30e6, -73.0), (106e6, -76.0), (212e6, -79.0))
 
 AMATEUR_BANDS_HZ = (
