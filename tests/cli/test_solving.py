@@ -39,8 +39,12 @@ def test_ctrl_c_in_highs_writes_the_result_and_exits_130(p2mp, tmp_path):
     script = """
 import sys, highspy
 from p2mp.cli import main
-start = highspy.Highs.startSolve
-highspy.Highs.startSolve = lambda self: (start(self), open("started", "w").write("1"))[0]
+run = highspy.Highs.run
+def announced(highs):
+    if highs.HandleUserInterrupt:  # a MILP, not one of the relaxations before it
+        open("started", "w").close()
+    return run(highs)
+highspy.Highs.run = announced
 main()
 """
     arguments = ["solve", "--set", "profile.tone_step=16", "-m", "model", "--gap", "0"]

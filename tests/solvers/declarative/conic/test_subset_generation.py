@@ -5,6 +5,7 @@ import truth
 from p2mp.formulations import CpePowerLimit, Tiers, UpstreamPower
 from p2mp.network import UnsupportedError, load_scenario
 from p2mp.solvers import solve
+from p2mp.solvers.backends import conic
 from p2mp.solvers.backends.request import Verdict
 from p2mp.solvers.declarative.conic import subset_generation
 from p2mp.validation import certify
@@ -19,15 +20,19 @@ def test_a_failed_conic_solve_is_a_status_and_no_number(monkeypatch):
     def fail(*_, **__):
         raise cp.SolverError
 
-    monkeypatch.setattr(cp.Problem, "solve", fail)
+    monkeypatch.setattr(conic, "_by_clarabel", fail)
     result = solve(UpstreamPower(truth.at_snr(0, 40)), "model")
     assert (result.status, result.sustained_mbps, result.bound_mbps) == ("failed", None, None)
     assert "failed" in result.message
 
 
 def test_an_inaccurate_conic_solve_says_so_and_is_recomputed(monkeypatch):
-    real = cp.Problem.solve
-    monkeypatch.setattr(cp.Problem, "solve", lambda model, **o: real(model, **o, max_iter=2))
+    real = conic._by_clarabel
+
+    def cut_short(data, verbose, options, run):
+        return real(data, verbose, options | {"max_iter": 2}, run)
+
+    monkeypatch.setattr(conic, "_by_clarabel", cut_short)
     problem = UpstreamPower(truth.at_snr(0, 40))
     result = solve(problem, "model")
     assert result.status == "feasible" and "ended with the status" in result.message
