@@ -62,7 +62,8 @@ def all_offers(problem: Problem) -> Iterator[Offer]:
         yield from _offers[problem]
         return
     patterns, (tone_count, _, group_count) = every_pattern(problem), problem.scenario.shape
-    step, kept = max(1, _CHUNK_CELLS // (patterns.size * group_count)), []
+    tone_cells = patterns.size * (group_count if problem.vectoring else 1)
+    step, kept = max(1, _CHUNK_CELLS // tone_cells), []
     for first in range(0, tone_count, step):
         tones = offer(problem, slice(first, first + step), patterns[None])
         yield tones

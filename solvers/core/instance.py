@@ -104,8 +104,11 @@ class Instance:
 
     @cached_property
     def best_case(self) -> Floats:
-        """[N], each line's bits if it had every tone to itself, at the mask."""
-        return self.link.best_case_bits().sum(axis=0)
+        """[N], each line's bits if it had every tone to itself, at the mask. 0 if it is off."""
+        link, bits = self.link, np.zeros(self.line_count)
+        vectors, scale = (a.compress(self.on, axis=1) for a in (link.vectors, link.scale))
+        bits[self.on] = link._replace(vectors=vectors, scale=scale).best_case_bits().sum(axis=0)
+        return bits
 
     @property
     def dead(self) -> Bools:

@@ -54,6 +54,8 @@ def _search(
     instance: Instance, dual: Proof, best: Ints, run: Run, enough: float, rounds: Rounds
 ) -> bool:
     """Improves `best` in place."""
+    if run.stopped:
+        return False
     moves, record, before = Moves(instance, dual.multipliers, best), -math.inf, -math.inf
     # Where the objective adds up over the tones, only the floors are left to repair.
     ceiling = float(dual.bound) if instance.needs_every_line else 0.0
