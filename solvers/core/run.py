@@ -34,6 +34,7 @@ class Run:
     log: TextIO | None = None
     trace: list[dict[str, float]] = field(default_factory=list)
     _reported: tuple[str, Mapping[str, float]] = ("", {})
+    _cut_short: bool = False
 
     @classmethod
     def limited(cls, gap: float, time_limit_s: float | None, progress: Progress | None) -> Self:
@@ -57,7 +58,7 @@ class Run:
         """The status that tells why it stopped."""
         if self.interrupted:
             return "interrupted"
-        return "time-limit" if self.stopped else None
+        return "time-limit" if self.stopped or self._cut_short else None
 
     def report(self, stage: str, done: float | None = None, **figures: float | None) -> None:
         """The log gets a line for each new stage. New figures go there, and into the trace."""
@@ -106,6 +107,13 @@ class Run:
             yield
         finally:
             self.time_limit_s = limit_s
+
+    @contextmanager
+    def for_a_share(self, share: float) -> Iterator[None]:
+        """Of the time that is left. The answer then depends on the limit, so the status says so."""
+        with self.for_at_most(share * self.remaining_s):
+            yield
+            self._cut_short |= self.stopped
 
     @contextmanager
     def aside(self, gap: float) -> Iterator[None]:

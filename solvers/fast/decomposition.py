@@ -80,9 +80,13 @@ def solve_instance(
     if instance.dead.any():
         return _beside_dead_lines(instance, run)
     best: Standing | None = None
+    # A search of the patterns could take all the time, and its rounding alone can starve a line.
+    share = 1.0 if listable(instance) else 0.5
     for tolerance, rounds in _tries(instance, run.gap, warm is not None):
-        pool, dual = relax(instance, run, tolerance, table, warm)
-        allocation, closed = allocated(instance, dual, rounded(pool, dual), run, rounds)
+        with run.for_a_share(share):
+            pool, dual = relax(instance, run, tolerance, table, warm)
+        with run.for_a_share(share):
+            allocation, closed = allocated(instance, dual, rounded(pool, dual), run, rounds)
         proof = dual if listable(instance) else proved(pool, dual, run)
         if best is None and closed:
             return allocation, proof

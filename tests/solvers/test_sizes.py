@@ -7,7 +7,7 @@ from p2mp.network import UnsupportedError
 from p2mp.network.support import jit
 from p2mp.solvers import solve
 from p2mp.solvers.core.run import Run
-from p2mp.solvers.fast import relaxation, repair
+from p2mp.solvers.fast import decomposition, relaxation, repair
 from p2mp.solvers.sizes import least_seconds, working_limit_s
 from p2mp.validation import certify
 
@@ -86,3 +86,20 @@ def test_work_in_slices_gives_the_same_answer(monkeypatch):
     monkeypatch.setattr(jit, "SLICE_WORK", 5000)
     monkeypatch.setattr(repair, "SLICE_WORK", 5000)
     np.testing.assert_array_equal(solve(problem, gap=0).active, whole.active)
+
+
+def test_a_slow_search_of_the_patterns_leaves_time_for_the_repair(monkeypatch):
+    def slow(instance, run, *rest):
+        found = relaxation.relax(instance, run, *rest)
+        run.started_s -= run.remaining_s
+        return found
+
+    monkeypatch.setattr(relaxation, "MOST_LISTED", 0)
+    problem = make_problem(truth.random_scenario(0, 6, 3, tones=16), 34)
+    unhurried = decomposition.solve_fast(problem, Run(0.0))
+    monkeypatch.setattr(decomposition, "relax", slow)
+    stages = []
+    run = Run(0.0, 1e6, lambda stage, _: stages.append(stage))
+    hurried = decomposition.solve_fast(problem, run)
+    assert "repairing the allocation" in stages and run.stop == "time-limit"
+    assert hurried.proof.bound == unhurried.proof.bound
