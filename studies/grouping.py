@@ -1,7 +1,6 @@
 """The best grouping, and what Algorithm 1 loses against it."""
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -161,16 +160,15 @@ def best_grouping(
     with shown(progress) as progress:
         run = Run.limited(gap, time_limit_s, progress)
         search = Search(posed, sizes, run)
-        # Two groupings are solved again at the end, and checked.
+        with run.catching_interrupts():
+            stop = search.search(first) or "feasible"
         limit_s = max(solve_limit_s(regrouped(problem, first), run) for problem in posed)
-        kept_s = 0 if limit_s == math.inf else 3 * len(posed) * limit_s
-        with run.catching_interrupts(), run.for_at_most(run.time_limit_s - kept_s):
-            search.search(first)
-            stop = run.stop or "feasible"
         run.report("certifying")
         best = algorithm1 = _certified(posed, search.best, gap, limit_s)
         if search.best != first:
             algorithm1 = _certified(posed, first, gap, limit_s)
+    if algorithm1.objective_mbps > best.objective_mbps:  # solves that are cut short can differ
+        best, search.best = algorithm1, first
     best_mbps, bound, source = best.objective_mbps, search.bound_mbps, "dual"
     word = search.solver_bound_mbps
     still_open = bound is not None and relative_gap(best_mbps, bound) > gap

@@ -36,7 +36,10 @@ def solve_fast(
     instance = Instance.of(problem)
     if problem.vectoring is None:
         parts = [instance.group_alone(g) for g in range(len(instance.groups))]
-        answers = [solve_instance(part, run) for part in parts]
+        answers = []
+        for index, part in enumerate(parts):
+            with run.for_a_share(1 / (len(parts) - index)):
+                answers.append(solve_instance(part, run))
     else:
         parts, answers = [instance], [_solve_from(start, problem, instance, run)]
     outcome = side_by_side(instance, answers)

@@ -14,6 +14,7 @@ from ..core.run import Run
 from ..core.table import Table
 from .dual import DualMinimum, minimise_dual
 from .moves import Moves
+from .rounding import rounded
 
 _MOST_ROUNDS, _SETTLED = 10, 1e-4
 _KEPT = 8
@@ -107,10 +108,13 @@ def without_crosstalk(instance: Instance, run: Run) -> tuple[Floats, Ints]:
         table = Table.complete(plain.group_alone(slot))
         if instance.saves_power and not table.instance.floors.any():
             continue
-        own = minimise_dual(table, run, 1e-4).multipliers
+        dual = minimise_dual(table, run, 1e-4)
+        own = dual.multipliers
         multipliers[:lines] += own[:lines]
         multipliers[lines + slot : lines + slot + 1] = own[lines:]
-        best[:, slot] = table.lines(table.price(own).choice)[:, 0]
+        # Short of the minimum, each tone's best pattern would leave most lines with nothing.
+        active = rounded(table, dual) if run.stopped else table.lines(table.price(own).choice)
+        best[:, slot] = active[:, 0]
     return multipliers / (len(instance.groups) if instance.needs_every_line else 1), best
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from ...formulations.base import Problem
+from ...formulations.results.result_keys import Status
 from ...network.support.arrays import Floats, Groups
 from ..core.instance import Instance
 from ..core.outcome import Proof
@@ -31,14 +32,20 @@ from .set_partitioning import MAX_CANDIDATES, best_partition, candidate_count
 
 _MAX_GROUPINGS = 100_000
 _SHARE_OF_A_SOLVE = 0.125
+# Tones times lines, up to which a solve on direct bits takes a fraction of a second.
+_MOST_QUICK_CELLS = 100_000
 # How far a grouping's bound has been tightened. The first holds for every order of its groups. The
 # second has the multipliers of another order.
 _WITHOUT_INTERFERENCE, _BORROWED, _SKETCHED, _SOLVED = range(4)
 
 
 def solve_limit_s(problem: Problem, run: Run) -> float:
-    """For one grouping. It takes seconds where patterns can be listed, and else maybe hours."""
-    quick = problem.vectoring is None or listable(Instance.of(problem))
+    """For one grouping. A small problem is solved in full, and a large one might take hours."""
+    tones, lines, _ = problem.scenario.shape
+    if problem.vectoring is None:
+        quick = tones * lines <= _MOST_QUICK_CELLS
+    else:
+        quick = listable(Instance.of(problem))
     return math.inf if quick else run.time_limit_s * _SHARE_OF_A_SOLVE
 
 
@@ -63,9 +70,17 @@ class Search:
         self._sides = [LoneGroups(problem) for problem in self.problems]
         self._ordered = any(map(order_matters, self.problems))
 
-    def search(self, start: Groups) -> None:
-        direct = self.problems[0].vectoring is None
+    def search(self, start: Groups) -> Status | None:
+        """Returns why it was stopped, if it was."""
+        run, started_s = self.run, self.run.elapsed_s
         self._solve(start)
+        # The last grouping found is solved too, and the caller solves two of them again.
+        with run.for_at_most(run.remaining_s - 3 * (run.elapsed_s - started_s)):
+            self._improve(start)
+            return run.stop
+
+    def _improve(self, start: Groups) -> None:
+        direct = self.problems[0].vectoring is None
         if direct and candidate_count(len(self._ranks), self.sizes) <= MAX_CANDIDATES:
             self.strategy = "set partitioning"
             groups, self.bound_mbps, self.solver_bound_mbps = best_partition(

@@ -6,8 +6,10 @@ from p2mp.formulations import make_problem
 from p2mp.network import UnsupportedError
 from p2mp.network.support import jit
 from p2mp.solvers import solve
+from p2mp.solvers.core.instance import Instance
 from p2mp.solvers.core.run import Run
 from p2mp.solvers.fast import decomposition, relaxation, repair
+from p2mp.solvers.fast.pattern_search import without_crosstalk
 from p2mp.solvers.sizes import least_seconds, working_limit_s
 from p2mp.validation import certify
 
@@ -103,3 +105,9 @@ def test_a_slow_search_of_the_patterns_leaves_time_for_the_repair(monkeypatch):
     hurried = decomposition.solve_fast(problem, run)
     assert "repairing the allocation" in stages and run.stop == "time-limit"
     assert hurried.proof.bound == unhurried.proof.bound
+
+
+def test_with_no_time_at_all_no_line_is_starved():
+    instance = Instance.of(make_problem(binder(64, 4, 8), 34))
+    _, active = without_crosstalk(instance, Run(time_limit_s=0))
+    assert set(range(64)) <= set(active.ravel())

@@ -5,6 +5,7 @@ import truth
 
 from p2mp.formulations import make_problem
 from p2mp.solvers import solve
+from p2mp.solvers.core.run import Run
 from p2mp.solvers.grouping import search as grouping_search
 from p2mp.solvers.grouping.groupings import (
     all_groupings,
@@ -148,3 +149,16 @@ def test_tiers_do_not_pass_for_rates():
     assert found.to_dict()["objective_mbps"] == pytest.approx(2 * found.sustained_mbps)
     assert "not the bounds of the others" in grouping_findings(found)["Rechecked"]
     assert "Objective" in grouping_findings(found).keys() - grouping_findings(plain).keys()
+
+
+def test_time_is_kept_back_for_the_last_solves(monkeypatch):
+    problem = make_problem(truth.random_scenario(0), 61)
+    solve_fast, run = grouping_search.solve_fast, Run(1e-3, 4e6)
+
+    def slow(*given):
+        run.started_s -= 1e6
+        return solve_fast(*given)
+
+    monkeypatch.setattr(grouping_search, "solve_fast", slow)
+    search = grouping_search.Search([problem], allowed_sizes(4, 2, False), run)
+    assert search.search(problem.scenario.groups) == "time-limit" and not run.stopped
