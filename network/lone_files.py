@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .loading import overridden, ungrouped_scenario
-from .readers.arrays.array_files import ARRAY_SUFFIXES
+from .readers.arrays.array_files import ARRAY_SUFFIXES, OCTAVE_TEXT_MARKS
 from .readers.reading import Reading
 from .readers.tables.line_lists import is_line_header, with_line_list
 from .readers.tables.modem_dumps import dumped_quantities
@@ -16,6 +16,7 @@ from .readers.touchstone.parsing import TOUCHSTONE_SUFFIX, parse_touchstone
 from .readers.touchstone.ports import proposed_ports
 from .scenario import Scenario
 from .schema import ScenarioSpec
+from .support.errors import InputError
 from .support.sections import parse
 
 
@@ -25,22 +26,27 @@ def key_for(path: Path) -> str:
     path = reading.path("file", str(path))
     if TOUCHSTONE_SUFFIX.fullmatch(path.suffix):
         return "channel.touchstone"
-    if path.suffix.lower() not in ARRAY_SUFFIXES and (dumped := dumped_quantities(text_of(path))):
+    text = "" if path.suffix.lower() in ARRAY_SUFFIXES else text_of(path)
+    if dumped := dumped_quantities(text):
         return "channel.direct_bits" if dumped & {"hlog", "bit"} == {"bit"} else "channel.hlog"
-    if path.suffix.lower() not in TABLE_SUFFIXES:
+    if path.suffix.lower() not in TABLE_SUFFIXES or text.startswith(OCTAVE_TEXT_MARKS):
         return "channel.upstream"
 
-    def key_of(words: list[str]) -> str | None:
-        parts = {quantity_in(word) for word in words if is_tone_header(words)}
-        if is_line_header(words):
-            return "binder.file"
-        if "hlog" in parts:
-            return "channel.hlog"
-        return "channel.direct_bits" if "bits" in parts else None
+    def is_header(words: list[str]) -> bool:
+        return is_line_header(words) or is_tone_header(words)
 
-    needs = "a column length_m, hlog or bits, or else a scenario that says what it is"
-    table = read_table(path, str(path), reading, lambda words: bool(key_of(words)), needs)
-    return key_of(table.words) or ""
+    needs = "a column length_m, or a column of frequencies or tones and then the values"
+    words = read_table(path, str(path), reading, is_header, needs).words
+    if is_line_header(words):
+        return "binder.file"
+    for quantity, key in (("hlog", "channel.hlog"), ("bits", "channel.direct_bits")):
+        if quantity in map(quantity_in, words):
+            return key
+    raise InputError(
+        f"{path}: its values could be Hlog or bits. Put `hlog` or `bits` into their headings, or "
+        "name the file in a scenario, as channel.hlog or channel.direct_bits. It has: "
+        f"{', '.join(words)[:200]}."
+    )
 
 
 def port_lines(path: Path) -> list[str]:

@@ -2,14 +2,17 @@
 
 import io
 import math
+import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.opt.solver.shellcmd import SystemCallSolver
 
 from ...network.support.errors import InputError
 from ..core.run import Run
@@ -28,6 +31,8 @@ _ENDS = {
 }
 # A search whose gap may be out of reach ends by its nodes. A solver with no such limit gets this.
 _CORE_S = 20.0
+# CBC can go a minute without looking at its clock. Pyomo ends a program a second after this.
+_OVERRUN_S = 2
 
 
 def check_other(name: str, options: SolverOptions) -> None:
@@ -116,13 +121,14 @@ def _by_classic_interface(
     solver: Any, model: Any, request: Request, options: dict[str, object]
 ) -> tuple[bool, float | None, str]:
     warm = request.warm and getattr(solver, "warm_start_capable", lambda: False)()
-    results = solver.solve(
-        model,
-        load_solutions=False,
-        options=options,
-        tee=True,
-        **({"warmstart": True} if warm else {}),
-    )
+    extras: dict[str, object] = {"warmstart": True} if warm else {}
+    if isinstance(solver, SystemCallSolver) and request.seconds < 1e9:
+        extras["timelimit"] = math.ceil(request.seconds) + _OVERRUN_S
+    try:
+        with TempfileManager:  # Pyomo removes its files only after a solve that ends
+            results = solver.solve(model, load_solutions=False, options=options, tee=True, **extras)
+    except subprocess.TimeoutExpired:
+        return False, None, "time"
     end = str(results.solver.termination_condition)
     found = len(results.solution) > 0 and end not in ("infeasible", "intermediateNonInteger")
     if found:

@@ -17,6 +17,7 @@ from .octave_text import arrays_in_octave_text
 from .stored import Stored, with_parts_joined
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
+OCTAVE_TEXT_MARKS = ("# Created by Octave", "# name: ")
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 # Sound files that are not read, by their first bytes.
 _REFUSALS = {
@@ -47,7 +48,7 @@ def _listed(path: Path, where: str, stack: ExitStack) -> list[Stored]:
         from .hdf5 import arrays_in_hdf5
 
         return arrays_in_hdf5(stack.enter_context(h5py.File(path, "r")), head.startswith(b"MATLAB"))
-    if head.startswith((b"# Created by Octave", b"# name: ")):
+    if head.decode("latin-1").startswith(OCTAVE_TEXT_MARKS):
         return arrays_in_octave_text("\n" + read_text(path, MAX_CHANNEL_BYTES))
     if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return arrays_in_v5(file)

@@ -22,6 +22,10 @@ from .stored import Stored
 # A channel that p2mp saves says which direction it is.
 DIRECTION_MARK = "p2mp_downstream"
 _FREQUENCY_NAME = re.compile(r"(f|freq\w*|f_?[kmg]?hz|tones?\w*)", re.IGNORECASE)
+_OTHER_WAY = {
+    "upstream": re.compile(r"(?i)(?<![a-z])h?(ds|down|downstream)(?![a-z])"),
+    "downstream": re.compile(r"(?i)(?<![a-z])h?(us|up|upstream)(?![a-z])"),
+}
 _ONE_ARRAY = "If they are its parts, such as magnitude and phase, save H as one complex array."
 _TONE_FIRST, _TONE_LAST = "tone,rx,tx", "rx,tx,tone"
 
@@ -76,6 +80,7 @@ class _Finder:
     ) -> None:
         self.stored, self.spec, self.reading, self.where = stored, spec, reading, where
         self.direction: Direction = direction
+        self.variable_key = f"{direction}_variable"
 
     def fault(self, text: str) -> InputError:
         held = ", ".join(map(str, self.stored[:30]))
@@ -127,7 +132,12 @@ class _Finder:
 
     def remark_on(self, item: Stored, axes: str) -> None:
         """What the file leaves open, and no number would show."""
-        self.reading.revised |= bool(item.alias)
+        self.reading.revised |= bool(item.alias or item.axes)
+        if _OTHER_WAY[self.direction].search(item.name) and not self.named(self.variable_key):
+            warn_of_channel(
+                f"{self.where}: {item.name} is read as the {self.direction} channel, though its "
+                f"name says otherwise. Correct the key, or set channel.{self.variable_key}."
+            )
         if item.parts:
             self.reading.note(f"{self.where}: {item.name} is {' + j·'.join(item.parts)}.")
         if _is_vector(item):
@@ -147,7 +157,7 @@ class _Finder:
             )
 
     def channel(self) -> Stored:
-        key = f"{self.direction}_variable"
+        key = self.variable_key
         if item := self.named(key):
             return item
         parts = {part for item in self.stored for part in item.parts}
@@ -155,6 +165,8 @@ class _Finder:
         cubes = [item for item in numeric if len(item.shape) == 3 and len(set(item.shape)) < 3]
         found = [item for item in numeric if item.name == "H"] or cubes
         found = found or [item for item in numeric if item.leaf.lower() == "h"]
+        if len(found) > len({item.name for item in found}):
+            raise self.fault("it has one name twice, as after `save -append`. Save it anew.")
         if len(found) > 1:
             names = " or ".join(item.name for item in found)
             cure = f"Set channel.{key}."
@@ -176,7 +188,8 @@ class _Finder:
             sizes = dict(zip(axes.split(","), shape, strict=True))
             return sizes["rx"] == sizes["tx"]
 
-        tried = [self.spec.axes] if self.spec.axes else [_TONE_FIRST, _TONE_LAST]
+        given = self.spec.axes or item.axes
+        tried = [given] if given else [_TONE_FIRST, _TONE_LAST]
         layouts = list(filter(square, tried)) if len(item.shape) <= 3 else []
         if not layouts and item.alias and self.spec.axes and len(item.shape) == 3:
             # An HDF5 viewer shows Octave's axes in reverse, and the key may follow that view.
@@ -228,7 +241,13 @@ class _Finder:
                     f"no row or column has the {tones} frequencies of {channel.name}. Add one, or "
                     "set channel.first_tone or channel.frequency_file."
                 )
-            if (item := found[0]).name != "f":
+            item = found[0]
+            if not _FREQUENCY_NAME.fullmatch(item.leaf):
+                warn_of_channel(
+                    f"{self.where}: {item.name} is read as the frequencies, only for its length. "
+                    "If that is right, and they are not angular, set channel.frequency_variable."
+                )
+            elif item.name != "f":
                 self.reading.note(f"{self.where}: {item.name} is read as the frequencies.")
         if math.prod(item.shape) > MAX_TONES:
             raise self.fault(f"{item.name} is too long for the {tones} frequencies of the channel.")

@@ -6,6 +6,7 @@ import h5py
 
 from .stored import COMPLEX_FIELDS, Stored, stored_range, without_numbers
 
+_AXIS_BY_LABEL = {"rx": "rx", "receiver": "rx", "tx": "tx", "transmitter": "tx"}
 _NO_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode")
 
 
@@ -57,4 +58,12 @@ def _dataset(name: str, item: Any, reverse: bool) -> Stored:
         array = array[parts[0]] + 1j * array[parts[1]] if parts else array
         return array.T if reverse else array
 
-    return Stored(name, shape, "c" if parts else item.dtype.kind, load, unmarked=not reverse)
+    kind, axes = "c" if parts else item.dtype.kind, "" if reverse else _labelled_axes(item)
+    return Stored(name, shape, kind, load, unmarked=not (reverse or axes), axes=axes)
+
+
+def _labelled_axes(item: Any) -> str:
+    """Empty unless the labels name the receivers and the transmitters."""
+    labels = [dimension.label.lower().removesuffix("s") for dimension in item.dims]
+    axes = [_AXIS_BY_LABEL.get(label, "tone") for label in labels]
+    return ",".join(axes) if sorted(axes) == ["rx", "tone", "tx"] else ""

@@ -15,6 +15,7 @@ class Stored(NamedTuple):
         kind: NumPy's letter for its type.
         alias: its path in the file, where that is not its name.
         unmarked: whether the file leaves open which way its axes run.
+        axes: as its labels give them, such as "tone,tx,rx".
         parts: the two real arrays that it joins.
     """
 
@@ -24,6 +25,7 @@ class Stored(NamedTuple):
     load: Callable[[], Any]
     alias: str = ""
     unmarked: bool = False
+    axes: str = ""
     parts: tuple[str, ...] = ()
 
     @property
@@ -72,5 +74,6 @@ def _joined(name: str, real: Stored, imaginary: Stored) -> Stored:
     def load() -> Any:
         return real.load() + 1j * imaginary.load()
 
-    parts = (real.name, imaginary.name)
-    return Stored(name, real.shape, "c", load, unmarked=real.unmarked, parts=parts)
+    return real._replace(
+        name=name, kind="c", load=load, alias="", parts=(real.name, imaginary.name)
+    )

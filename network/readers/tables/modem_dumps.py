@@ -16,8 +16,14 @@ from ...support.limits import check_channel_size
 from ..reading import Reading
 from .curves import BROADCOM_NOISE_DBM_HZ, Curve
 
-# What a dump may say of each spacing. The first is the default.
-_SPACING_BY_WORD = dict(zip(("", r"profile:?\s++30a", r"g\.?fast"), DSL_SPACINGS_HZ, strict=True))
+# How a dump states the mode of its line, for each spacing. The first is the default.
+_PROFILE = r"profile:?[ \t]++"
+_MODES = (
+    rf"{_PROFILE}(8[a-d]|12[ab]|17a|35b)|mode:[ \t]++adsl",
+    rf"{_PROFILE}30a",
+    rf"{_PROFILE}(106|212)[a-c]|mode:[ \t]++g\.?fast",
+)
+_SPACINGS = "4312.5 for VDSL2, 8625 for its profile 30a, 51750 for G.fast"
 _BROADCOM_HEAD = re.compile(r"(?im)^[ \t]*+tone number ++(hlog|qln|snr|bit)[a-z ]*+[ \t]*+$")
 _BROADCOM_BANDS = re.compile(r"(?im)^[ \t]*+(us|ds):((?:[ \t]*+\(\d{1,5},\d{1,5}\))++)")
 _LANTIQ_HEAD = re.compile(
@@ -82,10 +88,19 @@ def read_dump(
 
 
 def _spacing_hz(text: str, where: str, reading: Reading) -> float:
-    spacing_hz = max(hz for word, hz in _SPACING_BY_WORD.items() if re.search(word, text, re.I))
+    modes = zip(_MODES, DSL_SPACINGS_HZ, strict=True)
+    stated_hz = [hz for mode, hz in modes if re.search(mode, text, re.I)]
+    if not stated_hz and re.search(r"g\.?fast", text, re.I):  # maybe only in a banner
+        stated_hz = [DSL_SPACINGS_HZ[0], DSL_SPACINGS_HZ[-1]]
+    if len(stated_hz) > 1:
+        raise InputError(
+            f"{where}: its tones could be {' or '.join(f'{hz:g}' for hz in stated_hz)} Hz apart. "
+            f"Set channel.tone_spacing_hz: {_SPACINGS}."
+        )
+    spacing_hz = (stated_hz or DSL_SPACINGS_HZ)[0]
     reading.note(
         f"{where}: its tones are taken as {spacing_hz:g} Hz apart. If they are not, set "
-        "channel.tone_spacing_hz: 4312.5 for VDSL2, 8625 for its profile 30a, 51750 for G.fast."
+        f"channel.tone_spacing_hz: {_SPACINGS}."
     )
     return spacing_hz
 

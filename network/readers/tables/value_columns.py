@@ -18,15 +18,17 @@ DIRECTION_WORDS: dict[str, Direction] = {
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
 _WAY = "us|ds|up|down|upstream|downstream"
 # No line has such a name. G.997 runs the words together, as in HLOGpsds.
-_QUANTITY = re.compile(
-    rf"(?i){_START}({_WAY})?(hlog|qln|bits|snrm?|hlin|aln|psd)(?:ps)?({_WAY})?{_END}"
-)
+_QUANTITIES = "hlog|qln|bits|snrm?|hlin|aln|psd|(?:el)?fext|xlog|xlin|xtalk|crosstalk"
+_QUANTITY = re.compile(rf"(?i){_START}({_WAY})?({_QUANTITIES})(?:ps)?({_WAY})?{_END}")
 _BITS = re.compile(rf"(?i){_START}bit(s?[ _]?(allocation|loading|load|table)s?)?{_END}")
 _FUSED = re.compile(r"(?i)^(hlog|qln|snr|bits(?=\d))")
 _UNIT = re.compile(rf"(?i){_START}(dbm[\W_]?hz|db){_END}")
 _DIRECTION = re.compile(rf"(?i){_START}({_WAY}){_END}")
 # A line might have one of these in its name, as "Power Street" does.
-_OTHER = "noise|margin|phase|angle|delay|power|dbm|tss|time|timestamp|date|band|index|idx|row|no|nr"
+_OTHER = (
+    "noise|margin|phase|angle|delay|power|dbm|tss|next|time|timestamp|date|band|index|idx|row|no|nr"
+    "|total|sum|mean|average|avg|median"
+)
 _NO_BITS = "gains?|gainsps[ud]s|attenuation|loss|magnitude"
 
 
@@ -150,7 +152,8 @@ def _with_noise_paired(
         ]
         if not served:
             raise InputError(
-                f"{table.where}: '{table.headings[own[NOISE]]}' has no Hlog of its name. Add it."
+                f"{table.where}: '{table.headings[own[NOISE]]}' has no Hlog of its name. Add it. "
+                "If that name is a unit, give the noise in dBm/Hz."
             )
         for values in served:
             values.setdefault(NOISE, own[NOISE])

@@ -7,11 +7,14 @@ import sys
 import pyomo.environ as pyo
 import pytest
 import truth
+from pyomo.common.tempfiles import TempfileManager
 
 from p2mp.formulations import UpstreamFdma, make_problem
 from p2mp.network import InputError
 from p2mp.solvers import solve
 from p2mp.solvers.backends import milp, other_milp
+from p2mp.solvers.backends.request import Request
+from p2mp.solvers.core.run import Run
 from p2mp.validation import certify
 
 
@@ -110,3 +113,18 @@ def test_a_program_of_scip_does_without_pyscipopt(monkeypatch):
     problem = UpstreamFdma(truth.random_scenario(0))
     found = whole(problem, "scip", warm_start=False).sustained_mbps
     assert found == pytest.approx(truth.brute_force(problem), rel=1e-3)
+
+
+@needs("cbc")
+def test_a_program_that_ignores_its_limit_is_ended(monkeypatch, tmp_path):
+    def deaf(command, *given, timeout=None, **options):
+        if "-import" not in command:
+            return run(command, *given, timeout=timeout, **options)
+        assert timeout == 13 and list(tmp_path.iterdir())
+        raise subprocess.TimeoutExpired(command, timeout)
+
+    run, model = subprocess.run, UpstreamFdma(truth.random_scenario(0)).model()
+    monkeypatch.setattr(subprocess, "run", deaf)
+    monkeypatch.setattr(TempfileManager, "tempdir", str(tmp_path))
+    verdict = other_milp.solve_with_other(model, "cbc", Request(0.0, 10.0), Run())
+    assert (verdict.found, verdict.stop) == (False, "time-limit") and not list(tmp_path.iterdir())

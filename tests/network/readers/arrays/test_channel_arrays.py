@@ -1,7 +1,10 @@
 import json
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 from samples import (
     F_HZ,
     TONES,
@@ -116,3 +119,34 @@ def test_the_implausible_gets_a_warning(p2mp, channel, words):
     assert words in json.loads(p2mp("inspect", "c.npz", "--json").stdout)["warnings"][0]
     with pytest.warns(ChannelWarning, match=words):
         load(upstream="c.npz")
+
+
+@pytest.mark.parametrize(
+    "arrays, words, key",
+    [
+        ({"Hds": H, "f": F_HZ}, "name says otherwise", {"upstream_variable": "Hds"}),
+        ({"H": H, "omega": F_HZ}, "only for its length", {"frequency_variable": "omega"}),
+    ],
+)
+def test_a_name_that_speaks_against_the_reading_gets_a_warning(recwarn, arrays, words, key):
+    np.savez("c.npz", **arrays)
+    assert_is_the_sample(load(upstream="c.npz", **key))
+    assert not recwarn
+    with pytest.warns(ChannelWarning, match=words):
+        load(upstream="c.npz")
+
+
+def test_the_labels_of_hdf5_give_the_axes():
+    save_hdf5("c.h5", {"H": H.transpose(0, 2, 1), "f": F_HZ})
+    with h5py.File("c.h5", "a") as file:
+        for axis, label in zip(file["H"].dims, ("frequency", "Tx", "Rx"), strict=True):
+            axis.label = label
+    assert_is_the_sample(load(upstream="c.h5"))
+    assert_is_the_sample(load(upstream="c.h5", axes="tone,tx,rx"))
+
+
+def test_a_name_that_was_saved_twice():
+    scipy.io.savemat("c.mat", {"H": H, "f": F_HZ})
+    Path("c.mat").write_bytes((saved := Path("c.mat").read_bytes()) + saved[128:])
+    with pytest.raises(InputError, match="save -append"):
+        load(upstream="c.mat")

@@ -84,3 +84,22 @@ def test_a_dump_is_known_by_its_content(p2mp, name):
 def test_a_refusal_names_its_cause(dump, words):
     with pytest.raises(InputError, match=words):
         table("hlog", dump)
+
+
+@pytest.mark.parametrize(
+    "said, spacing_hz",
+    [
+        ("Welcome to the G.fast gateway\nVDSL2 Profile:\t\tProfile 17a", 4312.5),
+        ("G.fast\tDisabled\nVDSL2 profiles:\n\t8a\tEnabled\nVDSL2 Profile: Profile 30a", 8625),
+        ("Profile: Profile 106a", 51_750),
+        ("Welcome to the G.fast gateway", None),
+        ("Mode: G.fast\nProfile 17a", None),
+    ],
+)
+def test_the_spacing_is_that_of_the_line_and_not_of_the_banner(said, spacing_hz):
+    dump = f"{said}\n{broadcom('Hlog', [1200, 1201], [-9, -9])}"
+    if spacing_hz is None:
+        with pytest.raises(InputError, match=r"could be 4312\.5 or 51750 Hz apart"):
+            table("hlog", dump)
+    else:
+        assert table("hlog", dump).frequencies_hz[0] == 1200 * spacing_hz

@@ -29,6 +29,7 @@ def levels_db(scenario, direction):
         ("hlog1,hlog2", "-8,-9", "hlog1,hlog2", [-8, -145, -9, -145], None),
         ("Hlog C,Hlog D", "-8,-9", "C,D", [-8, -145, -9, -145], None),
         ("A,Noise A,phase,Unnamed: 0", "-8,-110,17,0", "A", [-8, -145], None),
+        ("A,FEXT A-B,Mean", "-8,-60,-8", "A", [-8, -145], None),
         ("Power St,Down St", "-8,-9", "Power St,Down St", [-8, -145, -9, -145], None),
         ("gain_db,QLN", "-8,-120", "gain", [-8, -120], None),
     ],
