@@ -31,22 +31,34 @@ def key_for(path: Path) -> str:
         return "channel.direct_bits" if dumped & {"hlog", "bit"} == {"bit"} else "channel.hlog"
     if path.suffix.lower() not in TABLE_SUFFIXES or text.startswith(OCTAVE_TEXT_MARKS):
         return "channel.upstream"
+    return _table_key(path, reading)
 
-    def is_header(words: list[str]) -> bool:
-        return is_line_header(words) or is_tone_header(words)
 
-    needs = "a column length_m, or a column of frequencies or tones and then the values"
-    words = read_table(path, str(path), reading, is_header, needs).words
+def _key_in(words: list[str]) -> str:
+    """Empty unless these headings say what the table holds."""
+    parts = {quantity_in(word) for word in words if is_tone_header(words)}
     if is_line_header(words):
         return "binder.file"
-    for quantity, key in (("hlog", "channel.hlog"), ("bits", "channel.direct_bits")):
-        if quantity in map(quantity_in, words):
-            return key
-    raise InputError(
-        f"{path}: its values could be Hlog or bits. Put `hlog` or `bits` into their headings, or "
-        "name the file in a scenario, as channel.hlog or channel.direct_bits. It has: "
-        f"{', '.join(words)[:200]}."
-    )
+    if "hlog" in parts:
+        return "channel.hlog"
+    return "channel.direct_bits" if "bits" in parts else ""
+
+
+def _table_key(path: Path, reading: Reading) -> str:
+    """A sheet that names its quantity goes before any that does not."""
+    needs = "a column length_m, or a column of frequencies or tones and then the values"
+    try:
+        table = read_table(path, str(path), reading, lambda words: bool(_key_in(words)), needs)
+    except InputError:
+        words = read_table(path, str(path), reading, is_tone_header, needs).words
+        if _key_in(words):
+            raise
+        raise InputError(
+            f"{path}: its values could be Hlog or bits. Put `hlog` or `bits` into their headings, "
+            "or name the file in a scenario, as channel.hlog or channel.direct_bits. It has: "
+            f"{', '.join(words)[:200]}."
+        ) from None
+    return _key_in(table.words)
 
 
 def port_lines(path: Path) -> list[str]:

@@ -1,3 +1,4 @@
+import openpyxl
 import pytest
 
 from p2mp.network import InputError
@@ -18,3 +19,13 @@ def test_a_table_that_names_no_quantity_could_be_two_things(tmp_path):
     assert key_of(tmp_path, "a.csv", ",tone,bits A\n0,43,5\n") == "channel.direct_bits"
     with pytest.raises(InputError, match="could be Hlog or bits"):
         key_of(tmp_path, "b.csv", ",tone,A,B\n0,43,5,7\n")
+
+
+def test_a_sheet_of_another_quantity_is_passed_over(tmp_path):
+    book = openpyxl.Workbook()
+    for title, heading in (("SNR", "snr"), ("Hlog", "hlog")):
+        sheet = book.create_sheet(title)
+        sheet.append(["freq_hz", heading])
+        sheet.append([3e6, -9])
+    book.save(tmp_path / "b.xlsx")
+    assert key_for(tmp_path / "b.xlsx") == "channel.hlog"
