@@ -80,8 +80,9 @@ class Link(NamedTuple):
 
     def best_case_gains(self) -> Floats:
         """[K, N], SINR/Γ at the mask with every other line silent."""
-        alone = 1.0 if self.mode == DIRECT else (np.abs(self.vectors) ** 2).sum(axis=2)
-        return alone * self.scale
+        if self.mode == DIRECT:
+            return self.scale
+        return (np.abs(self.vectors) ** 2).sum(axis=2) * self.scale
 
     def best_case_bits(self) -> Floats:
         return self.load(self.best_case_gains())

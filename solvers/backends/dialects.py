@@ -4,7 +4,6 @@ Pyomo's classic interface has no common name for a gap or a limit, and reports t
 objective as the bound. Every log here is that of a minimum.
 """
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -36,7 +35,7 @@ class Dialect(NamedTuple):
         own: dict[str, object] = {self.nodes: request.nodes}
         if with_limits:
             own[self.gap] = request.gap
-            own[self.seconds] = math.ceil(request.seconds) if request.seconds < 1e9 else None
+            own[self.seconds] = request.whole_seconds
         given = {key: value for key, value in own.items() if key and value is not None}
         return {**self.always, **given, **request.options}
 

@@ -122,8 +122,8 @@ def _by_classic_interface(
 ) -> tuple[bool, float | None, str]:
     warm = request.warm and getattr(solver, "warm_start_capable", lambda: False)()
     extras: dict[str, object] = {"warmstart": True} if warm else {}
-    if isinstance(solver, SystemCallSolver) and request.seconds < 1e9:
-        extras["timelimit"] = math.ceil(request.seconds) + _OVERRUN_S
+    if isinstance(solver, SystemCallSolver) and request.whole_seconds is not None:
+        extras["timelimit"] = request.whole_seconds + _OVERRUN_S
     try:
         with TempfileManager:  # Pyomo removes its files only after a solve that ends
             results = solver.solve(model, load_solutions=False, options=options, tee=True, **extras)

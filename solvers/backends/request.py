@@ -1,6 +1,7 @@
 """What a back end is asked, and what it answers."""
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -35,6 +36,11 @@ class Request:
     @property
     def fine(self) -> bool:
         return self.strict or self.gap < FINE_GAP
+
+    @property
+    def whole_seconds(self) -> int | None:
+        """For a solver that takes only integers. None means no limit."""
+        return math.ceil(self.seconds) if self.seconds < 1e9 else None
 
 
 @dataclass(frozen=True)

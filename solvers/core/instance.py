@@ -105,9 +105,8 @@ class Instance:
     @cached_property
     def best_case(self) -> Floats:
         """[N], each line's bits if it had every tone to itself, at the mask. 0 if it is off."""
-        link, bits = self.link, np.zeros(self.line_count)
-        vectors, scale = (a.compress(self.on, axis=1) for a in (link.vectors, link.scale))
-        bits[self.on] = link._replace(vectors=vectors, scale=scale).best_case_bits().sum(axis=0)
+        bits, gains = np.zeros(self.line_count), self.link.best_case_gains()
+        bits[self.on] = self.link.load(gains.compress(self.on, axis=1)).sum(axis=0)
         return bits
 
     @property
