@@ -23,6 +23,7 @@ class Rules:
             the geometric mean with the tiers as weights, or the total power.
         band_edges: the first tone of each unit of allocation, and then K.
         wire_budgets: whether THP's budgets count the power on the wires.
+        decoding_order: [N], the GDFE's lines from first decoded to last, if the order is fixed.
     """
 
     on: Bools
@@ -33,6 +34,7 @@ class Rules:
     bit_cap: float = math.inf
     whole_bits: bool = False
     wire_budgets: bool = False
+    decoding_order: Ints | None = None
 
     @classmethod
     def plain(cls, scenario: Scenario) -> Self:

@@ -41,7 +41,8 @@ class UpstreamPower(BuiltInProblem):
     def convex(self) -> bool:
         """Only the GDFE at a gap of 0 dB is, with decoding orders shared in time."""
         loaded_freely = math.isinf(self.rules.bit_cap) and not self.rules.whole_bits
-        return self.vectoring == "gdfe" and self.scenario.snr_gap == 1 and loaded_freely
+        in_any_order = self.vectoring == "gdfe" and self.rules.decoding_order is None
+        return in_any_order and self.scenario.snr_gap == 1 and loaded_freely
 
     def model(self) -> Any:
         """The convex case in cvxpy, or else its upper bound. `solve` adds subsets as needed."""

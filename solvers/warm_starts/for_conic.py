@@ -18,7 +18,8 @@ from ..core.run import Run
 from ..declarative.conic.subset_generation import refuse_integers, solve_with_subsets
 from ..declarative.job import Job
 from ..declarative.unbounded import solve_unless_unbounded
-from ..fast.convex_gdfe import binding_subsets, by_convex_version, prove_gdfe_guarantees_infeasible
+from ..fast.convex_gdfe import binding_subsets, prove_gdfe_guarantees_infeasible
+from ..fast.shared_tones.driver import by_convex_version
 
 
 def solve_conic_model(

@@ -12,15 +12,15 @@ from itertools import islice
 
 import numpy as np
 
-from ...network.support.arrays import C3, F1, Floats, OutF2
-from ...network.support.jit import kernel, over_chunks, step
-from ...network.vectoring.gains import rotate_in
-from ...network.vectoring.link import LN2
-from ..core.bounds import INFEASIBLE, DualSolution
-from ..core.instance import Instance
-from ..core.run import Run
-from ..core.table import Table
-from .dual import minimise_dual
+from ....network.support.arrays import C3, F1, Floats, OutF2
+from ....network.support.jit import kernel, over_chunks, step
+from ....network.vectoring.gains import rotate_in
+from ....network.vectoring.link import LN2
+from ...core.bounds import INFEASIBLE, DualSolution
+from ...core.instance import Instance
+from ...core.run import Run
+from ...core.table import Table
+from ..dual import minimise_dual
 
 _SAMPLE_TONES, _SAMPLE_PASSES, _MOST_PASSES = 160, 25, 60
 _SETTLED = 1e-5
