@@ -26,6 +26,7 @@ VARIANTS = {
     "`LeastPower`": [f.Guarantees(1), f.LeastPower()],
     "`Lexicographic`": [f.Lexicographic()],
     "`LinesOff`": [f.LinesOff(["1"])],
+    "`DecodingOrder`": [f.DecodingOrder([str(n) for n in range(12, 0, -1)])],
     "`BitCap`": [f.BitCap(12)],
     "`WholeBits`": [f.WholeBits()],
     "`Bands`": [f.Bands(4)],
@@ -45,7 +46,8 @@ def problems_with(variants: list[f.Variant]) -> dict[str, f.Problem]:
         scenario = load_scenario("fttb-12", {"profile.tone_step": 200, "profile.gap_db": gap_db})
         with suppress(InputError):
             own = [f.Robust([scenario]) if isinstance(v, OnItsOwnChannel) else v for v in variants]
-            problem = f.make_problem(scenario, number, variants=own)
+            vectoring = own[0].for_vectoring if own else None
+            problem = f.make_problem(scenario, number, vectoring, own)
             assert problem.rules and channels_of(problem)  # a variant that does not apply raises
             problems[f"{number}†" if getattr(problem, "convex", False) else str(number)] = problem
     return problems

@@ -17,6 +17,7 @@ from .variants.added_rows import CpePowerLimit, MaxRuns, WireMask
 from .variants.rule_changes import (
     Bands,
     BitCap,
+    DecodingOrder,
     Guarantees,
     LeastPower,
     Lexicographic,
@@ -35,6 +36,7 @@ __all__ = [
     "Certificate",
     "ChangedScenarioError",
     "CpePowerLimit",
+    "DecodingOrder",
     "DownstreamDirect",
     "DownstreamPower",
     "Explanation",

@@ -1,6 +1,6 @@
 """An allocation, as the methods find it and validation checks it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Allocation:
         active: [K, G], a line's index, or −1 for idle. Defaults to the lines that have power.
         power_mw: [K, N], symbol power. Defaults to the mask.
         decoding_orders: [T, N], for the GDFE: the lines from first decoded to last. Defaults
-            to the order of the lines, as in the paper.
+            to the problem's own order, or else to that of the lines, as in the paper.
         time_shares: [T], the share of the time that each order has.
     """
 
@@ -30,6 +30,13 @@ class Allocation:
     power_mw: Floats | None = None
     decoding_orders: Ints | None = None
     time_shares: Floats | None = None
+
+
+def in_one_order(allocation: Allocation, order: Ints | None) -> Allocation:
+    """The allocation with this decoding order all the time, or as it is if there is none."""
+    if order is None:
+        return allocation
+    return replace(allocation, decoding_orders=np.array([order]), time_shares=np.ones(1))
 
 
 def sends(problem: Problem, power_mw: Floats) -> Bools:

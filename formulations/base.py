@@ -11,7 +11,7 @@ import numpy as np
 from ..network.display.html import html_table
 from ..network.scenario import Direction, Scenario, thinning_note
 from ..network.schema import VariantsSpec
-from ..network.support.arrays import Bools, Floats, Groups
+from ..network.support.arrays import Bools, Floats, Groups, Ints
 from ..network.support.errors import InputError, UnsupportedError, choose
 from .objectives import OBJECTIVES, Objective
 from .rules import Rules
@@ -70,10 +70,10 @@ class Problem:
 
     @cached_property
     def all_variants(self) -> tuple["Variant", ...]:
-        """The scenario's variants for this direction, and then this problem's own."""
+        """The scenario's variants for this direction and vectoring, and then this problem's own."""
         keys = self.scenario.settings.variants
         stated = [] if keys is None else self._variants_from(keys)
-        return (*(v for v in stated if v.direction in (None, self.direction)), *self.variants)
+        return (*(v for v in stated if applies(v, self.direction, self.vectoring)), *self.variants)
 
     @cached_property
     def rule_history(self) -> tuple[Rules, ...]:
@@ -124,6 +124,11 @@ class Problem:
                 raise InputError(
                     f"variants: {variant.name} is for {variant.direction} problems. Leave it out."
                 )
+            if not applies(variant, self.direction, self.vectoring):
+                raise InputError(
+                    f"variants: {variant.name} is for the vectoring {variant.for_vectoring}, and "
+                    f"this is problem {self.label}. Change the vectoring, or leave it out."
+                )
         return variants
 
 
@@ -139,6 +144,12 @@ def _check_rules(rules: Rules, scenario: Scenario) -> None:
             f"rules: give on, tiers and guaranteed_mbps for each of {lines} lines, with no "
             "negative or infinite number, and a bit_cap above 0."
         )
+    if (order := rules.decoding_order) is not None:
+        is_array = isinstance(order, np.ndarray) and order.dtype.kind == "i"
+        if not (is_array and order.shape == (lines,) and (np.sort(order) == range(lines)).all()):
+            raise InputError(
+                f"rules: decoding_order must be an array of 0 to {lines - 1}, each once."
+            )
     if not rules.on.any():
         raise InputError("off: every line is off. Leave at least one on.")
     if (clash := (rules.guaranteed_mbps > 0) & ~rules.on).any():
@@ -180,6 +191,8 @@ class Variant:
 
     # If set, a problem of the other direction refuses the variant.
     direction: ClassVar[Direction | None] = None
+    # If set, so does a problem with another vectoring.
+    for_vectoring: ClassVar[str | None] = None
 
     @property
     def name(self) -> str:
@@ -200,6 +213,10 @@ class Variant:
         """Says what breaks the constraints, or returns None if they hold."""
 
 
+def applies(variant: Variant, direction: Direction, vectoring: str | None) -> bool:
+    return variant.direction in (None, direction) and variant.for_vectoring in (None, vectoring)
+
+
 def adds_rows(variant: Variant) -> bool:
     return type(variant).constrain is not Variant.constrain
 
@@ -210,6 +227,22 @@ def has_check(variant: Variant) -> bool:
 
 def objective_of(problem: Problem) -> Objective:
     return OBJECTIVES[problem.rules.objective]
+
+
+def usual_order(problem: Problem) -> Ints:
+    """[N], the decoding order of the rules, or else the paper's: the first line first."""
+    order = problem.rules.decoding_order
+    return np.arange(len(problem.scenario.lines)) if order is None else order
+
+
+def fixed_order(problem: Problem) -> Ints | None:
+    """[N], the lines from first decoded to last, if the problem has the GDFE in one order.
+
+    34 always has one. In 18 any orders may share the time, unless the rules fix one.
+    """
+    if problem.vectoring != "gdfe":
+        return None
+    return problem.rules.decoding_order if problem.shares_tones else usual_order(problem)
 
 
 def counts_wire_power(problem: Problem) -> bool:

@@ -44,7 +44,7 @@ def bit_table(problem: Problem, scenario: Scenario | None = None, *, model: Any 
     """The bits of each line under each pattern on each tone, in the order of the model's binaries.
 
     18 has no binaries. Its table is that of the patterns of 34 under its own postcoder, and the
-    GDFE then decodes the groups from last to first.
+    GDFE then decodes the groups from last to first, unless `DecodingOrder` fixes the order.
 
     Args:
         scenario: gives the channel and noise. The default is the problem's own, also under

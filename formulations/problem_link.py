@@ -1,8 +1,8 @@
 """A problem's channel, in the form that models and solvers compute with."""
 
 from ..network.patterns import pattern_count
-from ..network.vectoring.link import Link
-from .base import Problem
+from ..network.vectoring.link import GDFE, Link
+from .base import Problem, fixed_order
 
 # On all units together. Pyomo and HiGHS take about 3 kB for each.
 MAX_PATTERNS = 1_500_000
@@ -25,4 +25,6 @@ def link_of(problem: Problem, vectoring: str | None = None) -> Link:
     rules = problem.rules
     link = Link.of(problem.scenario, problem.direction, vectoring or problem.vectoring)
     link = link.loaded_with(rules.bit_cap, rules.whole_bits)
+    if link.mode == GDFE and (order := fixed_order(problem)) is not None:
+        return link.decoded_in(order)
     return link.on_wires() if rules.wire_budgets and problem.vectoring else link

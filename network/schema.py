@@ -261,6 +261,7 @@ class VariantsSpec(Section):
     wire_mask: bool = False
     wire_budgets: bool = False
     robust: RobustEntries | None = None
+    decoding_order: tuple[Text, ...] | None = None
 
     @field_serializer("robust", when_used="json-unless-none")
     def _tables_by_name(self, entries: tuple[Any, ...]) -> list[int | str]:

@@ -32,7 +32,8 @@ METHODS = tuple(METHOD_OPTIONS)
 BUILT_IN_ROWS, USERS_ROWS = "rows of a built-in variant", "rows of a user's"
 CHANNELS = "several channels"
 NOT_CONVEX = "18 outside its convex case"
-_LOADING = {"max-min", "bit_cap", "whole_bits"}
+_PLAIN = {"max-min", "decoding_order"}
+_LOADING = _PLAIN | {"bit_cap", "whole_bits"}
 _RULES = _LOADING | {"on", "tiers", "guaranteed_mbps", "band_edges", "wire_budgets"}
 _SMOOTH = _RULES | {"sum", "proportional"}
 _ALL = _SMOOTH | {"lexicographic", "least-power", BUILT_IN_ROWS, USERS_ROWS}
@@ -69,8 +70,8 @@ CAPABILITIES = (
     Capability("model", ("18",), _CONIC, _ALL),
     # There the model is only a bound, and its point is no solution.
     Capability("model", (NOT_CONVEX,), _CONIC, _ALL - {"lexicographic", USERS_ROWS}),
-    # The listings know no variants. Those at the mask can be handed other tables of bits.
-    Capability("paper", ("18", NOT_CONVEX), "paper.algorithm2:solve_by_algorithm2", {"max-min"}),
+    # The listings take any decoding order. Those at the mask can be handed other tables of bits.
+    Capability("paper", ("18", NOT_CONVEX), "paper.algorithm2:solve_by_algorithm2", _PLAIN),
     Capability("paper", ("34",), "paper.algorithm3:algorithm3", _LOADING),
     Capability("paper", ("40", "61"), "paper.algorithm4:algorithm4", _LOADING),
     Capability("paper", ("48",), "paper.algorithm5:algorithm5", {"max-min"}),
@@ -101,7 +102,9 @@ def refusal(problem: Problem, method: str, model: object = None) -> str | None:
         listed = able[0] if len(able) == 1 else f"{', '.join(able[:-1])} or {able[-1]}"
         return f"{cause} Use the method {listed}."
     if _key_of(problem) == NOT_CONVEX:
-        return f"{cause} No method can where 18 is not convex. Use gdfe with profile.gap_db = 0."
+        cure = "Use gdfe with profile.gap_db = 0"
+        cure += ", and no fixed decoding order" * (problem.rules.decoding_order is not None)
+        return f"{cause} No method can where 18 is not convex. {cure}."
     return f"{cause} No method can."
 
 

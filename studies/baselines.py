@@ -19,7 +19,7 @@ from ..network.support.files import write_csv, write_text
 from ..solvers.options import check_limits
 from ..validation.report import Interval, bound_text, loss_text, rate_text
 from .rows import Row, certified_rows, solved_row
-from .selection import chosen_kinds
+from .selection import chosen_kinds, is_in_the_paper
 from .sweeps.cases import Bundle
 from .sweeps.store import Store, check_workers
 from .sweeps.study import Sweep
@@ -133,6 +133,7 @@ def baseline(
         for kind, vectoring in kinds
         # With a linear postcoder, the paper solves 18 as 34.
         if vectorings or kind.number != 18 or vectoring == "gdfe"
+        if vectorings or is_in_the_paper(kind, vectoring)
     ]
     store, path = Store(Path(folder, "cases"), entries), Path(folder, "baseline.csv")
     try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ..formulations.base import Problem, Variant
+from ..formulations.base import Problem, Variant, applies
 from ..formulations.models.subsets import conic_size
 from ..formulations.problems.catalogue import PROBLEMS, problem_class
 from ..formulations.robust import is_robust
@@ -29,6 +29,11 @@ def chosen_kinds(
     return [(kind, name) for kind in kinds for name in kind.vectorings or [None] if name in wanted]
 
 
+def is_in_the_paper(kind: type[Problem], vectoring: str | None) -> bool:
+    """The paper poses 34 only with linear postcoders."""
+    return kind.shares_tones or vectoring != "gdfe"
+
+
 def chosen_problems(
     scenario: Scenario,
     problems: Iterable[int | str] | None,
@@ -37,7 +42,7 @@ def chosen_problems(
 ) -> list[Problem]:
     every = [kind.number for kind in PROBLEMS if scenario.has_channel or not kind.vectorings]
     return [
-        kind(scenario, name, [v for v in variants if v.direction in (None, kind.direction)])
+        kind(scenario, name, [v for v in variants if applies(v, kind.direction, name)])
         for kind, name in chosen_kinds(problems or every, vectorings)
     ]
 

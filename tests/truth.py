@@ -51,7 +51,7 @@ def downstream_gains(scenario, vectoring, tone, lines):
     return 1 / (beta**2 * noise_mw), np.abs(inverse / beta) ** 2
 
 
-def sinr(scenario, direction, vectoring, tone, lines):
+def sinr(scenario, direction, vectoring, tone, lines, order=None):
     mask_mw = scenario.mask_mw[tone]
     if vectoring is None:
         sizes = np.array([len(scenario.groups[g]) for g in scenario.group_of_line[lines]])
@@ -60,6 +60,13 @@ def sinr(scenario, direction, vectoring, tone, lines):
     if direction == "downstream":
         return downstream_gains(scenario, vectoring, tone, lines)[0] * mask_mw
     columns = whitened(scenario, tone)[:, lines]
+    if vectoring == "gdfe":  # (17)
+        turns, ratios = np.array([list(order).index(n) for n in lines]), []
+        for own, turn in zip(columns.T, turns, strict=True):
+            later = columns[:, turns > turn]
+            covariance = np.eye(len(own)) + later @ later.conj().T
+            ratios.append((own.conj() @ np.linalg.solve(covariance, own)).real)
+        return np.array(ratios)
     noise = vectoring == "mmse"
     inverse = np.linalg.inv(columns.conj().T @ columns + noise * np.eye(len(lines)))
     return 1 / np.diag(inverse).real - noise
@@ -72,12 +79,14 @@ def patterns(scenario):
 def rate_table(problem, load=lambda bits: bits):
     """[tone, pattern, line] in Mbit/s."""
     scenario = problem.scenario
+    named = [v.lines for v in problem.all_variants if v.name == "DecodingOrder"] or [scenario.lines]
+    order = [scenario.lines.index(name) for name in named[0]]
     table = np.zeros((scenario.shape[0], len(patterns(scenario)), scenario.shape[1]))
     for tone, (index, pattern) in itertools.product(
         range(len(table)), enumerate(patterns(scenario))
     ):
         if lines := [n for n in pattern if n >= 0]:
-            ratio = sinr(scenario, problem.direction, problem.vectoring, tone, lines)
+            ratio = sinr(scenario, problem.direction, problem.vectoring, tone, lines, order)
             table[tone, index, lines] = load(np.log2(1 + ratio / scenario.snr_gap))
     return table * scenario.mbps_per_bit
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formulations.allocation import Allocation
-from ..formulations.base import Problem
+from ..formulations.base import Problem, fixed_order, usual_order
 from ..formulations.linear.records import LARGEST
 from ..formulations.results.result import Result, allocation_of
 from ..network.scenario import Scenario
@@ -22,7 +22,7 @@ def as_allocation(problem: Problem, given: object) -> Allocation:
         return allocation_of(given)
     allocation = given if isinstance(given, Allocation) else _from_array(problem, given)
     if allocation.decoding_orders is None:
-        return replace(allocation, decoding_orders=[range(len(problem.scenario.lines))])
+        return replace(allocation, decoding_orders=[usual_order(problem)])
     return allocation
 
 
@@ -68,6 +68,29 @@ def shaped(name: str, array: object, shape: tuple[int, ...]) -> Check:
     values = np.asarray(array)
     sound = values.shape == shape and values.dtype.kind in "iuf" and (abs(values) <= LARGEST).all()
     return Check(f"{name}_shape", bool(sound), "" if sound else f"{name} is not {shape} numbers")
+
+
+def order_checks(problem: Problem, allocation: Allocation) -> list[Check]:
+    """Of the GDFE's orders and their time shares. If they make no sense, it is one check."""
+    names, fixed = problem.scenario.lines, fixed_order(problem)
+    orders, fault = np.asarray(allocation.decoding_orders), ""
+    if orders.shape[1:] != (len(names),) or (np.sort(orders) != range(len(names))).any():
+        fault = f"the GDFE needs one or more, and each must list lines 0 to {len(names) - 1} once"
+    elif fixed is not None and (orders != fixed).any():
+        fault = f"the problem decodes in one order: lines {', '.join(names[n] for n in fixed)}"
+    if fault:
+        return [Check("decoding_orders", False, fault)]
+    shares = time_shares(allocation)
+    if not (check := shaped("time_shares", shares, (len(orders),))).passed:
+        return [check]
+    fault = "" if abs(shares.sum() - 1) <= TOLERANCE else f"they sum to {shares.sum():.9g}, not 1"
+    fault = "one is negative" if (shares < 0).any() else fault
+    return [Check("decoding_orders", True), Check("time_shares_sum_to_one", not fault, fault)]
+
+
+def time_shares(allocation: Allocation) -> Floats:
+    """A single order needs none to be given."""
+    return np.asarray([1.0] if allocation.time_shares is None else allocation.time_shares)
 
 
 def resolve(problem: Problem, allocation: Allocation) -> tuple[list[Check], Ints, Floats] | Check:

@@ -13,7 +13,7 @@ from ..formulations.robust import channels_of
 from ..network.display.text import some_of
 from ..network.scenario import Scenario
 from ..network.support.arrays import Floats, Ints
-from .allocations import TOLERANCE, everywhere, holders, mask_checks, resolve
+from .allocations import TOLERANCE, everywhere, holders, mask_checks, order_checks, resolve
 from .exact_rows import ExactRows
 from .filters import grouping_matrix, of_active, precode
 from .multiple_access import replay
@@ -57,6 +57,8 @@ def _patterns(problem: Problem, allocation: Allocation) -> tuple[Report, Usage |
     if isinstance(resolved, Check):
         return Report((resolved,)), None
     checks, active, power_mw = resolved
+    if problem.vectoring == "gdfe" and allocation.decoding_orders is not None:
+        checks += order_checks(problem, allocation)
     scenario = problem.scenario
     channels = channels_of(problem)
     bits = [tone_bits(own, active, power_mw, problem.vectoring) for own in channels]

@@ -4,6 +4,9 @@ Groups are fixed one after another. A further active line never raises another's
 SINR beside the fixed lines alone bounds it in every completion. Where budgets count wire power,
 SINR per priced power is at most that of the signature d_g/√λ_g. A certificate's ceilings only say
 where to stop looking: a wrong one costs time or tightness, never truth.
+
+Under the GDFE only the lines that are decoded later disturb, so there the active lines are fixed
+from the last decoded to the first.
 """
 
 import os
@@ -13,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulations.base import Problem, counts_wire_power
+from ..formulations.base import Problem, counts_wire_power, fixed_order
 from ..network.support.arrays import IDLE, Bools, Complexes, Floats, Ints
 from .filters import downstream_rows, hermitian, upstream_columns
 from .lagrangian import pattern_table, priced_value, slot_values
@@ -84,7 +87,8 @@ def tone_ceilings(problem: Problem, weights: Floats, prices: Floats, guide: Guid
     """[K], a bound on each tone's Lagrangian. Bands are ignored, which can only raise the bound."""
     tones = np.arange(len(guide.ceilings))
     batches = np.array_split(tones, 1 + len(tones) // _BATCH_TONES)
-    search = partial(_Search, problem, weights, prices, guide)
+    kind = _Search if fixed_order(problem) is None else _SearchInOrder
+    search = partial(kind, problem, weights, prices, guide)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
         found = threads.map(lambda own: search(own).run(), batches)
         return np.concatenate(list(found))
@@ -98,14 +102,17 @@ class _Search:
     ) -> None:
         self.problem, self.weights, self.prices = problem, weights, prices
         self.order, self.tones = guide.order, tones
-        self.noise = float(problem.vectoring == "mmse")
+        self.noise = float(problem.vectoring in ("mmse", "gdfe"))
         self.on_wires = problem.has_budgets and counts_wire_power(problem)
         groups = [problem.groups_on[g] for g in guide.order]
         self.line, self.starts = np.array(sum(groups, ())), np.cumsum([0, *map(len, groups)])
+        if (order := fixed_order(problem)) is not None:
+            self.line = order[problem.rules.on[order]][::-1]
+        self.group = problem.scenario.group_of_line[self.line]
         self.weight = np.append(weights[self.line], 0.0)
         self.cost = np.ones(len(self.weight))
         if problem.has_budgets and not self.on_wires:
-            self.cost[:-1] = prices[problem.scenario.group_of_line[self.line]]
+            self.cost[:-1] = prices[self.group]
         signatures = self._signatures()[:, self.line]
         self.gram = signatures @ hermitian(signatures)
         self.level, self.proved = guide.ceilings[tones] * (1 + 1e-9), np.zeros(len(tones))
@@ -211,9 +218,7 @@ class _Search:
         depth, tone = nodes.places.shape[1], nodes.tone[parent]
         size, end = self.starts[depth + 1] - self.starts[depth], self.starts[depth + 1]
         pivot = nodes.left[parent, column].clip(0) * (column != IDLE) if size else 0.0 * parent
-        # Rounding would swamp a nearly dependent line. Dropping its interference is safe.
-        disturbs = pivot > _NEARLY_DEPENDENT * np.real(self.gram[tone, place, place])
-        diagonal = np.where(disturbs, pivot + self.noise, np.inf)[:, None] ** -0.5
+        diagonal = self._inverse_root(tone, place, pivot)
         explained = np.zeros((len(parent), nodes.rows.shape[2]), complex)
         if size and depth:
             overlaps = hermitian(nodes.rows[..., depth : depth + size]) @ nodes.rows
@@ -221,12 +226,69 @@ class _Search:
         along = (self.gram[tone, place, end:] - explained[:, depth + size :]) * diagonal
         return _Row(pivot, -explained[:, :depth] * diagonal, diagonal, along)
 
+    def _inverse_root(self, tone: Ints, place: Ints, pivot: Floats) -> Floats:
+        """[nodes, 1], the diagonal of L⁻¹ for a new line."""
+        # Rounding would swamp a nearly dependent line. Dropping its interference is safe.
+        disturbs = pivot > _NEARLY_DEPENDENT * np.real(self.gram[tone, place, place])
+        return np.where(disturbs, pivot + self.noise, np.inf)[:, None] ** -0.5
+
     def _rate_whole_patterns(self, nodes: _Nodes) -> None:
         """Rates the patterns at the bottom of the tree, by the explicit filters."""
         self.nodes_left -= len(nodes.tone)
-        patterns = np.append(self.line, IDLE)[nodes.places][:, np.argsort(self.order)]
+        patterns = np.full((len(nodes.tone), len(self.order)), IDLE)
+        node, depth = np.nonzero(nodes.places != IDLE)
+        places = nodes.places[node, depth]
+        patterns[node, self.group[places]] = self.line[places]
         for index in np.unique(nodes.tone):
             own = patterns[nodes.tone == index]
             table = pattern_table(self.problem, self.tones[[index]], own[None])
             values = slot_values(self.problem, table, own, self.weights, self.prices)
             self.proved[index] = np.maximum(self.proved[index], values.sum(axis=2).max())
+
+
+class _SearchInOrder(_Search):
+    """For the GDFE. A child adds an active line that is decoded before all the fixed ones.
+
+    That line leaves their SINRs as they are, so no node needs `pivots`, `harm` or L⁻¹. `rows`,
+    `left` and `value` keep a column for every line, and one that cannot be added has no value.
+    """
+
+    def _free_value(self, value: Floats, depth: int) -> Floats:
+        return np.sum([value[:, self.group == g].max(axis=1) for g in np.unique(self.group)], 0)
+
+    def _after_each(self, value: Floats) -> Floats:
+        """For each place, the most that the lines of other groups at later places add."""
+        own_group = np.zeros(value.shape)
+        for group in np.unique(self.group):
+            places = np.flatnonzero(self.group == group)[::-1]
+            own_group[:, places[1:]] = np.maximum.accumulate(value[:, places[:-1]], axis=1)
+        # Going backwards, a line raises the sum of the groups' bests by what it beats its own.
+        rises = np.maximum(value - own_group, 0)
+        return np.cumsum(rises[:, ::-1], axis=1)[:, ::-1] - rises - own_group
+
+    def _open_children(self, nodes: _Nodes) -> _Nodes:
+        # The fixed lines are a pattern by themselves too.
+        alone = self._stay_open(nodes.tone, nodes.fixed_value)
+        self._rate_whole_patterns(nodes.where(np.flatnonzero(alone)))
+        bounds = nodes.fixed_value[:, None] + nodes.value + self._after_each(nodes.value)
+        parent, place = np.nonzero(nodes.value)  # idle is as good as a line that adds nothing
+        kept = self._stay_open(nodes.tone[parent], bounds[parent, place])
+        parent, place = parent[kept], place[kept]
+        self.nodes_left -= len(parent)
+
+        tone, rows, each = nodes.tone[parent], nodes.rows[parent], np.arange(len(parent))
+        explained = (rows[each, :, place].conj()[:, None] @ rows)[:, 0]
+        diagonal = self._inverse_root(tone, place, nodes.left[parent, place])
+        along = (self.gram[tone, place] - explained) * diagonal
+        left = nodes.left[parent] - np.abs(along) ** 2
+        is_free = (nodes.value[parent] != 0) & (np.arange(len(self.line)) > place[:, None])
+        is_free &= self.group != self.group[place, None]
+        value = np.where(is_free, self._value(slice(-1), left), 0.0)
+        fixed_value = nodes.fixed_value[parent] + nodes.value[parent, place]
+        bound = fixed_value + self._free_value(value, 0)
+
+        places, none = np.column_stack([nodes.places[parent], place]), nodes.pivots[parent]
+        children = _Nodes(tone, places, none, none, along, left, value, fixed_value, bound)
+        kept = np.flatnonzero(self._stay_open(tone, bound))
+        rows = np.concatenate([rows[kept], along[kept, None]], axis=1)
+        return children.where(kept)._replace(rows=rows)

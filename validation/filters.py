@@ -107,6 +107,17 @@ def postcoded_sinr(columns: Complexes, vectoring: str) -> Floats:
     return _ratio(heard, (np.abs(postcoder) ** 2).sum(axis=-2))
 
 
+def gdfe_sinr(columns: Complexes, turns: Ints) -> Floats:
+    """(16) and (6). A line is filtered, and disturbed, only with those that have a later turn.
+
+    `turns[..., line]` has the axes of `columns`, but for the last.
+    """
+    order = np.argsort(turns, axis=-1)
+    columns = np.take_along_axis(columns, order[..., None], axis=-2)
+    sinr = [postcoded_sinr(columns[..., n:, :], "mmse")[..., 0] for n in range(order.shape[-1])]
+    return np.take_along_axis(np.stack(sinr, axis=-1), np.argsort(order, axis=-1), axis=-1)
+
+
 def _mmse_postcoder(channel: Complexes) -> Complexes:
     """(I + AAᴴ)⁻¹A. Where that sum would lose the noise's digits, it is Q₂Q₁ᴴ of [Aᴴ; I] = QR."""
     size, count = channel.shape[-2:]
@@ -132,8 +143,12 @@ def pattern_sinr(
     tones: slice | Ints,
     patterns: Ints,
     power_mw: Floats,
+    order: Ints | None = None,
 ) -> Floats:
-    """[tones, P, G], with each line at `power_mw[tone, line]`. No `vectoring`, no crosstalk."""
+    """[tones, P, G], with each line at `power_mw[tone, line]`. No `vectoring`, no crosstalk.
+
+    The GDFE needs the `order` of the lines, from first decoded to last.
+    """
     if not scenario.has_channel:
         snr = scenario.direct_snr(direction)[tones] * power_mw / scenario.mask_mw[tones, None]
         return of_active(snr, patterns)
@@ -146,6 +161,9 @@ def pattern_sinr(
         return of_active(gain * power_mw / noise_mw, patterns)
     if direction == "upstream":
         columns = upstream_columns(scenario, tones) * np.sqrt(power_mw)[..., None]
+        if vectoring == "gdfe":
+            assert order is not None
+            return gdfe_sinr(of_active(columns, patterns), np.argsort(order)[patterns])
         return postcoded_sinr(of_active(columns, patterns), vectoring)
     heard = precode(scenario, vectoring, tones, patterns).heard
     return _ratio(heard * of_active(power_mw, patterns)[..., None, :], 1.0)

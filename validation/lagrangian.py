@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..formulations.base import Problem, counts_wire_power
+from ..formulations.base import Problem, counts_wire_power, fixed_order
 from ..network.patterns import pattern_count
 from ..network.support.arrays import IDLE, Floats, Ints
 from .filters import pattern_sinr, precode
@@ -38,7 +38,8 @@ def pattern_table(problem: Problem, tones: slice | Ints, patterns: Ints) -> Patt
         gain = np.einsum("...nn->...n", heard) / scenario.snr_gap
         return PatternTable(gain, sent)
     power_mw = scenario.mask_mw[tones, None] * np.ones(len(scenario.lines))
-    sinr = pattern_sinr(scenario, problem.direction, vectoring, tones, patterns, power_mw)
+    order = fixed_order(problem)
+    sinr = pattern_sinr(scenario, problem.direction, vectoring, tones, patterns, power_mw, order)
     return PatternTable(bits_of(problem, sinr))
 
 

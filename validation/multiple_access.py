@@ -4,9 +4,9 @@ import numpy as np
 
 from ..formulations.allocation import Allocation
 from ..formulations.base import Problem
-from ..network.support.arrays import Floats, Ints
-from .allocations import TOLERANCE, everywhere, resolve, shaped
-from .filters import grouping_matrix, hermitian, postcoded_sinr, upstream_columns
+from ..network.support.arrays import Floats
+from .allocations import TOLERANCE, everywhere, order_checks, resolve, shaped, time_shares
+from .filters import gdfe_sinr, grouping_matrix, hermitian, postcoded_sinr, upstream_columns
 from .rates import bits_of
 from .report import Check
 
@@ -33,26 +33,12 @@ def replay(problem: Problem, allocation: Allocation) -> tuple[list[Check], Float
     if problem.vectoring == "mmse":
         return checks, bits_of(problem, postcoded_sinr(columns, "mmse")), power_mw
 
-    orders, shares = np.asarray(allocation.decoding_orders), allocation.time_shares
-    if orders.ndim != 2 or orders.shape[1] != lines or (np.sort(orders) != range(lines)).any():
-        fault = f"the GDFE needs one or more, and each must list lines 0 to {lines - 1} once"
-        return [*checks, Check("decoding_orders", False, fault)], None, power_mw
-    shares = np.asarray([1.0] if shares is None and len(orders) == 1 else shares)
-    if not (check := shaped("time_shares", shares, (len(orders),))).passed:
-        return [*checks, check], None, power_mw
-    fault = "" if abs(shares.sum() - 1) <= TOLERANCE else f"they sum to {shares.sum():.9g}, not 1"
-    fault = "one is negative" if (shares < 0).any() else fault
-    checks += [Check("decoding_orders", True), Check("time_shares_sum_to_one", not fault, fault)]
-    bits = [bits_of(problem, _gdfe_sinr(columns, order.astype(int))) for order in orders]
-    return checks, np.tensordot(shares, bits, axes=1), power_mw
-
-
-def _gdfe_sinr(columns: Floats, order: Ints) -> Floats:
-    """Each line is filtered, and disturbed, only with those that are decoded after it."""
-    sinr = np.zeros(columns.shape[:2])
-    for place, line in enumerate(order):
-        sinr[:, line] = postcoded_sinr(columns[:, order[place:]], "mmse")[:, 0]  # (16)
-    return sinr
+    of_orders = order_checks(problem, allocation)
+    if not of_orders[0].passed:
+        return checks + of_orders, None, power_mw
+    turns = np.argsort(np.asarray(allocation.decoding_orders))
+    bits = [bits_of(problem, gdfe_sinr(columns, own[None])) for own in turns]
+    return checks + of_orders, np.tensordot(time_shares(allocation), bits, axes=1), power_mw
 
 
 def dual_bits(

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.allocation import Allocation
-from ..formulations.base import Problem
+from ..formulations.allocation import Allocation, in_one_order
+from ..formulations.base import Problem, fixed_order
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.results.result import Result
 from ..network.support.errors import InputError
-from .allocations import as_allocation, resolve
+from .allocations import as_allocation, resolve, time_shares
 from .audit import audit
 from .certification import certify
 from .report import Check
@@ -72,9 +72,10 @@ def _completed(problem: Problem, given: Allocation) -> Allocation:
         arrays = Allocation(None if problem.shares_tones else active, power_mw)
     if problem.vectoring != "gdfe":
         return arrays
+    if (order := fixed_order(problem)) is not None:
+        return in_one_order(arrays, order)
     orders = np.array(given.decoding_orders, dtype=np.int64)
-    shares = np.ones(1) if given.time_shares is None else np.array(given.time_shares, dtype=float)
-    return replace(arrays, decoding_orders=orders, time_shares=shares)
+    return replace(arrays, decoding_orders=orders, time_shares=time_shares(given).astype(float))
 
 
 def _with_certificate(result: Result, source: Result) -> Result:

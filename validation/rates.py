@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formulations.base import Problem
+from ..formulations.base import Problem, fixed_order
 from ..network.support.arrays import Floats, Ints
 from .allocations import holders
 from .filters import pattern_sinr
@@ -20,9 +20,9 @@ def bits_of(problem: Problem, sinr: Floats) -> Floats:
 
 def tone_bits(problem: Problem, active: Ints, power_mw: Floats, vectoring: str | None) -> Floats:
     """[K, N], the bits of each line on each tone."""
-    scenario = problem.scenario
+    scenario, order = problem.scenario, fixed_order(problem)
     sinr = pattern_sinr(
-        scenario, problem.direction, vectoring, slice(None), active[:, None], power_mw
+        scenario, problem.direction, vectoring, slice(None), active[:, None], power_mw, order
     )[:, 0]
     return bits_of(problem, sinr)[:, scenario.group_of_line] * holders(scenario, active)
 
@@ -30,12 +30,12 @@ def tone_bits(problem: Problem, active: Ints, power_mw: Floats, vectoring: str |
 def rounding_share(problem: Problem, active: Ints, power_mw: Floats) -> float:
     """The most by which a line's rate moves, relatively, when each gain's last digit changes."""
     scenario, vectoring = problem.scenario, problem.vectoring or problem.real_vectoring
-    channel, totals = scenario.channel(problem.direction), []
+    channel, order, totals = scenario.channel(problem.direction), fixed_order(problem), []
     signs = np.random.default_rng(0).choice([-1, 1], channel.shape)
     for nudged in (channel, channel * (1 + _LAST_DIGIT * signs)):
         other = replace(scenario, **{problem.direction: nudged})
         sinr = pattern_sinr(
-            other, problem.direction, vectoring, slice(None), active[:, None], power_mw
+            other, problem.direction, vectoring, slice(None), active[:, None], power_mw, order
         )
         totals.append(np.bincount(active.ravel() + 1, bits_of(problem, sinr).ravel()))
     return float((np.abs(totals[1] - totals[0]) / np.maximum(totals[0], 1e-300)).max())

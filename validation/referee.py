@@ -34,11 +34,12 @@ Terms = dict[Quantity, Number]
 Ranges = dict[Quantity, tuple[Number, Number]]
 
 INF, LN2, TONE_SPACING_HZ = math.inf, math.log(2), 51_750
-VECTORINGS = {18: ("gdfe", "mmse"), 34: ("mmse", "zf"), 40: [None], 48: ("thp", "zf"), 61: [None]}
+VECTORINGS: dict[int, Any] = {18: ("gdfe", "mmse"), 34: ("mmse", "zf", "gdfe"), 48: ("thp", "zf")}
+VECTORINGS |= {40: [None], 61: [None]}
 VARIANTS = {"tiers": "Tiers", "guaranteed_mbps": "Guarantees", "off": "LinesOff"}
 VARIANTS |= {"bit_cap": "BitCap", "whole_bits": "WholeBits", "wire_budgets": "WireBudgets"}
 VARIANTS |= {"max_runs": "MaxRuns", "cpe_power_dbm": "CpePowerLimit", "wire_mask": "WireMask"}
-VARIANTS |= {"robust": "Robust"}
+VARIANTS |= {"robust": "Robust", "decoding_order": "DecodingOrder"}
 UPSTREAM = {"CpePowerLimit": True, "WireMask": False, "WireBudgets": False}
 OBJECTIVES = {"": "max-min", "Lexicographic": "lexicographic", "WeightedSum": "sum"}
 OBJECTIVES |= {"ProportionalFair": "proportional", "LeastPower": "least-power"}
@@ -189,11 +190,17 @@ class Problem:
         self.guaranteed_mbps, self.band_edges = np.zeros(lines), np.arange(tones + 1)
         self.objective, self.bit_cap, self.whole_bits = "max-min", INF, False
         self.wire_budgets, self.has_users_rows = False, False
+        self.order: Any = None  # the GDFE's lines from first decoded to last, if that is fixed
         self.row_variants: list[tuple[str, Any]] = []
         self.links: dict[tuple[int, ...], tuple[Array, Array]] = {}
         self.other_count, self.others = 0, list[Problem]()  # the same on Robust's other channels
         for variant in [*self.scenario_variants(result), *(result.get("variants") or [])]:
             self.apply(variant)
+        expect(self.order is None or sorted(self.order) == [*range(lines)], "a decoding order")
+        if self.vectoring != "gdfe":
+            self.order = None
+        elif self.number == 34 and self.order is None:  # as in (16)
+            self.order = [*range(lines)]
         self.wire_budgets = self.wire_budgets or self.vectoring == "zf"  # (58)
         self.starts, widths = self.band_edges[:-1], np.diff(self.band_edges)
         self.band_of = np.repeat(np.arange(len(widths)), widths)
@@ -217,6 +224,10 @@ class Problem:
         columns, nothing = self.columns[lines][..., tones], np.empty(0)
         if vectoring is None:  # (40) and (61)
             return self.direct_per_mw[tones][:, lines], nothing
+        if vectoring == "gdfe":  # (17), from the last line decoded to the first
+            turn = np.argsort([-self.order.index(n) for n in lines])
+            left = after_earlier(columns[turn] * np.sqrt(self.mask_mw[tones]), 1)[turn.argsort()]
+            return (energy(left)[:, 0] / self.mask_mw[tones]).T, nothing
         if self.upstream:  # (35) and (39), with all of them at the mask
             left = after_others(columns * np.sqrt(self.mask_mw[tones]), int(vectoring == "mmse"))
             return (energy(left)[:, 0] / self.mask_mw[tones]).T, nothing
@@ -260,6 +271,7 @@ class Problem:
         for key, value in table.items():
             name = VARIANTS[key]
             applies = UPSTREAM.get(name, self.upstream) == self.upstream
+            applies = applies and (name != "DecodingOrder" or self.vectoring == "gdfe")
             if applies and value is not None and value is not False:
                 yield {"name": name, "settings": {key: value}}
 
@@ -279,7 +291,8 @@ class Problem:
             self.guaranteed_mbps = self.per_line(rules["guaranteed_mbps"], 0, 0, 1e300)
             self.bit_cap = INF if rules["bit_cap"] is None else rules["bit_cap"]
             self.objective, self.whole_bits = rules["objective"], rules["whole_bits"]
-            self.wire_budgets = rules["wire_budgets"]
+            self.wire_budgets, self.order = rules["wire_budgets"], rules.get("decoding_order")
+            expect(all(type(n) is int for n in self.order or ()), "a decoding order")
             return
         name = variant["name"]
         value: Any = next(iter(variant["settings"].values()), None)
@@ -294,6 +307,10 @@ class Problem:
             case "LinesOff":
                 off = value if isinstance(value, list) else [value]
                 self.on[[self.names.index(str(line)) for line in off]] = False
+            case "DecodingOrder":
+                fits = self.vectoring == "gdfe" and self.order is None and isinstance(value, list)
+                expect(fits, "a decoding order")
+                self.order = [self.names.index(str(line)) for line in value]
             case "BitCap":
                 expect(0 < value <= 64, "a bit cap")
                 self.bit_cap = min(self.bit_cap, value)
@@ -344,6 +361,18 @@ class Usage(NamedTuple):
     wire_power_mw: Array = None
 
 
+def decoding_orders(p: Problem, result: Json) -> tuple[Array, Array]:
+    """The GDFE's orders, and their time shares."""
+    orders, shares = result["decoding_orders"], result["time_shares"]
+    whole = np.shape(orders)[1:] == p.shape[1:] and (np.sort(orders) == range(p.shape[1])).all()
+    require(whole, "each decoding order lists every line once")
+    require(p.order is None or (orders == p.order).all(), "the decoding order is the problem's")
+    shares = np.ones(1) if shares is None else shares
+    fit = shares.shape == (len(orders),) and (shares >= 0).all() and abs(shares.sum() - 1) <= 1e-9
+    require(fit, "the time shares add up to 1")
+    return orders, shares
+
+
 def shared_tones(p: Problem, result: Json) -> Usage:
     """Problem 18."""
     power_mw = result["power_mw"]
@@ -353,12 +382,7 @@ def shared_tones(p: Problem, result: Json) -> Usage:
     columns, bits = p.columns * np.sqrt(power_mw.T[:, None]), np.zeros(p.shape)
     if p.vectoring == "mmse":
         return Usage(power_mw > 0, power_mw, p.bits(energy(after_others(columns, 1))[:, 0].T))
-    orders, shares = result["decoding_orders"], result["time_shares"]
-    whole = np.shape(orders)[1:] == p.shape[1:] and (np.sort(orders) == range(p.shape[1])).all()
-    require(whole, "each decoding order lists every line once")
-    shares = np.ones(1) if shares is None else shares
-    fit = shares.shape == (len(orders),) and (shares >= 0).all() and abs(shares.sum() - 1) <= 1e-9
-    require(fit, "the time shares add up to 1")
+    orders, shares = decoding_orders(p, result)
     for order, share in zip(orders.astype(int)[:, ::-1], shares, strict=True):
         # (17): a line is disturbed only by those that are decoded after it.
         bits[:, order] += share * p.bits(energy(after_earlier(columns[order], 1))[:, 0].T)
@@ -382,6 +406,8 @@ def held_tones(p: Problem, result: Json, vectoring: str | None) -> Usage:
     require(sound.all(), "only the lines that hold a tone get power")  # (48f)
     at_mask = p.number == 48 or np.allclose(power_mw, at_mask_mw, rtol=1e-9, atol=0)
     require(at_mask, "the lines that hold a tone send at the mask")
+    if vectoring == "gdfe" and result["decoding_orders"] is not None:
+        decoding_orders(p, result)
     for pattern in np.unique(active, axis=0).astype(int):
         tones, lines = np.flatnonzero((active == pattern).all(axis=1)), pattern[pattern >= 0]
         cells, (sinr, wires) = np.ix_(tones, lines), p.link(vectoring, lines.tolist(), tones)
@@ -1330,6 +1356,7 @@ def check_status(f: Formulation, result: Json, proved: float | None, found: Find
         closed = is_share and numbers(result["gap"]) <= asked + 1e-9
         found.check(closed, f"'optimal': the gap is within the {asked} asked for")
         convex = (p.vectoring, p.gap, p.bit_cap) == ("gdfe", 1, INF) and not p.whole_bits
+        convex = convex and p.order is None
         require(p.number != 18 or convex, "'optimal' is claimed of 18 only in its convex case")
     elif status == "infeasible" and result["certificate"] is None and result["method"] == "model":
         zeros = np.zeros(p.shape)

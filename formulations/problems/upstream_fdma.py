@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class UpstreamFdma(BuiltInProblem):
-    """(34): one pattern per tone, at the mask, behind a linear postcoder::
+    """(34): one pattern per tone, at the mask, behind a postcoder::
 
         maximise    B                                                    (34a)
         subject to  B ≤ Σ_k b_kn(f_k)      for each line n               (34b)
@@ -22,14 +22,16 @@ class UpstreamFdma(BuiltInProblem):
                     Σ_{n∈g} f_kn ≤ 1       for each tone k and group g   (34d)
 
     f_kn says whether line n sends on tone k. Its bits b_kn = log2(1 + SINR/Γ) depend on who else
-    does, through the postcoder: `mmse` (35) or `zf` (39). So the model has a binary for each tone
-    and pattern, a pattern being one choice of f_k.
+    does, through the postcoder: `mmse` (35), `zf` (39) or `gdfe` (17). So the model has a binary
+    for each tone and pattern, a pattern being one choice of f_k.
+
+    The GDFE decodes the active lines in one order: the first line first, or by `DecodingOrder`.
     """
 
     number = 34
     name = "upstream-fdma"
     direction = "upstream"
-    vectorings = ("mmse", "zf")
+    vectorings = ("mmse", "zf", "gdfe")
 
     def model(self) -> Any:
         """The MILP in Pyomo, new on every call. Edit it, and pass it to `solve`.

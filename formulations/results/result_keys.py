@@ -8,7 +8,7 @@ from ...network.scenario import Scenario
 from ...network.scenario_records import channel_hash, recorded_folder
 from ...network.support.arrays import Floats, Groups, Ints
 from ...network.support.errors import InputError
-from ..base import Problem, Variant
+from ..base import Problem, Variant, fixed_order
 from ..linear.formulation import Formulation
 from ..objectives import Sense
 from ..robust import is_robust, record_other_channels
@@ -65,7 +65,9 @@ class ResultKeys:
     def format(self) -> int:
         has_fractions = self.formulation is not None and self.formulation.has_fractions
         has_new_proof = self.certificate is not None and needs_format_3(self.certificate)
-        if has_fractions or has_new_proof or is_robust(self.problem):
+        keys = self.scenario.settings.variants
+        has_order = fixed_order(self.problem) is not None or (keys and keys.decoding_order)
+        if has_fractions or has_new_proof or has_order or is_robust(self.problem):
             return 3
         return 1 if self.formulation is None and self.objective_sense == "max" else 2
 

@@ -18,6 +18,7 @@ from .added_rows import CpePowerLimit, MaxRuns, WireMask
 from .rule_changes import (
     Bands,
     BitCap,
+    DecodingOrder,
     Guarantees,
     LeastPower,
     Lexicographic,
@@ -31,6 +32,7 @@ from .rule_changes import (
 
 _KINDS = (Tiers, Guarantees, WeightedSum, Lexicographic, LinesOff, BitCap, WholeBits, Bands)
 _KINDS += (MaxRuns, CpePowerLimit, WireMask, WireBudgets, ProportionalFair, LeastPower, Robust)
+_KINDS += (DecodingOrder,)
 _BY_NAME = {kind.__name__: kind for kind in _KINDS}
 
 
@@ -75,6 +77,8 @@ def record_variants(problem: Problem) -> list[dict[str, Any]]:
             records.append({"name": variant.name, "settings": vars(variant)})
         if not is_built_in(variant):
             stored = vars(rules) | {"bit_cap": None if math.isinf(rules.bit_cap) else rules.bit_cap}
+            if rules.decoding_order is None:  # the earlier formats have no such key
+                del stored["decoding_order"]
             constrains = adds_rows(variant)
             records.append({"name": variant.name, "rules": stored, "constrains": constrains})
     return records
@@ -108,6 +112,7 @@ def stated_variants(spec: VariantsSpec) -> list[Variant]:
         (Tiers, spec.tiers),
         (Guarantees, spec.guaranteed_mbps),
         (LinesOff, spec.off),
+        (DecodingOrder, spec.decoding_order),
         (BitCap, spec.bit_cap),
         (MaxRuns, spec.max_runs),
         (CpePowerLimit, spec.cpe_power_dbm),

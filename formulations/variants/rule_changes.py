@@ -106,6 +106,34 @@ class LinesOff(Variant):
 
 
 @dataclass(frozen=True)
+class DecodingOrder(Variant):
+    """The GDFE decodes the lines in this one order, from first to last, on every tone.
+
+    Name each line once. A line that is off keeps its place, and disturbs no one.
+    """
+
+    lines: Sequence[str]
+
+    direction = "upstream"
+    for_vectoring = "gdfe"
+
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
+        if rules.decoding_order is not None:
+            raise InputError("variants: two of them set the decoding order. Keep one.")
+        if isinstance(self.lines, str) or not isinstance(self.lines, Sequence | np.ndarray):
+            raise InputError("decoding_order: give a list of the lines' names, first to last.")
+        names = problem.scenario.lines
+        order = [line_index("decoding_order", str(name), names) for name in self.lines]
+        for line, name in enumerate(names):
+            if (count := order.count(line)) != 1:
+                fault = f"is listed {count} times" if count else "is missing"
+                raise InputError(
+                    f"decoding_order: line '{name}' {fault}. List each line once, on or off."
+                )
+        return replace(rules, decoding_order=np.array(order))
+
+
+@dataclass(frozen=True)
 class BitCap(Variant):
     """No tone carries more than this many bits."""
 

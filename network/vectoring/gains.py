@@ -9,6 +9,7 @@ from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import allocating_step, step
 from .link import (
     DIRECT,
+    GDFE,
     HEEDS_NOISE,
     LN2,
     ON_WIRES,
@@ -83,13 +84,15 @@ def loaded_bits(link: Link, snr: float) -> float:
 
 @step
 def find_gains(link: Link, tone: int, pattern: Pattern) -> None:
-    """Fills in gains by (35), (17), (39), (47) or (55). The GDFE decodes the last slot first."""
+    """Fills in gains by (35), (17), (39), (47) or (55)."""
     lines, gain = pattern.lines, pattern.gain
     if link.mode == DIRECT:
         for i in range(len(lines)):
             gain[i] = link.scale[tone, lines[i]] if lines[i] >= 0 else 0.0
         return
-    if link.mode == THP_ON_WIRES or not _factorise(link, tone, pattern):
+    if link.mode == GDFE and len(link.turns):
+        _gains_in_line_order(link, tone, pattern)
+    elif link.mode == THP_ON_WIRES or not _factorise(link, tone, pattern):
         if link.mode in HEEDS_NOISE:
             _gains_by_givens(link, tone, pattern)
         else:
@@ -220,14 +223,40 @@ def rotate_in(before: Complexes, after: Complexes, rest: Complexes) -> float:
 
 
 @step
+def reset_to_noise(factor: Complexes) -> None:
+    """Makes it the Cholesky factor of the whitened noise alone."""
+    for g in range(len(factor)):
+        for h in range(g, len(factor)):
+            factor[h, g] = 1.0 if h == g else 0.0
+
+
+@step
+def _gains_in_line_order(link: Link, tone: int, pattern: Pattern) -> None:
+    """(17), by adding the lines from the last decoded to the first."""
+    lines, gain, _, factor, scratch = pattern
+    rest, before = scratch[0], len(link.turns)
+    reset_to_noise(factor)
+    for i in range(len(lines)):
+        gain[i] = 0.0
+    while True:
+        slot, turn = -1, -1
+        for i in range(len(lines)):
+            if lines[i] >= 0 and turn < link.turns[lines[i]] < before:
+                slot, turn = i, link.turns[lines[i]]
+        if slot < 0:
+            return
+        for d in range(len(rest)):
+            rest[d] = link.vectors[tone, lines[slot], d]
+        gain[slot], before = rotate_in(factor, factor, rest), turn
+
+
+@step
 def _gains_by_givens(link: Link, tone: int, pattern: Pattern) -> None:
     """Finds each SINR by adding the line after its disturbers. No Gram matrix is formed."""
     lines, gain, _, factor, scratch = pattern
     rest = scratch[0]
     for i in range(len(lines)):
-        for g in range(len(rest)):
-            for h in range(g, len(rest)):
-                factor[h, g] = 1.0 if h == g else 0.0
+        reset_to_noise(factor)
         for turn in range(1, len(lines) + 1):
             j, gain[i] = (i + turn) % len(lines), 0.0
             if lines[j] >= 0 and (j <= i or link.mode not in SUCCESSIVE):

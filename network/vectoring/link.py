@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..scenario import Direction, Scenario
-from ..support.arrays import C3, F2, Complexes, Floats, frozen
+from ..support.arrays import C3, F2, I1, Complexes, Floats, Ints, frozen
 
 LN2 = math.log(2)
 DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES = range(7)
@@ -20,7 +20,7 @@ _MODES = {
 }
 # Postcoders that weigh interference against noise. The others force it to zero.
 HEEDS_NOISE = (MMSE, GDFE)
-# A line is disturbed only by those in earlier slots.
+# A line is disturbed only by those in earlier slots, unless the GDFE has an order of the lines.
 SUCCESSIVE = (GDFE, THP, THP_ON_WIRES)
 # A line's power is charged to the wires that carry it, and not just to its own group.
 ON_WIRES = (ZF_PRECODER, THP_ON_WIRES)
@@ -34,6 +34,8 @@ class Link(NamedTuple):
     Attributes:
         vectors: [K, N, G], each line's signature at the transceivers. [K, N, 0] for direct bits.
         scale: [K, N], turns what vectoring leaves of a squared signature into SINR/Γ at the mask.
+        turns: [N], each line's turn in the GDFE, from 0 for the line that is decoded first. If it
+            is empty, the GDFE decodes the slots of a pattern from last to first.
     """
 
     mode: int
@@ -41,6 +43,7 @@ class Link(NamedTuple):
     scale: F2
     bit_cap: float = math.inf
     whole_bits: bool = False
+    turns: I1 = frozen(np.empty(0, np.int64))
 
     @classmethod
     def of(cls, scenario: Scenario, direction: Direction, vectoring: str | None) -> "Link":
@@ -71,6 +74,15 @@ class Link(NamedTuple):
     def on_wires(self) -> Self:
         """Returns the same link, with THP's transmit power counted on the wires."""
         return self._replace(mode=THP_ON_WIRES) if self.mode == THP else self
+
+    def decoded_in(self, order: Ints) -> Self:
+        """Returns this upstream link behind the GDFE, for the lines from first decoded to last."""
+        return self._replace(mode=GDFE, turns=np.argsort(order).astype(np.int64))
+
+    @property
+    def order(self) -> Ints | None:
+        """[N], the lines from first decoded to last, if this is a GDFE that has such an order."""
+        return np.argsort(self.turns) if self.mode == GDFE and self.turns.size else None
 
     @property
     def pattern_work(self) -> int:

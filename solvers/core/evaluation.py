@@ -8,10 +8,11 @@ from ...formulations.allocation import (
     Allocation,
     active_of,
     by_line,
+    in_one_order,
     power_at_mask_mw,
     power_in_masks,
 )
-from ...formulations.base import Problem, Usage, counts_wire_power
+from ...formulations.base import Problem, Usage, counts_wire_power, fixed_order
 from ...formulations.linear.points import objective_value
 from ...formulations.problem_link import link_of
 from ...formulations.problems.stated import StatedProblem, own_objective_value
@@ -30,6 +31,7 @@ def evaluate(
 ) -> Solution:
     """Uses the true rates. `near` holds a solver's values for the formulation's variables."""
     problem, formulation = stated.problem, stated.formulation
+    allocation = in_one_order(allocation, fixed_order(problem))
     usage = usage_of(problem, allocation)
     value = stated.sign * own_objective_value(problem, usage)
     violation = variable_values = None
@@ -104,6 +106,7 @@ def usage_of(problem: Problem, allocation: Allocation) -> Usage:
 def _shared_tone_bits(problem: Problem, power_mw: Floats, allocation: Allocation) -> Floats:
     """[K, N] in 18, averaged over the decoding orders. With none, the postcoder is linear."""
     link, power = link_of(problem), power_mw / problem.scenario.mask_mw[:, None]
+    allocation = in_one_order(allocation, link.order)
     orders, shares = allocation.decoding_orders, allocation.time_shares
     if orders is None or shares is None:
         return decoded_bits(link, power, None)

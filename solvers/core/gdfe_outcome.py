@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.allocation import Allocation
-from ...formulations.base import Problem
+from ...formulations.allocation import Allocation, in_one_order
+from ...formulations.base import Problem, usual_order
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...formulations.results.proofs import TangentProof
 from ...network.support.arrays import Floats
-from ...network.vectoring.link import Link
+from ...network.vectoring.link import GDFE, Link
 from .bounds import Bound
 from .instance import Instance
+from .multiple_access import decoded_bits
 from .outcome import Outcome
 from .run import Run
 from .time_sharing import Schedule, best_schedule, linear_schedule
@@ -43,14 +44,19 @@ def gdfe_outcome(problem: Problem, found: Sequence[Schedule], weights: Floats, r
         return Outcome(_silence(problem), bound)
     if has_loose_bound(problem):
         alive = instance.without(~convex.on)
-        found = [
-            linear_schedule(alive, schedule.power)
-            if problem.vectoring == "mmse"
-            else best_schedule(alive, schedule.power, weights, run)
-            for schedule in found
-        ]
+        found = [_scheduled(alive, schedule.power, weights, run) for schedule in found]
     best = max(found, key=lambda schedule: schedule.value)
     return Outcome(best.allocation(problem.scenario), bound)
+
+
+def _scheduled(instance: Instance, power: Floats, weights: Floats, run: Run) -> Schedule:
+    """The best that the postcoder, in the orders that it may use, makes of these powers."""
+    if instance.link.mode != GDFE:
+        return linear_schedule(instance, power)
+    if (order := instance.link.order) is None:
+        return best_schedule(instance, power, weights, run)
+    bits = decoded_bits(instance.link, power, order).sum(axis=0)
+    return Schedule(power, order[None], np.ones(1), instance.value(bits))
 
 
 def _tangent_bound(
@@ -72,6 +78,5 @@ def _tangent_bound(
 
 def _silence(problem: Problem) -> Allocation:
     tones, lines, _ = problem.scenario.shape
-    if problem.vectoring == "mmse":
-        return Allocation(None, np.zeros((tones, lines)))
-    return Allocation(None, np.zeros((tones, lines)), np.arange(lines)[None], np.ones(1))
+    silence = Allocation(None, np.zeros((tones, lines)))
+    return silence if problem.vectoring == "mmse" else in_one_order(silence, usual_order(problem))

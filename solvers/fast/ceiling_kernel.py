@@ -28,7 +28,7 @@ from ..core.lagrangian import Lagrangian, line_cost, line_value
 # A line with less than this share of its squared norm left is taken to disturb no one.
 _NEARLY_DEPENDENT = 1e-6
 # Rating a whole pattern costs about as much as this many nodes.
-_NODES_PER_PATTERN = 4
+NODES_PER_PATTERN = 4
 
 
 class Plan(NamedTuple):
@@ -59,7 +59,7 @@ class Ceilings(NamedTuple):
     nodes: OutI1
 
 
-class _Path(NamedTuple):
+class Path(NamedTuple):
     """The lines fixed so far on one tone, with their Cholesky factor L. Rows go by depth.
 
     Attributes:
@@ -90,8 +90,8 @@ class _Path(NamedTuple):
 
 
 @allocating_step
-def _new_path(places: int, slots: int) -> _Path:
-    return _Path(
+def new_path(places: int, slots: int) -> Path:
+    return Path(
         gram=np.empty((places, places), np.complex128),
         cost=np.empty(slots),
         chosen=np.empty(slots, np.int64),
@@ -107,7 +107,7 @@ def _new_path(places: int, slots: int) -> _Path:
 
 
 @step
-def _start(at: Lagrangian, plan: Plan, tone: int, path: _Path) -> None:
+def start_tone(at: Lagrangian, plan: Plan, tone: int, path: Path) -> None:
     vectors, on_wires = at.link.vectors, at.link.mode in ON_WIRES
     for depth in range(len(plan.order)):
         # On wires the prices are in the signatures, so power costs every line the same.
@@ -125,22 +125,24 @@ def _start(at: Lagrangian, plan: Plan, tone: int, path: _Path) -> None:
 
 
 @step
-def _line_value(at: Lagrangian, tone: int, line: int, cost: float, gain: float) -> float:
+def value_of_gain(at: Lagrangian, tone: int, line: int, cost: float, gain: float) -> float:
     return line_value(at, line, cost, max(gain, 0.0) * at.link.scale[tone, line])
 
 
 @step
-def _rate_group(at: Lagrangian, plan: Plan, tone: int, path: _Path, fixed: int, group: int) -> None:
+def _rate_group(at: Lagrangian, plan: Plan, tone: int, path: Path, fixed: int, group: int) -> None:
     """Bounds the group at the depth `group`, beside the `fixed` first ones alone."""
     top = 0.0
     for place in range(plan.starts[group], plan.starts[group + 1]):
-        value = _line_value(at, tone, plan.lines[place], path.cost[group], path.left[fixed, place])
+        value = value_of_gain(
+            at, tone, plan.lines[place], path.cost[group], path.left[fixed, place]
+        )
         path.value[fixed, place], top = value, max(top, value)
     path.tops[fixed, group] = top
 
 
 @step
-def _free_value(path: _Path, fixed: int, first: int) -> float:
+def _free_value(path: Path, fixed: int, first: int) -> float:
     """Bounds the groups from the depth `first` on, beside the `fixed` first ones alone."""
     value = 0.0
     for group in range(first, path.tops.shape[1]):
@@ -149,7 +151,7 @@ def _free_value(path: _Path, fixed: int, first: int) -> float:
 
 
 @step
-def _next_choice(at: Lagrangian, plan: Plan, path: _Path, depth: int) -> tuple[int, float]:
+def _next_choice(at: Lagrangian, plan: Plan, path: Path, depth: int) -> tuple[int, float]:
     """The best place not yet tried and its value, or at last IDLE. It is then struck out.
 
     Idle is as good as a line that adds nothing, unless that line moves power between wires.
@@ -164,7 +166,7 @@ def _next_choice(at: Lagrangian, plan: Plan, path: _Path, depth: int) -> tuple[i
 
 
 @step
-def _harm_earlier_lines(path: _Path, depth: int, root: float, harms: bool) -> None:
+def _harm_earlier_lines(path: Path, depth: int, root: float, harms: bool) -> None:
     place, inverse, harm = path.chosen[depth], path.inverse, path.harm
     for j in range(depth):
         entry = 0j
@@ -177,18 +179,18 @@ def _harm_earlier_lines(path: _Path, depth: int, root: float, harms: bool) -> No
 
 
 @step
-def _fixed_value(at: Lagrangian, plan: Plan, tone: int, path: _Path, depth: int) -> float:
+def _fixed_value(at: Lagrangian, plan: Plan, tone: int, path: Path, depth: int) -> float:
     """Bounds the lines fixed down to `depth`, beside each other alone."""
     value = 0.0
     for j in range(depth + 1):
         if path.chosen[j] != IDLE:
             gain = beside_later_lines(path.pivots[j], path.harm[depth + 1, j], mode_noise(at.link))
-            value += _line_value(at, tone, int(plan.lines[path.chosen[j]]), path.cost[j], gain)
+            value += value_of_gain(at, tone, int(plan.lines[path.chosen[j]]), path.cost[j], gain)
     return value
 
 
 @step
-def _project(path: _Path, depth: int, other: int, root: float) -> None:
+def project(path: Path, depth: int, other: int, root: float) -> None:
     """Takes from a line that is not yet fixed its part along the one fixed at `depth`."""
     place, along, entry = path.chosen[depth], path.along, 0j
     if root > 0:
@@ -200,15 +202,21 @@ def _project(path: _Path, depth: int, other: int, root: float) -> None:
 
 
 @step
-def _fix(
-    at: Lagrangian, plan: Plan, tone: int, path: _Path, depth: int, value: float, level: float
-) -> float:
-    """Adds the row `depth` to L and its inverse. It gives up once its bound is down to `level`."""
+def inverse_root(at: Lagrangian, path: Path, depth: int) -> float:
+    """Sets the pivot at `depth`. Returns 1/L_ii there, or 0 if that line is to disturb no one."""
     place = path.chosen[depth]
     pivot = path.pivots[depth] = max(path.left[depth, place], 0.0) if place != IDLE else 0.0
     disturbs = place != IDLE and pivot > _NEARLY_DEPENDENT * path.left[0, place]
-    root = 1 / math.sqrt(pivot + mode_noise(at.link)) if disturbs else 0.0
-    harms = disturbs and at.link.mode not in SUCCESSIVE
+    return 1 / math.sqrt(pivot + mode_noise(at.link)) if disturbs else 0.0
+
+
+@step
+def _fix(
+    at: Lagrangian, plan: Plan, tone: int, path: Path, depth: int, value: float, level: float
+) -> float:
+    """Adds the row `depth` to L and its inverse. It gives up once its bound is down to `level`."""
+    root = inverse_root(at, path, depth)
+    harms = root > 0 and at.link.mode not in SUCCESSIVE
     _harm_earlier_lines(path, depth, root, harms)
     fixed = _fixed_value(at, plan, tone, path, depth) if harms else path.fixed[depth] + value
     path.fixed[depth + 1] = fixed
@@ -217,14 +225,14 @@ def _fix(
         if bound <= level:
             break
         for other in range(plan.starts[group], plan.starts[group + 1]):
-            _project(path, depth, other, root)
+            project(path, depth, other, root)
         _rate_group(at, plan, tone, path, depth + 1, group)
         bound += path.tops[depth + 1, group] - path.tops[depth, group]
     return bound
 
 
 @step
-def _true_value(at: Lagrangian, tone: int, pattern: Pattern) -> float:
+def true_value(at: Lagrangian, tone: int, pattern: Pattern) -> float:
     find_gains(at.link, tone, pattern)
     value = 0.0
     for i in range(len(pattern.lines)):
@@ -238,7 +246,7 @@ def _search_down_to(
     at: Lagrangian,
     plan: Plan,
     tone: int,
-    path: _Path,
+    path: Path,
     pattern: Pattern,
     found: Ceilings,
     level: float,
@@ -269,7 +277,7 @@ def _search_down_to(
             for j in range(slots):
                 chosen = path.chosen[j]
                 pattern.lines[plan.order[j]] = IDLE if chosen == IDLE else plan.lines[chosen]
-            rated, nodes = _true_value(at, tone, pattern), nodes + _NODES_PER_PATTERN
+            rated, nodes = true_value(at, tone, pattern), nodes + NODES_PER_PATTERN
             if rated > known:
                 known = rated
                 for i in range(slots):
@@ -284,9 +292,9 @@ def _search_down_to(
 def find_ceilings(at: Lagrangian, plan: Plan, found: Ceilings, tones: I1) -> None:
     """Lowers the levels of `tones`, and improves their best patterns on the way."""
     slots = len(plan.order)
-    path, pattern = _new_path(len(plan.lines), slots), new_pattern(at.link, slots)
+    path, pattern = new_path(len(plan.lines), slots), new_pattern(at.link, slots)
     for tone in tones:
-        _start(at, plan, tone, path)
+        start_tone(at, plan, tone, path)
         for group in range(slots):
             _rate_group(at, plan, tone, path, 0, group)
         found.levels[tone] = min(found.levels[tone], _free_value(path, 0, 0))
@@ -294,7 +302,7 @@ def find_ceilings(at: Lagrangian, plan: Plan, found: Ceilings, tones: I1) -> Non
             continue
         for i in range(slots):
             pattern.lines[i] = found.best[tone, i]
-        known, before = max(0.0, _true_value(at, tone, pattern)), np.inf
+        known, before = max(0.0, true_value(at, tone, pattern)), np.inf
         while known + plan.slack < found.levels[tone] < before:
             before = float(found.levels[tone])
             level = known + plan.kept * (before - known)

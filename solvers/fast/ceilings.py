@@ -116,13 +116,18 @@ class _Search:
 
     def _pass(self, plan: Plan, tones: Ints) -> None:
         dealt = np.concatenate([tones[hand::4] for hand in range(4)])  # high tones are the hardest
-        search = partial(find_ceilings, self.at, plan, self.found)
+        find = find_ceilings
+        if self.instance.link.order is not None:  # only then is this kernel compiled
+            from .ordered_ceiling_kernel import find_ceilings_in_order as find
+        search = partial(find, self.at, plan, self.found)
         over_chunks(lambda first, last: search(dealt[first:last]), len(dealt), math.inf)
 
 
 def _layout(instance: Instance, multipliers: Floats) -> tuple[Ints, Ints, Ints]:
     """Where the vectoring leaves the order free, the groups that weigh most are fixed first."""
     order = np.arange(len(instance.groups))
+    if (decoded := instance.link.order) is not None:  # lines are fixed, and not groups
+        return order, decoded[instance.on[decoded]][::-1].copy(), order[:0]
     if instance.link.mode not in SUCCESSIVE:
         order = np.argsort([-multipliers[list(g)].sum() for g in instance.groups], kind="stable")
     groups = [instance.groups[slot] for slot in order]

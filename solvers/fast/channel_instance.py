@@ -26,10 +26,11 @@ class ChannelInstance(Instance):
         own, links = super().of(problem, at_mask), [*map(link_of, channels_of(problem))]
         vectors = np.concatenate([link.vectors for link in links], axis=1)
         scale = np.concatenate([link.scale for link in links], axis=1)
+        turns = np.tile(own.link.turns, len(links))
         firsts = range(0, len(links) * own.line_count, own.line_count)
         return replace(
             own,
-            link=own.link._replace(vectors=vectors, scale=scale),
+            link=own.link._replace(vectors=vectors, scale=scale, turns=turns),
             groups=tuple(tuple(at + n for n in group) for at in firsts for group in own.groups),
             tiers=np.tile(own.tiers, len(links)),
             floors=np.tile(own.floors, len(links)),
@@ -40,8 +41,9 @@ class ChannelInstance(Instance):
     def own(self) -> Instance:
         """The instance on the problem's own channel, which knows the objective."""
         link, lines = self.link, self.line_count // self.channel_count
+        vectors, scale = link.vectors[:, :lines], link.scale[:, :lines]
         return Instance(
-            link._replace(vectors=link.vectors[:, :lines], scale=link.scale[:, :lines]),
+            link._replace(vectors=vectors, scale=scale, turns=link.turns[:lines]),
             self.groups[: len(self.groups) // self.channel_count],
             self.edges,
             self.tiers[:lines],

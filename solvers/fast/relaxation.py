@@ -55,7 +55,8 @@ def _covers(old: Instance, new: Instance) -> bool:
     same_loading = (
         old.link.bit_cap == new.link.bit_cap and old.link.whole_bits == new.link.whole_bits
     )
-    return same_loading and np.array_equal(old.edges, new.edges) and bool((old.on >= new.on).all())
+    same_tables = same_loading and np.array_equal(old.link.turns, new.link.turns)
+    return same_tables and np.array_equal(old.edges, new.edges) and bool((old.on >= new.on).all())
 
 
 def relax(

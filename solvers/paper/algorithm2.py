@@ -95,7 +95,9 @@ def _start(instance: Instance, weights: Floats) -> Floats:
 
 
 def decoding_order(instance: Instance, weights: Floats) -> Ints | None:
-    """The GDFE decodes the highest weight last."""
+    """Unless the link has an order, the GDFE decodes the highest weight last."""
+    if instance.link.order is not None:
+        return instance.link.order
     return np.argsort(weights, kind="stable") if instance.link.mode == GDFE else None
 
 
@@ -103,7 +105,8 @@ def balance_spectra(
     instance: Instance, start: Floats, weights: Floats, sweeps: int = _MOST_SWEEPS
 ) -> Floats:
     """Lines 3 to 19, until each tone's Σ w b has converged. Powers are in masks."""
-    last_first = np.argsort(weights, kind="stable")[::-1].copy()
+    order = decoding_order(instance, weights)
+    last_first = (np.argsort(weights, kind="stable") if order is None else order)[::-1].copy()
     lines, power = Lines(weights, instance.slot_of_line, last_first), start.copy()
     task = partial(balance_tones, instance.link, lines, sweeps, power)
     in_slices(task, len(power), power.size * instance.line_count * sweeps)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulations.allocation import Allocation
-from ...formulations.base import Problem
+from ...formulations.allocation import Allocation, in_one_order
+from ...formulations.base import Problem, fixed_order
 from ...network.bands import band_edges
 from ...network.support.arrays import F1, F2, I1, IDLE, Floats, Ints, OutF1, OutI2
 from ...network.support.errors import InputError
@@ -75,8 +75,8 @@ def algorithm6(
 def _allocation(problem: Problem, active: Ints) -> Allocation:
     if problem.vectoring != "gdfe":
         return Allocation(active)
-    last_group_first = np.array([sum(reversed(problem.scenario.groups), ())])
-    return Allocation(active, decoding_orders=last_group_first, time_shares=np.ones(1))
+    order, last_group_first = fixed_order(problem), sum(reversed(problem.scenario.groups), ())
+    return in_one_order(Allocation(active), np.array(last_group_first) if order is None else order)
 
 
 @step

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...network.support.arrays import F1, I1, Complexes, Floats, OutF2
 from ...network.support.jit import allocating_step, kernel, step
-from ...network.vectoring.gains import rotate_in, squared
+from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
 from ...network.vectoring.link import LN2, SUCCESSIVE, Link
 
 _BISECTIONS, _HALVINGS = 36, 12
@@ -79,9 +79,7 @@ def find_slopes(link: Link, tone: int, lines: Lines, power: Floats, slopes: Slop
         n, disturbers = int(lines.last_first[place]), place if successive else count
         first = place - 1 if successive and place else 0
         if place == 0 or not successive:
-            for g in range(len(vector)):
-                for h in range(g, len(vector)):
-                    factor[h, g] = 1.0 if h == g else 0.0
+            reset_to_noise(factor)
         for m in lines.last_first[first:disturbers]:
             if m != n:
                 _hear(link, tone, m, float(power[m]), slopes)

@@ -16,7 +16,7 @@ from ...network.support.errors import choose
 from ...solvers.methods import METHODS
 from ..reporting.frames import frame_of
 from ..rows import Algorithm, Row, certified_rows, reference_results, solved_row, within
-from ..selection import chosen_problems, small_gdfe
+from ..selection import chosen_problems, is_in_the_paper, small_gdfe
 from . import table
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 # These limits let the default comparison end within a minute on two cores.
 _QUICK_LIMITS_S = {"model": 20.0, "paper": 10.0}
 _FULL_LIMITS_S = {"model": 60.0, "paper": 60.0}
+_SLOW = tuple(_QUICK_LIMITS_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,10 @@ class _Case(NamedTuple):
 
 
 def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: bool) -> list[_Case]:
-    """Lists the cases. Only `everything` adds the slow ones: 18, and a second large model."""
+    """Lists the cases. Only `everything` adds the slow ones.
+
+    Those are 18, a problem's second large model, and `paper` on 34 with the GDFE.
+    """
     cases, seen = [], set()
     for problem in problems:
         if problem.shares_tones:
@@ -102,8 +106,10 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
                 )
                 cases.append(_Case(small, methods, caveat))
         else:
-            slow = not everything and problem.number in seen and len(methods) > 1
-            cases.append(_Case(problem, [m for m in methods if not (slow and m == "model")]))
+            slow = ("model",) if is_in_the_paper(type(problem), problem.vectoring) else _SLOW
+            if everything or problem.number not in seen or len(methods) == 1:
+                slow = ()
+            cases.append(_Case(problem, [m for m in methods if m not in slow]))
         seen.add(problem.number)
     return cases
 

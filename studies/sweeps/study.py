@@ -22,7 +22,7 @@ from ...network.support.sections import parse
 from ...solvers.methods import METHODS
 from ...solvers.options import check_limits
 from ..reporting.frames import frame_of
-from ..selection import chosen_kinds
+from ..selection import chosen_kinds, is_in_the_paper
 from .cases import RESULT_COLUMNS, Case, bundled
 from .store import Store, check_workers
 
@@ -86,6 +86,7 @@ def sweep(
     runs = [
         {"problem": kind.number, "vectoring": vectoring, "method": method}
         for kind, vectoring in kinds
+        if vectorings or is_in_the_paper(kind, vectoring)
         for method in names
     ]
     cases = _cases(source, overrides or {}, axes, runs, {"gap": gap, "time_limit_s": time_limit_s})

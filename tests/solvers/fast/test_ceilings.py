@@ -14,6 +14,8 @@ from p2mp.validation import certify
 KINDS = [
     (34, "mmse", []),
     (34, "zf", []),
+    (34, "gdfe", []),
+    (34, "gdfe", [f.DecodingOrder(list("52817463"))]),
     (48, "thp", []),
     (48, "zf", []),
     (48, "thp", [f.WireBudgets()]),
@@ -67,7 +69,9 @@ def test_false_ceilings_cannot_lower_the_bound(
     assert report.bound_mbps >= exact * (1 - 1e-9) and not report.passed
 
 
-@pytest.mark.parametrize("number, vectoring", list(itertools.product([34, 48], [None, "zf"])))
+@pytest.mark.parametrize(
+    "number, vectoring", [*itertools.product([34, 48], [None, "zf"]), (34, "gdfe")]
+)
 def test_searching_comes_close_to_listing(monkeypatch, number, vectoring):
     problem = f.make_problem(truth.small_binder(8), number, vectoring)
     listed = solve(problem)
