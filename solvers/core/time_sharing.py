@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+import highspy
 import numpy as np
-from scipy.optimize import linprog
 
 from ...formulations.allocation import Allocation
 from ...network.scenario import Scenario
@@ -14,6 +14,14 @@ from .run import GRACE_S, Run
 
 # What a missed guarantee costs, so that there is always an answer.
 _PENALTY = 1e4
+_HIGHS_OPTIONS = {
+    "presolve": "off",
+    "simplex_strategy": 4,  # primal: a new order keeps it feasible
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": 1e30,
+}
 
 
 class Schedule(NamedTuple):
@@ -48,7 +56,8 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
     """
     orders: list[Ints] = []
     corners: list[Floats] = []
-    shares, level, aimed = np.ones(1), -np.inf, instance.aimed_by(weights)
+    shares, level, master = np.ones(1), -np.inf, None
+    aimed = instance.aimed_by(weights)
     for _ in range(40 * instance.line_count):
         order, started_s = np.argsort(weights, kind="stable"), run.elapsed_s
         bits = decoded_bits(instance.link, power, order).sum(axis=0)
@@ -61,7 +70,10 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
         if weights @ bits <= level * (1 + 1e-10) or must_end:
             break
         run.report("sharing time between decoding orders")
-        shares, weights = _mix(aimed, np.array(corners))
+        master = master or _Master(aimed, bits)
+        if (mixed := master.with_order(bits)) is None:
+            break
+        shares, weights = mixed
         level = (np.array(corners) @ weights).max()
     used = np.flatnonzero(shares > 1e-12)
     shares = shares[used] / shares[used].sum()
@@ -70,28 +82,47 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
     return Schedule(power, np.array(orders)[used], shares, value, tried)
 
 
-def _mix(instance: Instance, corners: Floats) -> tuple[Floats, Floats]:
-    """The variables are the shares, the objective, and by how much guarantees are missed."""
-    on, count = instance.on, len(corners)
-    unit = max((corners.max(axis=0) / instance.tiers)[on].min(), 1e-9 * corners.max(), 1e-300)
-    bits, tiers, floors = corners[:, on].T / unit, instance.tiers[on], instance.floors[on] / unit
-    zeros = np.zeros((len(tiers), 1))
-    coefficients, has_level = instance.rate_coefficients[on], instance.objective.has_level
-    rows = np.block([[-bits, tiers[:, None] * has_level, zeros], [-bits, zeros, zeros - 1]])
-    objective = np.append(coefficients @ bits, has_level)
-    answer = linprog(
-        np.append(-objective, _PENALTY),
-        rows,
-        np.append(zeros, -floors * (1 + 1e-9)),
-        [[1] * count + [0, 0]],
-        [1],
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    )
-    weights = np.zeros(len(on))
-    if answer.x is None:
-        return np.eye(count)[np.argmax([instance.value(bits) for bits in corners])], weights
-    weights[on] = -answer.ineqlin.marginals.reshape(2, -1).sum(axis=0) + coefficients
-    return np.maximum(answer.x[:count], 0), np.maximum(weights, 0)
+class _Master:
+    """The LP over the orders so far, which keeps its basis.
+
+    The variables are the objective, by how much guarantees are missed, and the shares. Each line
+    has a row for the objective and one for its guarantee, and the last row adds up the shares.
+    """
+
+    def __init__(self, instance: Instance, first_bits: Floats) -> None:
+        on, self._instance = instance.on, instance
+        tiers, has_level = instance.tiers[on], float(instance.objective.has_level)
+        # The first order may starve a line, so the unit also goes by what that line has alone.
+        bits = np.maximum(first_bits, instance.best_case / len(on))[on]
+        self._unit = max((bits / tiers).min(), 1e-9 * bits.max(), 1e-300)
+        self._highs, none = highspy.Highs(), np.empty(0, dtype=np.int32)
+        self._highs.silent()
+        for name, value in _HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        upper = np.concatenate([0 * tiers, -instance.floors[on] / self._unit * (1 + 1e-9), [1]])
+        lower = np.append(np.full(2 * len(tiers), -np.inf), 1)
+        self._highs.addRows(len(upper), lower, upper, 0, none, none, np.empty(0))
+        self._add(has_level, np.concatenate([has_level * tiers, 0 * tiers, [0]]))
+        self._add(-_PENALTY, np.concatenate([0 * tiers, 0 * tiers - 1, [0]]))
+
+    def with_order(self, bits: Floats) -> tuple[Floats, Floats] | None:
+        """Adds an order by its bits. Returns the shares and the weights, unless HiGHS fails."""
+        on, coefficients = self._instance.on, self._instance.rate_coefficients
+        own, highs = bits[on] / self._unit, self._highs
+        self._add(float(coefficients[on] @ own), np.concatenate([-own, -own, [1]]))
+        for _ in range(2):  # a basis that has gone bad gets a fresh start
+            highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                solution, weights = highs.getSolution(), coefficients.astype(float)
+                weights[on] += np.reshape(solution.row_dual[:-1], (2, -1)).sum(axis=0)
+                return np.maximum(solution.col_value[2:], 0), np.maximum(weights, 0)
+            highs.clearSolver()
+        return None
+
+    def _add(self, gain: float, column: Floats) -> None:
+        rows = np.flatnonzero(column).astype(np.int32)
+        self._highs.addCol(gain, 0, np.inf, len(rows), rows, column[rows])
 
 
 def violated_subsets(

@@ -67,8 +67,8 @@ def maximise_weighted_rate(
     The best order decodes the highest weight last, which makes Σ w b a sum of log-determinants.
     A mask's worth of power takes `costs[K, N]` off it. With no time at all, the powers are empty.
     """
-    levels = np.unique(weights[weights > 0])
-    subsets, steps = [weights >= level for level in levels], np.diff(levels, prepend=0)
+    levels = np.unique(weights[weights > 0])[::-1]
+    subsets, steps = [weights >= level for level in levels], -np.diff(levels, append=0)
     columns = instance.link.vectors
     tones, member = len(columns), membership(instance)
     count = tones * sum(member.shape)

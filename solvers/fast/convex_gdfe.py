@@ -26,6 +26,10 @@ _MOST_SUBSETS_PER_LINE = 25
 _MOST_GRADIENTS = 2**28
 # The subsets that matter are found on about this many tones first.
 _SKETCH_TONES = 100
+# A subset with more than this share of its capacity to spare is slack.
+_NEARLY_BINDING = 1e-3
+# Shares of the time that is left. Without their decoding orders, powers are worth little.
+_FOR_POWERS, _FOR_SKETCHES = 0.8, 0.5
 
 
 def prove_gdfe_guarantees_infeasible(problem: Problem, run: Run) -> Bound | None:
@@ -55,22 +59,45 @@ def prove_gdfe_guarantees_infeasible(problem: Problem, run: Run) -> Bound | None
 def binding_subsets(convex: Instance, run: Run) -> list[Bools]:
     """The subsets that are at their capacity in the optimum."""
     subsets = first_subsets(convex.groups, convex.line_count)
-    schedule, optimum = _generate_subsets(convex, subsets, run, TIGHT)
-    none = np.zeros(len(subsets))
-    capacities = subset_capacities(convex.link.vectors, schedule.power, subsets, none)[0]
-    tight = np.array(subsets) @ optimum.demands >= capacities * (1 - 1e-3)
-    return [s for s, binds in zip(subsets, tight, strict=True) if binds or (s == convex.on).all()]
+    optimum = _generate_subsets(convex, subsets, run, TIGHT)[1]
+    return _near_capacity(convex, subsets, optimum)
 
 
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:
-    subsets = first_subsets(convex.groups, convex.line_count)
-    step, first_count = len(convex.link.scale) // _SKETCH_TONES, len(subsets)
-    if step > 2 and not convex.floors.any() and not run.stopped:
-        sketch = convex.thinned(step)
-        if not sketch.dead.any():
-            _generate_subsets(sketch, subsets, run, LOOSE)
-            del subsets[max(_MOST_GRADIENTS // convex.link.scale.size, first_count) :]
+    with run.for_at_most(_FOR_SKETCHES * run.remaining_s):
+        subsets = _sketched_subsets(convex, run)
     return _generate_subsets(convex, subsets, run, tolerance)
+
+
+def _sketched_subsets(convex: Instance, run: Run) -> list[Bools]:
+    """Most subsets that are generated end up slack, and a Newton step pays for each of them.
+
+    So a coarse sample of the tones finds those that bind, and a finer one any that are missing.
+    """
+    first, step = (
+        first_subsets(convex.groups, convex.line_count),
+        len(convex.link.scale) // _SKETCH_TONES,
+    )
+    if step <= 2 or run.stopped:
+        return first
+    coarse, fine, subsets = convex.thinned(4 * step), convex.thinned(step), first.copy()
+    if coarse.dead.any() or fine.dead.any():
+        return first
+    schedule, optimum = _generate_subsets(coarse, subsets, run, LOOSE)
+    if schedule.value <= 0:  # a sample may fall short of the guarantees
+        return first
+    subsets = _near_capacity(coarse, subsets, optimum)
+    _generate_subsets(fine, subsets, run, LOOSE)
+    return subsets[: max(_MOST_GRADIENTS // convex.link.scale.size, 1)]
+
+
+def _near_capacity(convex: Instance, subsets: list[Bools], optimum: Optimum) -> list[Bools]:
+    """Those that bind, or nearly. That of all lines is first, and bounds the rates."""
+    none = np.zeros(len(subsets))
+    capacities = subset_capacities(convex.link.vectors, optimum.power, subsets, none)[0]
+    tight = np.array(subsets) @ optimum.demands >= capacities * (1 - _NEARLY_BINDING)
+    proper = (s for s, binds in zip(subsets, tight, strict=True) if binds and (s < convex.on).any())
+    return [convex.on, *sorted(proper, key=np.sum)]
 
 
 def _generate_subsets(
@@ -78,15 +105,19 @@ def _generate_subsets(
 ) -> tuple[Schedule, Optimum]:
     """Adds to `subsets` until decoding orders exist that deliver the rates."""
     best: Schedule | None = None
+    settled: Optimum | None = None
     most = _MOST_SUBSETS_PER_LINE * convex.line_count
     most = min(most, _MOST_GRADIENTS // convex.link.scale.size)
     # Guarantees are asked for with a margin, since the rows are met only to the tolerance.
     strict = replace(convex, floors=convex.floors * (1 + 10 * tolerance))
     while True:
-        optimum = maximise_objective(strict, subsets, run, tolerance)
+        with run.for_a_share(_FOR_POWERS):
+            optimum = maximise_objective(strict, subsets, run, tolerance)
+            is_cut_short = run.stopped
+        settled = settled if is_cut_short and settled else optimum
         schedule = best_schedule(convex, optimum.power, optimum.weights, run)
         best = schedule if best is None or schedule.value > best.value else best
         more = violated_subsets(convex, schedule, optimum.demands, subsets, 3 * tolerance)
-        if not more or run.stopped or len(subsets) > most:
-            return best, optimum
+        if not more or is_cut_short or run.stopped or len(subsets) > most:
+            return best, settled
         subsets += more

@@ -71,7 +71,9 @@ def maximise_objective(
         spare = np.pad(values, (0, len(usage) - sets)) + offset - usage @ point
         slackness = powers.slackness + prices @ slack
         astray = prices @ np.abs(spare - slack) + np.abs((cost - prices @ usage) * point).sum()
+        # A row with next to no price must hold too, or no decoding orders deliver the rates.
         size = abs(float(cost @ point))
+        astray = max(astray, size * (-spare[:sets] / (usage[:sets] @ point)).max())
         if max(slackness, astray) <= tolerance * size or slackness < 1e-3 * tolerance * size:
             break
         if run.stopped:

@@ -5,6 +5,7 @@ import pytest
 import truth
 
 from p2mp.formulations import UpstreamPower
+from p2mp.network import load_scenario
 from p2mp.solvers import solve
 from p2mp.validation import certify
 
@@ -47,3 +48,11 @@ def test_two_equal_lines_need_two_orders():
     assert result.sustained_mbps == pytest.approx(0.048 * np.log2(1 + 1e4 / 2) / 2)
     np.testing.assert_allclose(result.time_shares, [0.5, 0.5], atol=1e-6)
     assert result.non_fdma_share == 1 and result.active is None
+
+
+@pytest.mark.filterwarnings("ignore:channel")
+def test_a_subset_with_next_to_no_price_is_met_too():
+    """Under strong crosstalk the weights nearly tie, and the orders once fell 0.2% short."""
+    problem = UpstreamPower(load_scenario("fttb-12-strong", {"profile.gap_db": 0}))
+    report = certify(problem, solve(problem))
+    assert report.passed and report.gap <= 1e-6
