@@ -78,11 +78,13 @@ def check_tangent(problem: Problem, proof: proofs.TangentProof) -> float:
 
 
 def check_subsets(problem: Problem, proof: proofs.SubsetProof) -> float:
-    """Finds each tone's best decoding order, by dynamic programming over the subsets of lines."""
+    """Finds the best decoding order of each tone or box, by dynamic programming over subsets."""
     multipliers = Multipliers.of(problem, proof.weights, None)
     if not has_few_subsets(problem):
         raise proofs.BadCertificateError("this problem has too many subsets of lines to go through")
-    return objective_bound(problem, multipliers, bits_by_subsets(problem, multipliers.weights))
+    boxes = proof.boxes if isinstance(proof, proofs.BoxProof) else None
+    inner_bits = bits_by_subsets(problem, multipliers.weights, boxes)
+    return objective_bound(problem, multipliers, inner_bits)
 
 
 def check_count_tree(problem: Problem, proof: proofs.CountTreeProof) -> float:
@@ -163,6 +165,7 @@ _CHECKERS: Mapping[type, Callable[[Problem, Any], float]] = {
     proofs.CeilingProof: check_ceilings,
     proofs.TangentProof: check_tangent,
     proofs.SubsetProof: check_subsets,
+    proofs.BoxProof: check_subsets,
     proofs.CountTreeProof: check_count_tree,
 }
 _CHECKERS_UNDER_ROWS: Mapping[type, Callable[[StatedProblem, Any], float]] = {

@@ -1,66 +1,133 @@
-"""A bound on 18 at an SNR gap above 0 dB, from every subset of the lines.
+"""A bound on 18 at an SNR gap above 0 dB, from every subset of the lines, in boxes of powers.
 
-Let c = log2(1 + SINR). Whatever the powers, order or postcoder, the c of a set S of lines add up
-to at most f(S) = log2 det(I + mask × Σ_S a aᴴ). The bits log2(1 + (2^c − 1)/Γ) are convex in c, so
-Σ w b peaks at a corner, where the lines join one by one and each takes what it adds to f.
+Let c = log2(1 + SINR). Whatever the order or postcoder, and the powers below u, the c of a set S of
+lines add up to at most f(S) = log2 det(I + Σ_S u a aᴴ). The bits log2(1 + (2^c − 1)/Γ) are convex
+in c, so Σ w b peaks at a corner, where the lines join one by one and each takes what it adds to f.
 """
+
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
 from ..formulations.base import Problem
-from ..network.support.arrays import Complexes, Floats
+from ..formulations.results import proofs
+from ..network.support.arrays import Complexes, Floats, Ints
 from .filters import upstream_columns
 
-_CHUNK_CELLS = 2**16
+# Subsets times tones, and subsets times boxes. The latter should fit the processor's cache.
+_BLOCK_CELLS, _CHUNK_CELLS = 2**19, 2**16
 
 
-def bits_by_subsets(problem: Problem, weights: Floats) -> float:
-    """An upper bound on Σ w b. It leaves out (18d) and any bit cap, which can only raise it."""
+def bits_by_subsets(problem: Problem, weights: Floats, boxes: object = None) -> float:
+    """An upper bound on Σ w b. It leaves out any bit cap, and with no `boxes` also (18d)."""
     scenario, on = problem.scenario, problem.rules.on
-    step, total = max(1, _CHUNK_CELLS >> int(on.sum())), 0.0
-    for first in range(0, scenario.shape[0], step):
-        tones = slice(first, first + step)
+    trees, groups = _checked_trees(problem, boxes), scenario.group_of_line[on].tolist()
+    block, chunk = (max(cells >> len(groups), 1) for cells in (_BLOCK_CELLS, _CHUNK_CELLS))
+    highest, snr_gap = np.zeros(len(trees)), max(scenario.snr_gap, 1.0)
+    for first in range(0, len(trees), block):
+        tones = slice(first, first + block)
         columns = upstream_columns(scenario, tones) * np.sqrt(scenario.mask_mw[tones, None, None])
-        capacities = _capacities(columns[:, on].transpose(1, 2, 0))
-        total += _best_chains(capacities, weights[on], max(scenario.snr_gap, 1.0)).sum()
-    return float(total)
+        minors = _minors(columns[:, on].transpose(1, 2, 0))
+        corners = [np.array([*_upper_corners(tree, groups)], np.int16) for tree in trees[tones]]
+        tone = np.repeat(np.arange(len(corners)), [len(own) for own in corners])
+        upper = np.concatenate(corners)
+        for start in range(0, len(tone), chunk):
+            own = slice(start, start + chunk)
+            excess = _determinants(minors, tone[own], upper[own].T / proofs.BOX_STEPS)
+            np.maximum.at(highest, first + tone[own], _best_chains(excess, weights[on], snr_gap))
+    return float(highest.sum())
 
 
-def _capacities(columns: Complexes) -> Floats:
-    """[2^N, tones] in nats, from [N, G, tones]. Bit n of a subset's number stands for line n.
+def _checked_trees(problem: Problem, boxes: object) -> Sequence[str]:
+    tones = problem.scenario.shape[0]
+    if boxes is None:
+        return [proofs.BOX_LEAF] * tones
+    if not isinstance(boxes, list | tuple) or len(boxes) != tones:
+        raise proofs.BadCertificateError(f"it needs boxes for each of {tones:,} tones")
+    known = {proofs.BOX_LEAF, *proofs.BOX_LINES[: problem.rules.on.sum()]}
+    if not all(isinstance(tree, str) and known.issuperset(tree) for tree in boxes):
+        raise proofs.BadCertificateError("its boxes must be text, in dots and the lines' letters")
+    return boxes
 
-    Each line is rotated into the Cholesky factors of the subsets without it. Forming the
-    covariance instead would lose the noise beside a strong line.
+
+def _upper_corners(tree: str, groups: list[int]) -> Iterator[list[int]]:
+    """Follows both parts of every split, so that the leaves cover all powers within (18d)."""
+    waiting = [([0] * len(groups), [proofs.BOX_STEPS] * len(groups))]
+    members = [[m for m, other in enumerate(groups) if other == own] for own in groups]
+    for symbol in tree:
+        if not waiting:
+            raise proofs.BadCertificateError("its boxes are damaged: a tree goes on past its end")
+        lower, upper = waiting.pop()
+        if symbol == proofs.BOX_LEAF:
+            yield upper
+            continue
+        line = proofs.BOX_LINES.index(symbol)
+        below, raised, above = upper.copy(), lower.copy(), upper.copy()
+        below[line] = raised[line] = proofs.box_cut(lower[line], upper[line])
+        unused = proofs.BOX_STEPS - sum(raised[m] for m in members[line])
+        for m in members[line]:
+            above[m] = min(upper[m], raised[m] + unused)
+        waiting += [(raised, above), (lower, below)]
+    if waiting:
+        raise proofs.BadCertificateError("its boxes are damaged: a leaf is missing")
+
+
+def _minors(columns: Complexes) -> Floats:
+    """[2^N, tones], each subset's Gram determinant, from [N, G, tones]. Bit n stands for line n.
+
+    It is the product of what each line has left beside those before it. Forming the Gram matrix
+    instead would lose that beside a strong line. With more than G lines it is zero.
     """
     lines, size, tones = columns.shape
-    factors = np.zeros((size, size, 2**lines, tones), complex)
-    factors[range(size), range(size), 0] = 1
-    nats = np.zeros((2**lines, tones))
-    for line, column in enumerate(columns):
-        without, within = slice(2**line), slice(2**line, 2 ** (line + 1))
-        rest = np.repeat(column[:, None], 2**line, axis=1)
-        nats[within] = nats[without]
-        for g in range(size):
-            pivot, below = np.real(factors[g, g, without]), factors[g + 1 :, g, without]
-            added = np.abs(rest[g]) ** 2 / pivot**2
-            nats[within] += np.log1p(added)
-            cosine = 1 / np.sqrt(1 + added)
-            sine = rest[g] * (cosine / pivot)
-            factors[g, g, within] = pivot / cosine
-            factors[g + 1 :, g, within] = cosine * below + sine.conj() * rest[g + 1 :]
-            rest[g + 1 :] = cosine * rest[g + 1 :] - sine * below
-    return nats
+    minors = np.zeros((2**lines, tones))
+    minors[0] = 1
+
+    def extend(subset: int, left: Complexes) -> None:
+        squares = (np.abs(left) ** 2).sum(axis=1)
+        for place, line in enumerate(range(lines - len(left), lines)):
+            minors[subset + 2**line] = minors[subset] * squares[place]
+            if subset.bit_count() + 1 < size:
+                unit = left[place] / np.sqrt(np.where(squares[place] > 0, squares[place], 1))
+                later = left[place + 1 :]
+                overlaps = (later * unit.conj()).sum(axis=1, keepdims=True)
+                extend(subset + 2**line, later - overlaps * unit)
+
+    extend(0, columns)
+    return minors
 
 
-def _best_chains(nats: Floats, weights: Floats, snr_gap: float) -> Floats:
-    """[tones]: V(S) is the most, over the line n that joins last, of V(S − n) + w_n × its bits."""
-    subsets = np.arange(len(nats))
-    sizes, best = np.bitwise_count(subsets), np.zeros(nats.shape)
-    for size in range(1, len(weights) + 1):
-        of_size = subsets[sizes == size]
-        for line, weight in enumerate(weights):
-            within = of_size[of_size & (1 << line) > 0]
-            without = within - (1 << line)
-            bits = np.log1p(np.expm1(nats[within] - nats[without]) / snr_gap) / np.log(2)
-            best[within] = np.maximum(best[within], best[without] + weight * bits)
-    return best[-1]
+def _determinants(minors: Floats, tone: Ints, power: Floats) -> Floats:
+    """[2^N, boxes]: det(I + Σ s a aᴴ) − 1, which by Cauchy-Binet is a sum of scaled minors.
+
+    No term is negative, and without the 1 a weak line keeps its digits.
+    """
+    excess = minors.take(tone, axis=1)
+    excess[0] = 0
+    for line, own in enumerate(power):
+        halves = excess.reshape(-1, 2, 2**line, len(tone))
+        halves[:, 1] *= own
+        halves[:, 1] += halves[:, 0]
+    return excess
+
+
+@cache
+def _layers(lines: int) -> list[tuple[Ints, Ints, Ints]]:
+    """For each size: the subsets, and [size, subsets] their lines and what is left without each."""
+    subsets, layers = np.arange(2**lines), []
+    for size in range(1, lines + 1):
+        within = subsets[np.bitwise_count(subsets) == size]
+        members = np.nonzero(within[:, None] >> np.arange(lines) & 1)[1].reshape(-1, size).T
+        layers.append((within, members, within - 2**members))
+    return layers
+
+
+def _best_chains(excess: Floats, weights: Floats, snr_gap: float) -> Floats:
+    """[boxes]: V(S) is the most, over the line n that joins last, of V(S − n) + w_n × its bits."""
+    best = np.zeros(excess.shape)
+    for within, members, without in _layers(len(weights)):
+        before = excess.take(without, axis=0)
+        values = (excess[within] - before) / ((1 + before) * snr_gap)
+        values = np.log1p(values) * weights[members, None] + best.take(without, axis=0)
+        best[within] = values.max(axis=0)
+    return best[-1] / np.log(2)

@@ -5,7 +5,7 @@ on each tone. The kinds differ in how that maximum is bounded. Solvers make thes
 validation/checkers.py has one checker for each. docs/model.md has the mathematics.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -15,6 +15,9 @@ from ...network.support.arrays import Floats, Ints
 from ..base import Problem, objective_of
 from ..linear.formulation import guarantee_name
 from ..linear.splits import SPLIT_BY_KEY, Branch, NodePath
+
+# In a `BoxProof`: the steps that make up the mask, a letter for each line, and the mark of a leaf.
+BOX_STEPS, BOX_LINES, BOX_LEAF = 2**14, "abcdefghijklmnop", "."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Certificate:
             down to one.
         without_crosstalk: in 34 with row multipliers, whether each line counts with the bits that
             it has alone. That bound is weaker, but needs no list of patterns.
+        boxes: in 18, for each tone, a tree that cuts its powers into boxes, as text. If there are
+            any, they give the bound.
     """
 
     weights: Floats
@@ -56,6 +61,7 @@ class Certificate:
     by_subsets: bool = False
     objective_step: float | None = None
     without_crosstalk: bool = False
+    boxes: Sequence[str] | None = None
 
 
 def needs_format_3(certificate: Certificate) -> bool:
@@ -66,7 +72,8 @@ def needs_format_3(certificate: Certificate) -> bool:
             if not node.keys().isdisjoint(("holder", "variable", "farkas_multipliers")):
                 return True
             waiting += [node.get("at_most"), node.get("more")]
-    return certificate.objective_step is not None or certificate.without_crosstalk
+    has_later_key = certificate.objective_step is not None or certificate.boxes is not None
+    return has_later_key or certificate.without_crosstalk
 
 
 class BadCertificateError(ValueError):
@@ -125,6 +132,23 @@ class SubsetProof(DualProof):
 
     point_mw: Floats | None = None
     by_subsets: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BoxProof(SubsetProof):
+    """For 18: each tone's powers are cut into boxes, each bounded as above at its upper corner.
+
+    A tone's tree is written in preorder. A dot is a leaf. A letter stands for a line among those
+    that are on, whose range is split at `box_cut`, and the lower part follows first. By (18d), a
+    line's upper end is at most the mask less the lower ends of the rest of its group.
+    """
+
+    boxes: Sequence[str]
+
+
+def box_cut(lower: Any, upper: Any) -> Any:
+    """Where a range of steps is split. At 70% it needs fewer boxes than in the middle."""
+    return lower + (upper - lower) * 7 // 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -235,6 +259,8 @@ def root_proof_of(problem: Problem, certificate: Certificate) -> DualProof:
     weights, prices = certificate.weights, certificate.prices_bits_per_mw
     if certificate.row_multipliers is not None:
         return RowProof(**{item.name: getattr(certificate, item.name) for item in fields(RowProof)})
+    if problem.shares_tones and certificate.boxes is not None:
+        return BoxProof(weights, point_mw=certificate.point_mw, boxes=certificate.boxes)
     if problem.shares_tones:
         kind = SubsetProof if certificate.by_subsets else TangentProof
         return kind(weights, point_mw=certificate.point_mw)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # A file is of a later format only if it says something that an earlier reader would misread.
 FORMATS = (1, 2, 3)
-_LATER_KEYS = ("objective_step", "without_crosstalk")
+_LATER_KEYS = ("objective_step", "without_crosstalk", "boxes")
 
 # Multipliers that leave a wider gap than this say little about the optimum.
 _ROUGH_GAP = 0.01

@@ -54,18 +54,22 @@ def _value_of(instance: Instance, allocation: Allocation) -> float:
 
 
 def rounded(table: Table, dual: DualMinimum) -> Ints:
-    """[units, slots]: each unit's best pattern, with near ties shared out as the relaxation does.
+    """[units, slots], the patterns of `rounded_choice`."""
+    return table.lines(rounded_choice(table, dual))
+
+
+def rounded_choice(table: Table, dual: DualMinimum) -> Ints:
+    """[units]: each unit's best pattern, with near ties shared out as the relaxation does.
 
     Taking the best pattern everywhere would hand all nearly tied tones to one line.
     """
     instance = table.instance
     priced = table.price(dual.multipliers, values=True)
-    active = table.lines(priced.choice)
     below = priced.values.max(axis=1, keepdims=True) - priced.values
     near = below < 7 * dual.temperature
     tied = np.flatnonzero(near.sum(axis=1) > 1)
     if not tied.size:
-        return active
+        return priced.choice
     others = np.argsort(~near[tied], axis=1, kind="stable")[:, : near.sum(axis=1).max()]
     shares = np.exp(-np.minimum(below[tied[:, None], others] / dual.temperature, 50))
     shares *= near[tied[:, None], others]
@@ -74,8 +78,8 @@ def rounded(table: Table, dual: DualMinimum) -> Ints:
     bits = table.bits(dual.multipliers, tied, others)
     shares /= shares.sum(axis=1, keepdims=True)
     _diffuse(patterns, bits, shares, instance.line_count, choice)
-    active[tied] = patterns[np.arange(len(tied)), choice]
-    return active
+    priced.choice[tied] = others[np.arange(len(tied)), choice]
+    return priced.choice
 
 
 @kernel

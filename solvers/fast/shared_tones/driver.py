@@ -1,19 +1,18 @@
 """The steps of `fast` for 18, in order."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import count
 
 import numpy as np
 
-from ....formulations.allocation import Allocation, active_of, by_line
+from ....formulations.allocation import active_of, by_line
 from ....formulations.base import Problem
 from ....formulations.problems.upstream_power import has_few_subsets, has_loose_bound
 from ....formulations.results.proofs import SubsetProof, TangentProof
 from ....formulations.results.result import Result
 from ....network.support.arrays import Floats
-from ....network.vectoring.link import GDFE, MMSE
+from ....network.vectoring.link import GDFE, MMSE, Link
 from ...core.bounds import INFEASIBLE, Bound
 from ...core.evaluation import usage_of
 from ...core.gdfe_outcome import convex_version, gdfe_outcome
@@ -25,12 +24,17 @@ from ..convex_gdfe import LOOSE, TIGHT, prove_gdfe_guarantees_infeasible, solve_
 from ..decomposition import solve_instance
 from ..relaxation import listable
 from ..tightening.driver import GapHistory
-from .subset_bound import subset_duals
+from .balancing import balanced_powers
+from .boxes import BoxSearch
+from .columns import Pool, generate_columns
+from .subset_bound import subset_dual
 
 _TOO_MANY_SUBSETS = (
-    "There are too many subsets of lines for the tighter bound, so this one has the SNR gap in the "
-    "noise. Fewer lines or a larger profile.tone_step would allow it."
+    "There are too many subsets of lines for the tighter bounds, so this one has the SNR gap in "
+    "the noise, and tightening cannot lower it. Fewer lines or a larger profile.tone_step would "
+    "allow them."
 )
+_FULL = "Tightening ended early, since more boxes would make the certificate too slow to check."
 
 
 def solve_gdfe_fast(
@@ -40,71 +44,107 @@ def solve_gdfe_fast(
     tighten_s: float | None = None,
     tighten_steps: int | None = None,
 ) -> Outcome:
-    """An interior-point method gains nothing from a `start`. Tightening refines the weights."""
+    """It gains nothing from a `start`. Tightening branches on boxes of powers."""
     instance = Instance.of(problem)
     if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
         return Outcome.of(instance, None, infeasibility)
-    outcome = by_convex_version(problem, run)
+    if not has_loose_bound(problem):
+        convex = convex_version(instance)
+        if not convex.on.any():
+            return gdfe_outcome(problem, [], convex.tiers, run)
+        schedule, optimum = solve_convex(convex, run, TIGHT)
+        return gdfe_outcome(problem, [schedule], optimum.weights, run)
+    outcome, pool = allocate(problem, run)
     tangent = outcome.bound
     assert tangent is not None and isinstance(tangent.proof, TangentProof)
-    if problem.scenario.snr_gap == 1 or tangent.value <= 0 or instance.dead.any():
+    if problem.scenario.snr_gap == 1 or tangent.value <= 0 or instance.dead.any() or not pool:
         return outcome
     if not has_few_subsets(problem):
         outcome.note(_TOO_MANY_SUBSETS)
         return outcome
     point_mw = tangent.proof.point_mw
-    bounds = (
-        instance.converted(Bound(dual.bound, SubsetProof(dual.multipliers, point_mw=point_mw)))
-        for dual in subset_duals(instance, tangent.proof.weights, run)
-    )
-    outcome.bound = min(tangent, next(bounds, tangent))
+    with run.abandoning():
+        if dual := subset_dual(instance, tangent.proof.weights, run):
+            bound = Bound(dual.bound, SubsetProof(dual.multipliers, point_mw=point_mw))
+            outcome.bound = min(tangent, instance.converted(bound))
+    assert outcome.bound is not None
     if (tighten_s or tighten_steps) and outcome.bound.value != INFEASIBLE:
         with run.for_at_most(tighten_s or math.inf):
-            _refine_weights(problem, outcome, islice(bounds, tighten_steps or None), run)
+            _tighten(problem, outcome, pool, run, tighten_steps)
     if outcome.bound.value == INFEASIBLE:
         outcome.allocation, outcome.status = None, "infeasible"
     return outcome
 
 
-def _refine_weights(problem: Problem, outcome: Outcome, bounds: Iterator[Bound], run: Run) -> None:
-    assert outcome.allocation is not None and outcome.bound is not None
-    instance = Instance.of(problem)
-    value = instance.value(usage_of(problem, outcome.allocation).rates_mbps / instance.mbps_per_bit)
-    gaps = GapHistory(instance, run)
-    with gaps.shown():
-        gaps.note(value, outcome.bound.value / instance.mbps_per_bit)
-        while not gaps.is_over and (bound := next(bounds, None)):
-            outcome.bound = min(outcome.bound, bound)
-            gaps.note(value, outcome.bound.value / instance.mbps_per_bit)
-    outcome.history, outcome.message = gaps.history, gaps.why_it_ended
-
-
-def by_convex_version(problem: Problem, run: Run) -> Outcome:
-    """Solves the convex version, which has Γ in the noise, and takes its bound."""
+def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
+    """Outside the convex case: the best allocation found, and the bound with Γ in the noise."""
     instance = Instance.of(problem)
     convex = convex_version(instance)
-    if not convex.on.any():
-        return gdfe_outcome(problem, [], convex.tiers, run)
-    fdma = _fdma_powers(instance.without(~convex.on), run) if has_loose_bound(problem) else []
-    schedule, optimum = solve_convex(convex, run, LOOSE if has_loose_bound(problem) else TIGHT)
-    found = [schedule, *map(Schedule.unscheduled, fdma)]
-    return gdfe_outcome(problem, found, optimum.weights, run)
+    alive = instance.without(~convex.on | instance.dead)
+    if not alive.on.any():
+        silence = Schedule.unscheduled(np.zeros(instance.link.scale.shape))
+        return gdfe_outcome(problem, [silence], convex.tiers, run), None
+    fdma = _fdma_powers(alive, run)
+    with run.for_a_share(0.6):
+        pool = generate_columns(alive, problem.rules.decoding_order, fdma, run)
+    with run.for_a_share(0.3):
+        power, value = balanced_powers(pool, run)
+    with run.for_a_share(0.5 if has_few_subsets(problem) else 1.0):
+        schedule, optimum = solve_convex(convex, run, LOOSE)
+    # Time sharing can pay where the gap is small, or where the tones are few.
+    others = [schedule, *map(Schedule.unscheduled, [*fdma, power])]
+    outcome = gdfe_outcome(problem, others, optimum.weights, run)
+    if value >= _value_of(problem, alive, outcome):
+        orders = (pool.order[None], np.ones(1)) if instance.link.mode == GDFE else (None, None)
+        outcome.allocation = Schedule(power, *orders, value).allocation(problem.scenario)
+    return outcome, pool
+
+
+def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
+    assert outcome.allocation is not None
+    return instance.value(usage_of(problem, outcome.allocation).rates_mbps / instance.mbps_per_bit)
 
 
 def _fdma_powers(instance: Instance, run: Run) -> list[Floats]:
-    """The solution of 34, and for the GDFE also the FDMA that suits successive decoding."""
-    share = 1 / 3
-    if listable(instance):  # it is quick, and a short limit should not make 18 worse than 34
+    """The solution of 34, which no result of 18 should be worse than."""
+    share = 1 / 4
+    if listable(instance):  # it is quick, so it is finished even under a short limit
         run, share = replace(run.overrunning(), progress=run.progress, log=run.log), 1.0
+    with run.aside(min(run.gap, 1e-3)), run.for_at_most(share * run.remaining_s):
+        found = solve_instance(replace(instance, link=instance.link._replace(mode=MMSE)), run)[0]
+    return [by_line(active_of(found), np.ones(1), instance.line_count)]
 
-    def solved(own: Instance) -> tuple[Allocation, Bound]:
-        with run.aside(min(run.gap, 1e-3)), run.for_at_most(share * run.remaining_s):
-            return solve_instance(own, run)
 
-    linear, bound = solved(replace(instance, link=instance.link._replace(mode=MMSE)))
-    found = [linear]
-    if instance.link.mode == GDFE and not run.stopped:
-        # The first slot is decoded last, which the group with most weight deserves.
-        groups = sorted(instance.groups, key=lambda group: -bound.root.weights[list(group)].sum())
-        found.append(solved(replace(instance, groups=tuple(groups)))[0])
-    return [by_line(active_of(own), np.ones(1), instance.line_count) for own in found]
+def _tighten(problem: Problem, outcome: Outcome, pool: Pool, run: Run, steps: int | None) -> None:
+    instance, root = Instance.of(problem), outcome.bound
+    assert root is not None and isinstance(root.proof, SubsetProof | TangentProof)
+    value, root_value = _value_of(problem, instance, outcome), root.value / instance.mbps_per_bit
+    gaps, search = GapHistory(instance, run), None
+    with gaps.shown(), run.abandoning():
+        gaps.note(value, root_value)
+        if not gaps.is_over:
+            search = BoxSearch(instance, *_weights_and_values(problem, pool, run))
+        for _ in range(steps) if steps else count():
+            if search is None or gaps.is_over:
+                break
+            if search.is_full or not search.split():
+                outcome.note(_FULL if search.is_full else gaps.why_it_ended)
+                break
+            gaps.note(value, min(root_value, search.value))
+    if search is not None:
+        outcome.bound = min(root, instance.converted(search.bound(root.proof.point_mw)))
+    outcome.history = gaps.history
+
+
+def _weights_and_values(problem: Problem, pool: Pool, run: Run) -> tuple[Floats, Floats]:
+    """The boxes bound the GDFE in any order and with no bit cap, so they need its weights.
+
+    Beside those comes each tone's best known Σ w b.
+    """
+    link = pool.instance.link
+    is_free = link.mode == GDFE and problem.rules.decoding_order is None
+    if not (is_free and math.isinf(link.bit_cap) and not link.whole_bits):
+        free = replace(pool.instance, link=Link(GDFE, link.vectors, link.scale))
+        with run.for_at_most(run.remaining_s / 4):
+            pool = generate_columns(free, None, list(pool.best(pool.weights)), run)
+    return pool.weights, (pool.bits @ pool.weights).max(axis=1)
