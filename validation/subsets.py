@@ -6,7 +6,6 @@ in c, so Σ w b peaks at a corner, where the lines join one by one and each take
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -15,25 +14,25 @@ from ..formulations.results import proofs
 from ..network.support.arrays import Complexes, Floats, Ints
 from .filters import upstream_columns
 
-# Subsets times tones, and subsets times boxes. The latter should fit the processor's cache.
-_BLOCK_CELLS, _CHUNK_CELLS = 2**19, 2**16
+# Subsets times the tones, or times the boxes, that are taken at once.
+_CELLS = 2**22
 
 
 def bits_by_subsets(problem: Problem, weights: Floats, boxes: object = None) -> float:
     """An upper bound on Σ w b. It leaves out any bit cap, and with no `boxes` also (18d)."""
     scenario, on = problem.scenario, problem.rules.on
     trees, groups = _checked_trees(problem, boxes), scenario.group_of_line[on].tolist()
-    block, chunk = (max(cells >> len(groups), 1) for cells in (_BLOCK_CELLS, _CHUNK_CELLS))
+    at_once = min(_CELLS >> len(groups), 1024)
     highest, snr_gap = np.zeros(len(trees)), max(scenario.snr_gap, 1.0)
-    for first in range(0, len(trees), block):
-        tones = slice(first, first + block)
+    for first in range(0, len(trees), at_once):
+        tones = slice(first, first + at_once)
         columns = upstream_columns(scenario, tones) * np.sqrt(scenario.mask_mw[tones, None, None])
         minors = _minors(columns[:, on].transpose(1, 2, 0))
         corners = [np.array([*_upper_corners(tree, groups)], np.int16) for tree in trees[tones]]
         tone = np.repeat(np.arange(len(corners)), [len(own) for own in corners])
         upper = np.concatenate(corners)
-        for start in range(0, len(tone), chunk):
-            own = slice(start, start + chunk)
+        for start in range(0, len(tone), at_once):
+            own = slice(start, start + at_once)
             excess = _determinants(minors, tone[own], upper[own].T / proofs.BOX_STEPS)
             np.maximum.at(highest, first + tone[own], _best_chains(excess, weights[on], snr_gap))
     return float(highest.sum())
@@ -102,32 +101,30 @@ def _determinants(minors: Floats, tone: Ints, power: Floats) -> Floats:
 
     No term is negative, and without the 1 a weak line keeps its digits.
     """
-    excess = minors.take(tone, axis=1)
-    excess[0] = 0
+    subsets = np.flatnonzero(minors.any(axis=1))[1:]
+    terms, excess = minors[subsets][:, tone], np.zeros((len(minors), len(tone)))
     for line, own in enumerate(power):
+        terms[subsets & 2**line > 0] *= own
+    excess[subsets] = terms
+    for line in range(len(power)):
         halves = excess.reshape(-1, 2, 2**line, len(tone))
-        halves[:, 1] *= own
         halves[:, 1] += halves[:, 0]
     return excess
 
 
-@cache
-def _layers(lines: int) -> list[tuple[Ints, Ints, Ints]]:
-    """For each size: the subsets, and [size, subsets] their lines and what is left without each."""
-    subsets, layers = np.arange(2**lines), []
-    for size in range(1, lines + 1):
-        within = subsets[np.bitwise_count(subsets) == size]
-        members = np.nonzero(within[:, None] >> np.arange(lines) & 1)[1].reshape(-1, size).T
-        layers.append((within, members, within - 2**members))
-    return layers
-
-
 def _best_chains(excess: Floats, weights: Floats, snr_gap: float) -> Floats:
-    """[boxes]: V(S) is the most, over the line n that joins last, of V(S − n) + w_n × its bits."""
-    best = np.zeros(excess.shape)
-    for within, members, without in _layers(len(weights)):
-        before = excess.take(without, axis=0)
-        values = (excess[within] - before) / ((1 + before) * snr_gap)
-        values = np.log1p(values) * weights[members, None] + best.take(without, axis=0)
-        best[within] = values.max(axis=0)
+    """[boxes]: V(S) is the most, over the line n that joins last, of V(S − n) + w_n × its bits.
+
+    The 2^n subsets just before a number whose lowest bit is n are finished, and line n joins them.
+    """
+    best, disturbance = np.zeros(excess.shape), (1 + excess) * snr_gap
+    for first in range(1, len(excess)):
+        count = first & -first
+        without, within = slice(first - count, first), slice(first, first + count)
+        values = excess[within] - excess[without]
+        values /= disturbance[without]
+        np.log1p(values, out=values)
+        values *= weights[count.bit_length() - 1]
+        values += best[without]
+        np.maximum(best[within], values, out=best[within])
     return best[-1] / np.log(2)
