@@ -1,10 +1,11 @@
 """Primal recovery in 18: rounds the pool's relaxation, and repairs the lines that fall short."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ....network.support.arrays import Floats
 from ....network.support.jit import SLICE_WORK
-from ...core.instance import Instance
 from ...core.run import Run
 from ..relaxation import DUAL_TOLERANCE
 from ..rounding import rounded_choice
@@ -12,51 +13,74 @@ from .columns import Pool
 from .master import pool_minimum
 from .power_search import Merit, search_powers
 
-# Each pass searches this many tones. The penalty rises, and the steps in power shrink.
-_TONES_IN_A_PASS, _PASSES_EACH = 128, 6
+# From stage to stage the penalty rises, and the factor by which a power may change shrinks.
 _STAGES = ((0.01, 1.25), (0.1, 1.25), (1.0, 1.1), (10.0, 1.03), (100.0, 1.01), (1000.0, 1.002))
+_PASSES_IN_A_STAGE, _TONES_IN_A_PASS = 6, 128
+# The repair aims this much above a guarantee, which it would otherwise only approach.
+_MARGIN = 1e-6
 
 
-def balanced_powers(pool: Pool, run: Run) -> tuple[Floats, float]:
-    """Powers [K, N] in masks for the pool's order, and their value."""
-    instance, table, tones = pool.instance, pool.table, np.arange(pool.instance.tone_count)
-    dual = pool_minimum(table, pool.weights, run, DUAL_TOLERANCE)
-    choice = rounded_choice(table, dual)
-    power, bits = pool.power[tones, choice], pool.bits[tones, choice]
-    best, record = power.copy(), instance.value(bits.sum(axis=0))
+def balanced_powers(pool: Pool, others: Sequence[Floats], run: Run) -> tuple[Floats, float]:
+    """The best powers [K, N] in masks for the pool's order, and their value.
 
-    aimed, random = instance.aimed_by(dual.multipliers), np.random.default_rng(0)
-    relaxed_bits = table.price(dual.multipliers, dual.temperature).gradient
-    targets, margins = _targets(aimed, relaxed_bits), np.zeros(instance.line_count)
-    sizes = np.where(targets > 0, targets, np.inf)
-    stiffness = len(tones) * dual.value / instance.on.sum() / sizes**2
-    at_once = max(SLICE_WORK // (100 * instance.line_count * instance.link.pattern_work), 1)
-    for index, (penalty, factor) in enumerate(np.repeat(_STAGES, _PASSES_EACH, axis=0)):
-        if run.stopped or record >= dual.bound * (1 - run.gap / 50):
-            break
-        moves = pool.moves(np.array([2, 0.5, factor, 1 / factor]), sweeps=3)
-        merit = Merit(dual.multipliers, penalty * stiffness, targets + margins - bits.sum(axis=0))
-        chosen = random.permutation(tones)[:_TONES_IN_A_PASS]
-        for first in range(0, len(chosen), at_once):
-            if not run.stopped:
-                search_powers(instance.link, moves, merit, power, bits, chosen[first:][:at_once])
-        totals = bits.sum(axis=0)
-        if (value := instance.value(totals)) > record:
-            best, record = power.copy(), value
-        # As in the method of multipliers, a line that is short asks for more the next time.
-        short = _targets(aimed, totals, dual.multipliers) * (1 + 1e-6 * (instance.floors > 0))
-        margins = np.maximum(margins + short - totals, 0)
-        done = index / (len(_STAGES) * _PASSES_EACH)
-        run.report("repairing the allocation", done, best_mbps=instance.in_mbps(record))
-    return best, record
+    On few tones, rounding can lose more than sharing gains. So `others`, which are balanced
+    already, are repaired too, without the first stages that would upset them.
+    """
+    repair, tones = _Repair(pool, run), np.arange(pool.instance.tone_count)
+    found = [repair.repaired(pool.power[tones, repair.choice], _STAGES)]
+    found += [repair.repaired(power, _STAGES[2:]) for power in others]
+    return max(found, key=lambda own: own[1])
 
 
-def _targets(instance: Instance, bits: Floats, weights: Floats | None = None) -> Floats:
-    """Each line's floor, or more if that takes it to the level that `bits` have on average."""
-    on, tiers = instance.on, instance.tiers
-    if not instance.objective.has_level:
-        return instance.floors
-    level = instance.objective.of_rates(bits[on], tiers[on])
-    if weights is not None:
-        level = instance.bound(weights, float(weights @ bits))
-    return np.maximum(level * tiers * on, instance.floors)
+class _Repair:
+    """The local search on an augmented Lagrangian, which aims at the rates of the relaxation."""
+
+    def __init__(self, pool: Pool, run: Run) -> None:
+        self._pool, self._run, table = pool, run, pool.table
+        self._dual = dual = pool_minimum(table, pool.weights, run, DUAL_TOLERANCE)
+        self._aimed = pool.instance.aimed_by(dual.multipliers)
+        self.choice = rounded_choice(table, dual)
+        self._targets = self._due(dual.value)
+        sizes = np.where(self._targets > 0, self._targets, np.inf)
+        self._stiffness = table.instance.tone_count * dual.value / self._aimed.on.sum() / sizes**2
+
+    def repaired(
+        self, start: Floats, stages: Sequence[tuple[float, float]]
+    ) -> tuple[Floats, float]:
+        instance, weights, run = self._pool.instance, self._dual.multipliers, self._run
+        power, bits = self._pool.searched(start, weights)
+        best, record = power.copy(), instance.value(bits.sum(axis=0))
+        margins, random = np.zeros(instance.line_count), np.random.default_rng(0)
+        for penalty, factor in np.repeat(stages, _PASSES_IN_A_STAGE, axis=0):
+            if run.stopped or record >= self._dual.bound * (1 - run.gap / 50):
+                break
+            lacking = self._targets + margins - bits.sum(axis=0)
+            merit = Merit(weights, penalty * self._stiffness, lacking)
+            self._search(merit, factor, power, bits, random)
+            totals = bits.sum(axis=0)
+            if (value := instance.value(totals)) > record:
+                best, record = power.copy(), value
+            # As in the method of multipliers, a line that is short asks for more the next time.
+            margins = np.maximum(margins + self._due(float(weights @ totals)) - totals, 0)
+            run.report("repairing the allocation", best_mbps=instance.in_mbps(record))
+        return best, record
+
+    def _due(self, weighted_bits: float) -> Floats:
+        """[N]: each line's guarantee, or more if a common level with this Σ w b is above that."""
+        aimed, floors = self._aimed, self._aimed.floors * (1 + _MARGIN)
+        if not aimed.objective.has_level:
+            return floors
+        level = aimed.bound(self._dual.multipliers, weighted_bits)
+        return np.maximum(level * aimed.tiers * aimed.on, floors)
+
+    def _search(
+        self, merit: Merit, factor: float, power: Floats, bits: Floats, random: np.random.Generator
+    ) -> None:
+        """One pass over some of the tones, which heeds the time limit."""
+        link = self._pool.instance.link
+        moves = self._pool.moves(np.array([2, 0.5, factor, 1 / factor]), sweeps=3)
+        tones = random.permutation(len(power))[:_TONES_IN_A_PASS]
+        at_once = max(SLICE_WORK // (100 * power.shape[1] * link.pattern_work), 1)
+        for first in range(0, len(tones), at_once):
+            if not self._run.stopped:
+                search_powers(link, moves, merit, power, bits, tones[first : first + at_once])

@@ -64,8 +64,8 @@ class Pool:
         ranks = np.argsort(-self.bits @ weights, axis=1, kind="stable")[:, :count]
         return self.power[np.arange(len(ranks)), ranks.T]
 
-    def add(self, start: Floats, weights: Floats, sweeps: int = 0) -> None:
-        """Adds the columns that the search finds from `start`. With no sweeps, that stays."""
+    def searched(self, start: Floats, weights: Floats, sweeps: int = 0) -> tuple[Floats, Floats]:
+        """The powers that the search finds from `start`, and their bits. No sweeps, no change."""
         link, moves = self.instance.link, self.moves(_FACTORS, sweeps)
         power, bits = start * self.instance.on, np.zeros(start.shape)
 
@@ -74,6 +74,9 @@ class Pool:
             search_powers(link, moves, merit, power, bits, np.arange(first, last))
 
         in_slices(search, len(power), power.size * link.pattern_work * (1 + 30 * sweeps))
+        return power, bits
+
+    def add(self, power: Floats, bits: Floats) -> None:
         self.power = np.concatenate([self.power, power[:, None]], axis=1)
         self.bits = np.concatenate([self.bits, bits[:, None]], axis=1)
 
@@ -86,7 +89,7 @@ class Pool:
         worth *= random.lognormal(0, _JITTER, worth.shape)
         for start in (best, np.roll(best, shift, axis=0), _best_pattern(self.instance, worth)):
             with run.abandoning():
-                self.add(start, weights, 0 if run.stopped else _SWEEPS)
+                self.add(*self.searched(start, weights, 0 if run.stopped else _SWEEPS))
         return self.table
 
     def _drop_worst(self, weights: Floats) -> None:
@@ -139,7 +142,7 @@ def _generated(pool: Pool, starts: Sequence[Floats], rounds: int, run: Run) -> P
     # Each line has a tone's pattern in one of these, so that the pool can serve them all.
     turns = [_best_pattern(instance, own) for own in _turns(instance)]
     for start in (*starts, *turns):
-        pool.add(start, pool.weights)
+        pool.add(*pool.searched(start, pool.weights))
     duals = smoothed_duals(lambda w: pool.price(w, run, random), pool.weights, run, tolerance)
     for dual in islice(duals, rounds):
         pool.weights = dual.multipliers

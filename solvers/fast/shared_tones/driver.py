@@ -84,16 +84,17 @@ def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
     if not alive.on.any():
         silence = Schedule.unscheduled(np.zeros(instance.link.scale.shape))
         return gdfe_outcome(problem, [silence], convex.tiers, run), None
-    fdma = _fdma_powers(alive, run)
+    fdma = [_fdma_powers(alive, alive.link._replace(mode=MMSE), run)]
     with run.for_a_share(0.6):
         pool = generate_columns(alive, problem.rules.decoding_order, fdma, run)
+    if alive.link.mode == GDFE and listable(alive) and not run.stopped:
+        fdma.append(_fdma_powers(alive, alive.link.decoded_in(pool.order), run))
     with run.for_a_share(0.3):
-        power, value = balanced_powers(pool, run)
+        power, value = balanced_powers(pool, fdma, run)
     with run.for_a_share(0.5 if has_few_subsets(problem) else 1.0):
         schedule, optimum = solve_convex(convex, run, LOOSE)
     # Time sharing can pay where the gap is small, or where the tones are few.
-    others = [schedule, *map(Schedule.unscheduled, [*fdma, power])]
-    outcome = gdfe_outcome(problem, others, optimum.weights, run)
+    outcome = gdfe_outcome(problem, [schedule, Schedule.unscheduled(power)], optimum.weights, run)
     if value >= _value_of(problem, alive, outcome):
         orders = (pool.order[None], np.ones(1)) if instance.link.mode == GDFE else (None, None)
         outcome.allocation = Schedule(power, *orders, value).allocation(problem.scenario)
@@ -105,14 +106,14 @@ def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
     return instance.value(usage_of(problem, outcome.allocation).rates_mbps / instance.mbps_per_bit)
 
 
-def _fdma_powers(instance: Instance, run: Run) -> list[Floats]:
+def _fdma_powers(instance: Instance, link: Link, run: Run) -> Floats:
     """The solution of 34, which no result of 18 should be worse than."""
     share = 1 / 4
     if listable(instance):  # it is quick, so it is finished even under a short limit
         run, share = replace(run.overrunning(), progress=run.progress, log=run.log), 1.0
     with run.aside(min(run.gap, 1e-3)), run.for_at_most(share * run.remaining_s):
-        found = solve_instance(replace(instance, link=instance.link._replace(mode=MMSE)), run)[0]
-    return [by_line(active_of(found), np.ones(1), instance.line_count)]
+        found = solve_instance(replace(instance, link=link), run)[0]
+    return by_line(active_of(found), np.ones(1), instance.line_count)
 
 
 def _tighten(problem: Problem, outcome: Outcome, pool: Pool, run: Run, steps: int | None) -> None:
