@@ -19,7 +19,7 @@ from ..declarative.conic.subset_generation import refuse_integers, solve_with_su
 from ..declarative.job import Job
 from ..declarative.unbounded import solve_unless_unbounded
 from ..fast.convex_gdfe import binding_subsets, prove_gdfe_guarantees_infeasible
-from ..fast.shared_tones.driver import by_convex_version
+from ..fast.shared_tones.driver import allocate
 
 
 def solve_conic_model(
@@ -41,7 +41,7 @@ def solve_conic_model(
     if warm_start and not formulation.loosened:
         if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
             return Outcome(None, infeasibility, status="infeasible", stated=job.stated)
-        if has_loose_bound(problem) and (first := by_convex_version(problem, run).allocation):
+        if has_loose_bound(problem) and (first := allocate(problem, run)[0].allocation):
             starts.append(("fast", first))
         if model is None and not formulation and convex.on.sum() > FEW_LINES:
             subsets = binding_subsets(convex, run)
