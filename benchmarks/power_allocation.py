@@ -18,6 +18,7 @@ CASES: list[tuple[str, int, str, str, dict[str, Any], dict[str, Any]]] = [
         if vectoring == "zf" or method == "heuristic"  # speed.py has the others
     ),
     *(("gap 0 dB", 18, "gdfe", method, NO_GAP, {}) for method in ("fast", "paper", "heuristic")),
+    ("gap 0 dB, time sharing", 18, "gdfe", "paper", NO_GAP, {"time_sharing": True}),
     ("gap 0 dB, 32 tones", 18, "gdfe", "model", {**NO_GAP, "profile.tone_step": 64}, {}),
 ]
 

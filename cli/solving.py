@@ -81,6 +81,9 @@ def solve(
     step_rule: Annotated[str | None, option("paper: adaptive or printed.")] = None,
     step: Annotated[float | None, option("paper: the step of the weights.")] = None,
     price_step: Annotated[float | None, option("paper: the printed step of the prices.")] = None,
+    time_sharing: Annotated[
+        bool, option("paper: in 18, share time among decoding orders.", "--time-sharing")
+    ] = False,
     bands: Annotated[int | None, option("heuristic: allocate this many bands.")] = None,
     band_rule: Annotated[str | None, option("heuristic: uniform or equal-rate.")] = None,
     reserved_tones: Annotated[
@@ -114,6 +117,7 @@ def solve(
         "step_rule": step_rule,
         "step": step,
         "price_step": price_step,
+        "time_sharing": time_sharing or None,
         "bands": bands,
         "band_rule": band_rule,
         "reserved_tones": reserved_tones,

@@ -58,7 +58,7 @@ def show_comparison(comparison: Comparison) -> None:
 
 
 def _cells(row: Row, notes: _Footnotes) -> list[str]:
-    report, own = row.report or Report(()), [row.caveat, row.note]
+    report, own = row.report or Report(()), [row.caveat, row.note, row.decoding_note]
     if report.non_fdma_share and row.method == "fast":
         own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
     is_plain = row.status in ("optimal", "feasible") or OUT_OF_TIME in row.note

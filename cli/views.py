@@ -52,6 +52,9 @@ def show_result(result: Result, report: Report) -> None:
         show(f"The allocation was found by {result.found_by}.")
     if problem.all_variants:
         show(f"Variants: {', '.join(variant.name for variant in problem.all_variants)}")
+    keys = scenario.settings.variants
+    if keys and keys.decoding_order and problem.vectoring != "gdfe":
+        show("variants.decoding_order is only for the vectoring gdfe, and has no effect here.")
     if result.message:
         show(result.message)
     if report.rates_mbps is not None and result.power_mw is not None:

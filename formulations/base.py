@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ..network.support.arrays import Bools, Floats, Groups, Ints
 from ..network.support.errors import InputError, UnsupportedError, choose
 from .objectives import OBJECTIVES, Objective
 from .rules import Rules
+
+Decoding = Literal["one order", "any order"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -243,6 +245,18 @@ def fixed_order(problem: Problem) -> Ints | None:
     if problem.vectoring != "gdfe":
         return None
     return problem.rules.decoding_order if problem.shares_tones else usual_order(problem)
+
+
+def decoding_of(problem: Problem) -> Decoding | None:
+    """The orders that the problem allows. None without the GDFE."""
+    if problem.vectoring != "gdfe":
+        return None
+    return "any order" if fixed_order(problem) is None else "one order"
+
+
+def bound_decoding_of(problem: Problem) -> Decoding | None:
+    """The orders that a bound holds for. Those of 18 never use the order, nor the postcoder."""
+    return "any order" if problem.shares_tones else decoding_of(problem)
 
 
 def counts_wire_power(problem: Problem) -> bool:

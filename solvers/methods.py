@@ -23,7 +23,7 @@ from .core.outcome import Outcome
 METHOD_OPTIONS = {
     "fast": ("start", "tighten_s", "tighten_steps"),
     "model": ("solver", "solver_options", "warm_start", "model", "whole"),
-    "paper": ("iterations", "step_rule", "step", "price_step"),
+    "paper": ("iterations", "step_rule", "step", "price_step", "time_sharing"),
     "heuristic": ("bands", "band_rule", "reserved_tones"),
 }
 METHODS = tuple(METHOD_OPTIONS)

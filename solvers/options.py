@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, InstanceOf
 
-from ..formulations.base import Problem
+from ..formulations.base import Problem, fixed_order
 from ..formulations.results.result import Result
 from ..formulations.robust import is_robust
 from ..network.bands import BAND_RULES
@@ -31,6 +31,7 @@ class Options(Section):
     step_rule: Annotated[Text, one_of(*STEP_RULES)] | None = None
     step: Annotated[Number, Field(gt=0)] | None = None
     price_step: Annotated[Number, Field(gt=0)] | None = None
+    time_sharing: bool | None = None
     bands: Annotated[Whole, Field(ge=1)] | None = None
     band_rule: Annotated[Text, one_of(*BAND_RULES)] | None = None
     reserved_tones: Annotated[Whole, Field(ge=0)] | None = None
@@ -60,6 +61,10 @@ def refuse_idle_options(problem: Problem, checked: Options) -> None:
         raise InputError(
             "price_step: only problem 48 has it, under the printed step_rule. Drop it."
         )
+    if checked.time_sharing is not None and not problem.shares_tones:
+        raise InputError("time_sharing: only Algorithm 2 has it, in problem 18. Drop it.")
+    if checked.time_sharing and fixed_order(problem) is not None:
+        raise InputError("time_sharing: the problem has one fixed decoding order. Drop either.")
 
 
 def refuse_misfits(problem: Problem, checked: Options) -> None:

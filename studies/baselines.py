@@ -29,7 +29,7 @@ _PAPERS_METHODS = ("paper", "heuristic")
 _COLUMNS = (
     *("case", "problem", "vectoring", "status", "best_mbps", "found_by", "bound_mbps", "gap"),
     *(f"{m}_{x}" for m in _PAPERS_METHODS for x in ("status", "mbps", "loss_low", "loss_high")),
-    *("model_file", "error", "note"),
+    *("model_file", "error", "note", "decoding", "bound_decoding"),
 )
 HEADINGS = (
     *("Case", "Problem", "Best known", "Bound"),
@@ -87,7 +87,7 @@ def _figures(rows: Sequence[Row]) -> dict[str, Any]:
         "best_mbps": best["sustained_mbps"],
         "found_by": best["method"],
         "bound_mbps": best["bound_mbps"],
-        "gap": best["gap"],
+        **{key: best[key] for key in ("gap", "decoding", "bound_decoding")},
     }
     for method in _PAPERS_METHODS:
         own = by_method[method]

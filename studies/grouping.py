@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..formulations.base import Problem
+from ..formulations.base import Decoding, Problem
 from ..formulations.problems.catalogue import make_problem, problem_class
 from ..formulations.results.documents import library_versions, plain
 from ..formulations.results.gaps import GAP_ROUNDING, relative_gap
 from ..formulations.results.result import Result
-from ..formulations.results.summaries import gap_text
+from ..formulations.results.summaries import decoding_facts, gap_text
 from ..network.display.html import html_table
 from ..network.display.progress import Progress, shown
 from ..network.groups import serpentine_groups
@@ -81,9 +81,15 @@ class Grouping:
         document = vars(self) | {"scenario": self.scenario.name, "lines": self.scenario.lines}
         chosen = [result.problem for result in document.pop("results")]
         document["problems"] = [{"problem": p.number, "vectoring": p.vectoring} for p in chosen]
+        document["decoding"] = document["bound_decoding"] = _decoding(self)
         document["bound_rechecked"] = False
         document["tone_step"] = self.scenario.tone_step
         return plain(document | {"toml": self.to_toml(), "versions": library_versions()})
+
+
+def _decoding(found: Grouping) -> Decoding | None:
+    """That of the upstream problem, which comes first."""
+    return found.results[0].decoding
 
 
 def grouping_title(found: Grouping) -> str:
@@ -105,6 +111,7 @@ def grouping_findings(found: Grouping) -> dict[str, str]:
         )
     loss = loss_text(found.algorithm1_loss)
     findings["Algorithm 1"] = f"{rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss}"
+    findings |= decoding_facts(_decoding(found), _decoding(found))
     findings["Rechecked"] = "these two groupings; not the bounds of the others"
     return findings
 
@@ -118,9 +125,11 @@ def _problems_to_group(
         raise UnsupportedError(
             "problem: group for 34, 40, 48 or 61, or for both directions as 34,48 or 40,61."
         )
-    if vectoring and len(kinds) == 2 and vectoring.lower() in ("mmse", "thp"):
-        vectoring = None  # each direction's default
-    chosen = [make_problem(scenario, number, vectoring) for number in numbers]
+    each = dict.fromkeys(numbers, vectoring)
+    if vectoring and len(kinds) == 2 and vectoring.lower() in ("mmse", "gdfe", "thp"):
+        # The other direction takes its default.
+        each = {k.number: vectoring if vectoring.lower() in k.vectorings else None for k in kinds}
+    chosen = [make_problem(scenario, number, each[number]) for number in numbers]
     for problem in chosen:
         refuse_for_grouping(problem)
     return chosen

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..formulations.base import Problem
+from ..formulations.base import Problem, bound_decoding_of, decoding_of
 from ..formulations.results.documents import library_versions, plain
 from ..formulations.robust import channel_names
 from ..network.display.html import html_table
@@ -64,6 +64,8 @@ class CheckedProblem:
         edited, thinned = ", edited" * self.edited, " thinned" * (scenario.tone_step > 1)
         count = len(channel_names(self.problem))
         channels = f", {count} channels" * (count > 1)
+        if decoding := decoding_of(self.problem):
+            gap += f" in {decoding}"
         return f"{self.problem.label}{gap}{edited}{channels}, {scenario.shape[0]:,}{thinned} tones"
 
 
@@ -123,6 +125,8 @@ class CrossCheck:
             {
                 "problem": checked.problem.number,
                 "vectoring": checked.problem.vectoring,
+                "decoding": decoding_of(checked.problem),
+                "bound_decoding": bound_decoding_of(checked.problem),
                 "tones": checked.problem.scenario.shape[0],
                 "tone_step": checked.problem.scenario.tone_step,
                 "gap_db": 10 * math.log10(checked.problem.scenario.snr_gap),

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..formulations.allocation import Allocation
-from ..formulations.base import Problem
+from ..formulations.base import Problem, decoding_of
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.results.result import Result
+from ..formulations.results.summaries import decoding_facts
 from ..formulations.robust import channels_of
 from ..network.display.progress import Progress
 from ..network.support.errors import InputError, UnsupportedError
@@ -24,7 +25,7 @@ Algorithm = Callable[[Problem], object]
 _CERTIFIED = (
     *("sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "rates_mbps"),
     *("bound_mbps", "gap", "loss", "duality_gap_mbps", "feasible", "passed", "non_fdma_share"),
-    *("objective_value", "objective_bound", "objective_sense", "not_checked"),
+    *("objective_value", "objective_bound", "objective_sense", "not_checked", "bound_decoding"),
 )
 
 
@@ -61,6 +62,14 @@ class Row:
         return self.method if is_own else f"{self.method} (found by {found_by})"
 
     @property
+    def decoding_note(self) -> str:
+        """Which decoding orders of the GDFE the figures are for."""
+        if self.report is None:
+            return ""
+        facts = decoding_facts(self.report.decoding, self.report.bound_decoding)
+        return " ".join(f"{label} {text}." for label, text in facts.items())
+
+    @property
     def failures_text(self) -> str:
         failures = self.report.failures if self.report else ()
         return "; ".join(f"{check.name}: {check.detail}" for check in failures)
@@ -71,6 +80,7 @@ class Row:
             "direction": self.problem.direction,
             "problem": self.problem.number,
             "vectoring": self.problem.vectoring,
+            "decoding": decoding_of(self.problem),
             "method": self.method,
             "tones": self.problem.scenario.shape[0],
             "tone_step": self.problem.scenario.tone_step,

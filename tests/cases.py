@@ -5,7 +5,7 @@ import pytest
 METHODS = ["fast", "model", "paper", "heuristic"]
 
 
-PROBLEMS = [(34, "mmse"), (34, "zf"), (40, None), (61, None)]
+PROBLEMS = [(34, "mmse"), (34, "zf"), (34, "gdfe"), (40, None), (61, None)]
 
 
 precoders = pytest.mark.parametrize("vectoring", ["thp", "zf"])

@@ -115,6 +115,18 @@ def changed_scenario(document, random):
     own[key] = own[key] + 1 if key != "duty" else 0.5
 
 
+def changed_decoding(document, random):
+    """The order of the allocation or of the problem, or what the file says of its orders."""
+    order, key = random.permutation(len(document["lines"])), random.integers(3)
+    if key == 0:
+        document["decoding_orders"], document["time_shares"] = [order.tolist()], [1.0]
+    elif key == 1:
+        document["scenario"]["variants"] = {"decoding_order": [document["lines"][n] for n in order]}
+    else:
+        claim = _pick(random, ["one order", "any order"])
+        document[_pick(random, ["decoding", "bound_decoding"])] = claim
+
+
 def odd_value(document, random):
     """Anywhere but in the scenario, and in what only records how the solve went."""
     records = {"scenario", "scenario_folder", "channel_hash", "versions", "trace", "history"}
@@ -128,7 +140,7 @@ def odd_value(document, random):
 # After these the model is the same, or has lost a row, so its optimum is no lower.
 KEEPING = [huge_multiplier, cancelling_multipliers, missing_multipliers, changed_tree]
 KEEPING += [changed_option, changed_step]
-DAMAGES = [*KEEPING, changed_row, changed_range, changed_scenario, odd_value]
+DAMAGES = [*KEEPING, changed_row, changed_range, changed_scenario, changed_decoding, odd_value]
 
 
 def claim_more(document, random):
@@ -137,6 +149,7 @@ def claim_more(document, random):
         keys = ["active", "power_mw", "rates_mbps", "sustained_mbps", "objective_mbps", "gap"]
         keys += ["objective_value", "bound_mbps", "objective_bound", "bound_source"]
         keys += ["vectored_rates_mbps", "vectored_sustained_mbps", "non_fdma_share"]
+        keys += ["bound_decoding"]
         names = [row["name"] for row in document["formulation"]["rows"]]
         document |= dict.fromkeys(keys) | {"status": "infeasible", "conflicting_rows": names}
     else:

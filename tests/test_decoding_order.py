@@ -1,15 +1,18 @@
+import itertools
 import json
+import warnings
 from dataclasses import dataclass, replace
 
 import damaged_results
 import numpy as np
 import pytest
 import truth
-from cases import METHODS
+from cases import METHODS, TINY
 
 import p2mp.formulations as f
-from p2mp.network import InputError, save_channel
+from p2mp.network import ChannelWarning, InputError, load_scenario, save_channel
 from p2mp.solvers import solve
+from p2mp.studies import best_grouping
 from p2mp.validation import Allocation, as_result, certify, rate_on
 
 NAMES, ORDER = ["3", "1", "4", "2"], [2, 0, 3, 1]
@@ -112,3 +115,94 @@ def test_a_users_variant_may_set_the_order_and_otherwise_records_none(tmp_path):
     assert result.decoding_orders.tolist() == [ORDER] and verdicts(result, tmp_path) == (True, 0)
     plain = solve(f.UpstreamFdma(scenario, variants=[OwnOrder(None)])).to_dict()
     assert plain["format"] == 1 and "decoding_order" not in plain["variants"][0]["rules"]
+
+
+def strong_binder(seed=1, tone_step=700):
+    binder = {"lengths_m": [30, 60, 90, 120], "crosstalk_mean_db": 10, "seed": seed}
+    with warnings.catch_warnings(action="ignore", category=ChannelWarning):
+        return load_scenario({"groups": 2, "profile": {"tone_step": tone_step}, "binder": binder})
+
+
+@pytest.mark.parametrize("variants", [[], FIXED], ids=["by index", "fixed"])
+@pytest.mark.parametrize(
+    "method, options", [("fast", {"tighten_steps": 200}), ("model", {"warm_start": False})]
+)
+def test_fdma_under_the_gdfe_reaches_brute_force(variants, method, options, tmp_path):
+    problem = f.UpstreamFdma(strong_binder(), "gdfe", variants)
+    result, best = solve(problem, method, gap=1e-9, **options), truth.brute_force(problem)
+    assert result.sustained_mbps == pytest.approx(best, rel=1e-9)
+    assert best * (1 - 1e-9) <= result.bound_mbps and verdicts(result, tmp_path)[0]
+    assert best >= truth.brute_force(f.UpstreamFdma(problem.scenario))
+
+
+@pytest.mark.parametrize("method", ["fast", "model"])
+def test_the_order_holds_on_every_channel_of_robust(method):
+    own, other = (f.UpstreamFdma(strong_binder(seed), "gdfe", FIXED) for seed in (1, 2))
+    totals = np.minimum(*(truth.all_totals(truth.rate_table(p)) for p in (own, other)))
+    result = solve(replace(own, variants=[*FIXED, f.Robust([other.scenario])]), method)
+    assert certify(result.problem, result).passed
+    assert np.isclose(totals, result.rates_mbps, rtol=1e-9).all(axis=1).any()
+    assert 0 < result.sustained_mbps <= totals.min(axis=1).max() * (1 + 1e-9)
+    assert totals.min(axis=1).max() <= result.bound_mbps * (1 + 1e-9)
+
+
+def test_a_re_solve_does_not_use_the_table_of_another_order():
+    scenario = strong_binder(tone_step=100)
+    earlier, problem = (
+        solve(f.UpstreamFdma(scenario, "gdfe")),
+        f.UpstreamFdma(scenario, "gdfe", FIXED),
+    )
+    again = solve(problem, start=earlier)
+    assert certify(problem, again).passed
+    assert again.bound_mbps != pytest.approx(earlier.bound_mbps, rel=1e-3)
+
+
+def test_the_best_grouping_under_the_gdfe_bounds_each_grouping():
+    scenario = truth.random_scenario(3, crosstalk=1, variants={"decoding_order": NAMES})
+    groupings = [["12", "34"], ["13", "24"], ["14", "23"]]
+    each = [f.UpstreamFdma(scenario.with_groups([*map(list, g)]), "gdfe") for g in groupings]
+    found = best_grouping(scenario, [34], vectoring="gdfe")
+    assert found.sustained_mbps <= max(map(truth.brute_force, each)) * (1 + 1e-9)
+    assert max(map(truth.brute_force, each)) <= found.bound_mbps * (1 + 1e-9)
+    assert found.results[0].decoding_orders.tolist() == [ORDER]
+    assert found.to_dict()["bound_decoding"] == "one order"
+
+
+@pytest.mark.parametrize(
+    "number, vectoring, variants, method, decoding, of_bound",
+    [
+        (18, "gdfe", [], "fast", "any order", "any order"),
+        (18, "gdfe", FIXED, "fast", "one order", "any order"),
+        (18, "gdfe", FIXED, "heuristic", "one order", None),
+        (18, "mmse", [], "fast", None, "any order"),
+        (34, "gdfe", [], "fast", "one order", "one order"),
+        (34, "mmse", [], "fast", None, None),
+    ],
+)
+def test_results_say_which_orders_they_are_for_and_cannot_say_otherwise(
+    number, vectoring, variants, method, decoding, of_bound, tmp_path
+):
+    problem = f.make_problem(truth.random_scenario(0), number, vectoring, variants)
+    result, true = solve(problem, method), {"decoding": decoding, "bound_decoding": of_bound}
+    for own in (result, certify(problem, result)):
+        assert true.items() <= own.to_dict().items()
+        assert repr(own).count(" order") == own._repr_html_().count("of GDFE decoding")
+        assert all(f"for {orders}" in repr(own) for orders in filter(None, true.values()))
+        assert (f"bound for {of_bound}" in repr(own)) == bool(of_bound)
+    assert verdicts(result, tmp_path) == (True, 0)
+    for key, orders in itertools.product(true, ["one order", "any order"]):
+        if orders != true[key]:
+            assert verdicts(result, tmp_path, **{key: orders}) == (False, 1)
+
+
+def test_the_commands_follow_the_key_and_say_so(p2mp):
+    fixed = (*TINY, "--set", 'variants.decoding_order=["2","3","1"]')
+    solved = p2mp("solve", "--vectoring", "gdfe", "--out", "r.json", *fixed).stdout
+    assert "2, 3, 1" in solved
+    for shown in (solved, p2mp("verify", "r.json").stdout):
+        assert "Bound is for     one order" in shown
+    assert "has no effect here" in p2mp("solve", *fixed).stdout
+    rows = json.loads(p2mp("compare", "-p", "18,34", "-m", "fast", "--json", *fixed).stdout)["rows"]
+    said = {(r["problem"], r["vectoring"]): (r["decoding"], r["bound_decoding"]) for r in rows}
+    assert said[18, "gdfe"] == ("one order", "any order") and said[34, "zf"] == (None, None)
+    assert said[34, "gdfe"] == ("one order", "one order")

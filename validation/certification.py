@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..formulations.base import Problem, adds_rows, has_check
+from ..formulations.base import Problem, adds_rows, bound_decoding_of, decoding_of, has_check
 from ..formulations.linear.formulation import LOST_EDITS
 from ..formulations.linear.records import check_quantities
 from ..formulations.objectives import SIGN
@@ -146,6 +146,8 @@ def _with_bounds(stated: StatedProblem, report: Report, known: _Known) -> Report
         solver_bound_mbps=None if known.solver_bound is None else sign * known.solver_bound,
         not_checked=stated.not_checked,
         tone_step=stated.problem.scenario.tone_step,
+        decoding=decoding_of(stated.problem),
+        bound_decoding=bound_decoding_of(stated.problem) if is_bounded else None,
     )
 
 

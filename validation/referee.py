@@ -1349,6 +1349,17 @@ def check_bound(f: Formulation, result: Json, value: Any, proved: Any, found: Fi
         found.check(result["gap"] is None, "with no bound or no allocation, no gap is stated")
 
 
+def check_decoding(p: Problem, result: Json) -> None:
+    """The bounds of 18 above use neither the order nor the postcoder. That of 34 uses both."""
+    own = None if p.vectoring != "gdfe" else "any order" if p.order is None else "one order"
+    has_bound = result["bound_mbps"] is not None or result["objective_bound"] is not None
+    of_bound = ("any order" if p.number == 18 else own) if has_bound else None
+    for key, true in {"decoding": own, "bound_decoding": of_bound}.items():
+        require(result[key] in (None, true), f"{key} is {true!r}")
+        if true:
+            print(f"{key}: {true}")
+
+
 def check_status(f: Formulation, result: Json, proved: float | None, found: Findings) -> None:
     p, status, asked = f.p, result["status"], result["options"].get("gap", 0)
     if status == "optimal":
@@ -1384,6 +1395,7 @@ def check(document: Json, saved: list[Any], found: Findings) -> None:
     print(f"Settings: {result['scenario']['profile']!a}")
     print(f"Variants: {result['scenario'].get('variants') or {}!a} {result['variants'] or []!a}")
     print(f"Edited: {bool(result['edited'])}; {len(f.rows)} rows; a user's objective: {f.is_users}")
+    check_decoding(p, result)
     print("On trust: that the scenario's binder or files give this channel and these tones.")
     print("Left out as records: a solver's bound, relaxation_mbps, mixing, history and trace.")
     unnamed = ["the objective, or changed rows"] * (f.is_hidden or f.loosened)

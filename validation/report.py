@@ -4,9 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..formulations.base import Decoding
 from ..formulations.objectives import Sense
 from ..formulations.results.documents import plain
-from ..formulations.results.summaries import differs_from_sustained, outward_text, where_text
+from ..formulations.results.summaries import (
+    decoding_facts,
+    differs_from_sustained,
+    outward_text,
+    where_text,
+)
 from ..network.display.html import html_table
 from ..network.display.text import counted
 from ..network.scenario import thinning_note
@@ -53,6 +59,8 @@ class Report:
         tone_step: above 1, every rate and bound is for thinned tones.
         channel_rates_mbps: [C, N] under `Robust`, the problem's own channel first.
         channel_sustained_mbps: [C] under `Robust`, the sustained rate on each channel.
+        decoding: with the GDFE, whether the problem has "one order" or allows "any order".
+        bound_decoding: which of the two the bound holds for. In 18 that is always any order.
     """
 
     constraints: tuple[Check, ...]
@@ -80,6 +88,8 @@ class Report:
     tone_step: int = 1
     channel_rates_mbps: Floats | None = None
     channel_sustained_mbps: Floats | None = None
+    decoding: Decoding | None = None
+    bound_decoding: Decoding | None = None
 
     @property
     def feasible(self) -> bool:
@@ -102,6 +112,8 @@ class Report:
         parts += [f"FAILED {check.name}: {check.detail}" for check in self.failures]
         if self.feasible:
             parts += _figures(self)
+        parts += [f"problem for {self.decoding}"] * bool(self.decoding)
+        parts += [f"bound for {self.bound_decoding}"] * bool(self.bound_decoding)
         if not self.passed:
             parts.append("THE CHANNEL DIFFERS" if _is_other_channel(self) else "THE CHECKS FAILED")
         elif claim := _solvers_claim(self):
@@ -183,10 +195,11 @@ def _solvers_claim(report: Report) -> str:
 
 def findings(report: Report, unit: str = "") -> dict[str, str]:
     """By label. `unit` is that of an objective which is no rate, if it is known."""
+    decoding = decoding_facts(report.decoding, report.bound_decoding)
     if not report.feasible:
-        return {}
+        return decoding
     unit = " Mbit/s" if report.objective_mbps is not None else unit
-    rates, bounds = _rate_findings(report), _bound_findings(report, unit)
+    rates, bounds = _rate_findings(report), _bound_findings(report, unit) | decoding
     if not _has_own_objective(report):
         return rates | bounds
     aim = "minimised" if report.objective_sense == "min" else "maximised"

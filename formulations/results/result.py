@@ -113,6 +113,8 @@ class Result(ResultKeys):
             "format": self.format,
             "problem": problem.number,
             "vectoring": problem.vectoring,
+            "decoding": self.decoding,
+            "bound_decoding": self.bound_decoding,
             "variants": record_variants(problem),
             "tone_step": self.tone_step,
             **own,

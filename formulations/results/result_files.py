@@ -139,7 +139,14 @@ def _from_document(
         values |= _later_keys(values)
     if document["certificate"] is not None:
         values["certificate"] = Certificate(**_fields_of(Certificate, document["certificate"]))
-    return Result(**values)
+    result = Result(**values)
+    for key in ("decoding", "bound_decoding"):  # both are derived. Older files lack them.
+        if document.get(key) not in (None, true := getattr(result, key)):
+            raise ChangedScenarioError(
+                f"{key}: the result says {document[key]!r}, and its problem and bound give "
+                f"{true!r}. Solve again."
+            )
+    return result
 
 
 def _later_keys(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from ...network.scenario import Scenario
 from ...network.scenario_records import channel_hash, recorded_folder
 from ...network.support.arrays import Floats, Groups, Ints
 from ...network.support.errors import InputError
-from ..base import Problem, Variant, fixed_order
+from ..base import Decoding, Problem, Variant, bound_decoding_of, decoding_of, fixed_order
 from ..linear.formulation import Formulation
 from ..objectives import Sense
 from ..robust import is_robust, record_other_channels
@@ -74,6 +74,17 @@ class ResultKeys:
     @property
     def vectoring(self) -> str | None:
         return self.problem.vectoring
+
+    @property
+    def decoding(self) -> Decoding | None:
+        """With the GDFE, whether the problem has one decoding order or allows any."""
+        return decoding_of(self.problem)
+
+    @property
+    def bound_decoding(self) -> Decoding | None:
+        """Whether the bound holds for one decoding order of the GDFE, or for any."""
+        has_bound = self.objective_bound is not None or self.bound_mbps is not None
+        return bound_decoding_of(self.problem) if has_bound else None
 
     @property
     def variants(self) -> tuple[Variant, ...]:

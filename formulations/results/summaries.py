@@ -6,7 +6,7 @@ import math
 from ...network.display.html import html_table
 from ...network.scenario import thinning_note
 from ...network.support.arrays import Floats
-from ..base import objective_of
+from ..base import Decoding, objective_of
 from ..objectives import Sense
 from ..robust import channel_names
 from .result_keys import ResultKeys
@@ -32,6 +32,8 @@ def summary_line(result: ResultKeys) -> str:
     parts = [f"{result.problem.label}, {result.method}: {status_text(result)}"]
     if result.not_checked:
         parts[0] += f" (not checked: {', '.join(result.not_checked)})"
+    if result.decoding:
+        parts.append(f"for {result.decoding}")
     if result.found_by not in (None, result.method):
         parts.append(f"found by {result.found_by}")
     rate, gap = [], []
@@ -42,6 +44,8 @@ def summary_line(result: ResultKeys) -> str:
         is_unmarked = result.bound_source == "solver" and result.status != "optimal"
         caveat = " (the solver's claim)" * is_unmarked
         gap = [f"gap {gap_text(result.gap)}{caveat}"]
+    if result.bound_decoding:
+        gap.append(f"bound for {result.bound_decoding}")
     if not _has_own_objective(result):
         return f"<Result {', '.join([*parts, *rate, *gap])}>"
     if result.objective_value is not None:
@@ -80,12 +84,18 @@ def summary_html(result: ResultKeys) -> str:
         facts |= _objective_facts(result) | _gap_facts(result) | _rate_facts(result)
     else:
         facts |= _rate_facts(result) | _gap_facts(result)
+    facts |= decoding_facts(result.decoding, result.bound_decoding)
     if result.not_checked:
         facts["Not checked"] = ", ".join(result.not_checked)
     facts["Seconds"] = f"{result.seconds:.2f}"
     claims = "These are the method's own figures. certify() recomputes them."
     notes = [result.message, thinning_note(result.tone_step), claims]
     return html_table(title(result), facts.items(), notes=notes)
+
+
+def decoding_facts(decoding: Decoding | None, bound_decoding: Decoding | None) -> dict[str, str]:
+    facts = {"Problem is for": decoding, "Bound is for": bound_decoding}
+    return {label: f"{orders} of GDFE decoding" for label, orders in facts.items() if orders}
 
 
 def _objective_facts(result: ResultKeys) -> dict[str, str]:

@@ -37,6 +37,7 @@ class Pattern(NamedTuple):
         charge: [slots, G], what a slot's symbol puts on each group's wires: the |R|² of (58), or
             THP's |Q|². It is [slots, 0] where a line charges its own group alone.
         factor, inverse: [G, G] of scratch space.
+        origin: [slots] of scratch space, for each line's slot while they are sorted.
     """
 
     lines: Ints
@@ -44,6 +45,7 @@ class Pattern(NamedTuple):
     charge: Floats
     factor: Complexes
     inverse: Complexes
+    origin: Ints
 
 
 @allocating_step
@@ -55,6 +57,7 @@ def new_pattern(link: Link, slots: int) -> Pattern:
         charge=np.empty((slots, charged_wires(link))),
         factor=np.empty((size, size), np.complex128),
         inverse=np.empty((size, size), np.complex128),
+        origin=np.empty(slots, np.int64),
     )
 
 
@@ -90,9 +93,10 @@ def find_gains(link: Link, tone: int, pattern: Pattern) -> None:
         for i in range(len(lines)):
             gain[i] = link.scale[tone, lines[i]] if lines[i] >= 0 else 0.0
         return
-    if link.mode == GDFE and len(link.turns):
-        _gains_in_line_order(link, tone, pattern)
-    elif link.mode == THP_ON_WIRES or not _factorise(link, tone, pattern):
+    in_line_order = link.mode == GDFE and len(link.turns) > 0
+    if in_line_order:
+        _sort_last_decoded_first(link, pattern)
+    if link.mode == THP_ON_WIRES or not _factorise(link, tone, pattern):
         if link.mode in HEEDS_NOISE:
             _gains_by_givens(link, tone, pattern)
         else:
@@ -105,6 +109,31 @@ def find_gains(link: Link, tone: int, pattern: Pattern) -> None:
         _normalise_precoder(pattern)
     for i in range(len(lines)):
         gain[i] *= link.scale[tone, lines[i]]
+    if in_line_order:
+        _return_to_slots(pattern)
+
+
+@step
+def _sort_last_decoded_first(link: Link, pattern: Pattern) -> None:
+    """By insertion. The earlier slots are then those that disturb. An idle one may go anywhere."""
+    lines, origin = pattern.lines, pattern.origin
+    for slot in range(len(lines)):
+        line, i = lines[slot], slot
+        while i > 0 and link.turns[lines[i - 1]] < link.turns[line]:
+            lines[i], origin[i] = lines[i - 1], origin[i - 1]
+            i -= 1
+        lines[i], origin[i] = line, slot
+
+
+@step
+def _return_to_slots(pattern: Pattern) -> None:
+    lines, gain, origin = pattern.lines, pattern.gain, pattern.origin
+    for i in range(len(lines)):
+        while origin[i] != i:
+            j = origin[i]
+            lines[i], lines[j] = lines[j], lines[i]
+            gain[i], gain[j] = gain[j], gain[i]
+            origin[i], origin[j] = origin[j], j
 
 
 @step
@@ -114,7 +143,7 @@ def _factorise(link: Link, tone: int, pattern: Pattern) -> bool:
     Each gain becomes its pivot: the gain against the earlier lines alone. Returns False if the
     pattern is too ill-conditioned.
     """
-    lines, gain, _, factor, _ = pattern
+    lines, gain, _, factor, _, _ = pattern
     vectors, size, noise = link.vectors, link.vectors.shape[2], mode_noise(link)
     for i in range(len(lines)):
         n = lines[i]
@@ -153,7 +182,7 @@ def beside_later_lines(pivot: float, harm: float, noise: float) -> float:
 @step
 def _count_later_lines(link: Link, pattern: Pattern) -> None:
     """Inverts L, and reduces each gain by the interference of the lines in later slots."""
-    _, gain, _, factor, inverse = pattern
+    _, gain, _, factor, inverse, _ = pattern
     for i in range(len(gain)):
         inverse[i, i] = factor[i, i]
         harm = 0.0
@@ -170,7 +199,7 @@ def _count_later_lines(link: Link, pattern: Pattern) -> None:
 @step
 def _pseudo_inverse_charges(link: Link, tone: int, pattern: Pattern) -> None:
     """Computes |D⁺|² from D⁺ = (L⁻¹D)ᴴ L⁻¹. L is no longer needed, so L⁻¹D overwrites it."""
-    lines, _, charge, whitened, inverse = pattern
+    lines, _, charge, whitened, inverse, _ = pattern
     slots, size = charge.shape
     for r in range(slots):
         for d in range(size):
@@ -231,29 +260,9 @@ def reset_to_noise(factor: Complexes) -> None:
 
 
 @step
-def _gains_in_line_order(link: Link, tone: int, pattern: Pattern) -> None:
-    """(17), by adding the lines from the last decoded to the first."""
-    lines, gain, _, factor, scratch = pattern
-    rest, before = scratch[0], len(link.turns)
-    reset_to_noise(factor)
-    for i in range(len(lines)):
-        gain[i] = 0.0
-    while True:
-        slot, turn = -1, -1
-        for i in range(len(lines)):
-            if lines[i] >= 0 and turn < link.turns[lines[i]] < before:
-                slot, turn = i, link.turns[lines[i]]
-        if slot < 0:
-            return
-        for d in range(len(rest)):
-            rest[d] = link.vectors[tone, lines[slot], d]
-        gain[slot], before = rotate_in(factor, factor, rest), turn
-
-
-@step
 def _gains_by_givens(link: Link, tone: int, pattern: Pattern) -> None:
     """Finds each SINR by adding the line after its disturbers. No Gram matrix is formed."""
-    lines, gain, _, factor, scratch = pattern
+    lines, gain, _, factor, scratch, _ = pattern
     rest = scratch[0]
     for i in range(len(lines)):
         reset_to_noise(factor)
@@ -268,7 +277,7 @@ def _gains_by_givens(link: Link, tone: int, pattern: Pattern) -> None:
 @step
 def _gains_by_gram_schmidt(link: Link, tone: int, pattern: Pattern) -> None:
     """Finds the zero-forcing gains by Gram-Schmidt, which copes with rank-deficient patterns."""
-    lines, gain, charge, basis, _ = pattern
+    lines, gain, charge, basis, _, _ = pattern
     successive, row = link.mode in SUCCESSIVE, -1
     for i in range(len(lines)):
         gain[i] = 0.0

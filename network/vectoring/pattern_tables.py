@@ -52,7 +52,7 @@ def _fill(link: Link, patterns: I3, as_bits: bool, tables: _Tables, first: int, 
     _, count, slots = patterns.shape
     pattern = new_pattern(link, slots)
     entries, charges = tables
-    lines, gain, charge, _, _ = pattern
+    lines, gain, charge = pattern.lines, pattern.gain, pattern.charge
     for tone in range(first, last):
         row = tone if len(patterns) > 1 else 0
         for p in range(count):

@@ -39,7 +39,7 @@ def gdfe_outcome(problem: Problem, found: Sequence[Schedule], weights: Floats, r
     """Builds the outcome from the powers that a method `found`, and from its weights."""
     instance = Instance.of(problem)
     convex = convex_version(instance)
-    bound = instance.converted(_tangent_bound(problem, instance, convex, weights, run))
+    bound = tangent_bound(problem, weights, run)
     if not convex.on.any():
         return Outcome(_silence(problem), bound)
     if has_loose_bound(problem):
@@ -59,9 +59,10 @@ def _scheduled(instance: Instance, power: Floats, weights: Floats, run: Run) -> 
     return Schedule(power, order[None], np.ones(1), instance.value(bits))
 
 
-def _tangent_bound(
-    problem: Problem, instance: Instance, convex: Instance, weights: Floats, run: Run
-) -> Bound:
+def tangent_bound(problem: Problem, weights: Floats, run: Run) -> Bound:
+    """The bound of these weights, for any order and in the objective's units."""
+    instance = Instance.of(problem)
+    convex = convex_version(instance)
     dead = instance.on & ~convex.on
     if dead.any() and instance.objective.needs_every_line:  # that line holds the objective at zero
         weights, point = dead.astype(float), np.zeros(convex.link.scale.shape)
@@ -73,7 +74,7 @@ def _tangent_bound(
         weights = instance.on.astype(float)
         point, value = maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE)
     proof = TangentProof(weights, point_mw=point * problem.scenario.mask_mw[:, None])
-    return Bound(instance.bound(weights, value), proof)
+    return instance.converted(Bound(instance.bound(weights, value), proof))
 
 
 def _silence(problem: Problem) -> Allocation:

@@ -43,6 +43,7 @@ def cells(row: Row) -> list[str]:
 
 def notes(rows: Sequence[Row]) -> list[list[str]]:
     """Returns a row's label and its notes, for each row that has any."""
-    texts = (" ".join(filter(None, [row.caveat, row.note, row.failures_text])) for row in rows)
+    parts = ([row.caveat, row.note, row.decoding_note, row.failures_text] for row in rows)
+    texts = (" ".join(filter(None, own)) for own in parts)
     pairs = zip(rows, texts, strict=True)
     return [[f"{row.problem.label}, {row.method}", text] for row, text in pairs if text]

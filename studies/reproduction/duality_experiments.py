@@ -68,7 +68,7 @@ def convergence(bench: Bench) -> Exhibit:
                 np.maximum(gaps, FLOOR_PERCENT),
                 color=COLOURS[index],
                 linestyle=("-", "--", "-.", ":")[index],
-                label=f"Algorithm {algorithm}" + ", before time sharing" * (algorithm == 2),
+                label=f"Algorithm {algorithm}" + ", in one order" * (algorithm == 2),
             )
             rows += [[algorithm, rule, *point] for point in enumerate(gaps.tolist(), start=1)]
     for panel, title in zip(axes, ("Our adaptive step", "The printed constant step"), strict=True):

@@ -25,7 +25,7 @@ from .tasks import key_of
 RESULT_COLUMNS = (
     *("status", "sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "bound_mbps"),
     *("loss_low", "loss_high", "seconds", "error", "note"),
-    *("objective_value", "objective_bound", "found_by"),
+    *("objective_value", "objective_bound", "found_by", "decoding", "bound_decoding"),
 )
 
 
@@ -125,6 +125,8 @@ class Case:
     @property
     def key(self) -> str:
         what = [self.labels[name] for name in ("problem", "vectoring", "method")]
+        if (what[0], what[2]) == (18, "paper"):  # earlier releases saved it with time sharing
+            what.append("one order")
         return key_of(self.bundle.digest, what, self.options)
 
     def run(self) -> dict[str, Any]:

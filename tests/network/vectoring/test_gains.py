@@ -53,6 +53,24 @@ def test_kernels_and_filters_agree_on_singular_channels(direction, vectoring, bl
         assert kernel[1, 0].tolist()[:2] == [0, 0] and kernel[1, 0, 2] > 1
 
 
+@pytest.mark.parametrize("level", [1e-5, 1e-2])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gdfe_in_an_order_of_the_lines_equals_the_textbook(seed, level):
+    scenario = truth.random_scenario(seed, lines=7, groups=3, tones=2, crosstalk=0.7, level=level)
+    patterns, order = all_patterns(scenario.groups), np.random.default_rng(seed).permutation(7)
+    link = Link.of(scenario, "upstream", "mmse").decoded_in(order)
+    kernel = gain_table(link, patterns)[0] * scenario.snr_gap
+    power_mw = scenario.mask_mw[:, None] * np.ones(7)
+    plain = filters.pattern_sinr(
+        scenario, "upstream", "gdfe", slice(None), patterns[None], power_mw, order
+    )
+    for index, pattern in enumerate(patterns):
+        expected = truth.sinr(scenario, "upstream", "gdfe", 1, list(pattern[pattern >= 0]), order)
+        for found in (kernel, plain):
+            np.testing.assert_allclose(found[1, index, pattern >= 0], expected, rtol=1e-7)
+            assert not found[1, index, pattern < 0].any()
+
+
 @pytest.mark.parametrize("level", [1e-5, 1e-3, 1])
 def test_mmse_is_never_below_zero_forcing(level):
     scenario = truth.random_scenario(1, lines=6, groups=3, crosstalk=0.8, level=level)

@@ -1,9 +1,9 @@
 import pytest
 import truth
 
-from p2mp.formulations import UpstreamPower
+from p2mp.formulations import DecodingOrder, UpstreamPower
 from p2mp.formulations.problems.catalogue import make_problem
-from p2mp.network import load_scenario
+from p2mp.network import InputError, load_scenario
 from p2mp.solvers import solve
 from p2mp.solvers.core.instance import Instance
 from p2mp.solvers.core.run import Run
@@ -11,9 +11,33 @@ from p2mp.solvers.paper.algorithm2 import algorithm2, balance_spectra, even_powe
 from p2mp.validation import certify
 
 
-def test_algorithm_2_nears_the_optimum_in_the_convex_case():
+def test_with_time_sharing_algorithm_2_nears_the_optimum_in_the_convex_case():
     problem = UpstreamPower(truth.small_binder(**{"profile.gap_db": 0}))
-    assert certify(problem, solve(problem, "paper"), against=solve(problem)).gap < 0.02
+    result = solve(problem, "paper", time_sharing=True)
+    assert len(result.time_shares) > 1 and result.options["time_sharing"]
+    assert certify(problem, result, against=solve(problem)).gap < 0.02
+
+
+@pytest.mark.parametrize("gap_db, vectoring", [(0, "gdfe"), (10, "gdfe"), (10, "mmse")])
+def test_as_printed_it_returns_its_best_iterate_in_one_order(gap_db, vectoring):
+    problem = UpstreamPower(truth.at_snr(1, 40, tones=8, gap_db=gap_db), vectoring)
+    result = solve(problem, "paper", iterations=20)
+    assert certify(problem, result).passed and result.sustained_mbps > 0
+    assert result.sustained_mbps == pytest.approx(max(e["sustained_mbps"] for e in result.history))
+    assert ("--time-sharing" in result.message) == problem.convex
+    if problem.convex:
+        weights = algorithm2(problem, Run(), 20).best_weights
+        assert result.decoding_orders.tolist() == [weights.argsort().tolist()] != [[0, 1, 2, 3]]
+    elif vectoring == "gdfe":
+        assert result.decoding_orders.tolist() == [[0, 1, 2, 3]]
+
+
+def test_time_sharing_is_refused_where_there_is_nothing_to_share():
+    scenario = truth.random_scenario(0)
+    fixed = UpstreamPower(scenario, variants=[DecodingOrder(scenario.lines)])
+    for problem, message in [(fixed, "one fixed decoding"), (make_problem(scenario, 34), "only")]:
+        with pytest.raises(InputError, match=f"time_sharing: .*{message}"):
+            solve(problem, "paper", time_sharing=True)
 
 
 @pytest.mark.parametrize("name", ["fttb-12", "fttb-12-strong"])
