@@ -207,8 +207,9 @@ def _add_outer_product(slopes: _Slopes, share: float, temperature: float, hessia
     place, slope, _ = slopes
     for a in range(len(place)):
         scaled = share * slope[a] / temperature
-        for b in range(len(place)):
-            hessian[place[a], place[b]] += scaled * slope[b]
+        if scaled != 0:
+            for b in range(len(place)):
+                hessian[place[a], place[b]] += scaled * slope[b]
 
 
 @step

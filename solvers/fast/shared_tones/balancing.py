@@ -6,8 +6,9 @@ import numpy as np
 
 from ....network.support.arrays import Floats
 from ....network.support.jit import SLICE_WORK
+from ....network.vectoring.link import GDFE
 from ...core.run import Run
-from ..relaxation import DUAL_TOLERANCE
+from ...core.time_sharing import Schedule
 from ..rounding import rounded_choice
 from .columns import Pool
 from .master import pool_minimum
@@ -18,10 +19,11 @@ _STAGES = ((0.01, 1.25), (0.1, 1.25), (1.0, 1.1), (10.0, 1.03), (100.0, 1.01), (
 _PASSES_IN_A_STAGE, _TONES_IN_A_PASS = 6, 128
 # The repair aims this much above a guarantee, which it would otherwise only approach.
 _MARGIN = 1e-6
+_DUAL_TOLERANCE = 1e-6
 
 
-def balanced_powers(pool: Pool, others: Sequence[Floats], run: Run) -> tuple[Floats, float]:
-    """The best powers [K, N] in masks for the pool's order, and their value.
+def balanced_powers(pool: Pool, others: Sequence[Floats], run: Run) -> Schedule:
+    """The best powers that it finds for the pool's order.
 
     On few tones, rounding can lose more than sharing gains. So `others`, which are balanced
     already, are repaired too, without the first stages that would upset them.
@@ -29,7 +31,10 @@ def balanced_powers(pool: Pool, others: Sequence[Floats], run: Run) -> tuple[Flo
     repair, tones = _Repair(pool, run), np.arange(pool.instance.tone_count)
     found = [repair.repaired(pool.power[tones, repair.choice], _STAGES)]
     found += [repair.repaired(power, _STAGES[2:]) for power in others]
-    return max(found, key=lambda own: own[1])
+    power, value = max(found, key=lambda own: own[1])
+    if pool.instance.link.mode != GDFE:
+        return Schedule(power, None, None, value)
+    return Schedule(power, pool.order[None], np.ones(1), value)
 
 
 class _Repair:
@@ -37,7 +42,8 @@ class _Repair:
 
     def __init__(self, pool: Pool, run: Run) -> None:
         self._pool, self._run, table = pool, run, pool.table
-        self._dual = dual = pool_minimum(table, pool.weights, run, DUAL_TOLERANCE)
+        with run.for_at_most(run.remaining_s / 2):
+            self._dual = dual = pool_minimum(table, pool.weights, run, _DUAL_TOLERANCE)
         self._aimed = pool.instance.aimed_by(dual.multipliers)
         self.choice = rounded_choice(table, dual)
         self._targets = self._due(dual.value)

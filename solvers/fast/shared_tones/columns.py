@@ -77,6 +77,9 @@ class Pool:
         return power, bits
 
     def add(self, power: Floats, bits: Floats) -> None:
+        """Where a tone has the column already, it gets a silent one, which ties with no other."""
+        is_new = np.abs(self.bits - bits[:, None]).max(axis=2).min(axis=1, initial=np.inf) > 0
+        power, bits = power * is_new[:, None], bits * is_new[:, None]
         self.power = np.concatenate([self.power, power[:, None]], axis=1)
         self.bits = np.concatenate([self.bits, bits[:, None]], axis=1)
 
@@ -93,14 +96,10 @@ class Pool:
         return self.table
 
     def _drop_worst(self, weights: Floats) -> None:
-        """Keeps the pool small. Of columns that are worth the same, one is enough."""
         if self.bits.shape[1] < _MOST_COLUMNS:
             return
-        values = self.bits @ (weights + self.weights)
-        ranks = np.argsort(-values, axis=1, kind="stable")
-        repeats = np.diff(np.take_along_axis(values, ranks, axis=1), prepend=np.inf) == 0
-        kept = np.take_along_axis(ranks, np.argsort(repeats, axis=1, kind="stable"), axis=1)
-        at = np.arange(len(kept))[:, None], kept[:, : _MOST_COLUMNS * 2 // 3]
+        ranks = np.argsort(-self.bits @ (weights + self.weights), axis=1, kind="stable")
+        at = np.arange(len(ranks))[:, None], ranks[:, : _MOST_COLUMNS * 2 // 3]
         self.power, self.bits = self.power[at], self.bits[at]
 
 

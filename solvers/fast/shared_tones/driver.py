@@ -19,16 +19,20 @@ from ...core.gdfe_outcome import convex_version, gdfe_outcome
 from ...core.instance import Instance
 from ...core.outcome import Outcome
 from ...core.run import Run
-from ...core.time_sharing import Schedule
+from ...core.time_sharing import Schedule, best_schedule
 from ..convex_gdfe import LOOSE, TIGHT, prove_gdfe_guarantees_infeasible, solve_convex
 from ..decomposition import solve_instance
-from ..relaxation import listable
+from ..relaxation import DUAL_TOLERANCE, listable, relax
+from ..rounding import recover_primal, rounded
 from ..tightening.driver import GapHistory
 from .balancing import balanced_powers
 from .boxes import BoxSearch
 from .columns import Pool, generate_columns
 from .subset_bound import subset_dual
 
+_SAMPLE_TONES, _SAMPLE_TOLERANCE = 48, 1e-3
+# Up to this SNR gap, which is 3 dB, the powers of the convex version can be the best.
+_SMALL_GAP = 2.0
 _TOO_MANY_SUBSETS = (
     "There are too many subsets of lines for the tighter bounds, so this one has the SNR gap in "
     "the noise, and tightening cannot lower it. Fewer lines or a larger profile.tone_step would "
@@ -54,7 +58,8 @@ def solve_gdfe_fast(
             return gdfe_outcome(problem, [], convex.tiers, run)
         schedule, optimum = solve_convex(convex, run, TIGHT)
         return gdfe_outcome(problem, [schedule], optimum.weights, run)
-    outcome, pool = allocate(problem, run)
+    with run.for_a_share(0.8 if has_few_subsets(problem) else 1.0):
+        outcome, pool = allocate(problem, run)
     tangent = outcome.bound
     assert tangent is not None and isinstance(tangent.proof, TangentProof)
     if problem.scenario.snr_gap == 1 or tangent.value <= 0 or instance.dead.any() or not pool:
@@ -85,20 +90,36 @@ def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
         silence = Schedule.unscheduled(np.zeros(instance.link.scale.shape))
         return gdfe_outcome(problem, [silence], convex.tiers, run), None
     fdma = [_fdma_powers(alive, alive.link._replace(mode=MMSE), run)]
-    with run.for_a_share(0.6):
-        pool = generate_columns(alive, problem.rules.decoding_order, fdma, run)
+    with run.for_a_share(0.4):
+        weights, relaxed = _by_convex_version(convex, problem.scenario.snr_gap, run)
+        outcome = gdfe_outcome(problem, [*map(Schedule.unscheduled, fdma + relaxed)], weights, run)
+    with run.for_a_share(0.7):
+        pool = generate_columns(alive, problem.rules.decoding_order, fdma + relaxed, run)
     if alive.link.mode == GDFE and listable(alive) and not run.stopped:
         fdma.append(_fdma_powers(alive, alive.link.decoded_in(pool.order), run))
-    with run.for_a_share(0.3):
-        power, value = balanced_powers(pool, fdma, run)
-    with run.for_a_share(0.5 if has_few_subsets(problem) else 1.0):
-        schedule, optimum = solve_convex(convex, run, LOOSE)
-    # Time sharing can pay where the gap is small, or where the tones are few.
-    outcome = gdfe_outcome(problem, [schedule, Schedule.unscheduled(power)], optimum.weights, run)
-    if value >= _value_of(problem, alive, outcome):
-        orders = (pool.order[None], np.ones(1)) if instance.link.mode == GDFE else (None, None)
-        outcome.allocation = Schedule(power, *orders, value).allocation(problem.scenario)
+    found = _in_one_order_if_as_good(problem, pool, balanced_powers(pool, fdma, run), run)
+    if found.value >= _value_of(problem, alive, outcome):
+        outcome.allocation = found.allocation(problem.scenario)
     return outcome, pool
+
+
+def _by_convex_version(convex: Instance, snr_gap: float, run: Run) -> tuple[Floats, list[Floats]]:
+    """Its weights, for which a sample will do. At a small gap its powers are worth having too."""
+    step = convex.tone_count // _SAMPLE_TONES
+    is_sampled = snr_gap > _SMALL_GAP and step > 1 and not convex.thinned(step).dead.any()
+    with run.for_a_share(0.5):
+        if is_sampled:
+            return solve_convex(convex.thinned(step), run, _SAMPLE_TOLERANCE)[1].weights, []
+        schedule, optimum = solve_convex(convex, run, LOOSE)
+    return optimum.weights, [schedule.power]
+
+
+def _in_one_order_if_as_good(problem: Problem, pool: Pool, one: Schedule, run: Run) -> Schedule:
+    """The paper has one order. Several share the time only if that gains more than the gap."""
+    if problem.vectoring != "gdfe" or problem.rules.decoding_order is not None or run.stopped:
+        return one
+    several = best_schedule(pool.instance, one.power, pool.weights, run)
+    return several if several.value > one.value + run.gap * max(one.value, 0.0) else one
 
 
 def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
@@ -108,11 +129,16 @@ def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
 
 def _fdma_powers(instance: Instance, link: Link, run: Run) -> Floats:
     """The solution of 34, which no result of 18 should be worse than."""
-    share = 1 / 4
-    if listable(instance):  # it is quick, so it is finished even under a short limit
+    own, share = replace(instance, link=link), 1 / 5
+    if listable(own):  # it is quick, so it is finished even under a short limit
         run, share = replace(run.overrunning(), progress=run.progress, log=run.log), 1.0
     with run.aside(min(run.gap, 1e-3)), run.for_at_most(share * run.remaining_s):
-        found = solve_instance(replace(instance, link=link), run)[0]
+        if listable(own) or own.floors.any():
+            found = solve_instance(own, run)[0]
+        else:  # there the bound of 34 would take longer than its allocation
+            with run.for_a_share(0.6):
+                table, dual = relax(own, run, DUAL_TOLERANCE)
+            found = recover_primal(own, dual, rounded(table, dual), run)[0]
     return by_line(active_of(found), np.ones(1), instance.line_count)
 
 

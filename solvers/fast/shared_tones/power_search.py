@@ -16,6 +16,8 @@ from ....network.vectoring.link import GDFE, Link
 
 # A move must gain this share of the merit, which rounding cannot fake.
 _LEAST_GAIN = 1e-9
+# A silent line tries no small share of the mask that would give it less SNR/Γ than this.
+_LEAST_SNR = 0.3
 
 
 class Neighbourhood(NamedTuple):
@@ -115,7 +117,7 @@ def _move(moves: Neighbourhood, power: Floats, line: int, index: int, trial: Flo
     if index >= levels + 2 * factors:  # it changes powers with another line of its group
         other = index - levels - 2 * factors
         trial[line], trial[other] = power[other], own
-        return bool(moves.group[other] == group and power[other] > own)
+        return bool(moves.group[other] == group and own < power[other] < 1)
     level = moves.levels[index] if index < levels else own * moves.factors[(index - levels) // 2]
     level = min(level, 1.0)
     # The rest of the group fills the mask, but in every other small step it only gives way.
@@ -148,9 +150,12 @@ def search_powers(
                     gram[n, m] += vectors[n, g] * vectors[m, g].conjugate()
         best, settled = -math.inf, 0
         for turn in range(-1, moves.sweeps * len(lines)):
-            settled += 1
+            line, settled = lines[turn % len(lines)], settled + 1
+            least = min(_LEAST_SNR / (gram[line, line].real * link.scale[tone, line]), 0.5)
             for index in range(move_count if turn >= 0 else 1):
-                if turn >= 0 and not _move(moves, own, lines[turn % len(lines)], index, work.trial):
+                if turn >= 0 and not _move(moves, own, line, index, work.trial):
+                    continue
+                if turn >= 0 and 0 < work.trial[line] < least and own[line] == 0:
                     continue
                 value = _merit(link, tone, lines, merit, work)
                 if value - _LEAST_GAIN * abs(value) > best:
