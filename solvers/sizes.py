@@ -7,6 +7,7 @@ the same problems.
 import math
 
 from ..formulations.base import Problem
+from ..formulations.models.subsets import fits_a_conic_solver
 from ..formulations.robust import other_scenarios
 from ..network.patterns import pattern_count
 from ..network.support.errors import UnsupportedError
@@ -26,7 +27,7 @@ def refuse_too_large(problem: Problem, method: str) -> None:
     """Newton's method for 18 holds several matrices of lines by lines on every tone."""
     tones, lines, groups = problem.scenario.shape
     size = 8 * tones * lines * (10 * lines + 8 * groups)
-    if problem.shares_tones and method in ("fast", "paper") and size > _MOST_BYTES:
+    if problem.shares_tones and method != "heuristic" and size > _MOST_BYTES:
         step = problem.scenario.tone_step * math.ceil(size / _MOST_BYTES)
         raise UnsupportedError(
             f"problem 18 with {lines} lines on {tones:,} tones needs {size / 2**30:.1f} GiB, and "
@@ -62,8 +63,8 @@ def least_seconds(problem: Problem, method: str) -> float:
         seconds += 4 * rating_s
     if problem.shares_tones:
         seconds += _DECODINGS[method] * tones * lines**2 * groups * (1e-8 + 6e-10 * groups)
-    if problem.shares_tones and method == "model":  # cvxpy compiles each tone's cones one by one
-        seconds += 0.013 * tones * lines
+    if problem.shares_tones and method == "model" and fits_a_conic_solver(problem.scenario):
+        seconds += 0.013 * tones * lines  # cvxpy compiles each tone's cones one by one
     channels = 1 + len(other_scenarios(problem))
     seconds *= channels
     if channels > 1 and method == "fast" and problem.vectoring:

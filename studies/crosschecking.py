@@ -87,7 +87,7 @@ def crosscheck(
                 if plan.solver is not None:
                     given |= {"solver": plan.solver, "solver_options": options.get(plan.solver)}
                     given |= {"warm_start": False, "time_limit_s": limit_s, "model": model}
-                    given |= {"whole": plan.whole}
+                    given |= {"whole": plan.whole or problem.shares_tones}
                 rows[plan] = solved_row(problem, plan.method, **given)
                 if rows[plan].status == "interrupted":
                     raise KeyboardInterrupt

@@ -9,6 +9,8 @@ import numpy as np
 from ...network.support.arrays import Bools, Complexes, Floats
 from ..base import Problem, objective_of
 from ..problem_link import link_of
+from .capacity_atom import Capacity
+from .subsets import fits_a_conic_solver
 
 # A conic solver meets its constraints to about 1e-6.
 _GUARANTEE_MARGIN = 3e-6
@@ -75,11 +77,15 @@ def within_capacity(
     even = 1 / np.bincount(scenario.group_of_line)[scenario.group_of_line]
     rows = []
     for subset in map(np.flatnonzero, subsets):
-        nats = [
-            _log_det(columns[k, subset].T, variables.power[k, subset], even[subset])
-            for k in range(len(columns))
-        ]
-        capacity_mbps = cp.sum(cp.hstack(nats)) * scenario.mbps_per_bit / np.log(2)
+        if fits_a_conic_solver(scenario):
+            each = [
+                _log_det(columns[k, subset].T, variables.power[k, subset], even[subset])
+                for k in range(len(columns))
+            ]
+            nats = cp.sum(cp.hstack(each))
+        else:
+            nats = Capacity(variables.power[:, subset], columns[:, subset], scenario)
+        capacity_mbps = nats * scenario.mbps_per_bit / np.log(2)
         rows.append(cp.sum(variables.rate_mbps[subset]) <= capacity_mbps)
     return rows
 

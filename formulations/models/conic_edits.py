@@ -145,6 +145,8 @@ class _Reader:
     def __init__(self, origin: Origin) -> None:
         self.own: dict[str, Variable] = {}
         self._origin, self._by_name = origin, {v.name(): v for v in origin.variables}
+        # Listing every power takes longer than reading a short row.
+        self._quantities = {id(v): quantities_of(origin, v) for v in origin.variables}
 
     def read(self, expression: Any) -> list[tuple[Terms, float]] | None:
         """Each entry's terms and constant, or None if they cannot be had."""
@@ -159,7 +161,7 @@ class _Reader:
         for variable in variables:
             slope = slopes[variable]
             slope = sparse.coo_array(slope if sparse.issparse(slope) else np.atleast_2d(slope))
-            quantities = quantities_of(self._origin, variable)
+            quantities = self._quantities.get(id(variable)) or quantities_of(self._origin, variable)
             for place, entry, value in zip(*slope.coords, slope.data.tolist(), strict=True):
                 quantity, size = quantities[place]
                 if value:

@@ -30,16 +30,22 @@ def conic_size(scenario: Scenario) -> float:
     return tones * lines * max(groups / 3, 0.5) ** 4
 
 
-def refuse_large_conic_model(scenario: Scenario) -> None:
-    size = conic_size(scenario)
-    if size <= MAX_CONIC_SIZE:
+def fits_a_conic_solver(scenario: Scenario) -> bool:
+    return conic_size(scenario) <= MAX_CONIC_SIZE
+
+
+def refuse_large_conic_model(
+    scenario: Scenario, cause: str = "", other_cure: str = "use the method fast"
+) -> None:
+    """`cause` is a clause that says why a conic solver is needed."""
+    if fits_a_conic_solver(scenario):
         return
-    tones, lines, groups = scenario.shape
+    size, (tones, lines, groups) = conic_size(scenario), scenario.shape
     step = scenario.tone_step * math.ceil(size / MAX_CONIC_SIZE)
-    cure = f"Set profile.tone_step to {step} or more, or use the method fast."
+    cure = f"Set profile.tone_step to {step} or more, or {other_cure}."
     if size / tones > MAX_CONIC_SIZE:
-        cure = "No tone_step is enough. Use the method fast."
+        cure = f"No tone_step is enough. {other_cure[0].upper()}{other_cure[1:]}."
     raise UnsupportedError(
         f"problem 18 with {lines} lines in {groups} groups on {tones:,} tones is too large "
-        f"for a conic solver. {cure}"
+        f"for a conic solver{cause}. {cure}"
     )

@@ -69,7 +69,8 @@ def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Prob
     from ..models import capacity_rows
     from ..models.conic_edits import read_conic_formulation
 
-    refuse_large_conic_model(problem.scenario)
+    if has_loose_bound(problem):
+        refuse_large_conic_model(problem.scenario)
     variables = capacity_rows.CapacityVariables.new(problem)  # (18c)
     objective = capacity_rows.objective(problem, variables)  # (18a)
     sustains = capacity_rows.every_line_sustains(problem, variables)  # (18b)

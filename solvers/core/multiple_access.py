@@ -169,7 +169,9 @@ def subset_capacities(
     shapes = (count, tones), (tones, lines, count), (tones, lines, lines)
     out = _Capacities(*map(np.zeros, shapes))
     work = tones * size * float(sizes @ (sizes + 2 * size))
-    in_slices(lambda first, last: _capacities(columns, power, own, first, last, out), tones, work)
+    # A single subset is always finished, since the bound of last resort needs one.
+    spread = in_slices if count > 1 else over_chunks
+    spread(lambda first, last: _capacities(columns, power, own, first, last, out), tones, work)
     return out.values.sum(axis=1), out.gradients, out.curvature
 
 

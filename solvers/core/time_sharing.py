@@ -1,11 +1,13 @@
 """Decoding orders and their time shares, for given powers."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from ...formulations.allocation import Allocation
+from ...formulations.objectives import MaxMin
 from ...network.scenario import Scenario
 from ...network.support.arrays import Bools, Floats, Ints
 from .instance import Instance
@@ -47,6 +49,12 @@ class Schedule(NamedTuple):
 def linear_schedule(instance: Instance, power: Floats) -> Schedule:
     bits = decoded_bits(instance.link, power, None).sum(axis=0)
     return Schedule(power, None, None, instance.value(bits))
+
+
+def aimed_at(instance: Instance, bits: Floats) -> Instance:
+    """The instance whose best schedule delivers the greatest multiple of these bits."""
+    tiers = np.maximum(bits / max(bits.max(), 1e-300), 1e-9)
+    return replace(instance, tiers=tiers, objective=MaxMin())
 
 
 def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) -> Schedule:

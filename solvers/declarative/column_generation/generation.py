@@ -5,9 +5,9 @@ doi:10.1287/opre.1050.0234. The multipliers are stabilised by the dual smoothing
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ....network.support.arrays import Floats, Ints
 from ....network.support.errors import InputError
 from ...core.run import Run
 from .pricing import Pricer
-from .restricted_master import RestrictedMaster
+from .restricted_master import Priced, Pricing, RestrictedMaster
 
 _MOST_ROUNDS = 400
 # Dual smoothing: pricing uses α × centre + (1 − α) × the master's duals, with α falling from this
@@ -30,6 +30,8 @@ _MOST_ROWS, _FEW_TERMS = 2500, 8
 _ABOVE_CUTOFF = 0.1
 # In scaled rows: a violation that counts as none, and one that rounding cannot fake.
 _FEASIBLE, _INFEASIBLE = 1e-7, 1e-4
+# A scaled multiplier below this share of the greatest may be the LP's tolerance alone.
+_NOISE = 1e-7
 
 
 class KeptColumns(NamedTuple):
@@ -41,7 +43,7 @@ class KeptColumns(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LpRelaxation:
+class MasterSolution(Generic[Priced]):
     """What column generation ends with.
 
     Attributes:
@@ -52,14 +54,20 @@ class LpRelaxation:
         z: the variables' values beside `solution`.
     """
 
-    pricer: Pricer
     y: Floats | None = None
     infeasible: bool = False
-    solution: tuple[tuple[Assignment, Floats], ...] = ()
+    solution: tuple[tuple[Priced, Floats], ...] = ()
     value: float = 0.0
     feasible_value: float | None = None
     gap_scale: float = 1.0
     z: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LpRelaxation(MasterSolution[Assignment]):
+    """That of a MILP, whose assignments are the choices of `pricer`."""
+
+    pricer: Pricer
 
     @property
     def scales(self) -> Scales:
@@ -84,42 +92,54 @@ def generate_columns(
     cutoff: float | None = None,
     kept: KeptColumns | None = None,
 ) -> LpRelaxation:
-    """Solves the relaxation to a relative `tolerance`: of `gap_scale`, or else of its value.
-
-    With a `cutoff`, it ends as soon as it is clear on which side of that the value lies. It
-    starts from any `kept` columns.
-    """
-    rows, nothing = _master_rows(pricer), np.zeros(len(pricer.block))
-    if pricer.program.conflict is not None:
-        return LpRelaxation(pricer)
-    if not pricer.allowed.any(axis=1).all():
-        return LpRelaxation(pricer, nothing, infeasible=True)
-    master = RestrictedMaster(pricer, rows)
-    first = []
+    """`solve_master` for a MILP. It starts from any `kept` columns."""
+    if pricer.program.conflict is None and not pricer.allowed.any(axis=1).all():
+        return LpRelaxation(np.zeros(len(pricer.block)), infeasible=True, pricer=pricer)
+    first, y = [], None
     if kept and kept.choices is pricer.choices:
         first = [*filter(pricer.admits, kept.assignments)]
-    for assignment in first or [pricer.price(nothing.copy(), 0.0)[0]]:
+        y = pricer.program.multipliers_from(kept.multipliers) if first else None
+    solved = solve_master(pricer, run, tolerance, gap_scale, cutoff, first, y)
+    return LpRelaxation(**vars(solved), pricer=pricer)
+
+
+def solve_master(
+    pricer: Pricing[Priced],
+    run: Run,
+    tolerance: float,
+    gap_scale: float | None,
+    cutoff: float | None = None,
+    first: Sequence[Priced] = (),
+    first_y: Floats | None = None,
+) -> MasterSolution[Priced]:
+    """Solves the relaxation to a relative `tolerance`: of `gap_scale`, or else of its value.
+
+    With a `cutoff`, it ends as soon as it is clear on which side of that the value lies.
+    """
+    if pricer.program.conflict is not None:
+        return MasterSolution()
+    rows = _master_rows(pricer)
+    master = RestrictedMaster(pricer, rows)
+    for assignment in first or [pricer.price(np.zeros(len(pricer.coupling)), 0.0)[0]]:
         master.add(assignment)
     generation = _Generation(pricer, master, run, tolerance, gap_scale, cutoff)
     phase_one, centre = generation.converge()
     if centre.y is not None and centre.bound < -_INFEASIBLE:
-        y = generation.with_tone_multipliers(centre.y, 0.0)
+        y = pricer.with_tone_multipliers(centre.y, 0.0, run)
         if pricer.lagrangian(y, 0.0) < -_INFEASIBLE / 2:
-            return LpRelaxation(pricer, y, infeasible=True)
+            return MasterSolution(y, infeasible=True)
     if phase_one is None:
-        return LpRelaxation(pricer)
+        return MasterSolution()
     master.start_phase_two()
-    y = pricer.program.multipliers_from(kept.multipliers) if kept and first else None
-    value, centre = generation.converge(y)
+    value, centre = generation.converge(first_y)
     if master.unbounded:
         raise InputError(
             "model: HiGHS claims that its objective can grow without end, which exact arithmetic "
             "does not confirm. Bound its variables."
         )
     exact = phase_one >= -_FEASIBLE and len(rows) == pricer.coupling.sum()
-    return LpRelaxation(
-        pricer,
-        y=None if centre.y is None else generation.with_tone_multipliers(centre.y, 1.0),
+    return MasterSolution(
+        y=None if centre.y is None else pricer.with_tone_multipliers(centre.y, 1.0, run),
         solution=tuple(master.solution()),
         value=value or 0.0,
         z=master.variables if value is not None else None,
@@ -128,7 +148,7 @@ def generate_columns(
     )
 
 
-def _master_rows(pricer: Pricer) -> Ints:
+def _master_rows(pricer: Pricing[Priced]) -> Ints:
     program, rows = pricer.program, pricer.coupling
     if rows.sum() > _MOST_ROWS and not program.objective_z[1:].any():
         rates = {rate_of(program.problem, n) for n in range(len(program.problem.scenario.lines))}
@@ -138,9 +158,9 @@ def _master_rows(pricer: Pricer) -> Ints:
 
 
 @dataclass(frozen=True)
-class _Generation:
-    pricer: Pricer
-    master: RestrictedMaster
+class _Generation(Generic[Priced]):
+    pricer: Pricing[Priced]
+    master: RestrictedMaster[Priced]
     run: Run
     tolerance: float
     gap_scale: float | None
@@ -175,20 +195,20 @@ class _Generation:
                 break
         return value, centre
 
-    def with_tone_multipliers(self, y: Floats, objective_weight: float) -> Floats:
-        """Adds well-settled multipliers for the limits on each tone's power, and for notches."""
-        y = y.copy()
-        for _ in range(0 if self.pricer.limits is None else 1 if self.run.stopped else 3):
-            self.pricer.price(y, objective_weight, steps=80)
-        return self.pricer.with_notches_priced(y, objective_weight)
-
     def _priced(
         self, centre: _StabilityCentre, duals: Floats, smoothing: float
     ) -> tuple[_StabilityCentre, int]:
         objective_weight = 0.0 if self.master.in_phase_one else 1.0
         y = duals if centre.y is None else smoothing * centre.y + (1 - smoothing) * duals
+        program = self.pricer.program
+        if (rest := program.lagrangian_without_tones(y, objective_weight)) == math.inf:
+            # The LP's noise on a row with a free variable is enough for that.
+            sizes = abs(y) / program.scales.row
+            clean = y * (sizes > _NOISE * sizes.max())
+            rest = program.lagrangian_without_tones(clean, objective_weight)
+            y = clean if rest < math.inf else y
         assignment, tones = self.pricer.price(y.copy(), objective_weight)
-        bound = tones + self.pricer.program.lagrangian_without_tones(y, objective_weight)
+        bound = tones + rest
         centre = _StabilityCentre(bound, y) if bound < centre.bound else centre
         return centre, self.master.add(assignment)
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....formulations.linear.presolve import Presolved
-from ....formulations.linear.program import Program
-from ....formulations.models.choices import Assignment, Choices
+from ....formulations.linear.program import Program, Sparse
+from ....formulations.models.choices import Assignment
 from ....formulations.models.coefficients import Coefficients
 from ....network.support.arrays import Bools, Floats, Ints
+from ...core.run import Run
 from .power_pricing import Notches, SlotPrices, ToneLimits, best_power
 
 # The share of its terms by which a choice may miss a row on holders.
@@ -41,8 +42,8 @@ class Pricer:
         """A slot sends at most `reach` budgets."""
         choices, rules = coefficients.choices, program.problem.rules
         self.program, self.coefficients = program, coefficients
-        self.choices, self.reach = choices, reach
-        self.block = _block_of_rows(program, choices, self.coefficients.block_of_quantity)
+        self.choices, self.reach, self.block_count = choices, reach, choices.shape[0]
+        self.block = block_of_rows(program, self.coefficients.block_of_quantity)
         is_local = (self.block >= 0) & (np.arange(len(self.block)) < program.stated_row_count)
         kinds = np.array([quantity[0] for quantity in program.quantities])
         self.removing = is_local & (abs(program.on_q) @ ~program.q_binary == 0)
@@ -121,8 +122,17 @@ class Pricer:
         reduced = self.program.reduced_rounded_up(y, objective_weight)
         return self._best(self._values(*self._prices(reduced, self._unnotched * self.reach)).values)
 
-    def with_notches_priced(self, y: Floats, objective_weight: float) -> Floats:
-        """Pricing just sends nothing in a notch. A certificate needs multipliers that do that."""
+    def totals(self, assignment: Assignment, aggregate: Ints, count: int) -> Sparse:
+        return self.coefficients.totals(np.arange(len(aggregate)), assignment, aggregate, count)
+
+    def with_tone_multipliers(self, y: Floats, objective_weight: float, run: Run) -> Floats:
+        """Adds well-settled multipliers for the limits on each tone's power, and for notches.
+
+        Pricing just sends nothing in a notch. A certificate needs multipliers that do that.
+        """
+        y = y.copy()
+        for _ in range(0 if self.limits is None else 1 if run.stopped else 3):
+            self.price(y, objective_weight, steps=80)
         if self._notches is None:
             return y
         _, prices = self._prices(self._reduced(y, objective_weight), self.most_power)
@@ -163,11 +173,11 @@ class Pricer:
         return values, SlotPrices(np.reshape(weight, gain.shape), cost, gain, most_power)
 
 
-def _block_of_rows(program: Program, choices: Choices, block_of_quantity: Ints) -> Ints:
-    """A row with no terms at all counts as the first block's."""
+def block_of_rows(program: Program, block_of_quantity: Ints) -> Ints:
+    """The one block that each row is about, or −1. A row with no terms counts as the first's."""
     blocks, counts = block_of_quantity[program.on_q.indices], np.diff(program.on_q.indptr)
     row = np.repeat(np.arange(len(counts)), counts)
-    lowest, highest = np.full(len(counts), len(choices.unit)), np.zeros(len(counts), dtype=int)
+    lowest, highest = np.full(len(counts), np.iinfo(int).max), np.zeros(len(counts), dtype=int)
     np.minimum.at(lowest, row, blocks)
     np.maximum.at(highest, row, blocks)
     alone = ((lowest == highest) | (counts == 0)) & (np.diff(program.on_z.indptr) == 0)

@@ -4,36 +4,70 @@ Blocks are aggregated into runs of neighbours. A column is one assignment on one
 and each aggregate has a convexity row. The other rows are the program's coupling rows.
 """
 
+from typing import Generic, Protocol, TypeVar
+
 import numpy as np
 from scipy import sparse
 
+from ....formulations.linear.presolve import Presolved
 from ....formulations.linear.program import Sparse
 from ....formulations.linear.scales import SIZE
-from ....formulations.models.choices import Assignment
-from ....network.support.arrays import Floats, Ints
+from ....network.support.arrays import Bools, Floats, Ints
 from ...backends.matrices import Linear, add_columns, highs_lp, is_unbounded, solves
 from ...core.run import Run
-from .pricing import Pricer
 
 # With few rows, a few wide aggregates keep the LP tiny. Many rows need one for each block.
 _AGGREGATES, _FEW_ROWS = 64, 150
 _LEAST_REDUCED_COST = 1e-7
 
+# What pricing decides on all blocks: patterns and powers, or in 18 powers and a decoding order.
+Priced = TypeVar("Priced")
 
-class RestrictedMaster:
+
+class Pricing(Protocol[Priced]):
+    """What column generation needs of a pricing problem.
+
+    Multipliers y follow the program's rows. `objective_weight` is 1, or 0 in phase one.
+
+    Attributes:
+        coupling: the rows that are left for the restricted master. Pricing meets the others.
+    """
+
+    program: Presolved
+    coupling: Bools
+    block_count: int
+
+    def price(self, y: Floats, objective_weight: float) -> tuple[Priced, float]:
+        """The best assignment, and the tones' part of the Lagrangian. It may change `y`."""
+        ...
+
+    def totals(self, assignment: Priced, aggregate: Ints, count: int) -> Sparse:
+        """[Q, count], the program's quantities, added up over the blocks of each aggregate."""
+        ...
+
+    def with_tone_multipliers(self, y: Floats, objective_weight: float, run: Run) -> Floats:
+        """Adds the multipliers of the rows that pricing meets by itself."""
+        ...
+
+    def lagrangian(self, y: Floats, objective_weight: float) -> float:
+        """The Lagrangian bound at such multipliers."""
+        ...
+
+
+class RestrictedMaster(Generic[Priced]):
     """Its columns are the variables, an artificial for each side of each row, and the assignments.
 
     Phase one minimises the artificials. `start_phase_two` bounds them, and turns to the objective.
     """
 
-    def __init__(self, pricer: Pricer, rows: Ints) -> None:
-        program, scales, blocks = pricer.program, pricer.program.scales, pricer.choices.shape[0]
-        self._program, self._coefficients = program, pricer.coefficients
+    def __init__(self, pricer: Pricing[Priced], rows: Ints) -> None:
+        program, scales, blocks = pricer.program, pricer.program.scales, pricer.block_count
+        self._program, self._pricer = program, pricer
         self._scales, self._rows = scales, rows
         self._aggregates = min(_AGGREGATES if len(rows) <= _FEW_ROWS else blocks, blocks)
         self._aggregate = np.arange(blocks) * self._aggregates // blocks
         self._on_q = scales.rows_of(program.on_q, rows)
-        self._assignments: list[tuple[Assignment, Ints]] = []
+        self._assignments: list[tuple[Priced, Ints]] = []
         artificials = sparse.hstack([sparse.eye_array(len(rows)), -sparse.eye_array(len(rows))])
         matrix: Sparse = sparse.hstack([scales.rows_of(program.on_z, rows) * scales.z, artificials])
         self._artificials = np.arange(len(scales.z), matrix.shape[1], dtype=np.int32)
@@ -63,10 +97,9 @@ class RestrictedMaster:
     def in_phase_one(self) -> bool:
         return self.objective_scale == 0
 
-    def add(self, assignment: Assignment) -> int:
+    def add(self, assignment: Priced) -> int:
         """Adds the assignment's columns that have a positive reduced cost, and counts them."""
-        blocks = np.arange(len(self._aggregate))
-        totals = self._coefficients.totals(blocks, assignment, self._aggregate, self._aggregates)
+        totals = self._pricer.totals(assignment, self._aggregate, self._aggregates)
         costs = totals.T @ self._program.objective_q
         matrix = sparse.vstack([self._on_q @ totals, sparse.eye_array(self._aggregates)]).tocsc()
         new, scaled = np.arange(self._aggregates), self.objective_scale * costs
@@ -110,7 +143,7 @@ class RestrictedMaster:
         self._highs.changeColsCost(count, columns, self.objective_scale * self._costs)
         self._duals = None
 
-    def solution(self) -> list[tuple[Assignment, Floats]]:
+    def solution(self) -> list[tuple[Priced, Floats]]:
         """The assignments that the last solution uses, each with its share of every block."""
         first, used = len(self._scales.z) + len(self._artificials), []
         x = np.pad(self._x, (0, len(self._costs) - len(self._x)))

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from ....formulations.linear.scales import SIZE, power_of_two
 from ....formulations.models.capacity_rows import CapacityVariables
-from ....formulations.models.conic_edits import added_rows, entry_names, quantities_of, sign_of
+from ....formulations.models.conic_edits import added_rows
+from ....formulations.models.conic_values import users_variables, write_multipliers, write_variables
 from ....formulations.models.origin import origin_of
 from ....formulations.problems.stated import StatedProblem
 
@@ -34,9 +35,7 @@ class RescaledRows:
     def values(self) -> dict[str, float]:
         """Of `sustained_mbps` and the user's own variables, which are also given them."""
         found = self._program.by_name(np.asarray(self._z.value))
-        for variable, names in self._users_variables():
-            own = np.array([found[name] for name in names])
-            variable.save_value(own.reshape(variable.shape, order="F"))
+        write_variables(self._origin, self._model, found)
         return found
 
     def duals(self) -> dict[str, float]:
@@ -45,9 +44,7 @@ class RescaledRows:
         for row, places, scales in self._sides:
             y[places] += 0.0 if row.dual_value is None else row.dual_value * scales / self.factor
         duals = self._program.multipliers_by_name(y)
-        for name, row in self.replaced.items():
-            own = np.array([duals.get(entry, 0.0) for entry in entry_names(name, row)])
-            row.save_dual_value(sign_of(row) * own.reshape(row.shape, order="F"))
+        write_multipliers(self.replaced.items(), duals)
         for row, signs in self._origin.parts:
             if signs and row.dual_value is not None:
                 values = np.ravel(row.dual_value) * list(signs.values()) / self.factor
@@ -84,7 +81,7 @@ class RescaledRows:
         self.rows += [row for row, _, _ in self._sides]
         if formulation.unread:  # those rows keep the user's variables, so the two are tied
             place = {variable.name: j for j, variable in enumerate(program.variables)}
-            for variable, names in self._users_variables():
+            for variable, names in users_variables(self._origin, self._model, place):
                 own = [place[name] for name in names]
                 self.rows.append(cp.vec(variable, order="F") / unit[own] == scaled[own])
         if formulation.objective is not None and not formulation.hides_objective:
@@ -92,14 +89,3 @@ class RescaledRows:
             gain = program.objective_q @ q + program.objective_z @ self._z
             value = program.sign * self.factor * (gain + program.objective_constant)
             self.objective = cp.Maximize(value) if program.sign > 0 else cp.Minimize(value)
-
-    def _users_variables(self) -> list[tuple[cp.Variable, list[str]]]:
-        """Those that were read, each with the names of its entries."""
-        known = {variable.name for variable in self._stated.formulation.variables}
-        found: dict[str, tuple[cp.Variable, list[str]]] = {}
-        for variable in self._model.variables():
-            if not any(variable is built for built in self._origin.variables):
-                names = [quantity[1] for quantity, _ in quantities_of(self._origin, variable)]
-                if known.issuperset(names):
-                    found.setdefault(variable.name(), (variable, names))
-        return list(found.values())

@@ -16,7 +16,6 @@ from ....formulations.base import Problem, adds_rows
 from ....formulations.models.capacity_rows import CapacityVariables, within_capacity
 from ....formulations.models.conic_edits import integer_parts
 from ....formulations.models.origin import origin_of
-from ....formulations.objectives import MaxMin
 from ....formulations.problems.upstream_power import has_loose_bound
 from ....formulations.variants.records import is_built_in
 from ....network.support.arrays import Bools, Floats
@@ -28,7 +27,7 @@ from ...core.gdfe_outcome import convex_version, gdfe_outcome
 from ...core.incumbent import Solution
 from ...core.instance import Instance
 from ...core.outcome import Outcome
-from ...core.time_sharing import Schedule, best_schedule, violated_subsets
+from ...core.time_sharing import Schedule, aimed_at, best_schedule, violated_subsets
 from ..column_generation.proofs import conflict_bound
 from ..job import Job, Search, Starts
 from ..lexicographic import maximise_further_levels
@@ -85,7 +84,8 @@ def solve_with_subsets(
         outcome.solver_resolution /= rescaled.factor
     found = evaluate(stated, plain.allocation, point.values)
     if formulation and not has_loose_bound(problem):
-        found = repaired(stated, found, point.rates_mbps, outcome.solver_bound, run) or found
+        late = replace(run.overrunning(), progress=run.progress, log=run.log)
+        found = repaired(stated, found, point.rates_mbps, outcome.solver_bound, late) or found
     if formulation.hides_objective:
         found = replace(found, value=stated.sign * point.objective)
     search.offer(found)
@@ -187,8 +187,7 @@ class _Generation:
         convex = self.convex
         stated = self.point.rates_mbps / convex.mbps_per_bit
         if as_stated:
-            tiers = np.maximum(stated / max(stated.max(), 1e-300), 1e-9)
-            return replace(convex, tiers=tiers, objective=MaxMin()), stated
+            return aimed_at(convex, stated), stated
         if not convex.objective.has_level:
             return convex, stated
         common = _value(self._variables.sustained_mbps) / convex.mbps_per_bit

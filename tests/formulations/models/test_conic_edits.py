@@ -19,9 +19,10 @@ def with_rows(rows):
     return cp.Problem(model.objective, [*model.constraints, *rows(model.var_dict["rate_mbps"])])
 
 
-def test_an_infinite_cap_is_no_cap():
+@pytest.mark.parametrize("whole", [False, True])
+def test_an_infinite_cap_is_no_cap(whole):
     model = with_rows(lambda rates: [rates <= np.array([np.inf, np.inf, 0.1])])
-    result = solve(PROBLEM, "model", model=model)
+    result = solve(PROBLEM, "model", model=model, whole=whole)
     assert result.sustained_mbps == pytest.approx(0.1) and certify(PROBLEM, result).gap < 1e-5
     assert model.constraints[-1].dual_value == pytest.approx([0, 0, 1], abs=1e-5)
 

@@ -171,10 +171,11 @@ def test_variants_of_48_equal_brute_force_and_bind(name):
     ],
     ids=lambda variants: variants[0].name,
 )
-def test_variants_of_18_agree_between_fast_and_cvxpy(variants):
+@pytest.mark.parametrize("whole", [False, True])
+def test_variants_of_18_agree_between_fast_and_cvxpy(variants, whole):
     plain = f.UpstreamPower(truth.at_snr(0, 40))
     problem = replace(plain, variants=variants)
-    fast, model = solve(problem), solve(problem, "model", warm_start=False)
+    fast, model = solve(problem), solve(problem, "model", warm_start=False, whole=whole)
     assert fast.objective_mbps == pytest.approx(model.objective_mbps, rel=3e-5)
     assert fast.objective_mbps != pytest.approx(solve(plain).objective_mbps, rel=1e-3)
     assert fast.status == "optimal" and all(certify(problem, r).passed for r in (fast, model))

@@ -13,7 +13,9 @@ from p2mp.solvers import solve
 from p2mp.solvers.core.branch_and_bound import BranchAndBound
 from p2mp.solvers.core.run import Run
 from p2mp.solvers.declarative import milp_route
+from p2mp.solvers.declarative.job import Job
 from p2mp.solvers.declarative.primal.restriction import Restriction
+from p2mp.solvers.declarative.shared_tones.route import solve_by_columns
 from p2mp.validation import certify, verify
 
 KINDS = [(34, "mmse"), (34, "zf"), (40, None), (61, None), (48, "thp"), (48, "zf"), (18, "gdfe")]
@@ -121,6 +123,30 @@ def test_an_elastic_core_never_overspends_a_budget(vectoring, seed, steps):
 def test_the_answer_is_the_same_in_any_units(number, vectoring, seed):
     """benchmarks/any_units.py runs thousands of these."""
     scaled_models.check_any_units(10 * KINDS.index((number, vectoring)) + seed, number, vectoring)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_so_it_is_in_a_conic_solver(seed):
+    scaled_models.check_any_units(60 + seed, 18, "gdfe", whole=True)
+    problem, case, best = drawn(18, "gdfe", seed)
+    result = solve(problem, "model", model=case.model(problem), gap=1e-6, whole=True)
+    assert check(problem, case, best, result) >= best - 1e-4 or not case.is_convex
+
+
+def test_noise_in_the_masters_multipliers_does_not_cost_the_bound():
+    """It once priced the rows of a free variable, which made the Lagrangian infinite."""
+    problem, case, _ = drawn(18, "gdfe", 107)
+    model = case.model(problem)
+    by_columns = solve_by_columns(Job.of(problem, Run(1e-6), "clarabel", None, model)).bound.value
+    assert by_columns == pytest.approx(
+        -solve(problem, "model", model=model, whole=True).solver_bound
+    )
+
+
+def test_where_columns_leave_a_gap_a_small_model_also_goes_to_a_conic_solver():
+    problem, case, best = drawn(18, "gdfe", 144)
+    result = solve(problem, "model", model=case.model(problem))
+    assert check(problem, case, best, result) >= best and result.status == "optimal"
 
 
 def test_an_optimum_that_one_run_of_highs_loses_is_found():

@@ -19,11 +19,10 @@ def test_lexicographic_equals_brute_force(seed, number):
     assert result.status == "optimal"
 
 
-@pytest.mark.parametrize("number", [18, 48])
-def test_lexicographic_hands_out_the_slack(number):
+@pytest.mark.parametrize("number, whole", [(18, False), (18, True), (48, False)])
+def test_lexicographic_hands_out_the_slack(number, whole):
     channel = np.tile(np.diag([0.1, 0.001]), (2, 1, 1))
     scenario = truth.from_channel(channel, 2, profile={"gap_db": 0})
-    result = solve(
-        f.make_problem(scenario, number, variants=[f.Lexicographic()]), "model", gap=1e-6
-    )
+    problem = f.make_problem(scenario, number, variants=[f.Lexicographic()])
+    result = solve(problem, "model", gap=1e-6, whole=whole)
     np.testing.assert_allclose(result.rates_mbps, 0.096 * np.log2([1 + 1e6, 101]), rtol=1e-5)

@@ -32,7 +32,7 @@ def polymatroid_rate(scenario, power_mw):
 @pytest.mark.parametrize("seed, lines, groups", [(0, 4, 2), (1, 3, 1), (2, 6, 3), (3, 5, 2)])
 def test_cvxpy_and_fast_agree(seed, lines, groups, snr_db):
     problem = UpstreamPower(truth.at_snr(seed, snr_db, lines, groups))
-    fast, model = solve(problem), solve(problem, "model", warm_start=False)
+    fast, model = solve(problem), solve(problem, "model", warm_start=False, whole=True)
     assert model.sustained_mbps == pytest.approx(fast.sustained_mbps, rel=1e-5)
     for result in (fast, model):
         assert result.status == "optimal" and certify(problem, result).passed

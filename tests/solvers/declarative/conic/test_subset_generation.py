@@ -21,7 +21,7 @@ def test_a_failed_conic_solve_is_a_status_and_no_number(monkeypatch):
         raise cp.SolverError
 
     monkeypatch.setattr(conic, "_by_clarabel", fail)
-    result = solve(UpstreamPower(truth.at_snr(0, 40)), "model")
+    result = solve(UpstreamPower(truth.at_snr(0, 40)), "model", whole=True)
     assert (result.status, result.sustained_mbps, result.bound_mbps) == ("failed", None, None)
     assert "failed" in result.message
 
@@ -34,7 +34,7 @@ def test_an_inaccurate_conic_solve_says_so_and_is_recomputed(monkeypatch):
 
     monkeypatch.setattr(conic, "_by_clarabel", cut_short)
     problem = UpstreamPower(truth.at_snr(0, 40))
-    result = solve(problem, "model")
+    result = solve(problem, "model", whole=True)
     assert result.status == "feasible" and "ended with the status" in result.message
     assert certify(problem, result).passed
 
@@ -53,10 +53,10 @@ def test_a_solver_that_fails_later_leaves_its_earlier_point(monkeypatch):
     monkeypatch.setattr(subset_generation, "solve_conic", once)
     scenario = truth.at_snr(0, 40, lines=6, tones=2)
     problem = UpstreamPower(scenario, variants=[CpePowerLimit(-18)])
-    result = solve(problem, "model", warm_start=False)
+    result = solve(problem, "model", warm_start=False, whole=True)
     assert len(calls) == 2 and "gave up" in result.message and certify(problem, result).feasible
 
 
 def test_a_conic_solvers_word_does_not_count_at_tiny_rates():
-    result = solve(UpstreamPower(truth.at_snr(0, 40), variants=[Tiers(1e6)]), "model")
+    result = solve(UpstreamPower(truth.at_snr(0, 40), variants=[Tiers(1e6)]), "model", whole=True)
     assert result.solver_bound_mbps is None and result.bound_source == "certificate"

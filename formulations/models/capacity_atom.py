@@ -1,0 +1,60 @@
+"""A subset's capacity as one cvxpy atom, for models of 18 that no conic solver could take.
+
+A `log_det` for each tone and subset would take minutes just to build.
+"""
+
+from typing import Any, NoReturn
+
+import numpy as np
+from cvxpy.atoms.atom import Atom
+
+from ...network.scenario import Scenario
+from ...network.support.arrays import Complexes, Floats
+from .subsets import refuse_large_conic_model
+
+
+class Capacity(Atom):
+    """Σ_k ln det(I + Σ_n power[k, n] a aᴴ), where a is `columns[k, n]`.
+
+    It is concave and has a value, so a model can be edited and checked. cvxpy cannot solve it.
+    """
+
+    def __init__(self, power: Any, columns: Complexes, scenario: Scenario) -> None:
+        self._columns, self._scenario = columns, scenario
+        super().__init__(power)
+
+    def get_data(self) -> Any:
+        return [self._columns, self._scenario]
+
+    def name(self) -> str:
+        return f"capacity_nats({self.args[0].name()})"
+
+    def shape_from_args(self) -> tuple[int, ...]:
+        return ()
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return True, False
+
+    def is_atom_convex(self) -> bool:
+        return False
+
+    def is_atom_concave(self) -> bool:
+        return True
+
+    def is_incr(self, idx: int) -> bool:
+        return True
+
+    def is_decr(self, idx: int) -> bool:
+        return False
+
+    def numeric(self, values: list[Floats]) -> Any:
+        signals = self._columns * np.sqrt(np.maximum(values[0], 0))[..., None]
+        return np.log1p(np.linalg.svd(signals, compute_uv=False) ** 2).sum()
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        cure = 'pass the model to p2mp.solvers.solve(problem, "model", model=model)'
+        refuse_large_conic_model(self._scenario, ", and so for cvxpy's own solve()", cure)
+        raise AssertionError("a model that fits a conic solver has its log_det written out")
+
+    # Each of cvxpy's ways to a solver needs one of these.
+    canonicalize = graph_implementation = _grad = _refuse
