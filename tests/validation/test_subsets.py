@@ -6,31 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import truth
+from dense_powers import LEVELS, dense_bits
 
 import p2mp.formulations as f
 from p2mp.solvers import solve
 from p2mp.validation import certify
 from p2mp.validation.subsets import bits_by_subsets
-
-LEVELS = np.array([0, *np.geomspace(1e-5, 0.1, 9), 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
-
-
-def dense_bits(scenario, tone, powers):
-    """[choice, line], by (17) in every order and by linear MMSE, at each row of `powers`."""
-    columns = truth.whitened(scenario, tone) * np.sqrt(powers)[:, None]
-    lines = range(columns.shape[2])
-    schemes = [
-        [order[order.index(n) + 1 :] for n in lines] for order in itertools.permutations(lines)
-    ]
-    schemes.append([[m for m in lines if m != n] for n in lines])
-
-    def sinr(line, disturbers):
-        own, others = columns[..., [line]], columns[..., list(disturbers)]
-        noise = np.eye(columns.shape[1]) + others @ others.conj().mT
-        return (own.conj().mT @ np.linalg.solve(noise, own)).real.ravel()
-
-    ratios = [np.stack([sinr(n, scheme[n]) for n in lines], axis=1) for scheme in schemes]
-    return np.log2(1 + np.concatenate(ratios) / scenario.snr_gap)
 
 
 def scenario_of(seed, gap_db, tones):

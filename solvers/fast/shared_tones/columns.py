@@ -90,7 +90,11 @@ class Pool:
         best, shift = self.best(weights)[0], random.choice([-2, -1, 1, 2])
         worth = self.instance.link.best_case_bits() * weights
         worth *= random.lognormal(0, _JITTER, worth.shape)
-        for start in (best, np.roll(best, shift, axis=0), _best_pattern(self.instance, worth)):
+        starts = [best, np.roll(best, shift, axis=0), _best_pattern(self.instance, worth)]
+        if len(best) < _SAMPLE_TONES:  # with few neighbours to learn from, it also starts anywhere
+            power, slots = 10 ** random.uniform(-4, 0, best.shape), self.instance.slot_of_line
+            starts.append(power / (power @ (slots[:, None] == slots)))
+        for start in starts:
             with run.abandoning():
                 self.add(*self.searched(start, weights, 0 if run.stopped else _SWEEPS))
         return self.table

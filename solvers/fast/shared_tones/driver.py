@@ -86,13 +86,14 @@ def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
     instance = Instance.of(problem)
     convex = convex_version(instance)
     alive = instance.without(~convex.on | instance.dead)
-    if not alive.on.any():
-        silence = Schedule.unscheduled(np.zeros(instance.link.scale.shape))
-        return gdfe_outcome(problem, [silence], convex.tiers, run), None
+    if not convex.on.any():
+        return gdfe_outcome(problem, [], convex.tiers, run), None
     fdma = [_fdma_powers(alive, alive.link._replace(mode=MMSE), run)]
     with run.for_a_share(0.4):
         weights, relaxed = _by_convex_version(convex, problem.scenario.snr_gap, run)
         outcome = gdfe_outcome(problem, [*map(Schedule.unscheduled, fdma + relaxed)], weights, run)
+    if not alive.on.any():  # no line can carry a whole bit
+        return outcome, None
     with run.for_a_share(0.7):
         pool = generate_columns(alive, problem.rules.decoding_order, fdma + relaxed, run)
     if alive.link.mode == GDFE and listable(alive) and not run.stopped:
