@@ -248,10 +248,13 @@ def fixed_order(problem: Problem) -> Ints | None:
 
 
 def decoding_of(problem: Problem) -> Decoding | None:
-    """The orders that the problem allows. None without the GDFE."""
+    """The orders that the problem allows. None without the GDFE, or if it refuses a variant."""
     if problem.vectoring != "gdfe":
         return None
-    return "any order" if fixed_order(problem) is None else "one order"
+    try:
+        return "any order" if fixed_order(problem) is None else "one order"
+    except UnsupportedError:  # a study still lists such a problem, as skipped
+        return None
 
 
 def bound_decoding_of(problem: Problem) -> Decoding | None:

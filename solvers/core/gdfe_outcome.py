@@ -39,7 +39,7 @@ def gdfe_outcome(problem: Problem, found: Sequence[Schedule], weights: Floats, r
     """Builds the outcome from the powers that a method `found`, and from its weights."""
     instance = Instance.of(problem)
     convex = convex_version(instance)
-    bound = tangent_bound(problem, weights, run)
+    bound = bound_of_weights(problem, weights, run)
     if not convex.on.any():
         return Outcome(_silence(problem), bound)
     if has_loose_bound(problem):
@@ -59,7 +59,7 @@ def _scheduled(instance: Instance, power: Floats, weights: Floats, run: Run) -> 
     return Schedule(power, order[None], np.ones(1), instance.value(bits))
 
 
-def tangent_bound(problem: Problem, weights: Floats, run: Run) -> Bound:
+def bound_of_weights(problem: Problem, weights: Floats, run: Run) -> Bound:
     """The bound of these weights, for any order and in the objective's units."""
     instance = Instance.of(problem)
     convex = convex_version(instance)

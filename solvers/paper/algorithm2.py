@@ -12,7 +12,7 @@ from ...formulations.problems.upstream_power import has_loose_bound
 from ...network.support.arrays import Floats, Ints
 from ...network.support.jit import in_slices
 from ...network.vectoring.link import GDFE
-from ..core.gdfe_outcome import convex_version, gdfe_outcome, tangent_bound
+from ..core.gdfe_outcome import bound_of_weights, convex_version, gdfe_outcome
 from ..core.instance import Instance
 from ..core.multiple_access import decoded_bits
 from ..core.outcome import History, Outcome
@@ -54,7 +54,7 @@ def solve_by_algorithm2(
     if time_sharing:
         return replace(_shared_in_time(problem, iterates, run), history=iterates.history)
     powers = Allocation(None, iterates.best_power * problem.scenario.mask_mw[:, None])
-    bound = tangent_bound(problem, iterates.last_weights, run)
+    bound = bound_of_weights(problem, iterates.last_weights, run)
     outcome = Outcome(in_one_order(powers, iterates.best_order), bound, history=iterates.history)
     if not has_loose_bound(problem):
         outcome.note(_ONE_ORDER)
