@@ -65,30 +65,31 @@ def binding_subsets(convex: Instance, run: Run) -> list[Bools]:
 
 def solve_convex(convex: Instance, run: Run, tolerance: float) -> tuple[Schedule, Optimum]:
     with run.for_at_most(_FOR_SKETCHES * run.remaining_s):
-        subsets = _sketched_subsets(convex, run)
-    return _generate_subsets(convex, subsets, run, tolerance)
+        subsets, weights = _sketched(convex, run)
+    return _generate_subsets(convex, subsets, run, tolerance, weights)
 
 
-def _sketched_subsets(convex: Instance, run: Run) -> list[Bools]:
-    """Most subsets that are generated end up slack, and a Newton step pays for each of them.
+def _sketched(convex: Instance, run: Run) -> tuple[list[Bools], Floats | None]:
+    """Subsets to start from, and any weights, from samples of the tones.
 
-    So a coarse sample of the tones finds those that bind, and a finer one any that are missing.
+    Most subsets that are generated end up slack, and a Newton step pays for each of them. So a
+    coarse sample finds those that bind, and a finer one any that are missing.
     """
     first, step = (
         first_subsets(convex.groups, convex.line_count),
         len(convex.link.scale) // _SKETCH_TONES,
     )
     if step <= 2 or run.stopped:
-        return first
+        return first, None
     coarse, fine, subsets = convex.thinned(4 * step), convex.thinned(step), first.copy()
     if coarse.dead.any() or fine.dead.any():
-        return first
+        return first, None
     schedule, optimum = _generate_subsets(coarse, subsets, run, LOOSE)
     if schedule.value <= 0:  # a sample may fall short of the guarantees
-        return first
+        return first, None
     subsets = _near_capacity(coarse, subsets, optimum)
-    _generate_subsets(fine, subsets, run, LOOSE)
-    return subsets[: max(_MOST_GRADIENTS // convex.link.scale.size, 1)]
+    weights = _generate_subsets(fine, subsets, run, LOOSE, optimum.weights)[1].weights
+    return subsets[: max(_MOST_GRADIENTS // convex.link.scale.size, 1)], weights
 
 
 def _near_capacity(convex: Instance, subsets: list[Bools], optimum: Optimum) -> list[Bools]:
@@ -101,9 +102,16 @@ def _near_capacity(convex: Instance, subsets: list[Bools], optimum: Optimum) -> 
 
 
 def _generate_subsets(
-    convex: Instance, subsets: list[Bools], run: Run, tolerance: float
+    convex: Instance,
+    subsets: list[Bools],
+    run: Run,
+    tolerance: float,
+    weights: Floats | None = None,
 ) -> tuple[Schedule, Optimum]:
-    """Adds to `subsets` until decoding orders exist that deliver the rates."""
+    """Adds to `subsets` until decoding orders exist that deliver the rates.
+
+    An unfinished solve has poor multipliers, so it gives way to an earlier one, or to `weights`.
+    """
     best: Schedule | None = None
     settled: Optimum | None = None
     most = _MOST_SUBSETS_PER_LINE * convex.line_count
@@ -114,6 +122,8 @@ def _generate_subsets(
         with run.for_a_share(_FOR_POWERS):
             optimum = maximise_objective(strict, subsets, run, tolerance)
             is_cut_short = run.stopped
+        if is_cut_short and weights is not None:
+            optimum = optimum._replace(weights=weights)
         settled = settled if is_cut_short and settled else optimum
         schedule = best_schedule(convex, optimum.power, optimum.weights, run)
         best = schedule if best is None or schedule.value > best.value else best

@@ -132,16 +132,16 @@ def _solution(stated: StatedProblem, solved: _Solved, run: Run) -> Solution | No
     shares /= shares.sum(axis=0)
     power, bits = np.einsum("ck,cxkn->xkn", shares, [spectra for spectra, _ in mix])
     power, demands = within_power_caps(stated, power), bits.sum(axis=0)
-    convex = replace(pricer.prices.convex, floors=0 * demands)
+    convex = pricer.prices.convex
     weights = convex.on * 1.0 if master.y is None else pricer.prices_at(master.y, 1.0)[0].clip(0)
     # Without their orders the powers are of no use, so these are found even after Ctrl-C.
     last = run
     if run.interrupted or run.remaining_s < OVERRUN_S:
         last = Run(run.gap, OVERRUN_S, run.progress)
-    target = (
-        aimed_at(convex, demands) if stated.formulation else convex_version(Instance.of(problem))
-    )
-    schedule = best_schedule(target if target.on.any() else convex, power, weights, last)
+    target = convex_version(Instance.of(problem))
+    if stated.formulation or stated.objective.logarithmic or not target.on.any():
+        target = aimed_at(convex, demands)
+    schedule = best_schedule(target, power, weights, last)
     values = None if master.z is None else pricer.program.by_name(master.z)
     found = evaluate(stated, schedule.allocation(problem.scenario), values)
     if not stated.formulation:
