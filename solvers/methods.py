@@ -65,7 +65,8 @@ CAPABILITIES = (
     Capability("fast", ("48",), _FAST, _POWERED),
     Capability("fast", _AT_MASK, _ROBUST, _SMOOTH | {CHANNELS}),
     Capability("fast", ("48",), _ROBUST, _POWERED | {CHANNELS}),
-    Capability("fast", ("18", NOT_CONVEX), "fast.shared_tones.driver:solve_gdfe_fast", _SMOOTH),
+    Capability("fast", ("18",), "fast.convex_gdfe:solve_convex_gdfe", _SMOOTH),
+    Capability("fast", (NOT_CONVEX,), "fast.shared_tones.driver:solve_shared_tones", _SMOOTH),
     Capability("model", (*_AT_MASK, "48"), "warm_starts.for_milp:solve_by_milp", _ALL | {CHANNELS}),
     Capability("model", ("18",), _CONIC, _ALL),
     # There the model is only a bound, and its point is no solution.

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..formulations.linear.formulation import Row
 from ..formulations.problems.stated import StatedProblem
-from ..formulations.problems.upstream_power import has_loose_bound
 from ..formulations.results.gaps import GAP_ROUNDING, relative_gap
 from ..formulations.results.proofs import FarkasProof, proof_of
 from ..formulations.results.result import Result
@@ -252,8 +251,6 @@ def _status(result: Result, found: Report) -> Check:
             fault = "the gap that was asked for is no share between 0 and 1"
         elif result.gap is None or not result.gap <= float(asked) + GAP_ROUNDING:
             fault = f"the gap is not within the {asked:g} asked for"
-        elif has_loose_bound(result.problem):
-            fault = "this case of 18 is not convex"
         elif result.bound_source == "solver":
             return Check("status", True, CLAIMED)
     elif result.status in ("infeasible", "failed") and found.feasible:

@@ -936,29 +936,55 @@ class Lagrangian:
         corner = sum(per_mw[:, group].max(axis=1) @ p.mask_mw for group in p.groups)  # (18c), (18d)
         return float(value + corner - (slope * point_mw).sum())
 
-    def over_subsets(self) -> float:
+    def over_subsets(self, trees: Any) -> float:
         """Problem 18. The log2(1 + SINR) lie in a polymatroid, and the bits are convex in them. So
-        Σ w b peaks at a corner: a decoding order, with every line at the mask.
+        in a box of powers Σ w b peaks at a corner: a decoding order, at the box's upper ends.
         """
-        p, weights, total = self.p, self.per_bit[self.p.on], 0.0
-        count, singles = len(weights), 2 ** np.arange(len(weights))
-        work = p.shape[0] * 2**count * (count + len(p.groups) ** 2)
+        p, weights, tones = self.p, self.per_bit[self.p.on], self.p.shape[0]
+        count, trees = len(weights), ["."] * tones if trees is None else trees
+        work = tones * 2**count * (count + len(p.groups) ** 2)
         require(count <= 16 and work <= 2**31, "its subsets of lines are few enough to list")
-        at_mask = (p.columns * np.sqrt(p.mask_mw))[p.on]
-        for columns in np.array_split(at_mask, 1 + (p.shape[0] * 2**count >> 21), axis=2):
-            left, nats = columns[None], np.zeros((1, columns.shape[2]))  # log det, for each subset
-            for _ in range(count):
-                joining, left = left[:, :1], left[:, 1:]
-                nats = np.concatenate([nats, nats + np.log1p(energy(joining)[:, 0, 0])])
-                left = np.concatenate([left, whitened(left, joining)])
-            best = np.zeros(nats.shape)
-            for subset in range(1, 2**count):  # the best line to decode first
-                lines = np.flatnonzero(subset & singles)
-                rest = subset - singles[lines]
-                bits = np.log1p(np.expm1(nats[subset] - nats[rest]) / p.gap) / LN2
-                best[subset] = (best[rest] + weights[lines, None] * bits).max(axis=0)
-            total += best[-1].sum()
-        return total
+        require(isinstance(trees, list) and len(trees) == tones, "it has boxes for each tone")
+        at_mask = (p.columns * np.sqrt(p.mask_mw))[p.on].T
+        members = np.arange(2**count)[:, None] >> np.arange(count) & 1 > 0
+        few = np.flatnonzero(members.sum(axis=1) <= len(p.groups))[1:]
+        factors = (np.linalg.qr(at_mask[:, :, members[subset]], mode="r") for subset in few)
+        minors = np.array([np.abs(np.einsum("kgg->kg", r)).prod(axis=1) ** 2 for r in factors])
+        group_of, highest = np.array(p.group_of)[p.on], np.zeros(tones)
+        boxes = ((k, own) for k in range(tones) for own in upper_ends(trees[k], group_of))
+        while chunk := list(itertools.islice(boxes, min(2**22 >> count, 1024))):
+            tone, upper = map(np.array, zip(*chunk, strict=True))
+            excess, best = np.zeros((2, 2**count, len(tone)))  # det(I + Σ u a aᴴ) − 1, and Σ w b
+            excess[few] = minors[:, tone] * [upper[:, own].prod(axis=1) for own in members[few]]
+            for n in range(count):  # by Cauchy-Binet, the sum of the minors of a set's subsets
+                halves = excess.reshape(-1, 2, 2**n, len(tone))
+                halves[:, 1] += halves[:, 0]
+            for first in range(1, 2**count):  # line n is decoded before the finished subsets
+                n = (first & -first).bit_length() - 1
+                rest, whole = slice(first - 2**n, first), slice(first, first + 2**n)
+                sinr = (excess[whole] - excess[rest]) / (1 + excess[rest])
+                joined = best[rest] + weights[n] / LN2 * np.log1p(sinr / p.gap)
+                np.maximum(best[whole], joined, out=best[whole])
+            np.maximum.at(highest, tone, best[-1])
+        return float(highest.sum())
+
+
+def upper_ends(tree: Any, group_of: Array) -> Iterator[Array]:
+    """Each leaf's, in masks. In preorder, a dot is a leaf, and a letter splits a line's range."""
+    letters, steps = "abcdefghijklmnop"[: len(group_of)], 2**14
+    require(isinstance(tree, str) and set(tree) <= {".", *letters}, "its boxes are written right")
+    others = (group_of[:, None] == group_of) - np.eye(len(group_of), dtype=int)
+    waiting = [(np.zeros(len(group_of), int), np.full(len(group_of), steps))]
+    for symbol in tree:
+        require(waiting, "each tree of boxes ends with its last leaf")
+        lower, upper = waiting.pop()
+        if symbol == ".":
+            yield upper / steps
+            continue
+        n, raised, lowered = letters.index(symbol), lower.copy(), upper.copy()
+        raised[n] = lowered[n] = lower[n] + (upper[n] - lower[n]) * 7 // 10
+        waiting += [(raised, np.minimum(upper, steps - others @ raised)), (lower, lowered)]  # (18d)
+    require(not waiting, "each split of a box has both its parts")
 
 
 def multipliers(name: str, given: Any, shape: tuple[int, ...]) -> Array:
@@ -1017,8 +1043,8 @@ def bound_by_weights(f: Formulation, leaf: Json, splits: list[tuple[Json, int]] 
         for tones, line, price in sorted(priced, reverse=True):  # exact sums, from the top down
             above[line] += price
             dual.holds[p.starts[p.starts < tones], line] = raised(-above[line])
-    if p.number == 18 and leaf["by_subsets"]:
-        bits = dual.over_subsets()
+    if p.number == 18 and (leaf["by_subsets"] or leaf.get("boxes") is not None):
+        bits = dual.over_subsets(leaf.get("boxes"))
     elif p.number == 18:
         bits = dual.under_tangent(leaf["point_mw"])
     else:
@@ -1366,9 +1392,6 @@ def check_status(f: Formulation, result: Json, proved: float | None, found: Find
         is_share = isinstance(asked, int | float) and 0 <= asked < 1
         closed = is_share and numbers(result["gap"]) <= asked + 1e-9
         found.check(closed, f"'optimal': the gap is within the {asked} asked for")
-        convex = (p.vectoring, p.gap, p.bit_cap) == ("gdfe", 1, INF) and not p.whole_bits
-        convex = convex and p.order is None
-        require(p.number != 18 or convex, "'optimal' is claimed of 18 only in its convex case")
     elif status == "infeasible" and result["certificate"] is None and result["method"] == "model":
         zeros = np.zeros(p.shape)
         values = {q: min(max(0, lower), upper) for q, (lower, upper) in f.ranges.items()}

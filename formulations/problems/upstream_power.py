@@ -62,6 +62,11 @@ def has_few_subsets(problem: Problem) -> bool:
     return lines <= 16 and tones * 2**lines * (lines + groups**2) <= 2**31
 
 
+def is_bounded_by_subsets(problem: Problem) -> bool:
+    """Whether the bound by subsets, and boxes of powers, can beat that with Γ in the noise."""
+    return problem.scenario.snr_gap > 1 and has_few_subsets(problem)
+
+
 def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Problem":
     """The subsets' rows come last, in their order."""
     import cvxpy as cp

@@ -11,6 +11,7 @@ from ...network.support.errors import InputError
 from ..base import Decoding, Problem, Variant, bound_decoding_of, decoding_of, fixed_order
 from ..linear.formulation import Formulation
 from ..objectives import Sense
+from ..problems.upstream_power import has_loose_bound
 from ..robust import is_robust, record_other_channels
 from .documents import library_versions, plain
 from .proofs import Certificate, needs_format_3
@@ -67,7 +68,9 @@ class ResultKeys:
         has_new_proof = self.certificate is not None and needs_format_3(self.certificate)
         keys = self.scenario.settings.variants
         has_order = fixed_order(self.problem) is not None or (keys and keys.decoding_order)
-        if has_fractions or has_new_proof or has_order or is_robust(self.problem):
+        # Earlier readers take 'optimal' for a false claim where 18 is not convex.
+        has_new_status = self.status == "optimal" and has_loose_bound(self.problem)
+        if has_fractions or has_new_proof or has_order or has_new_status or is_robust(self.problem):
             return 3
         return 1 if self.formulation is None and self.objective_sense == "max" else 2
 

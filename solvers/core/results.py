@@ -9,7 +9,7 @@ import numpy as np
 from ...formulations.allocation import ACTIVE_BITS, active_of
 from ...formulations.base import Problem
 from ...formulations.problems.stated import StatedProblem
-from ...formulations.problems.upstream_power import has_loose_bound
+from ...formulations.problems.upstream_power import has_loose_bound, is_bounded_by_subsets
 from ...formulations.results.gaps import GAP_ROUNDING, closes_gap, relative_gap, without_noise
 from ...formulations.results.proofs import FarkasProof, RowProof, TreeProof
 from ...formulations.results.result import Result
@@ -79,16 +79,16 @@ def _applies(bound: Bound, stated: StatedProblem) -> bool:
 def _with_status(result: Result, run: Run, unproven: bool) -> Result:
     """The status of a result that has an allocation, and advice on a gap that stays open."""
     closed = result.gap is not None and result.gap <= run.gap + GAP_ROUNDING
-    if has_loose_bound(result.problem):
-        result, closed = _noted(result, _NOT_CONVEX), False
+    if has_loose_bound(result.problem) and not closed:
+        result = _noted(result, _NOT_CONVEX)
     if run.interrupted:
         return replace(result, status="interrupted")
     if closed and not unproven:
         return replace(result, status="optimal")
     if result.status == "time-limit":
         return result
-    options, certificate = result.options, result.certificate
-    can_tighten = not result.problem.shares_tones or (certificate and certificate.by_subsets)
+    options = result.options
+    can_tighten = not result.problem.shares_tones or is_bounded_by_subsets(result.problem)
     untried = "tighten_s" in options and not (options["tighten_s"] or options["tighten_steps"])
     return _noted(replace(result, status="feasible"), _TIGHTEN if can_tighten and untried else "")
 

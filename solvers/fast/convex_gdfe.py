@@ -8,11 +8,13 @@ import numpy as np
 from ...formulations.base import Problem
 from ...formulations.models.subsets import first_subsets
 from ...formulations.results.proofs import TangentProof
+from ...formulations.results.result import Result
 from ...network.support.arrays import Bools, Floats
 from ..core.bounds import INFEASIBLE, Bound
-from ..core.gdfe_outcome import convex_version
+from ..core.gdfe_outcome import convex_version, gdfe_outcome
 from ..core.instance import Instance
 from ..core.multiple_access import subset_capacities
+from ..core.outcome import Outcome
 from ..core.run import Run
 from ..core.time_sharing import Schedule, best_schedule, violated_subsets
 from ..core.weighted_rate import maximise_weighted_rate
@@ -30,6 +32,24 @@ _SKETCH_TONES = 100
 _NEARLY_BINDING = 1e-3
 # Shares of the time that is left. Without their decoding orders, powers are worth little.
 _FOR_POWERS, _FOR_SKETCHES = 0.8, 0.5
+
+
+def solve_convex_gdfe(
+    problem: Problem,
+    run: Run,
+    start: Result | None = None,
+    tighten_s: float | None = None,
+    tighten_steps: int | None = None,
+) -> Outcome:
+    """An interior-point method gains nothing from a `start`, and leaves nothing to tighten."""
+    instance = Instance.of(problem)
+    if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
+        return Outcome.of(instance, None, infeasibility)
+    convex = convex_version(instance)
+    if not convex.on.any():
+        return gdfe_outcome(problem, [], convex.tiers, run)
+    schedule, optimum = solve_convex(convex, run, TIGHT)
+    return gdfe_outcome(problem, [schedule], optimum.weights, run)
 
 
 def prove_gdfe_guarantees_infeasible(problem: Problem, run: Run) -> Bound | None:

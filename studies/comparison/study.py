@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...formulations.base import Problem, Variant
-from ...formulations.models.subsets import MAX_CONIC_SIZE, conic_size
+from ...formulations.problems.upstream_power import has_loose_bound
 from ...formulations.results.documents import library_versions
 from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 # These limits let the default comparison end within a minute on two cores.
 _QUICK_LIMITS_S = {"model": 20.0, "paper": 10.0}
 _FULL_LIMITS_S = {"model": 60.0, "paper": 60.0}
+# On a large binder, even `fast` takes minutes for 18.
+_QUICK_18_S = 30.0
 _SLOW = tuple(_QUICK_LIMITS_S)
 
 
@@ -82,29 +84,23 @@ class _Case(NamedTuple):
     problem: Problem
     methods: list[str | Algorithm]
     caveat: str = ""
+    is_limited: bool = False
 
 
 def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: bool) -> list[_Case]:
     """Lists the cases. Only `everything` adds the slow ones.
 
-    Those are 18, a problem's second large model, and `paper` on 34 with the GDFE.
+    Those are a problem's second large model, `paper` on 34 with the GDFE, 18 with linear MMSE, and
+    the model of 18 where that is only a bound.
     """
     cases, seen = [], set()
     for problem in problems:
-        if problem.shares_tones:
-            small = small_gdfe(problem) if problem.vectoring == "gdfe" else None
-            if small is not None and conic_size(small.scenario) > MAX_CONIC_SIZE:
-                # Not even one tone fits a conic solver. The row of the model says so.
-                cases.append(_Case(problem, [m for m in methods if everything or m == "model"]))
-                continue
-            if everything or small is problem:
-                cases.append(_Case(problem, methods))
-            if small is not None and small is not problem:
-                caveat = (
-                    f"The convex case, small enough for cvxpy: {small.scenario.shape[0]} tones and "
-                    "a gap of 0 dB. Its rates do not compare with those of other rows."
-                )
-                cases.append(_Case(small, methods, caveat))
+        if problem.shares_tones and everything:
+            cases += [_Case(problem, methods), *_convex_case(problem, methods)]
+        elif problem.shares_tones:
+            slow = ("model",) if has_loose_bound(problem) and len(methods) > 1 else ()
+            if problem.number not in seen:
+                cases.append(_Case(problem, [m for m in methods if m not in slow], is_limited=True))
         else:
             slow = ("model",) if is_in_the_paper(type(problem), problem.vectoring) else _SLOW
             if everything or problem.number not in seen or len(methods) == 1:
@@ -112,6 +108,18 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
             cases.append(_Case(problem, [m for m in methods if m not in slow]))
         seen.add(problem.number)
     return cases
+
+
+def _convex_case(problem: Problem, methods: list[str | Algorithm]) -> list[_Case]:
+    """Where the model of 18 is only a bound, a small case at 0 dB shows what it can do."""
+    if problem.vectoring != "gdfe" or problem.scenario.snr_gap == 1:
+        return []
+    small = small_gdfe(problem)
+    caveat = (
+        f"A case that is small enough for cvxpy: {small.scenario.shape[0]} tones and a gap of "
+        "0 dB. Its rates do not compare with those of other rows."
+    )
+    return [_Case(small, methods, caveat)] * (small is not problem)
 
 
 def compare(
@@ -156,13 +164,16 @@ def _compared(
 ) -> Comparison:
     """Solves and certifies the cases. `options` holds those of each built-in method."""
     rows: list[Row] = []
-    for index, (problem, case_methods, caveat) in enumerate(cases):
+    for index, (problem, case_methods, caveat, is_limited) in enumerate(cases):
         solved: list[Row] = []
         try:
             for step, method in enumerate(case_methods):
                 label = f"{problem.label}, {getattr(method, '__name__', method)}"
                 report = within(progress, label, (index + step / len(case_methods)) / len(cases))
-                row = solved_row(problem, method, progress=report, **options.get(str(method), {}))
+                own = {**options.get(str(method), {})}
+                if is_limited and own.get("time_limit_s") is None:
+                    own["time_limit_s"] = _QUICK_18_S
+                row = solved_row(problem, method, progress=report, **own)
                 solved.append(replace(row, caveat=caveat))
                 if row.status == "interrupted":
                     raise KeyboardInterrupt

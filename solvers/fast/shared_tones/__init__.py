@@ -1,1 +1,1 @@
-"""The method `fast` for problem 18, where the lines of a group may share a tone."""
+"""The method `fast` for problem 18 outside its convex case."""

@@ -1,4 +1,4 @@
-"""The steps of `fast` for 18, in order."""
+"""The steps of `fast` for 18 outside its convex case, in order."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ....formulations.allocation import active_of, by_line
 from ....formulations.base import Problem
-from ....formulations.problems.upstream_power import has_few_subsets, has_loose_bound
+from ....formulations.problems.upstream_power import has_few_subsets
 from ....formulations.results.proofs import SubsetProof, TangentProof
 from ....formulations.results.result import Result
 from ....network.support.arrays import Floats
@@ -20,7 +20,7 @@ from ...core.instance import Instance
 from ...core.outcome import Outcome
 from ...core.run import Run
 from ...core.time_sharing import Schedule, best_schedule
-from ..convex_gdfe import LOOSE, TIGHT, prove_gdfe_guarantees_infeasible, solve_convex
+from ..convex_gdfe import LOOSE, prove_gdfe_guarantees_infeasible, solve_convex
 from ..decomposition import solve_instance
 from ..relaxation import DUAL_TOLERANCE, listable, relax
 from ..rounding import recover_primal, rounded
@@ -41,7 +41,7 @@ _TOO_MANY_SUBSETS = (
 _FULL = "Tightening ended early, since more boxes would make the certificate too slow to check."
 
 
-def solve_gdfe_fast(
+def solve_shared_tones(
     problem: Problem,
     run: Run,
     start: Result | None = None,
@@ -52,12 +52,6 @@ def solve_gdfe_fast(
     instance = Instance.of(problem)
     if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
         return Outcome.of(instance, None, infeasibility)
-    if not has_loose_bound(problem):
-        convex = convex_version(instance)
-        if not convex.on.any():
-            return gdfe_outcome(problem, [], convex.tiers, run)
-        schedule, optimum = solve_convex(convex, run, TIGHT)
-        return gdfe_outcome(problem, [schedule], optimum.weights, run)
     with run.for_a_share(0.8 if has_few_subsets(problem) else 1.0):
         outcome, pool = allocate(problem, run)
     tangent = outcome.bound
@@ -88,16 +82,19 @@ def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
     alive = instance.without(~convex.on | instance.dead)
     if not convex.on.any():
         return gdfe_outcome(problem, [], convex.tiers, run), None
-    fdma = [_fdma_powers(alive, alive.link._replace(mode=MMSE), run)]
+    # Where it is quick, it is finished even under a short limit.
+    patient = replace(run.overrunning(), progress=run.progress, log=run.log)
+    linear = replace(alive, link=alive.link._replace(mode=MMSE))
+    fdma = [_fdma_powers(linear, patient if listable(alive) else run)]
     with run.for_a_share(0.4):
         weights, relaxed = _by_convex_version(convex, problem.scenario.snr_gap, run)
         outcome = gdfe_outcome(problem, [*map(Schedule.unscheduled, fdma + relaxed)], weights, run)
-    if not alive.on.any():  # no line can carry a whole bit
+    if run.stopped or not alive.on.any():
         return outcome, None
     with run.for_a_share(0.7):
         pool = generate_columns(alive, problem.rules.decoding_order, fdma + relaxed, run)
     if alive.link.mode == GDFE and listable(alive) and not run.stopped:
-        fdma.append(_fdma_powers(alive, alive.link.decoded_in(pool.order), run))
+        fdma.append(_fdma_powers(replace(alive, link=alive.link.decoded_in(pool.order)), run))
     found = _in_one_order_if_as_good(problem, pool, balanced_powers(pool, fdma, run), run)
     if found.value >= _value_of(problem, alive, outcome):
         outcome.allocation = found.allocation(problem.scenario)
@@ -128,18 +125,16 @@ def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
     return instance.value(usage_of(problem, outcome.allocation).rates_mbps / instance.mbps_per_bit)
 
 
-def _fdma_powers(instance: Instance, link: Link, run: Run) -> Floats:
+def _fdma_powers(instance: Instance, run: Run) -> Floats:
     """The solution of 34, which no result of 18 should be worse than."""
-    own, share = replace(instance, link=link), 1 / 5
-    if listable(own):  # it is quick, so it is finished even under a short limit
-        run, share = replace(run.overrunning(), progress=run.progress, log=run.log), 1.0
+    share = 1.0 if listable(instance) else 0.2
     with run.aside(min(run.gap, 1e-3)), run.for_at_most(share * run.remaining_s):
-        if listable(own) or own.floors.any():
-            found = solve_instance(own, run)[0]
+        if listable(instance) or instance.floors.any():
+            found = solve_instance(instance, run)[0]
         else:  # there the bound of 34 would take longer than its allocation
             with run.for_a_share(0.6):
-                table, dual = relax(own, run, DUAL_TOLERANCE)
-            found = recover_primal(own, dual, rounded(table, dual), run)[0]
+                table, dual = relax(instance, run, DUAL_TOLERANCE)
+            found = recover_primal(instance, dual, rounded(table, dual), run)[0]
     return by_line(active_of(found), np.ones(1), instance.line_count)
 
 

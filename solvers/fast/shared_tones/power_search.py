@@ -63,16 +63,16 @@ class _Tone(NamedTuple):
 
 @step
 def _find_sinr(link: Link, lines: Ints, work: _Tone) -> int:
-    """Leaves each SINR in `bits`, from a Cholesky factor of the sending lines' Gram matrix.
+    """Leaves each SINR in `bits`, and returns how many lines send.
 
-    Returns how many lines send.
+    They come from the Cholesky factor of diag(1 / power) + Gram, with 1/L_ii on its diagonal.
     """
     gram, factor, column, sending, power, sinr, _ = work
     count = 0
     for n in lines:
         sinr[n] = 0.0
         if power[n] > 0:
-            left = gram[n, n].real
+            left = complex(gram[n, n]).real
             for j in range(count):
                 entry = gram[n, sending[j]]
                 for r in range(j):
@@ -91,7 +91,7 @@ def _find_sinr(link: Link, lines: Ints, work: _Tone) -> int:
                 entry -= factor[r, j] * column[j]
             column[r] = entry * factor[r, r].real
             harm += squared(column[r])
-        sinr[n] = beside_later_lines(float(sinr[n]), harm / power[n], 1.0)
+        sinr[n] = beside_later_lines(float(sinr[n]), float(harm / power[n]), 1.0)
     return count
 
 

@@ -23,7 +23,8 @@ def test_the_order_that_theory_demands(seed, gap_db):
             assert certify(problem, result).passed
             assert zf <= mmse <= result.bound_mbps
             if not problem.convex:
-                assert result.status == "feasible" and "not convex" in result.message
+                assert (result.status == "optimal") == (result.gap <= 1e-3)
+                assert ("not convex" in result.message) == (result.status == "feasible")
                 assert result.method == "paper" or result.sustained_mbps >= fdma * (1 - 1e-9)
 
 

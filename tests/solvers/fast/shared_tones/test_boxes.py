@@ -1,20 +1,22 @@
 """The bound by boxes, against a dense search over powers and decoding orders."""
 
 import itertools
-from dataclasses import replace
+import json
 
 import numpy as np
 import pytest
 import truth
+from damaged_results import verdicts
 from dense_powers import LEVELS, allowed_powers, dense_bits
 
 import p2mp.formulations as f
 from p2mp.formulations.results.proofs import BOX_STEPS
+from p2mp.network import save_channel
 from p2mp.solvers import solve
 from p2mp.solvers.core.instance import Instance
 from p2mp.solvers.fast.shared_tones import boxes
 from p2mp.solvers.fast.shared_tones.chains import best_bits
-from p2mp.validation import certify, verify
+from p2mp.validation import certify
 from p2mp.validation.subsets import _upper_corners, bits_by_subsets
 
 SHAPES = [(2, 1), (3, 1), (3, 2), (4, 1), (4, 2)]
@@ -109,8 +111,10 @@ def tightened():
 
 def test_boxes_narrow_the_gap_and_are_saved(tightened, tmp_path):
     assert tightened.gap < solve(tightened.problem).gap / 3
-    tightened.save(tmp_path / "result.json")
-    report, loaded = verify(tmp_path / "result.json"), f.load_result(tmp_path / "result.json")
+    save_channel(tightened.scenario, tmp_path / "channel.npz", "upstream")
+    report, code, output = verdicts(json.loads(json.dumps(tightened.to_dict())), tmp_path)
+    loaded = f.load_result(tmp_path / "damaged.json")
+    assert code == 0 and tightened.status == "optimal", output
     assert report.passed and report.bound_mbps == pytest.approx(tightened.bound_mbps, rel=1e-9)
     assert loaded.format == 3 and tuple(loaded.certificate.boxes) == tightened.certificate.boxes
 
@@ -131,10 +135,12 @@ def test_boxes_narrow_the_gap_and_are_saved(tightened, tmp_path):
         (lambda trees: None, "bound_mbps"),
     ],
 )
-def test_damaged_boxes_are_rejected(tightened, damage, fault):
-    certificate = replace(tightened.certificate, boxes=damage(tightened.certificate.boxes))
-    report = certify(tightened.problem, replace(tightened, certificate=certificate))
-    assert not report.passed and fault in str(report.failures)
+def test_damaged_boxes_are_rejected_by_verify_and_the_referee(tightened, damage, fault, tmp_path):
+    document = json.loads(json.dumps(tightened.to_dict()))
+    document["certificate"]["boxes"] = damage(document["certificate"]["boxes"])
+    save_channel(tightened.scenario, tmp_path / "channel.npz", "upstream")
+    report, code, _ = verdicts(document, tmp_path)
+    assert not report.passed and fault in str(report.failures) and code == 1
 
 
 def test_it_says_when_the_certificate_is_full(tightened, monkeypatch):
