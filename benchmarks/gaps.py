@@ -14,10 +14,6 @@ from p2mp.validation import certify
 STRONG = {"binder.crosstalk_mean_db": 10}
 # The scenario, the problem, its vectoring, whether crosstalk is strong, and seconds of tightening.
 WIDE = [
-    ("fttb-12", 18, "gdfe", False, None),
-    ("fttb-12", 18, "gdfe", False, 60),
-    ("fttb-12", 18, "mmse", False, None),
-    ("fttb-12", 18, "gdfe", True, None),
     ("fttb-24", 48, "zf", False, 60),
     ("fttb-24", 48, "zf", True, 60),
     ("fttb-48", 34, "mmse", False, 120),
@@ -64,7 +60,7 @@ def main() -> None:
     header = ["Problem", "Crosstalk", "Certified gap", "Duality gap, at least", "At most", *times]
     print_table("The duality gap on fttb-12", header, duality_gaps())
     header = ["Scenario", "Problem", "`--tighten`", "Certified gap", *times, "Peak MB"]
-    print_table("Problem 18, and many patterns", header, wide_gaps())
+    print_table("Many patterns", header, wide_gaps())
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from ..formulations.allocation import by_line
 from ..network.scenario import Scenario
 from ..network.support.arrays import Complexes, Floats
 from .filters import upstream_columns
@@ -41,8 +42,8 @@ class FdmaBound:
         shape = [len(group) if g in active else 1 for g, group in enumerate(groups)]
         return np.stack(nats, axis=1).reshape(tones, *shape)
 
-    def best_rates_mbps(self, weights: Floats) -> Floats:
-        """[N], with the highest weighted sum. For weights that add up to 1, that is the bound."""
+    def best_bits(self, weights: Floats) -> Floats:
+        """[K, N], with the highest weighted sum. For weights that add up to 1, that is a bound."""
         scenario, groups = self._scenario, self._scenario.groups
         values: dict[tuple[int, ...], Floats] = {(): np.zeros(1)}
         shares: dict[tuple[int, ...], Floats] = {(): np.zeros(len(groups))}
@@ -61,7 +62,7 @@ class FdmaBound:
         chosen = values[every].reshape(tones, -1).argmax(axis=1)
         bits = shares[every].reshape(tones, -1, len(groups))[np.arange(tones), chosen]
         lines = np.array(list(product(*groups)))[chosen]
-        return np.bincount(lines.ravel(), bits.ravel(), len(weights)) * scenario.mbps_per_bit
+        return by_line(lines, bits, len(weights))
 
 
 def _without(active: tuple[int, ...], group: int) -> tuple[int, ...]:

@@ -89,7 +89,7 @@ def _sinr(columns: C3, power: F2, order: I1, first: int, last: int, sinr: OutF2)
                             factors[level + 1, g, h] = factors[level, g, h]
                     for m in range(n ^ width, min((n ^ width) + width, lines)):
                         _join(factors[level + 1], columns[k, m], power[k, m], rest)
-            sinr[k, n] = _join(factors[levels], columns[k, n], power[k, n], rest)
+            sinr[k, n] = _join(factors[levels], columns[k, n], float(power[k, n]), rest)
 
 
 @step

@@ -24,13 +24,12 @@ class Effort(NamedTuple):
     """The sample sizes of a run. None is a time, which would make results depend on the machine.
 
     Attributes:
-        tones, gdfe_tones: thinning leaves at least this many, and in problem 18. None keeps all.
+        tones: thinning leaves at least this many. None keeps all.
         groupings, weights: how many are drawn at random.
         splits: the steps of tightening, for the duality gap.
     """
 
     tones: int | None
-    gdfe_tones: int | None
     groupings: int
     weights: int
     splits: int

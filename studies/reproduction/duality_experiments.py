@@ -51,7 +51,7 @@ def _draw_both_ends(panel: Axes, tones: Floats, low: Floats, high: Floats) -> No
 
 
 def convergence(bench: Bench) -> Exhibit:
-    sample = thinned_to_about(bench.scenario, bench.effort.gdfe_tones or SAMPLE_TONES)
+    sample = thinned_to_about(bench.scenario, SAMPLE_TONES // 4 if bench.quick else SAMPLE_TONES)
     convex = make_problem(without_gap(sample), 18)
     problems = {2: convex, 3: bench.problem(34), 4: bench.problem(40), 5: bench.problem(48)}
     figure, axes = panels(2, sharey=True)

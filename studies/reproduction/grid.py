@@ -22,7 +22,7 @@ from .paper_claims import evaluate_claims
 from .verdicts import FAILS, HOLDS, UNDECIDED, Finding
 
 # Raise it when a claim or its criterion changes, so that no saved verdict is resumed.
-_CLAIMS_VERSION = 1
+_CLAIMS_VERSION = 2
 
 
 class Grid(NamedTuple):

@@ -66,8 +66,8 @@ def verdict_matrix(results: Sequence[BinderResult]) -> Exhibit:
         for name, own in item.answer["claims"].items()
     ]
     caption = (
-        "The criteria are those above. Algorithm 1 groups each binder anew. The claims on the GDFE "
-        "and on Algorithm 2 take fewer tones still."
+        "The criteria are those above. Algorithm 1 groups each binder anew. The claims on "
+        "Algorithm 2 take fewer tones still."
     )
     if non_passive := sum(bool(item.answer["warnings"]) for item in results):
         caption += (

@@ -28,21 +28,21 @@ class Plan(NamedTuple):
 
 
 FULL = Plan(
-    Effort(tones=None, gdfe_tones=None, groupings=500, weights=20, splits=8),
+    Effort(tones=None, groupings=500, weights=20, splits=8),
     Grid(
         crosstalks_db=(-14.5, 0, 5, 10),
         spreads=(1, 0.5, 0),
         seed_count=3,
-        effort=Effort(tones=500, gdfe_tones=60, groupings=100, weights=10, splits=0),
+        effort=Effort(tones=500, groupings=100, weights=10, splits=0),
     ),
 )
 QUICK = Plan(
-    Effort(tones=250, gdfe_tones=30, groupings=100, weights=5, splits=1),
+    Effort(tones=250, groupings=100, weights=5, splits=1),
     Grid(
         crosstalks_db=(-14.5, 10),
         spreads=(1, 0),
         seed_count=1,
-        effort=Effort(tones=125, gdfe_tones=15, groupings=30, weights=3, splits=0),
+        effort=Effort(tones=125, groupings=30, weights=3, splits=0),
     ),
 )
 
@@ -61,7 +61,7 @@ _STEPS = (
     Step("random groupings, downstream", lambda bench: random_groupings(bench, 48), 14, 0.5),
     Step("Fig. 5", grouping.figure5, 20, 3.5),
     Step("Fig. 6", grouping.figure6, 1, 0.5),
-    Step("the GDFE at 0 dB", lambda bench: gdfe_sharing(bench, False), 11, 2),
+    Step("the GDFE at 0 dB", lambda bench: gdfe_sharing(bench, False), 4, 1),
     Step("Fig. 7", allocation.figure7, 3, 2),
     Step("Fig. 8", allocation.figure8, 5, 1.5),
     Step("Fig. 9", allocation.figure9, 9, 3),
@@ -69,7 +69,7 @@ _STEPS = (
     Step("Table 2", allocation.table2, 0, 0),
     Step("duality gaps", duality.duality_gaps, 70, 5),
     Step("convergence", duality.convergence, 16, 4),
-    Step("the GDFE with its gap", lambda bench: gdfe_sharing(bench, True), 27, 3),
+    Step("the GDFE with its gap", lambda bench: gdfe_sharing(bench, True), 7, 2),
     Step("the claims", evaluate_claims, 5, 3),
 )
 

@@ -29,5 +29,5 @@ def test_it_is_the_best_over_every_pattern_order_and_power(seed, gap_db):
         for powers in itertools.product([0, 0.03, 0.5, 1], repeat=3)
     ]
     best = sum(max(weighted_bits(scenario, weights, k, *c) for c in choices) for k in range(2))
-    found = weights @ FdmaBound(scenario).best_rates_mbps(weights)
-    assert found == pytest.approx(best * scenario.mbps_per_bit, rel=1e-9)
+    found = weights @ FdmaBound(scenario).best_bits(weights).sum(axis=0)
+    assert found == pytest.approx(best, rel=1e-9)

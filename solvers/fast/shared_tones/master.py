@@ -14,6 +14,7 @@ from ..dual import DualMinimum, minimise_dual
 
 # Dual smoothing (Wentges): the share of the best weights so far in the next ones.
 _SMOOTHING = 0.5
+_SETTLED = 1e-5
 
 
 def table_of(instance: Instance, bits: Floats) -> Table:
@@ -32,6 +33,19 @@ def dual_at(instance: Instance, weights: Floats, weighted_bits: float) -> DualSo
     if instance.proves_infeasible(weights, weighted_bits):
         return DualSolution(weights, INFEASIBLE)
     return DualSolution(weights, instance.bound(weights, weighted_bits))
+
+
+def exact_duals(
+    instance: Instance, best_bits: Callable[[Floats], Floats], weights: Floats, run: Run
+) -> Iterator[DualSolution]:
+    """Bounds, where `best_bits` gives each tone's best column [K, N] for the weights."""
+    columns: list[Floats] = []
+
+    def price(own: Floats) -> Table:
+        columns.append(best_bits(own))
+        return table_of(instance, np.stack(columns, axis=1))
+
+    return smoothed_duals(price, weights, run, _SETTLED)
 
 
 def smoothed_duals(

@@ -12,12 +12,10 @@ from ....network.support.arrays import Floats
 from ...core.bounds import DualSolution
 from ...core.instance import Instance
 from ...core.run import Run
-from ...core.table import Table
 from .chains import best_bits
-from .master import smoothed_duals, table_of
+from .master import exact_duals
 
 _SAMPLE_TONES, _SAMPLE_PASSES = 160, 25
-_SETTLED = 1e-5
 
 
 def subset_dual(instance: Instance, weights: Floats, run: Run) -> DualSolution | None:
@@ -31,13 +29,12 @@ def subset_dual(instance: Instance, weights: Floats, run: Run) -> DualSolution |
 
 
 def _passes(instance: Instance, weights: Floats, run: Run) -> Iterator[DualSolution]:
-    tones, columns = np.arange(instance.tone_count), []
+    tones, bits = np.arange(instance.tone_count), np.zeros(instance.link.scale.shape)
     at_mask = np.ones((len(tones), instance.on.sum()))
 
-    def price(own: Floats) -> Table:
+    def best_orders(own: Floats) -> Floats:
         run.report("going through every subset of the lines")
-        columns.append(np.zeros(instance.link.scale.shape))
-        columns[-1][:, instance.on] = best_bits(instance, own, tones, at_mask)
-        return table_of(instance, np.stack(columns, axis=1))
+        bits[:, instance.on] = best_bits(instance, own, tones, at_mask)
+        return bits.copy()
 
-    return smoothed_duals(price, weights, run, _SETTLED)
+    return exact_duals(instance, best_orders, weights, run)
