@@ -172,6 +172,13 @@ class Instance:
         mask_mw = self.mask_share[:, None] * self.budget_mw
         return Allocation(active, by_line(active, power * mask_mw, self.line_count))
 
+    def best_lines(self, worth: Floats) -> Floats:
+        """[K, N] in masks: each group's line of the highest `worth` sends at the mask."""
+        power = np.zeros(worth.shape)
+        for group in map(np.array, filter(None, self.groups)):
+            power[np.arange(len(power)), group[worth[:, group].argmax(axis=1)]] = 1
+        return power
+
     def silence(self) -> Allocation:
         return self.allocation(np.full((self.unit_count, len(self.groups)), IDLE))
 

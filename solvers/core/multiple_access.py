@@ -25,7 +25,7 @@ from ...network.support.arrays import (
     OutF3,
 )
 from ...network.support.jit import in_slices, kernel, over_chunks, step
-from ...network.vectoring.gains import rotate_in, squared
+from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
 from ...network.vectoring.link import LN2, Link
 from .run import Run
 
@@ -45,13 +45,6 @@ class _Capacities(NamedTuple):
     values: OutF2
     gradients: OutF3
     curvature: OutF3
-
-
-@step
-def _noise_alone(factor: Complexes) -> None:
-    for g in range(len(factor)):
-        for h in range(len(factor)):
-            factor[g, h] = 1.0 if g == h else 0.0
 
 
 @step
@@ -77,7 +70,7 @@ def _sinr(columns: C3, power: F2, order: I1, first: int, last: int, sinr: OutF2)
         depth += 1
     factors, rest = np.empty((depth + 1, size, size), np.complex128), np.empty(size, np.complex128)
     for k in range(first, last):
-        _noise_alone(factors[0])
+        reset_to_noise(factors[0])
         for place in range(lines):
             n = order[lines - 1 - place] if len(order) else place
             levels = 0 if len(order) else depth
@@ -117,7 +110,7 @@ def _capacities(
     for k in range(first, last):
         for s in range(len(sizes)):
             if shared[s] == 0:
-                _noise_alone(factor)
+                reset_to_noise(factor)
                 nats = 0.0
             for i in range(shared[s], sizes[s]):
                 n = members[s, i]

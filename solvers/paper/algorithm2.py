@@ -117,11 +117,7 @@ def _start(instance: Instance, weights: Floats) -> Floats:
     """
     if instance.link.mode != GDFE:
         return even_powers(instance)
-    worth = instance.link.best_case_bits() * weights
-    power = np.zeros(worth.shape)
-    for group in map(np.array, filter(None, instance.groups)):
-        power[np.arange(len(power)), group[worth[:, group].argmax(axis=1)]] = 1
-    return power
+    return instance.best_lines(instance.link.best_case_bits() * weights)
 
 
 def decoding_order(instance: Instance, weights: Floats) -> Ints | None:

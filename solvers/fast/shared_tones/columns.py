@@ -90,7 +90,7 @@ class Pool:
         best, shift = self.best(weights)[0], random.choice([-2, -1, 1, 2])
         worth = self.instance.link.best_case_bits() * weights
         worth *= random.lognormal(0, _JITTER, worth.shape)
-        starts = [best, np.roll(best, shift, axis=0), _best_pattern(self.instance, worth)]
+        starts = [best, np.roll(best, shift, axis=0), self.instance.best_lines(worth)]
         if len(best) < _SAMPLE_TONES:  # with few neighbours to learn from, it also starts anywhere
             power, slots = 10 ** random.uniform(-4, 0, best.shape), self.instance.slot_of_line
             starts.append(power / (power @ (slots[:, None] == slots)))
@@ -142,9 +142,7 @@ def _from_cold(instance: Instance, order: Ints | None, starts: Sequence[Floats],
 
 def _generated(pool: Pool, starts: Sequence[Floats], rounds: int, run: Run) -> Pool:
     instance, random, tolerance = pool.instance, np.random.default_rng(0), max(run.gap / 10, 1e-6)
-    # Each line has a tone's pattern in one of these, so that the pool can serve them all.
-    turns = [_best_pattern(instance, own) for own in _turns(instance)]
-    for start in (*starts, *turns):
+    for start in (*starts, *_in_turns(instance)):
         pool.add(*pool.searched(start, pool.weights))
     duals = smoothed_duals(lambda w: pool.price(w, run, random), pool.weights, run, tolerance)
     for dual in islice(duals, rounds):
@@ -153,18 +151,8 @@ def _generated(pool: Pool, starts: Sequence[Floats], rounds: int, run: Run) -> P
     return pool
 
 
-def _turns(instance: Instance) -> list[Floats]:
-    """Each is worth something to one line of every group."""
+def _in_turns(instance: Instance) -> list[Floats]:
+    """Powers [K, N] at the mask. Each line sends in one of them, so a pool can serve them all."""
     groups, lines = [group for group in instance.groups if group], np.arange(instance.line_count)
-    return [
-        np.tile(np.isin(lines, [g[turn % len(g)] for g in groups]), (instance.tone_count, 1))
-        for turn in range(max(map(len, groups)))
-    ]
-
-
-def _best_pattern(instance: Instance, worth: Floats) -> Floats:
-    """[K, N] in masks: each group's line of the highest `worth` sends at the mask."""
-    power = np.zeros(worth.shape)
-    for group in map(np.array, filter(None, instance.groups)):
-        power[np.arange(len(power)), group[worth[:, group].argmax(axis=1)]] = 1
-    return power
+    turns = ([g[turn % len(g)] for g in groups] for turn in range(max(map(len, groups))))
+    return [np.tile(np.isin(lines, own) * 1.0, (instance.tone_count, 1)) for own in turns]
