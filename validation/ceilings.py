@@ -26,6 +26,9 @@ from .rates import bits_of
 # bounds of the open nodes are taken as they stand.
 _LEAST_NODES = 4000
 _NEARLY_DEPENDENT = 1e-6
+# Each line gets this share of its gain in a direction of its own. That can only raise an SINR, and
+# it outweighs what cancellation loses between loud lines that are nearly parallel.
+_GRAM_ROUNDING = 2e-14
 _BATCH_TONES, _CHUNK_NODES, _MOST_THREADS = 64, 2048, 4
 
 
@@ -115,6 +118,7 @@ class _Search:
             self.cost[:-1] = prices[self.group]
         signatures = self._signatures()[:, self.line]
         self.gram = signatures @ hermitian(signatures)
+        np.einsum("knn->kn", self.gram)[:] *= 1 + _GRAM_ROUNDING
         self.level, self.proved = guide.ceilings[tones] * (1 + 1e-9), np.zeros(len(tones))
         self.nodes_left = max(2 * guide.nodes, _LEAST_NODES) * len(tones)
 

@@ -116,6 +116,9 @@ def _with_solution(result: Result, stated: StatedProblem, solution: Solution | N
     if not solution.violation:
         return _with_rates(result, stated, solution)
     note = f"No allocation was found, nor proved impossible. In the last try, {solution.violation}."
+    if has_loose_bound(result.problem):  # there the model is only a bound
+        can_prove = is_bounded_by_subsets(result.problem) and result.method == "fast"
+        return _noted(result, note + " More --tighten may prove it impossible." * can_prove)
     return _noted(result, note + " Try the method model." * (result.method != "model"))
 
 

@@ -77,7 +77,9 @@ def row_bound(
     point = 0 * costs if point is None else point
     if not point.size:
         return None
-    bound = tangent_bound(convex, weights, costs, point) + rest
+    tones = tangent_bound(convex, weights, costs, point)
+    # Where the terms cancel, validation's rounding must not come out above this.
+    bound = tones + rest + 1e-11 * (abs(tones) + abs(rest) + float(abs(costs).sum()))
     if logarithmic:
         instance = Instance.of(stated.problem)
         bound = instance.bound(mean_weights, bound / instance.mbps_per_bit) * instance.mbps_per_bit

@@ -42,6 +42,7 @@ _FEW_POWERS = 100
 # The share of the time that column generation may take. The rest turns columns into an allocation.
 _FOR_COLUMNS = 0.8
 _LEVEL_SLACK = 1e-7
+_MANY_ROWS = 150
 
 
 class _Solved(NamedTuple):
@@ -66,6 +67,11 @@ def solve_by_columns(job: Job) -> Outcome:
         silence, on = Schedule.unscheduled(0 * pricer.latest.power), job.problem.rules.on
         plain = gdfe_outcome(job.problem, [silence], on * 1.0, run).bound
         search.outcome.bound = min(filter(None, (search.outcome.bound, plain)))
+    if (count := int(pricer.coupling.sum())) > _MANY_ROWS and not search.is_closed:
+        search.outcome.note(
+            f"{count:,} rows tie tones to each other or to a variable, and column generation is "
+            "slow with so many. Raise profile.tone_step. On about 64 tones, whole=True takes them."
+        )
     maximise_further_levels(search, lambda kept, at: _level(job, kept, at), _LEVEL_SLACK)
     if job.model is not None and (best := search.incumbent.feasible):
         named = {} if master.y is None else pricer.program.multipliers_by_name(master.y)

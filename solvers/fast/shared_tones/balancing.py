@@ -18,7 +18,7 @@ from .power_search import Merit, search_powers
 _STAGES = ((0.01, 1.25), (0.1, 1.25), (1.0, 1.1), (10.0, 1.03), (100.0, 1.01), (1000.0, 1.002))
 _PASSES_IN_A_STAGE, _TONES_IN_A_PASS = 6, 128
 # The repair aims this much above a guarantee, which it would otherwise only approach.
-_MARGIN = 1e-6
+_MARGIN, _STIFFER = 1e-4, 2.0
 _DUAL_TOLERANCE = 1e-6
 
 
@@ -57,17 +57,20 @@ class _Repair:
         power, bits = self._pool.searched(start, weights)
         best, record = power.copy(), instance.value(bits.sum(axis=0))
         margins, random = np.zeros(instance.line_count), np.random.default_rng(0)
+        stiffness = self._stiffness
         for penalty, factor in np.repeat(stages, _PASSES_IN_A_STAGE, axis=0):
             if run.stopped or record >= self._dual.bound * (1 - run.gap / 50):
                 break
             lacking = self._targets + margins - bits.sum(axis=0)
-            merit = Merit(weights, penalty * self._stiffness, lacking)
+            merit = Merit(weights, penalty * stiffness, lacking)
             self._search(merit, factor, power, bits, random)
             totals = bits.sum(axis=0)
             if (value := instance.value(totals)) > record:
                 best, record = power.copy(), value
             # As in the method of multipliers, a line that is short asks for more the next time.
             margins = np.maximum(margins + self._due(float(weights @ totals)) - totals, 0)
+            # A guarantee comes before the objective.
+            stiffness = stiffness * np.where(totals < instance.floors, _STIFFER, 1.0)
             run.report("repairing the allocation", best_mbps=instance.in_mbps(record))
         return best, record
 

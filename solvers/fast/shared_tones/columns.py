@@ -16,7 +16,7 @@ from ....network.vectoring.link import GDFE
 from ...core.instance import Instance
 from ...core.run import Run
 from ...core.table import Table
-from .master import pool_minimum, smoothed_duals, table_of
+from .master import pool_minimum, sample_of, smoothed_duals, table_of
 from .power_search import Merit, Neighbourhood, search_powers
 
 # A line that is decoded last carries several bits on a tiny share of the mask.
@@ -111,7 +111,7 @@ def generate_columns(
     instance: Instance, order: Ints | None, starts: Sequence[Floats], run: Run
 ) -> Pool:
     """With no `order`, it chooses one. `starts` are powers [K, N] that the pool should have."""
-    sample = instance.thinned(_REFINEMENT)
+    sample = sample_of(instance, _REFINEMENT)
     if sample.tone_count < _SAMPLE_TONES or sample.dead.any():
         return _from_cold(instance, order, starts, run)
     first = _REFINEMENT // 2

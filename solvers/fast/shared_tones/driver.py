@@ -28,6 +28,7 @@ from ..tightening.driver import GapHistory
 from .balancing import balanced_powers
 from .boxes import BoxSearch
 from .columns import Pool, generate_columns
+from .master import sample_of
 from .subset_bound import subset_dual
 
 _SAMPLE_TONES, _SAMPLE_TOLERANCE = 48, 1e-3
@@ -95,7 +96,11 @@ def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
         pool = generate_columns(alive, problem.rules.decoding_order, fdma + relaxed, run)
     if alive.link.mode == GDFE and listable(alive) and not run.stopped:
         fdma.append(_fdma_powers(replace(alive, link=alive.link.decoded_in(pool.order)), run))
-    found = _in_one_order_if_as_good(problem, pool, balanced_powers(pool, fdma, run), run)
+    found = balanced_powers(pool, fdma, run)
+    if found.value < 0 and not run.stopped:  # a guarantee is missed, so it starts from those alone
+        alone = generate_columns(alive.guarantees_alone(), pool.order, [], run)
+        found = balanced_powers(pool, [found.power, balanced_powers(alone, [], run).power], run)
+    found = _in_one_order_if_as_good(problem, pool, found, run)
     if found.value >= _value_of(problem, alive, outcome):
         outcome.allocation = found.allocation(problem.scenario)
     return outcome, pool
@@ -103,11 +108,11 @@ def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
 
 def _by_convex_version(convex: Instance, snr_gap: float, run: Run) -> tuple[Floats, list[Floats]]:
     """Its weights, for which a sample will do. At a small gap its powers are worth having too."""
-    step = convex.tone_count // _SAMPLE_TONES
-    is_sampled = snr_gap > _SMALL_GAP and step > 1 and not convex.thinned(step).dead.any()
+    sample = sample_of(convex, max(convex.tone_count // _SAMPLE_TONES, 1))
+    is_sampled = snr_gap > _SMALL_GAP and sample.kept < 1 and not sample.dead.any()
     with run.for_a_share(0.5):
         if is_sampled:
-            return solve_convex(convex.thinned(step), run, _SAMPLE_TOLERANCE)[1].weights, []
+            return solve_convex(sample, run, _SAMPLE_TOLERANCE)[1].weights, []
         schedule, optimum = solve_convex(convex, run, LOOSE)
     return optimum.weights, [schedule.power]
 

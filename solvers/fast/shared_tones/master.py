@@ -17,6 +17,16 @@ _SMOOTHING = 0.5
 _SETTLED = 1e-5
 
 
+def sample_of(instance: Instance, step: int) -> Instance:
+    """Every `step`-th tone. A guarantee stays the same share of what its line could carry alone.
+
+    Otherwise chance would put one that is near that limit beyond it.
+    """
+    sample = instance.thinned(step)
+    shares = sample.best_case / np.where(instance.best_case > 0, instance.best_case, np.inf)
+    return replace(sample, floors=instance.floors * shares)
+
+
 def table_of(instance: Instance, bits: Floats) -> Table:
     """A pool's bits [K, columns, N], as a table in which every line has a slot of its own."""
     patterns = np.tile(np.arange(instance.line_count), (1, bits.shape[1], 1))

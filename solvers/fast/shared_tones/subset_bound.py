@@ -13,14 +13,14 @@ from ...core.bounds import DualSolution
 from ...core.instance import Instance
 from ...core.run import Run
 from .chains import best_bits
-from .master import exact_duals
+from .master import exact_duals, sample_of
 
 _SAMPLE_TONES, _SAMPLE_PASSES = 160, 25
 
 
 def subset_dual(instance: Instance, weights: Floats, run: Run) -> DualSolution | None:
     """Finds weights on a sample, from those given. None if no time is left for all tones."""
-    sample = instance.thinned(max(instance.unit_count // _SAMPLE_TONES, 1))
+    sample = sample_of(instance, max(instance.unit_count // _SAMPLE_TONES, 1))
     sample = instance if sample.dead.any() else sample
     with run.for_at_most(run.remaining_s / 2):
         for dual in islice(_passes(sample, weights, run), _SAMPLE_PASSES):

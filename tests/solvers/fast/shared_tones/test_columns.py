@@ -75,3 +75,22 @@ def test_every_variant_gains_over_fdma(variants):
         solve(f.UpstreamFdma(scenario, "gdfe", variants)),
     )
     assert report.passed and report.objective_value > fdma.objective_value
+
+
+def test_a_guarantee_near_its_line_s_limit_leaves_the_others_their_rates():
+    """Any order is allowed what one order achieves. The line alone reaches 988 Mbit/s."""
+    scenario = truth.small_binder(10, **{"binder.crosstalk_mean_db": 10})
+    guarantee = f.Guarantees({"12": 975})
+    free, fixed = (
+        solve(f.UpstreamPower(scenario, variants=[guarantee, *order]))
+        for order in ([], [f.DecodingOrder(scenario.lines)])
+    )
+    assert certify(free.problem, free).passed and free.sustained_mbps >= fixed.sustained_mbps > 200
+
+
+def test_guarantees_that_the_fairest_rates_meet_are_met_under_another_objective():
+    scenario = truth.small_binder(10, **{"binder.crosstalk_mean_db": 10})
+    guarantees = f.Guarantees(0.997 * solve(f.UpstreamPower(scenario)).sustained_mbps)
+    problem = f.UpstreamPower(scenario, variants=[f.ProportionalFair(), guarantees])
+    report = certify(problem, solve(problem))
+    assert report.feasible and report.passed
