@@ -6,6 +6,7 @@ from typing import Any
 from measure import isolated, percent, print_machine, print_table, solved
 
 NO_GAP = {"profile.gap_db": 0}
+FEW_TONES = {**NO_GAP, "profile.tone_step": 64}
 CASES: list[tuple[str, int, str, str, dict[str, Any], dict[str, Any]]] = [
     *(
         (label, 48, vectoring, method, {}, options)
@@ -17,9 +18,9 @@ CASES: list[tuple[str, int, str, str, dict[str, Any], dict[str, Any]]] = [
         ]
         if vectoring == "zf" or method == "heuristic"  # speed.py has the others
     ),
-    *(("gap 0 dB", 18, "gdfe", method, NO_GAP, {}) for method in ("fast", "paper", "heuristic")),
+    *(("gap 0 dB", 18, "gdfe", method, NO_GAP, {}) for method in ("paper", "heuristic")),
     ("gap 0 dB, time sharing", 18, "gdfe", "paper", NO_GAP, {"time_sharing": True}),
-    ("gap 0 dB, 32 tones", 18, "gdfe", "model", {**NO_GAP, "profile.tone_step": 64}, {}),
+    ("gap 0 dB, 32 tones, whole", 18, "gdfe", "model", FEW_TONES, {"whole": True}),
 ]
 
 
