@@ -256,6 +256,7 @@ def _modelled_channel(binder: BinderSpec, tones_hz: Floats) -> Channel:
         binder.crosstalk_deviation_db,
         binder.crosstalk_quad_db,
         binder.crosstalk_corner_hz,
+        lossless=binder.crosstalk_model == "lossless",
     )
     upstream = upstream_channel(lines, tones_hz, crosstalk if binder.crosstalk else None)
     checked = tones_to_check(upstream)
@@ -264,7 +265,8 @@ def _modelled_channel(binder: BinderSpec, tones_hz: Floats) -> Channel:
         warn_of_channel(
             f"channel: on {gains.size:,} of {len(checked):,} {tones} this binder gives out up to "
             f"{10 * np.log10(gains.max()):.2g} dB more power than it takes in, which no cable can. "
-            "Its rates may be too high. Lower its crosstalk, or take it as a stress test."
+            "Its rates may be too high. Take it as a stress test, or set "
+            'binder.crosstalk_model = "lossless".'
         )
     lengths_m = np.array([line_length_m(line) for line in lines])
     return Channel(tones_hz, upstream, upstream.transpose(0, 2, 1), lengths_m=lengths_m)

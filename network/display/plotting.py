@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,11 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % 7], "linestyle": ("-", "--", ":", "-.")[index // 7 % 4]}
 
 
+def marker_style(index: int, name: str) -> dict[str, Any]:
+    """The label starts with a space, since a legend leaves out one that starts with `_`."""
+    return {"color": COLOURS[index % 7], "marker": MARKERS[index % 8], "label": f" {name}"}
+
+
 def legend_below(axes: Axes, columns: int = 2) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1.0)
 
@@ -74,3 +80,13 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(
             scratch, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None
         )
+
+
+def save_pages(figures: Iterable[Figure], path: Path) -> None:
+    """Writes a PDF file with a page for each figure."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    undated = {"CreationDate": None}
+    with styled(), atomic_path(path) as scratch, PdfPages(scratch, metadata=undated) as pages:
+        for figure in figures:
+            pages.savefig(figure)

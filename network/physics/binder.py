@@ -20,6 +20,7 @@ class Crosstalk(NamedTuple):
     Attributes:
         quad_db: the offset within a quad, which lines 1 and 2 share, 3 and 4, and so on.
         corner_hz: where a second-order term equals the first, and the slope doubles.
+        lossless: whether a line loses the power that it couples into others.
     """
 
     seed: int
@@ -27,6 +28,7 @@ class Crosstalk(NamedTuple):
     deviation_db: float
     quad_db: float | None = None
     corner_hz: float | None = None
+    lossless: bool = False
 
 
 def line_length_m(segments: Sequence[Segment]) -> float:
@@ -55,24 +57,52 @@ def upstream_channel(
     count = len(lines)
     direct = np.stack([transfer_function(line, frequencies_hz) for line in lines], axis=1)
     direct[np.abs(direct) < LEAST_GAIN] = 0
-    channel = np.zeros((len(frequencies_hz), count, count), dtype=complex)
-    if crosstalk is not None:
-        normal, turns, delay = _pair_draws(count, crosstalk.seed)
-        offset_db = crosstalk.mean_db + crosstalk.deviation_db * normal
-        if crosstalk.quad_db is not None:
-            quad = np.arange(count) // 2
-            offset_db[quad[:, None] == quad] = crosstalk.quad_db
-        lengths_m = np.array([line_length_m(line) for line in lines])
-        coupling = np.sqrt(_FEXT_COUPLING * np.minimum.outer(lengths_m, lengths_m))
-        coupling *= 10 ** (offset_db / 20)
-        f = frequencies_hz[:, None]
-        for victim in range(count):
-            phase = np.exp(2j * np.pi * (turns[victim] - f * delay[victim] * _MAX_DELAY_S))
-            channel[:, victim] = coupling[victim] * f * phase * direct
-        if crosstalk.corner_hz is not None:
-            channel *= 1 + 1j * f[..., None] / crosstalk.corner_hz
+    if crosstalk is None:
+        channel = np.zeros((len(frequencies_hz), count, count), dtype=complex)
+    elif crosstalk.lossless:
+        channel = _couplings(lines, frequencies_hz, crosstalk, 1.0)
+        _make_unitary(channel)
+        channel *= direct[:, None, :]
+        return channel
+    else:
+        channel = _couplings(lines, frequencies_hz, crosstalk, direct)
     channel[:, range(count), range(count)] = direct
     return channel
+
+
+def _couplings(
+    lines: Sequence[Sequence[Segment]],
+    frequencies_hz: Floats,
+    crosstalk: Crosstalk,
+    paths: Complexes | float,
+) -> Complexes:
+    """Returns FEXT[tone, victim, disturber] over the disturbers' `paths`. Ignore its diagonal."""
+    count = len(lines)
+    normal, turns, delay = _pair_draws(count, crosstalk.seed)
+    offset_db = crosstalk.mean_db + crosstalk.deviation_db * normal
+    if crosstalk.quad_db is not None:
+        quad = np.arange(count) // 2
+        offset_db[quad[:, None] == quad] = crosstalk.quad_db
+    lengths_m = np.array([line_length_m(line) for line in lines])
+    coupling = np.sqrt(_FEXT_COUPLING * np.minimum.outer(lengths_m, lengths_m))
+    coupling *= 10 ** (offset_db / 20)
+    f = frequencies_hz[:, None]
+    fext = np.empty((len(frequencies_hz), count, count), dtype=complex)
+    for victim in range(count):
+        phase = np.exp(2j * np.pi * (turns[victim] - f * delay[victim] * _MAX_DELAY_S))
+        fext[:, victim] = coupling[victim] * f * phase * paths
+    if crosstalk.corner_hz is not None:
+        fext *= 1 + 1j * f[..., None] / crosstalk.corner_hz
+    return fext
+
+
+def _make_unitary(couplings: Complexes) -> None:
+    """Puts expm(X) in each tone's place. X is skew-Hermitian, with the tone's lower triangle."""
+    from scipy.linalg import expm
+
+    for tone in couplings:
+        lower = np.tril(tone, -1)
+        tone[:] = expm(lower - lower.conj().T)
 
 
 def tones_to_check(channel: Complexes) -> Complexes:
