@@ -1,7 +1,6 @@
 """Arguments that several commands share."""
 
 import re
-import runpy
 import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -44,21 +43,6 @@ Scheduler = Annotated[str | None, option("Use this Dask cluster.", metavar="ADDR
 Problems = Annotated[list[str] | None, several("--problem", "Only these problems.", "-p")]
 Vectorings = Annotated[list[str] | None, several("--vectoring", "Only these kinds.")]
 ResultOut = Annotated[Path | None, option("Write the result file here.")]
-
-
-def method_of(word: str) -> Any:
-    """Returns a method's name as it is, or loads the user's function for FILE.py:FUNCTION."""
-    from ..network import InputError
-
-    path, _, name = word.rpartition(":")
-    if not path.endswith(".py"):
-        return word
-    if not Path(path).is_file():
-        raise InputError(f"--method: there is no file {path}. Correct the path.")
-    function = runpy.run_path(path).get(name)
-    if not callable(function):
-        raise InputError(f"--method: {path} has no function '{name}'. Write FILE.py:FUNCTION.")
-    return function
 
 
 def split(values: list[str] | None) -> list[str] | None:

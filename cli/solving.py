@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import options as shared
-from .options import key_values, method_of, option, scenario_of, several, split
+from .options import key_values, option, scenario_of, several, split
 from .terminal import CHECK_FAILED, INTERRUPTED, answer, say, show, show_json
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def compare(
     comparison = studies.compare(
         loaded,
         split(problem),
-        [method_of(word) for word in split(method) or ()],
+        split(method),
         vectorings=split(vectoring),
         everything=everything,
         solver=solver,
@@ -122,9 +122,11 @@ def solve(
         "band_rule": band_rule,
         "reserved_tones": reserved_tones,
     }
-    if callable(own := method_of(method)):
+    if ".py" in method:
+        from ..studies.algorithms import chosen_method
         from ..studies.rows import own_result
 
+        own = chosen_method(method)
         result = own_result(chosen, own, {**options, "time_limit_s": time_limit})
     else:
         result = solvers.solve(

@@ -10,10 +10,13 @@ from ..studies import Comparison, CrossCheck, Grouping, Reproduction, Row, Sweep
 from ..studies.comparison.table import objective_unit, seconds_text
 from ..studies.grouping import grouping_findings, grouping_title
 from ..studies.routes import AGREED, conflict_lines, method_notes
+from ..studies.sweeps.method_table import method_table, summarised
 from ..validation.report import Report, loss_text, objective_bound_text, objective_text, rate_text
 from .tables import show_table
 from .terminal import show
 from .views import headline, show_headline
+
+_MOST_FAILURES = 10
 
 
 class _Footnotes(list[str]):
@@ -130,10 +133,16 @@ def show_reproduction(done: Reproduction, scenario: Scenario, quick: bool) -> No
     show(f"Wrote {done.report_path}")
 
 
-def show_sweep(done: Sweep, beside: str) -> None:
+def show_sweep(done: Sweep, *beside: str) -> None:
+    failed = [row for row in done.rows if row["status"] == "failed"]
+    for row in failed[:_MOST_FAILURES]:
+        where = [row["case"], f"problem {row['problem']}", row.get("method_name")]
+        show(f"FAILED: {', '.join(filter(None, where))}: {row['error']}", "bold red")
+    if len(failed) > _MOST_FAILURES:
+        show(f"{len(failed) - _MOST_FAILURES} more failed.", "bold red")
     counts = ", ".join(f"{count} {status}" for status, count in done.statuses.items())
     show(f"{len(done.rows)} cases, of which {done.resumed} from an earlier run: {counts}.")
-    show(f"Wrote {done.csv_path} and {done.csv_path.with_name(beside)}.")
+    show(f"Wrote {done.csv_path}, and beside it {', '.join(beside)}.")
 
 
 def show_baseline(done: Sweep) -> None:
@@ -142,7 +151,15 @@ def show_baseline(done: Sweep) -> None:
     for case, rows in itertools.groupby(done.rows, key=lambda row: row["case"]):
         show_table(f"{case}, in Mbit/s", columns, [[baselines.cells(row)[1:-1] for row in rows]])
     show()
-    for row in done.rows:
-        if row["error"]:
-            show(f"FAILED: {row['case']}, problem {row['problem']}: {row['error']}", "bold red")
     show_sweep(done, "baseline.md")
+
+
+def show_methods(done: Sweep) -> None:
+    for case, rows in itertools.groupby(done.rows, key=lambda row: row["case"]):
+        table = method_table(summarised(list(rows), []), [])
+        columns = [">" * (2 <= index < 5) + name for index, name in enumerate(table.header)]
+        sections = itertools.groupby(table.rows, key=lambda row: row[0])
+        cells = [[list(map(str, row)) for row in section] for _, section in sections]
+        show_table(case, columns, cells, keys=2)
+    show()
+    show_sweep(done, "methods.tex", "methods.pdf")

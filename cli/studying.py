@@ -83,7 +83,8 @@ def sweep(
     problem: shared.Problems = None,
     vectoring: shared.Vectorings = None,
     method: Annotated[
-        list[str] | None, several("--method", "fast and heuristic by default.", "-m")
+        list[str] | None,
+        several("--method", "fast and heuristic by default. Yours is FILE.py:FUNCTION.", "-m"),
     ] = None,
     gap: shared.Gap = 1e-3,
     time_limit: shared.TimeLimit = None,
@@ -111,7 +112,7 @@ def sweep(
         scheduler=scheduler,
         progress=True,
     )
-    answer(done, json, show_sweep, "loss.png")
+    answer(done, json, show_sweep, "loss.png", "methods.tex", "methods.pdf")
     finish(done.interrupted, "failed" not in done.statuses)
 
 
@@ -123,6 +124,10 @@ def baseline(
     ] = None,
     problem: shared.Problems = None,
     vectoring: shared.Vectorings = None,
+    method: Annotated[
+        list[str] | None,
+        several("--method", "A row for each of these. Yours is FILE.py:FUNCTION.", "-m"),
+    ] = None,
     gap: shared.Gap = 3e-4,
     tighten: Annotated[
         float, option("Spend up to this long on each wider gap.", metavar="SECONDS")
@@ -131,20 +136,21 @@ def baseline(
     scheduler: shared.Scheduler = None,
     json: shared.Json = False,
 ) -> None:
-    """Tabulate best known rates, bounds and the paper's losses. Run it again to resume."""
+    """Tabulate best known rates, bounds and each method's loss. Run it again to resume."""
     from .. import studies
-    from .study_views import show_baseline
+    from .study_views import show_baseline, show_methods
 
     done = studies.baseline(
         out,
         split(cases),
         problems=split(problem),
         vectorings=split(vectoring),
+        methods=split(method),
         gap=gap,
         tighten_s=tighten,
         jobs=jobs,
         scheduler=scheduler,
         progress=True,
     )
-    answer(done, json, show_baseline)
+    answer(done, json, show_methods if split(method) else show_baseline)
     finish(done.interrupted, "failed" not in done.statuses)

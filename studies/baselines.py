@@ -1,9 +1,9 @@
 """For each built-in case and problem: the best known rate, its bound, and the paper's losses."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,20 @@ from ..formulations.base import Problem
 from ..formulations.problem_link import has_few_patterns
 from ..formulations.problems.catalogue import PROBLEMS, make_problem
 from ..formulations.results.documents import library_versions, plain
+from ..formulations.results.gaps import relative_gap
 from ..network.display.progress import Progress, shown
 from ..network.library import BUILT_IN, library
 from ..network.loading import read_document
 from ..network.support.errors import InputError, choose
 from ..network.support.files import write_csv, write_text
 from ..solvers.options import check_limits
+from ..solvers.paper.ties import TIE
+from ..validation.claims import at_most
 from ..validation.report import Interval, bound_text, loss_text, rate_text
-from .rows import Row, certified_rows, solved_row
+from .algorithms import GivenMethod, Method, chosen_methods
+from .rows import certified_rows
 from .selection import chosen_kinds, is_in_the_paper
-from .sweeps.cases import Bundle
+from .sweeps.cases import Bundle, timed_row, values_of
 from .sweeps.store import Store, check_workers
 from .sweeps.study import Sweep
 from .sweeps.tasks import key_of
@@ -31,6 +35,10 @@ _COLUMNS = (
     *(f"{m}_{x}" for m in _PAPERS_METHODS for x in ("status", "mbps", "loss_low", "loss_high")),
     *("model_file", "error", "note", "decoding", "bound_decoding"),
 )
+_METHOD_COLUMNS = (
+    *("case", "problem", "vectoring", "method", "method_name", "status", "sustained_mbps"),
+    *("best_mbps", "bound_mbps", "loss_low", "loss_high", "seconds", "found_by", "error", "note"),
+)
 HEADINGS = (
     *("Case", "Problem", "Best known", "Bound"),
     *("Loss of `paper`", "Loss of `heuristic`", "Model file"),
@@ -38,24 +46,31 @@ HEADINGS = (
 # For each method, besides tightening. Only problem 18 on a large binder comes near it.
 _LIMIT_S = 300.0
 
+# The answers of all methods on one case and problem, by method.
+_Answers = Mapping[str, Mapping[str, Any]]
+_Rows = list[dict[str, Any]]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class _Entry:
-    """A task that computes one row of the table. No method gets a warm start."""
+    """A task that solves one problem by one method, and certifies that result alone."""
 
     case: str
     problem: int
     vectoring: str | None
-    gap: float
-    tighten_s: float
+    method: Method
+    options: Mapping[str, Any]
 
-    @property
+    @cached_property
     def key(self) -> str:
-        return key_of(asdict(self), self._bundle().digest, library_versions()["p2mp-dsl"])
+        what = self.labels, self.method.identity, self.options
+        return key_of(what, self._bundle().digest, library_versions()["p2mp-dsl"])
 
     @property
     def labels(self) -> dict[str, Any]:
-        return {"case": self.case, "problem": self.problem, "vectoring": self.vectoring}
+        names = {"case": self.case, "problem": self.problem, "vectoring": self.vectoring}
+        title = self.method.title(self.problem, self.vectoring)
+        return names | {"method": self.method.name, "method_name": title}
 
     def _bundle(self) -> Bundle:
         return Bundle(read_document(self.case)[0], {})
@@ -63,38 +78,71 @@ class _Entry:
     def run(self) -> dict[str, Any]:
         scenario, warned = self._bundle().opened()
         problem = make_problem(scenario, self.problem, self.vectoring)
-        rows = []
-        for method in ("fast", *_PAPERS_METHODS):
-            options = {"time_limit_s": _LIMIT_S}
-            if method == "fast":
-                options |= {"gap": self.gap, "tighten_s": self.tighten_s}
-                options["time_limit_s"] += self.tighten_s
-            rows.append(solved_row(problem, method, **options))
-            if rows[-1].status == "interrupted":
-                raise KeyboardInterrupt
-        rows = certified_rows(problem, rows)
-        if errors := [f"{row.method}: {row.failures_text}" for row in rows if row.failures_text]:
-            return {"status": "failed", "error": "; ".join(errors)}
-        notes = [*warned, *(f"{row.method}: {row.note}" for row in rows if row.note)]
-        return plain(_figures(rows) | {"model_file": _model_file(problem), "note": " ".join(notes)})
+        (row,) = certified_rows(problem, [timed_row(problem, self.method, self.options)])
+        return plain(values_of(row, []) | {"warnings": warned, "model_file": _model_file(problem)})
 
 
-def _figures(rows: Sequence[Row]) -> dict[str, Any]:
-    by_method = {row.method: row.to_dict() for row in rows}
-    best = max(by_method.values(), key=lambda values: values["sustained_mbps"] or -math.inf)
-    figures = {
-        "status": "skipped" if best["bound_mbps"] is None else "certified",
-        "best_mbps": best["sustained_mbps"],
-        "found_by": best["method"],
-        "bound_mbps": best["bound_mbps"],
-        **{key: best[key] for key in ("gap", "decoding", "bound_decoding")},
-    }
+def _options(method: Method, gap: float, tighten_s: float) -> dict[str, Any]:
+    """No method gets a warm start."""
+    if method.name == "fast":
+        return {"gap": gap, "tighten_s": tighten_s, "time_limit_s": _LIMIT_S + tighten_s}
+    if method.name == "model":
+        return {"gap": gap, "warm_start": False, "time_limit_s": _LIMIT_S}
+    return {"time_limit_s": _LIMIT_S}
+
+
+def _set_against_each_other(answers: _Answers) -> _Answers:
+    """Adds the best rate and the least bound of them all, and each one's loss against those.
+
+    Validation has recomputed each figure, and a failed method has none.
+    """
+    rates_mbps = [own.get("sustained_mbps") for own in answers.values()]
+    bounds_mbps = [own.get("bound_mbps") for own in answers.values()]
+    best_mbps = max((rate for rate in rates_mbps if rate is not None), default=None)
+    bound_mbps = min((bound for bound in bounds_mbps if bound is not None), default=None)
+    if best_mbps is not None and bound_mbps is not None:
+        if not at_most(best_mbps, bound_mbps, 0.0):
+            raise RuntimeError(f"the bound {bound_mbps} is below {best_mbps}: a bug in p2mp")
+        bound_mbps = max(bound_mbps, best_mbps)
+    compared = {}
+    for (method, own), rate_mbps in zip(answers.items(), rates_mbps, strict=True):
+        figures = {"best_mbps": best_mbps, "bound_mbps": bound_mbps}
+        for end, of_mbps in (("loss_low", best_mbps), ("loss_high", bound_mbps)):
+            is_known = rate_mbps is not None and of_mbps is not None and bound_mbps is not None
+            figures[end] = relative_gap(rate_mbps, of_mbps) if is_known else None
+        compared[method] = dict.fromkeys(_METHOD_COLUMNS) | dict(own) | figures
+    return compared
+
+
+def _published_row(answers: _Answers) -> dict[str, Any]:
+    """Returns a row of baseline.csv."""
+    row = dict.fromkeys(_COLUMNS) | {key: answers["fast"][key] for key in _COLUMNS[:3]}
+    if errors := [f"{method}: {own['error']}" for method, own in answers.items() if own["error"]]:
+        return row | {"status": "failed", "error": "; ".join(errors)}
+    best = max(answers.values(), key=lambda own: own["sustained_mbps"] or 0)
+    row |= {key: best[key] for key in ("best_mbps", "bound_mbps", "model_file", "decoding")}
+    row["status"] = "skipped" if best["bound_mbps"] is None else "certified"
+    row["found_by"], row["gap"] = best["method"], best["loss_high"]
+    row["bound_decoding"] = answers["fast"]["bound_decoding"]
+    notes = [f"{method}: {own['note']}" for method, own in answers.items() if own["note"]]
+    row["note"] = " ".join([*best["warnings"], *notes])
     for method in _PAPERS_METHODS:
-        own = by_method[method]
-        figures[f"{method}_status"] = own["status"]
-        figures[f"{method}_mbps"] = own["sustained_mbps"]
-        figures[f"{method}_loss_low"], figures[f"{method}_loss_high"] = own["loss"] or (None, None)
-    return figures
+        row[f"{method}_mbps"] = answers[method]["sustained_mbps"]
+        for key in ("status", "loss_low", "loss_high"):
+            row[f"{method}_{key}"] = answers[method][key]
+    return row
+
+
+def _method_rows(answers: _Answers, methods: Sequence[Method]) -> list[dict[str, Any]]:
+    """Returns rows of methods.csv. `fast` has one if it was named, or if it failed."""
+    names = [method.name for method in methods]
+    if "fast" not in names and answers["fast"]["error"]:
+        names.append("fast")
+    rows = []
+    for own in (answers[name] for name in names):
+        note = " ".join([own["note"] or "", *own.get("warnings", ())]).strip()
+        rows.append({column: own[column] for column in _METHOD_COLUMNS} | {"note": note})
+    return rows
 
 
 def _model_file(problem: Problem) -> str:
@@ -111,6 +159,7 @@ def baseline(
     *,
     problems: Iterable[int | str] | None = None,
     vectorings: Sequence[str] | None = None,
+    methods: Iterable[GivenMethod] | None = None,
     gap: float = 3e-4,
     tighten_s: float = 60.0,
     jobs: int | None = None,
@@ -119,7 +168,8 @@ def baseline(
 ) -> Sweep:
     """Writes baseline.csv and baseline.md to `folder`, and resumes from it as `sweep` does.
 
-    `cases` are built-in names. `gap` and `tighten_s` are for `fast`.
+    `cases` are built-in names. `gap` and `tighten_s` are for `fast`. With `methods`, which are as
+    for `sweep`, it writes methods.csv, methods.tex and methods.pdf instead: a row for each method.
     """
     check_limits(gap, None)
     check_workers(jobs, scheduler)
@@ -127,24 +177,58 @@ def baseline(
         raise InputError("tighten: give 0 or more seconds.")
     names = [choose("case", name, BUILT_IN) for name in cases or (e.name for e in library())]
     kinds = chosen_kinds(problems or sorted(kind.number for kind in PROBLEMS), vectorings)
-    entries = [
-        _Entry(name, kind.number, vectoring, float(gap), float(tighten_s))
+    named = [method.portable() for method in chosen_methods(methods or ())]
+    shown_methods = named or chosen_methods(_PAPERS_METHODS)
+    # Every loss is certified against `fast`.
+    solved = [Method("fast"), *(method for method in shown_methods if method.name != "fast")]
+    table = [
+        [
+            _Entry(name, kind.number, vectoring, own, _options(own, float(gap), float(tighten_s)))
+            for own in solved
+        ]
         for name in dict.fromkeys(names)
         for kind, vectoring in kinds
         # With a linear postcoder, the paper solves 18 as 34.
         if vectorings or kind.number != 18 or vectoring == "gdfe"
         if vectorings or is_in_the_paper(kind, vectoring)
     ]
-    store, path = Store(Path(folder, "cases"), entries), Path(folder, "baseline.csv")
+    store = Store(Path(folder, "cases"), [entry for line in table for entry in line])
     try:
         with shown(progress) as progress:
             store.finish(jobs, scheduler, progress)
     finally:
-        done = [e.labels | store.answers[e.key] for e in entries if e.key in store.answers]
-        rows = tuple({column: values.get(column) for column in _COLUMNS} for values in done)
-        write_csv(path, _COLUMNS, [list(row.values()) for row in rows])
-        write_text(path.with_suffix(".md"), _markdown(rows))
-    return Sweep(path, rows, store.resumed, store.interrupted)
+        done = [line for line in table if all(entry.key in store.answers for entry in line)]
+        answers = [
+            _set_against_each_other({e.method.name: e.labels | store.answers[e.key] for e in line})
+            for line in done
+        ]
+        path, rows = _write_methods(folder, answers, named) if named else _write(folder, answers)
+    if named:
+        chosen = {method.name for method in named}
+        entries = (entry for line in done for entry in line if entry.method.name in chosen)
+        resumed = sum(entry.key in store.resumed for entry in entries)
+    else:
+        resumed = sum(all(entry.key in store.resumed for entry in line) for line in done)
+    return Sweep(path, tuple(rows), resumed, store.interrupted)
+
+
+def _write(folder: str | os.PathLike[str], answers: list[_Answers]) -> tuple[Path, _Rows]:
+    path, rows = Path(folder, "baseline.csv"), [_published_row(own) for own in answers]
+    write_csv(path, _COLUMNS, [list(row.values()) for row in rows])
+    write_text(path.with_suffix(".md"), _markdown(rows))
+    return path, rows
+
+
+def _write_methods(
+    folder: str | os.PathLike[str], answers: list[_Answers], methods: Sequence[Method]
+) -> tuple[Path, _Rows]:
+    from .sweeps.method_report import write_method_report  # it loads Matplotlib
+
+    path = Path(folder, "methods.csv")
+    rows = [row for own in answers for row in _method_rows(own, methods)]
+    write_csv(path, _METHOD_COLUMNS, [list(row.values()) for row in rows])
+    write_method_report(Path(folder), rows, ["case"])
+    return path, rows
 
 
 def cells(row: Mapping[str, Any]) -> list[str]:
@@ -161,7 +245,8 @@ def _loss(row: Mapping[str, Any], method: str) -> str:
     status, ends = row[f"{method}_status"], (row[f"{method}_loss_low"], row[f"{method}_loss_high"])
     if None in ends:
         return status if status == "skipped" else "-"
-    return loss_text(Interval(*ends)) + " (stopped)" * (status == "time-limit")
+    is_tied = method == "paper" and TIE in row["note"]
+    return loss_text(Interval(*ends)) + " (stopped)" * (status == "time-limit") + " (tie)" * is_tied
 
 
 def _markdown(rows: Sequence[Mapping[str, Any]]) -> str:

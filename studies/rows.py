@@ -1,11 +1,12 @@
 """One method on one problem: solved, then certified beside the others."""
 
+import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..formulations.allocation import Allocation
 from ..formulations.base import Problem, decoding_of
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.results.result import Result
@@ -18,9 +19,8 @@ from ..validation.allocations import as_allocation
 from ..validation.certification import certify_all
 from ..validation.own_results import as_result
 from ..validation.report import Report
-
-# A user's own method: from a problem to anything that `certify` takes.
-Algorithm = Callable[[Problem], object]
+from .algorithms import Method
+from .scripts import error_text
 
 _CERTIFIED = (
     *("sustained_mbps", "objective_mbps", "vectored_sustained_mbps", "rates_mbps"),
@@ -74,6 +74,13 @@ class Row:
         failures = self.report.failures if self.report else ()
         return "; ".join(f"{check.name}: {check.detail}" for check in failures)
 
+    @property
+    def error(self) -> str:
+        """Why the row failed: the checks that it breaks, or what a user's algorithm raised."""
+        if self.report is not None and self.report.failures:
+            return ("" if self.report.feasible else "Infeasible: ") + self.failures_text
+        return self.note if self.status == "failed" else ""
+
     def to_dict(self) -> dict[str, Any]:
         report = self.report.to_dict() if self.report else {}
         return {
@@ -105,49 +112,43 @@ def within(progress: Progress | None, label: str, done: float) -> Progress:
     return report
 
 
-def solved_row(problem: Problem, method: str | Algorithm, **options: Any) -> Row:
-    """A method that cannot take the problem gives a skipped row."""
-    name = method if isinstance(method, str) else getattr(method, "__name__", "own")
-    started_s = time.perf_counter()
+def solved_row(problem: Problem, method: str | Method, **options: Any) -> Row:
+    """A method that cannot take the problem gives a skipped row. A user's takes no options."""
+    method = Method(method) if isinstance(method, str) else method
     try:
         _ = problem.rules, channels_of(problem)  # this is where the problem itself refuses
-        if isinstance(method, str):
-            result = solve(problem, method, **options)
-        else:
-            result = _own(problem, method)
+        if not method.is_built_in:
+            return _own_row(problem, method)
+        result = solve(problem, method.name, **options)
     except UnsupportedError as error:
-        return Row(problem, name, "skipped", note=f"Skipped: {error}")
-    except _OwnFailure as error:
-        return Row(problem, name, "failed", note=str(error))
-    if isinstance(result, Result):
-        return Row(problem, name, result.status, result, result.seconds, note=result.message)
-    return Row(problem, name, "feasible", result, time.perf_counter() - started_s)
+        return Row(problem, method.name, "skipped", note=f"Skipped: {error}")
+    return Row(problem, method.name, result.status, result, result.seconds, note=result.message)
 
 
-class _OwnFailure(Exception):
-    pass
-
-
-def _own(problem: Problem, algorithm: Algorithm) -> Result | Allocation:
+def _own_row(problem: Problem, method: Method) -> Row:
     try:
-        found = algorithm(problem)
+        algorithm = method.load()
+        started_s = time.perf_counter()
+        with redirect_stdout(sys.stderr):  # standard output may be a JSON document
+            found = algorithm(problem)
+        seconds = time.perf_counter() - started_s
         if found is None:
             raise UnsupportedError("the algorithm returned None.")
         # An edited model's claims are about another problem than this row's.
         if isinstance(found, Result) and not found.edited:
-            return found
-        return as_allocation(problem, found)
+            return Row(problem, method.name, found.status, found, seconds, note=found.message)
+        return Row(problem, method.name, "feasible", as_allocation(problem, found), seconds)
     except UnsupportedError:
         raise
-    except Exception as error:  # a user's bug must not cost the other rows
-        raise _OwnFailure(f"{type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:  # a user's bug must not cost the other rows
+        return Row(problem, method.name, "failed", note=error_text(error))
 
 
-def own_result(problem: Problem, algorithm: Algorithm, options: Mapping[str, object]) -> Result:
+def own_result(problem: Problem, method: Method, options: Mapping[str, object]) -> Result:
     """With the certificate of `fast`, where that can take the problem. `options` must be unset."""
     if given := [key for key, value in options.items() if value is not None]:
         raise InputError(f"{given[0]}: your own function takes no options. Leave it out.")
-    row = solved_row(problem, algorithm)
+    row = solved_row(problem, method)
     if row.result is None:
         raise InputError(f"method {row.method}: {row.note}")
     references = reference_results(problem, [row])

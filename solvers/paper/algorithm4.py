@@ -10,6 +10,7 @@ from ..core.instance import Instance
 from ..core.outcome import Outcome, merge_groups
 from ..core.run import Run
 from .best_so_far import Best
+from .ties import TIE, has_tie
 from .weights import StepOptions, Weights
 
 
@@ -34,4 +35,7 @@ def algorithm4(
             weights.update(bits)
         answers.append((alone.allocation(best.found[:, None]), alone.with_proof(best.proof)))
         history += best.history
-    return Outcome.of(instance, *merge_groups(instance, answers), history)
+    outcome = Outcome.of(instance, *merge_groups(instance, answers), history)
+    if any(has_tie(direct_bits[:, [n for n in own if instance.on[n]]]) for own in instance.groups):
+        outcome.note(TIE)
+    return outcome

@@ -12,10 +12,10 @@ from ...formulations.results.documents import library_versions
 from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
 from ...network.scenario import Scenario, thinning_note
-from ...network.support.errors import choose
 from ...solvers.methods import METHODS
+from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
-from ..rows import Algorithm, Row, certified_rows, reference_results, solved_row, within
+from ..rows import Row, certified_rows, reference_results, solved_row, within
 from ..selection import chosen_problems, is_in_the_paper, small_gdfe
 from . import table
 
@@ -82,12 +82,12 @@ class Comparison:
 
 class _Case(NamedTuple):
     problem: Problem
-    methods: list[str | Algorithm]
+    methods: list[Method]
     caveat: str = ""
     is_limited: bool = False
 
 
-def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: bool) -> list[_Case]:
+def _plan(problems: list[Problem], methods: list[Method], everything: bool) -> list[_Case]:
     """Lists the cases. Only `everything` adds the slow ones.
 
     Those are a problem's second large model, `paper` on 34 with the GDFE, 18 with linear MMSE, and
@@ -100,17 +100,18 @@ def _plan(problems: list[Problem], methods: list[str | Algorithm], everything: b
         elif problem.shares_tones:
             slow = ("model",) if has_loose_bound(problem) and len(methods) > 1 else ()
             if problem.number not in seen:
-                cases.append(_Case(problem, [m for m in methods if m not in slow], is_limited=True))
+                quick = [m for m in methods if m.name not in slow]
+                cases.append(_Case(problem, quick, is_limited=True))
         else:
             slow = ("model",) if is_in_the_paper(type(problem), problem.vectoring) else _SLOW
             if everything or problem.number not in seen or len(methods) == 1:
                 slow = ()
-            cases.append(_Case(problem, [m for m in methods if m not in slow]))
+            cases.append(_Case(problem, [m for m in methods if m.name not in slow]))
         seen.add(problem.number)
     return cases
 
 
-def _convex_case(problem: Problem, methods: list[str | Algorithm]) -> list[_Case]:
+def _convex_case(problem: Problem, methods: list[Method]) -> list[_Case]:
     """Where the model of 18 is only a bound, a small case at 0 dB shows what it can do."""
     if problem.vectoring != "gdfe" or problem.scenario.snr_gap == 1:
         return []
@@ -125,7 +126,7 @@ def _convex_case(problem: Problem, methods: list[str | Algorithm]) -> list[_Case
 def compare(
     scenario: Scenario,
     problems: Iterable[int | str] | None = None,
-    methods: Iterable[str | Algorithm] | None = None,
+    methods: Iterable[GivenMethod] | None = None,
     *,
     vectorings: Sequence[str] | None = None,
     variants: Sequence[Variant] = (),
@@ -138,13 +139,12 @@ def compare(
 ) -> Comparison:
     """Solves and certifies each problem by each method. Ctrl-C keeps the rows so far.
 
-    A method is a name, or a function from a problem to an allocation. None is warm-started.
+    A method is as for `sweep`: a name, or an algorithm of your own. None is warm-started.
     `everything`, or naming the problems, adds the slow rows. `time_limit_s` holds for each row.
     Without it, the slow methods have limits of their own. `progress` and `log` are as for `solve`.
     """
-    named = (m if callable(m) else choose("method", m, METHODS) for m in methods or METHODS)
     chosen = chosen_problems(scenario, problems, vectorings, variants)
-    cases = _plan(chosen, list(dict.fromkeys(named)), everything or bool(problems))
+    cases = _plan(chosen, chosen_methods(methods or METHODS), everything or bool(problems))
     limits_s = _FULL_LIMITS_S if everything else _QUICK_LIMITS_S
     if time_limit_s is not None:
         limits_s = dict.fromkeys(METHODS, time_limit_s)
@@ -168,9 +168,9 @@ def _compared(
         solved: list[Row] = []
         try:
             for step, method in enumerate(case_methods):
-                label = f"{problem.label}, {getattr(method, '__name__', method)}"
+                label = f"{problem.label}, {method.name}"
                 report = within(progress, label, (index + step / len(case_methods)) / len(cases))
-                own = {**options.get(str(method), {})}
+                own = {**options.get(method.name, {})}
                 if is_limited and own.get("time_limit_s") is None:
                     own["time_limit_s"] = _QUICK_18_S
                 row = solved_row(problem, method, progress=report, **own)

@@ -21,6 +21,10 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\n": " ",
+    # After the end of a row, these three would be read as its arguments.
+    "*": "{*}",
     "[": "{[}",
     "]": "{]}",
 }
@@ -68,7 +72,7 @@ def write_exhibit(folder: Path, exhibit: Exhibit) -> None:
 
     write_csv(folder / f"{exhibit.key}.csv", exhibit.header, plain(exhibit.rows))
     if exhibit.figure is None:
-        write_text(folder / f"{exhibit.key}.tex", _latex(exhibit))
+        write_text(folder / f"{exhibit.key}.tex", latex_table(exhibit))
     else:
         for suffix in ("png", "pdf"):
             save_figure(exhibit.figure, folder / f"{exhibit.key}.{suffix}")
@@ -99,7 +103,7 @@ def write_page(
     return folder / "report.html"
 
 
-def _latex(table: Exhibit) -> str:
+def latex_table(table: Exhibit) -> str:
     def row(cells: Sequence[object]) -> str:
         return " & ".join(str(cell).translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
 

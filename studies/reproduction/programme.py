@@ -92,7 +92,7 @@ class Programme:
         if self._binders:
             # First, so that a wrong scheduler fails at once, and a stopped run keeps the most.
             store = Store(folder / "binders", self._binders)
-            left = len(self._binders) - store.resumed
+            left = len(self._binders) - len(store.resumed)
             work = partial(self._evaluate_binders, store, jobs, scheduler)
             steps.insert(0, Step("binders", work, 9 * left, 4.5 * left))
         self._run_steps(steps, folder, progress)

@@ -4,22 +4,31 @@ import hashlib
 import json
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
+from ...formulations.base import Problem
 from ...formulations.problems.catalogue import make_problem
 from ...formulations.results.documents import plain
 from ...network.library import BUILT_IN
-from ...network.loading import build_scenario, entry_path, is_data_file, overridden, read_document
+from ...network.loading import (
+    build_scenario,
+    entry_path,
+    is_data_file,
+    load_scenario,
+    overridden,
+    read_document,
+)
 from ...network.readers.reading import Reading
 from ...network.robust_entries import about_entry
 from ...network.scenario import Scenario
 from ...network.schema import PATH_KEYS
 from ...network.support.sections import plain_key
-from ..rows import certified_rows, reference_results, solved_row
+from ..algorithms import Method
+from ..rows import Row, certified_rows, reference_results, solved_row
 from .tasks import key_of
 
 RESULT_COLUMNS = (
@@ -118,13 +127,14 @@ class Case:
     """One solve of a sweep. `labels` are the varied settings, problem, vectoring and method."""
 
     bundle: Bundle
+    method: Method
     labels: Mapping[str, Any]
     options: Mapping[str, Any]
     tone_step: int | None
 
-    @property
+    @cached_property
     def key(self) -> str:
-        what = [self.labels[name] for name in ("problem", "vectoring", "method")]
+        what = [self.labels["problem"], self.labels["vectoring"], self.method.identity]
         if (what[0], what[2]) == (18, "paper"):  # earlier releases saved it with time sharing
             what.append("one order")
         return key_of(self.bundle.digest, what, self.options)
@@ -132,14 +142,37 @@ class Case:
     def run(self) -> dict[str, Any]:
         scenario, warned = self.bundle.opened()
         problem = make_problem(scenario, self.labels["problem"], self.labels["vectoring"])
-        row = solved_row(problem, self.labels["method"], **self.options)
-        if row.status != "interrupted":
-            references = reference_results(problem, [row])
-            if any(result.status == "interrupted" for result in references):
-                raise KeyboardInterrupt
-            row = certified_rows(problem, [row], references)[0]
-        values = row.to_dict()
-        values["note"] = " ".join([row.note, *warned]).strip()
-        values["loss_low"], values["loss_high"] = values["loss"] or (None, None)
-        values["error"] = row.failures_text
-        return {column: values[column] for column in RESULT_COLUMNS}
+        row = timed_row(problem, self.method, self.options)
+        references = reference_results(problem, [row])
+        if any(result.status == "interrupted" for result in references):
+            raise KeyboardInterrupt
+        return values_of(certified_rows(problem, [row], references)[0], warned)
+
+
+def timed_row(problem: Problem, method: Method, options: Mapping[str, Any]) -> Row:
+    """Solves in a worker, whose first solve must not be charged for loading the kernels."""
+    if method.is_built_in:
+        _warm_up(method.name, problem.number, problem.vectoring)
+    row = solved_row(problem, method, **options)
+    if row.status == "interrupted":
+        raise KeyboardInterrupt
+    return row
+
+
+@cache
+def _warm_up(method: str, number: int, vectoring: str | None) -> None:
+    small = {"binder.lengths_m": [20, 50, 80, 110], "groups": 2, "profile.tone_step": 256}
+    problem = make_problem(load_scenario("fttb-12", small), number, vectoring)
+    if solved_row(problem, method, gap=0.05).status == "interrupted":
+        raise KeyboardInterrupt
+
+
+def values_of(row: Row, warned: Sequence[str]) -> dict[str, Any]:
+    """Returns a certified row's `RESULT_COLUMNS`. One that failed has no figures to be quoted."""
+    values = row.to_dict()
+    values["loss_low"], values["loss_high"] = values["loss"] or (None, None)
+    if row.status == "failed":
+        values = {"status": row.status, "seconds": row.seconds}
+    values["error"] = row.error
+    values["note"] = " ".join([row.note * (row.note != row.error), *warned]).strip()
+    return {column: values.get(column) for column in RESULT_COLUMNS}

@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...network.display.plotting import (
-    COLOURS,
     FLOOR_PERCENT,
-    MARKERS,
+    marker_style,
     plain_ticks,
     save_figure,
     styled,
@@ -28,6 +27,7 @@ def plot_losses(rows: Rows, varied: Sequence[str], path: Path) -> None:
     rows = [row for row in rows if row["loss_high"] is not None]
     keys = [key for key in varied if key != "binder.seed"] or list(varied) or ["method"]
     problems = list(dict.fromkeys(map(_problem, rows)))
+    methods = list(dict.fromkeys([*METHODS, *(row["method"] for row in rows)]))
     count = max(len(keys) * len(problems), 1)
     columns = min(count, _MOST_COLUMNS)
     with styled():
@@ -37,7 +37,7 @@ def plot_losses(rows: Rows, varied: Sequence[str], path: Path) -> None:
         panels = list(grid.ravel())
         for key in keys:
             for problem in problems:
-                _draw(panels.pop(0), rows, problem, key)
+                _draw(panels.pop(0), rows, problem, key, methods)
         for unused in panels:
             unused.set_axis_off()
         for first in grid[:, 0]:
@@ -46,7 +46,7 @@ def plot_losses(rows: Rows, varied: Sequence[str], path: Path) -> None:
         title = f"A dot for each case, and their median{thinned}" if rows else "No certified loss"
         figure.suptitle(title, fontsize="medium")
         lines = {line.get_label(): line for panel in figure.axes for line in panel.lines}
-        named = [lines[method] for method in METHODS if method in lines]
+        named = [lines[f" {method}"] for method in methods if f" {method}" in lines]
         figure.legend(handles=named, loc="outside lower center", ncols=len(METHODS))
     save_figure(figure, path)
 
@@ -55,9 +55,9 @@ def _problem(row: Mapping[str, Any]) -> str:
     return f"{row['problem']} {row['vectoring'] or 'direct'}"
 
 
-def _draw(panel: Axes, rows: Rows, problem: str, key: str) -> None:
+def _draw(panel: Axes, rows: Rows, problem: str, key: str, methods: Sequence[str]) -> None:
     values = list(dict.fromkeys(str(row[key]) for row in rows))
-    for index, method in enumerate(METHODS):
+    for index, method in enumerate(methods):
         own = [row for row in rows if (_problem(row), row["method"]) == (problem, method)]
         if not own:
             continue
@@ -65,9 +65,9 @@ def _draw(panel: Axes, rows: Rows, problem: str, key: str) -> None:
         losses = np.maximum([100 * row["loss_high"] for row in own], FLOOR_PERCENT)
         # The golden ratio spreads any number of dots evenly.
         jitter = 0.2 * (np.arange(len(own)) * 0.618 % 1 - 0.5) * (len(own) > len(values))
-        panel.plot(places + jitter, losses, ".", color=COLOURS[index], alpha=0.4)
+        style = marker_style(index, method)
+        panel.plot(places + jitter, losses, ".", color=style["color"], alpha=0.4)
         medians = {place: np.median(losses[places == place]) for place in sorted(set(places))}
-        style: dict[str, Any] = {"color": COLOURS[index], "marker": MARKERS[index], "label": method}
         panel.plot(list(medians), list(medians.values()), **style)
     shown = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
     names = [values[i] if len(values[i]) <= 20 else f"{values[i][:17]}..." for i in shown]

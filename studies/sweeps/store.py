@@ -21,12 +21,12 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
 
 
 class Store:
-    """Runs tasks and saves their `answers` by key. `resumed` counts those of an earlier run."""
+    """Runs tasks and saves their `answers` by key. `resumed` has the keys of an earlier run."""
 
     def __init__(self, folder: Path, tasks: Iterable[Task]) -> None:
         self._folder, self._tasks = prepare_folder(folder), {task.key: task for task in tasks}
         self.answers = {key: values for key in self._tasks if (values := self._saved(key))}
-        self.resumed, self.interrupted = len(self.answers), False
+        self.resumed, self.interrupted = set(self.answers), False
 
     def finish(self, jobs: int | None, scheduler: str | None, progress: Progress | None) -> None:
         """Runs the tasks that have no answer yet. Ctrl-C keeps those that have ended."""

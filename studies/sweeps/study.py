@@ -16,11 +16,11 @@ from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
 from ...network.loading import Source, overridden, read_document
 from ...network.schema import ScenarioSpec
-from ...network.support.errors import InputError, choose
+from ...network.support.errors import InputError
 from ...network.support.files import write_csv
 from ...network.support.sections import parse
-from ...solvers.methods import METHODS
 from ...solvers.options import check_limits
+from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
 from ..selection import chosen_kinds, is_in_the_paper
 from .cases import RESULT_COLUMNS, Case, bundled
@@ -67,27 +67,29 @@ def sweep(
     seeds: Iterable[int] | None = None,
     problems: Iterable[int | str] | None = None,
     vectorings: Sequence[str] | None = None,
-    methods: Iterable[str] | None = None,
+    methods: Iterable[GivenMethod] | None = None,
     gap: float = 1e-3,
     time_limit_s: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | bool | None = None,
 ) -> Sweep:
-    """Runs each case that `folder` does not hold yet, and writes results.csv and loss.png there.
+    """Runs each case that `folder` does not hold yet, and writes its tables and plots there.
 
     `source` and `overrides` are as for `load_scenario`. `vary` gives the values of dotted keys.
+    A method is a built-in name, or an algorithm of your own: a function from a problem to an
+    allocation, "FILE.py:FUNCTION", or a pair of a name to show and one of those two.
     """
     check_limits(gap, time_limit_s)
     check_workers(jobs, scheduler)
     axes = dict(vary or {}) | ({} if seeds is None else {"binder.seed": list(seeds)})
-    names = [choose("method", name, METHODS) for name in methods or ("fast", "heuristic")]
+    chosen = [method.portable() for method in chosen_methods(methods or ("fast", "heuristic"))]
     kinds = chosen_kinds(problems or (34, 40, 48, 61), vectorings)
     runs = [
-        {"problem": kind.number, "vectoring": vectoring, "method": method}
+        (method, {"problem": kind.number, "vectoring": vectoring, "method": method.name})
         for kind, vectoring in kinds
         if vectorings or is_in_the_paper(kind, vectoring)
-        for method in names
+        for method in chosen
     ]
     cases = _cases(source, overrides or {}, axes, runs, {"gap": gap, "time_limit_s": time_limit_s})
     store = Store(Path(folder, "cases"), cases.values())
@@ -97,19 +99,22 @@ def sweep(
     finally:
         done = store.answers
         rows = tuple(_row(case, done[key]) for key, case in cases.items() if key in done)
-        header = ["case", *axes, "problem", "vectoring", "method", *RESULT_COLUMNS, "tone_step"]
+        header = ["case", *axes, "problem", "vectoring", "method", *RESULT_COLUMNS]
+        header += ["tone_step", "method_name"]
         write_csv(Path(folder, "results.csv"), header, map(_cells, rows))
     from .loss_plot import plot_losses
+    from .method_report import write_method_report
 
     plot_losses(rows, list(axes), Path(folder, "loss.png"))
-    return Sweep(Path(folder, "results.csv"), rows, store.resumed, store.interrupted)
+    write_method_report(Path(folder), rows, [key for key in axes if key != "binder.seed"])
+    return Sweep(Path(folder, "results.csv"), rows, len(store.resumed), store.interrupted)
 
 
 def _cases(
     source: Source,
     overrides: Mapping[str, Any],
     axes: Mapping[str, Sequence[Any]],
-    runs: list[dict[str, Any]],
+    runs: list[tuple[Method, dict[str, Any]]],
     options: dict[str, Any],
 ) -> dict[str, Case]:
     document, reading, _ = read_document(source)
@@ -127,8 +132,8 @@ def _cases(
         except InputError as error:
             faults.append(error)
             tone_step = None
-        for labels in runs:
-            case = Case(bundle, settings | labels, options, tone_step)
+        for method, labels in runs:
+            case = Case(bundle, method, settings | labels, options, tone_step)
             cases[case.key] = case
     if len(faults) == len(grid):  # a misspelt key, say, is no case's own fault
         raise faults[0]
@@ -137,7 +142,9 @@ def _cases(
 
 def _row(case: Case, values: Mapping[str, object]) -> dict[str, object]:
     results = {name: values.get(name) for name in RESULT_COLUMNS}
-    return {"case": case.key, **plain(case.labels), **results, "tone_step": case.tone_step}
+    title = case.method.title(case.labels["problem"], case.labels["vectoring"])
+    last = {"tone_step": case.tone_step, "method_name": title}
+    return {"case": case.key, **plain(case.labels), **results, **last}
 
 
 def _cells(row: Mapping[str, object]) -> list[object]:
