@@ -12,6 +12,7 @@ from ...formulations.results.documents import library_versions
 from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
 from ...network.scenario import Scenario, thinning_note
+from ...network.support.errors import UnsupportedError
 from ...solvers.methods import METHODS
 from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
@@ -98,7 +99,7 @@ def _plan(problems: list[Problem], methods: list[Method], everything: bool) -> l
         if problem.shares_tones and everything:
             cases += [_Case(problem, methods), *_convex_case(problem, methods)]
         elif problem.shares_tones:
-            slow = ("model",) if has_loose_bound(problem) and len(methods) > 1 else ()
+            slow = ("model",) if _is_model_only_a_bound(problem) and len(methods) > 1 else ()
             if problem.number not in seen:
                 quick = [m for m in methods if m.name not in slow]
                 cases.append(_Case(problem, quick, is_limited=True))
@@ -109,6 +110,13 @@ def _plan(problems: list[Problem], methods: list[Method], everything: bool) -> l
             cases.append(_Case(problem, [m for m in methods if m.name not in slow]))
         seen.add(problem.number)
     return cases
+
+
+def _is_model_only_a_bound(problem: Problem) -> bool:
+    try:
+        return has_loose_bound(problem)
+    except UnsupportedError:  # 18 refuses one of the variants, and each method's row will say so
+        return False
 
 
 def _convex_case(problem: Problem, methods: list[Method]) -> list[_Case]:

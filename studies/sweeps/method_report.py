@@ -59,11 +59,12 @@ def _page(
             _draw(left, right, settings.index(own.setting) + offset, own, styles[own.method])
     left.set_yticks(range(len(settings)), [", ".join(setting) for setting in settings])
     left.set_ylim(len(settings) - 0.5, -0.5)
-    for panel in (left, right):
-        # Whole decades, so that even one mark has labelled ticks on both sides.
+    for panel, most in ((left, 130.0), (right, math.inf)):
+        # Whole decades, so that even one mark has a labelled tick beside it.
         values = [x for line in panel.lines for x in np.ravel(line.get_xdata())] or [1.0]
-        ends = math.floor(math.log10(min(values) / 1.2)), math.ceil(math.log10(max(values) * 1.2))
-        panel.set(xscale="log", xlim=(10.0 ** ends[0], 10.0 ** ends[1]))
+        low = 10.0 ** math.floor(math.log10(min(values) / 1.2))
+        high = 10.0 ** math.ceil(math.log10(max(values) * 1.2))
+        panel.set(xscale="log", xlim=(low, min(high, most)))
         plain_ticks(panel.xaxis)
         panel.grid(False, axis="y")
         for place in range(1, len(settings), 2):
