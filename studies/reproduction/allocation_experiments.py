@@ -12,10 +12,8 @@ from ...solvers.paper.algorithm2 import algorithm2
 from ..reporting.exhibits import Exhibit
 from .bench import Bench, sustained_mbps, thinned_to_about
 from .measurements import band_counts, banded_mbps
-from .tone_sharing import SAMPLE_TONES, balanced_powers, gdfe_sharing
+from .tone_sharing import SAMPLE_TONES, TRACE, balanced_powers, gdfe_sharing
 
-# A power below this share of the mask is not drawn.
-_TRACE = 1e-9
 _FIGURE7_TITLES = {"gdfe": "(a) GDFE, gap 0 dB", "mmse": "(b) Linear MMSE"}
 _FIGURE7_CAPTION = (
     "Algorithm 2's powers in the group that limits the rate, at the optimal weights of problem "
@@ -48,7 +46,7 @@ def figure7(bench: Bench) -> Exhibit:
     figure, axes = panels(2, sharey=True)
     header, columns = ["frequency_hz"], [scenario.frequencies_hz]
     for panel, (vectoring, power) in zip(axes, powers.items(), strict=True):
-        power_mw = np.where(power > _TRACE, power, 0) * scenario.mask_mw[:, None]
+        power_mw = np.where(power > TRACE, power, 0) * scenario.mask_mw[:, None]
         total = psd_dbm_hz(power_mw[:, list(group)].sum(axis=1))
         panel.plot(mhz, total, color="0.8", linewidth=6, label="the group's sum")
         draw_psd(panel, scenario, power_mw, group)
@@ -117,7 +115,8 @@ def figure9(bench: Bench) -> Exhibit:
     caption = (
         "All rates have crosstalk and vectoring. The bound is on the lowest rate, so single lines "
         "may lie above it. Downstream it is that of THP, and does not cover Algorithm 5 (b), which "
-        "uses the ZF precoder."
+        "uses the ZF precoder. Algorithms 4 and 6 send at the mask, and downstream the others "
+        "shape the spectrum."
     )
     header = ["direction", "algorithm", "line", "rate_mbps"]
     return Exhibit("fig9", "Fig. 9: each line's rate", caption, header, rows, figure)
@@ -146,7 +145,7 @@ def figure10(bench: Bench) -> Exhibit:
         panel.set_xticks(counts[::2], map(str, counts[::2]))
         panel.minorticks_off()
         legend_below(panel)
-    caption = "Algorithm 6 on tones and on bands. The paper shows the upstream half."
+    caption = "Algorithm 6 on tones and on bands. The paper's figure is for upstream."
     header = ["direction", "unit", "count", "sustained_mbps"]
     return Exhibit("fig10", "Fig. 10: bands", caption, header, rows, figure)
 

@@ -1,4 +1,4 @@
-"""Beyond the paper: the duality gap that it assumes away, and how its algorithms converge."""
+"""Beyond the paper: the duality gap as we measure it, and how its algorithms converge."""
 
 import numpy as np
 from matplotlib.axes import Axes

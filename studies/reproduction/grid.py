@@ -13,16 +13,21 @@ from ...formulations.results.documents import library_versions, plain
 from ...network.loading import overridden
 from ...network.scenario import Scenario
 from ...network.scenario_records import record_scenario
+from ...network.support.arrays import Floats
 from ...network.support.errors import UnsupportedError
 from ..sweeps.cases import Bundle
 from ..sweeps.tasks import key_of
 from .bench import Bench, Effort, thinned_to_about
 from .measurements import cost_of_ignoring_crosstalk
 from .paper_claims import evaluate_claims
-from .verdicts import FAILS, HOLDS, UNDECIDED, Finding
+from .same_spectrum import loss_at_mask
+from .verdicts import APART, FAILS, HOLDS, UNDECIDED, Finding
 
+SAME_SPECTRUM = "downstream, same spectrum"
 # Raise it when a claim or its criterion changes, so that no saved verdict is resumed.
-_CLAIMS_VERSION = 2
+_CLAIMS_VERSION = 3
+# No real binder has exact ties, so lengths that would be equal are spread this far to each side.
+_VARIATION_M = 0.1
 
 
 class Grid(NamedTuple):
@@ -59,8 +64,12 @@ class Binder:
         scenario, warned = self.bundle.opened()
         bench = Bench(scenario, self.seed, self.effort)
         claims = {
-            claim.claim: {"verdict": claim.verdict, "ours": claim.ours, "figures": list(figures)}
-            for claim, _, figures in evaluate_claims(bench)
+            found.claim.claim: {
+                "verdict": found.claim.verdict if found.applies else APART,
+                "ours": found.claim.ours,
+                "figures": list(found.figures),
+            }
+            for found in evaluate_claims(bench)
         }
         losses = {
             bench.problem(number).direction: {
@@ -68,6 +77,10 @@ class Binder:
                 "ignoring_crosstalk": cost_of_ignoring_crosstalk(bench, number),
             }
             for number in (34, 48)
+        }
+        losses[SAME_SPECTRUM] = {
+            "heuristic": loss_at_mask(bench, 48, "heuristic"),
+            "ignoring_crosstalk": loss_at_mask(bench, 61, "fast"),
         }
         return plain({"status": "judged", "claims": claims, "losses": losses, "warnings": warned})
 
@@ -78,7 +91,7 @@ class BinderResult(NamedTuple):
 
 
 def binders_around(scenario: Scenario, grid: Grid, seed: int) -> list[Binder]:
-    """Returns the grid's binders, with the scenario's cable, profile and noise, grouped anew."""
+    """Returns lossless binders with the scenario's cable, profile and noise, grouped anew."""
     binder = scenario.settings.binder
     if binder is None or binder.lengths_m is None or not binder.crosstalk:
         raise UnsupportedError(
@@ -91,10 +104,11 @@ def binders_around(scenario: Scenario, grid: Grid, seed: int) -> list[Binder]:
     spreads = grid.spreads if np.ptp(own_m) else [1]
     seeds = [(binder.seed + offset) % 2**32 for offset in range(grid.seed_count)]
     for spread, crosstalk_db, binder_seed in product(spreads, grid.crosstalks_db, seeds):
-        lengths_m = (own_m.mean() + spread * (own_m - own_m.mean())).round(6)
+        lengths_m = without_ties(own_m.mean() + spread * (own_m - own_m.mean()))
         changes = {
             "binder.lengths_m": lengths_m.tolist(),
             "binder.crosstalk_mean_db": crosstalk_db,
+            "binder.crosstalk_model": "lossless",
             "binder.seed": binder_seed,
         }
         bundle = Bundle(overridden(document, changes), {})
@@ -102,6 +116,16 @@ def binders_around(scenario: Scenario, grid: Grid, seed: int) -> list[Binder]:
         name = f"{least_m:g} to {most_m:g} m" if most_m > least_m else f"{most_m:g} m each"
         binders.append(Binder(bundle, crosstalk_db, name, binder_seed, seed, grid.effort))
     return binders
+
+
+def without_ties(lengths_m: Floats) -> Floats:
+    """Varies each set of equal lengths by 10 cm."""
+    varied_m = lengths_m.round(6)
+    for length_m in np.unique(varied_m):
+        tied = np.flatnonzero(lengths_m.round(6) == length_m)
+        if len(tied) > 1:
+            varied_m[tied] += np.linspace(-1, 1, len(tied)) * min(_VARIATION_M, length_m / 10)
+    return varied_m.round(6)
 
 
 @dataclass(frozen=True)
@@ -117,18 +141,32 @@ class _End:
 
 
 def verdict_across(finding: Finding, results: Sequence[BinderResult]) -> str:
-    """Says on how many binders a claim holds, the range of its figure, and where it fails."""
-    answers = [(binder, answer["claims"][finding.claim.claim]) for binder, answer in results]
+    """Says on how many binders a claim holds, the range of its figure, and where it does not."""
+    every = [(binder, answer["claims"][finding.claim.claim]) for binder, answer in results]
+    answers = [(binder, own) for binder, own in every if own["verdict"] != APART]
+    apart = [own for _, own in every if own["verdict"] == APART]
     counts = Counter(own["verdict"] for _, own in answers)
-    text = f"holds on {counts[HOLDS]} of {len(results)} binders"
+    text = f"holds on {counts[HOLDS]} of {len(answers)} {finding.premise if apart else 'binders'}"
     if counts[UNDECIDED]:
         text += f", and cannot be judged on {counts[UNDECIDED]}"
-    figures = [figure for _, own in answers for figure in own["figures"] if figure is not None]
-    if figures:
-        ends = _End(min(figures), decimal.ROUND_FLOOR), _End(max(figures), decimal.ROUND_CEILING)
-        text += f" ({finding.range_text.format(*ends)})"
-    if counts[FAILS] in (0, len(results)):
-        return text
+    text += _range_text(finding, [own for _, own in answers])
+    if 0 < counts[FAILS] < len(answers):
+        text += f". It does not carry over to {counts[FAILS]}: {_places_text(answers)}"
+    if apart:
+        text += f". It is not about the other {len(apart)}{_range_text(finding, apart)}"
+    return text
+
+
+def _range_text(finding: Finding, answers: Sequence[Mapping[str, Any]]) -> str:
+    figures = [figure for own in answers for figure in own["figures"] if figure is not None]
+    if not figures:
+        return ""
+    ends = _End(min(figures), decimal.ROUND_FLOOR), _End(max(figures), decimal.ROUND_CEILING)
+    return f" ({finding.range_text.format(*ends)})"
+
+
+def _places_text(answers: Sequence[tuple[Binder, Mapping[str, Any]]]) -> str:
+    """Names the crosstalk and the lengths at which some seed fails."""
     levels_db = sorted({binder.crosstalk_db for binder, _ in answers})
     lengths = list(dict.fromkeys(binder.lengths for binder, _ in answers))
     failed = {(b.lengths, b.crosstalk_db) for b, own in answers if own["verdict"] == FAILS}
@@ -136,11 +174,10 @@ def verdict_across(finding: Finding, results: Sequence[BinderResult]) -> str:
     for name in lengths:
         if own_db := [level for level in levels_db if (name, level) in failed]:
             places.setdefault(_levels_text(own_db, levels_db), []).append(name)
-    where = [
-        f"{levels} with {'any lengths' if names == lengths else 'lines of ' + ' or '.join(names)}"
+    return "; ".join(
+        levels + f" with lines of {' or '.join(names)}" * (names != lengths)
         for levels, names in places.items()
-    ]
-    return f"{text}. Fails on {counts[FAILS]}: {'; '.join(where)}"
+    )
 
 
 def decibels(level_db: float) -> str:

@@ -16,7 +16,7 @@ from ...network.support.arrays import Floats, Groups
 from ...network.support.errors import ChannelWarning
 from ...solvers.grouping.groupings import in_order, line_ranks, regrouped
 from ...validation.filters import pattern_sinr
-from ...validation.report import Interval
+from ...validation.report import Interval, Report
 from .bench import Bench, cached, certified, sustained_mbps
 
 DIRECT_PROBLEM = {34: 40, 48: 61}
@@ -80,6 +80,14 @@ def shortfall(rate_mbps: float | None, of_mbps: float | None) -> float:
     return 1 - (rate_mbps or 0) / of_mbps if of_mbps else 0.0
 
 
+def loss_between(lower: Report, higher: Report) -> Interval:
+    """Returns how far one problem's optimum is below another's."""
+    return Interval(
+        max(0.0, shortfall(lower.bound_mbps, higher.sustained_mbps)),
+        max(0.0, shortfall(lower.sustained_mbps, higher.bound_mbps)),
+    )
+
+
 def cost_of_ignoring_crosstalk(bench: Bench, number: int) -> Interval:
     """Returns the direct-bits solution's loss against the optimum, once crosstalk is counted."""
     rate_mbps = bench.report(DIRECT_PROBLEM[number], "fast").vectored_sustained_mbps
@@ -112,12 +120,17 @@ def on_other_seeds(bench: Bench) -> list[Bench]:
     binder = bench.scenario.settings.binder
     if binder is None:
         return []
-    record, benches = record_scenario(bench.scenario), []
-    for offset in range(1, _OTHER_SEEDS + 1):
-        record["scenario"]["binder"]["seed"] = (binder.seed + offset) % 2**32
-        with warnings.catch_warnings(action="ignore", category=ChannelWarning):
-            benches.append(replace(bench, scenario=restore_scenario(record, Path()), cache={}))
-    return benches
+    seeds = [(binder.seed + offset) % 2**32 for offset in range(1, _OTHER_SEEDS + 1)]
+    scenarios = [with_binder(bench.scenario, seed=seed) for seed in seeds]
+    return [replace(bench, scenario=scenario, cache={}) for scenario in scenarios]
+
+
+def with_binder(scenario: Scenario, **settings: object) -> Scenario:
+    """Returns a modelled scenario in the same groups, with other keys under `[binder]`."""
+    record = record_scenario(scenario)
+    record["scenario"]["binder"] |= settings
+    with warnings.catch_warnings(action="ignore", category=ChannelWarning):
+        return restore_scenario(record, Path())
 
 
 @cached

@@ -1,6 +1,7 @@
 """What a reproduction does, in which order, and how long each step takes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,8 @@ from .measurements import random_groupings
 from .paper_claims import evaluate_claims
 from .tone_sharing import gdfe_sharing
 from .verdicts import Finding
+
+_UNSEEN = "We have not seen the paper's own figure."
 
 
 class Plan(NamedTuple):
@@ -95,6 +98,7 @@ class Programme:
             left = len(self._binders) - len(store.resumed)
             work = partial(self._evaluate_binders, store, jobs, scheduler)
             steps.insert(0, Step("binders", work, 9 * left, 4.5 * left))
+            steps.append(Step("ties", maps.ties, 2, 0.5))
         self._run_steps(steps, folder, progress)
         findings = evaluate_claims(self._bench)
         if self._results:
@@ -118,6 +122,8 @@ class Programme:
             with styled():
                 made = step.work(self._bench)
             if isinstance(made, Exhibit):
+                if made.key.startswith("fig"):
+                    made = replace(made, caption=f"{made.caption} {_UNSEEN}")
                 mark_thinned(made, self._bench.scenario.tone_step)
                 write_exhibit(folder, made)
                 self.exhibits.append(made)
@@ -161,8 +167,9 @@ def _claims_table(findings: list[Finding], across_binders: dict[str, str]) -> Ex
     if across_binders:
         caption += (
             " Ours and the verdict are for this channel. The last column is for the binders of the "
-            "next figure, on thinned tones. It names each place where a seed fails, and its dB are "
-            "crosstalk against the 1% worst case."
+            "next figure, on thinned tones. It names each place to which the claim does not carry "
+            "over on some seed, and its dB are mean crosstalk against the 1% worst case. The paper "
+            "reports on one measured binder, and makes no claim about these."
         )
         header.append("Across binders")
         rows = [[*row, across_binders[row[0]]] for row in rows]

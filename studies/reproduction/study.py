@@ -26,6 +26,10 @@ _PAPER = (
     "This redoes section V of Sharma, Moonen, Lefevre and Tsiaflakis (2023), "
     "doi:10.1109/OJCOMS.2023.3319993. Rates and bounds are recomputed by p2mp's validation."
 )
+_NO_FIGURES = (
+    "We had the paper's text, tables and captions, and not its figures. Each figure here is drawn "
+    "from what the text says of it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,4 +125,4 @@ def _lead(scenario: Scenario, quick: bool, interrupted: bool) -> list[str]:
         size += " This is a quick run, too small to cite."
     if interrupted:
         size += " The run was interrupted."
-    return [_PAPER, f"{source} {caveat}", size]
+    return [_PAPER, f"{source} {caveat}", _NO_FIGURES, size]

@@ -10,7 +10,7 @@ from ...formulations.problems.upstream_power import UpstreamPower
 from ...formulations.results.result import Result
 from ...formulations.variants.rule_changes import DecodingOrder
 from ...network.scenario import Scenario, without_gap
-from ...network.support.arrays import Floats
+from ...network.support.arrays import Floats, Groups
 from ...solvers.core.instance import Instance
 from ...solvers.core.run import Run
 from ...solvers.fast.shared_tones.master import exact_duals
@@ -22,6 +22,8 @@ from .bench import Bench, cached, certified, sustained_mbps, thinned_to_about
 # Tones are independent for given weights, so about this many will do to find those.
 SAMPLE_TONES = 125
 _MOST_PASSES = 25
+# A power below this share of the mask is silence.
+TRACE = 1e-9
 
 
 class Sharing(NamedTuple):
@@ -70,12 +72,18 @@ def balanced_powers(scenario: Scenario, vectoring: str, weights: Floats) -> Floa
 
 @cached
 def fdma_shares(bench: Bench, vectoring: str) -> tuple[float, float]:
-    """Returns the shares of a group's tones with one line, and at the mask, at random weights."""
+    """Returns how often a group that sends has one line, and is at the mask, at random weights."""
     scenario, random = thinned_to_about(bench.scenario, SAMPLE_TONES), bench.random(7)
-    single, at_mask = [], []
-    for _ in range(bench.effort.weights):
-        power = balanced_powers(scenario, vectoring, random.dirichlet(np.ones(scenario.shape[1])))
-        for own in (power[:, list(group)] for group in scenario.groups):
-            single.append(own.max(axis=1) >= 0.99 * own.sum(axis=1))
-            at_mask.append(own.sum(axis=1) >= 0.99)
-    return float(np.mean(single)), float(np.mean(at_mask))
+    draws = [random.dirichlet(np.ones(scenario.shape[1])) for _ in range(bench.effort.weights)]
+    power = np.concatenate([balanced_powers(scenario, vectoring, weights) for weights in draws])
+    return shares_of_sending_groups(power, scenario.groups)
+
+
+def shares_of_sending_groups(power: Floats, groups: Groups) -> tuple[float, float]:
+    """`power` is [K, N], in masks. A silent group has no active line, and so does not count."""
+    total = np.concatenate([power[:, list(group)].sum(axis=1) for group in groups])
+    most = np.concatenate([power[:, list(group)].max(axis=1) for group in groups])
+    sends = total > TRACE
+    if not sends.any():
+        return 1.0, 1.0
+    return float(np.mean(most[sends] >= 0.99 * total[sends])), float(np.mean(total[sends] >= 0.99))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from ...validation.report import Interval
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "cannot be judged on this channel"
+# In the grid, for a binder that the claim is not about.
+APART = "outside its premise"
 
 
 class Claim(NamedTuple):
@@ -22,15 +24,24 @@ class Finding(NamedTuple):
     Attributes:
         range_text: takes the least and the most of that figure.
         figures: its value, or both ends of its interval, or nothing if it is unknown.
+        premise: which binders the claim is about, if not all, as in "binders whose lengths differ".
+        applies: whether this channel is one of those.
     """
 
     claim: Claim
     range_text: str
     figures: Sequence[float]
+    premise: str = ""
+    applies: bool = True
 
 
 def verdict(holds: object, decidable: object = True) -> str:
     return UNDECIDED if not decidable else HOLDS if holds else FAILS
+
+
+def either(holds: object, fails: object) -> str:
+    """For a criterion with room between the two, in which the claim cannot be judged."""
+    return verdict(holds, holds or fails)
 
 
 def at_most(figure: Interval, limit: float) -> str:
