@@ -47,6 +47,7 @@ def export(
     scenario: shared.ScenarioName = "fttb-12",
     problem: shared.ProblemName = "34",
     vectoring: shared.Vectoring = None,
+    dec: Annotated[bool, option("Also write a .dec file, for GCG.", "--dec")] = False,
     settings: shared.Settings = None,
 ) -> None:
     """Write a problem's MILP for another solver."""
@@ -56,13 +57,14 @@ def export(
 
     chosen = make_problem(scenario_of(scenario, settings), problem, vectoring)
     with shown(True):
-        notes = export_model(chosen, out)
+        notes = export_model(chosen, out, dec=dec)
     if out.suffix.lower() == ".mps":
         notes.append(
             "HiGHS and SCIP read this file as it is. CBC ignores its OBJSENSE, so for a maximum "
             f"run `cbc {out} max solve`. GLPK refuses it. All four read a .lp file."
         )
-    for note in [*notes, f"Wrote {out}."]:
+    beside = f" and {out.with_suffix('.dec')}" * dec
+    for note in [*notes, f"Wrote {out}{beside}."]:
         say(note)
 
 

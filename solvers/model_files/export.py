@@ -12,11 +12,17 @@ from ...formulations.robust import is_robust
 from ...network.support.errors import InputError, UnsupportedError
 from ...network.support.files import atomic_path, check_writable
 from ..warm_starts.shortlist import shortlist_with_powers
+from .dec_files import write_dec
 from .names import labeller, refuse_conic
 
 
-def export_model(problem: Problem, path: str | os.PathLike[str], model: Any = None) -> list[str]:
-    """Writes the MILP, or an edited `model` of it, as .mps or .lp. Returns what to bear in mind."""
+def export_model(
+    problem: Problem, path: str | os.PathLike[str], model: Any = None, *, dec: bool = False
+) -> list[str]:
+    """Writes the MILP, or an edited `model` of it, as .mps or .lp. Returns what to bear in mind.
+
+    `dec` also writes a .dec file beside it, with a block for each tone, for a solver such as GCG.
+    """
     from pyomo.opt import guess_format
 
     path, notes = Path(path), []
@@ -25,6 +31,8 @@ def export_model(problem: Problem, path: str | os.PathLike[str], model: Any = No
     if kind not in ("mps", "lp"):
         raise InputError(f"out: cannot tell a format from '{path.name}'. End it in .mps or .lp.")
     check_writable(path)
+    if dec:
+        check_writable(path.with_suffix(".dec"))
     if problem.has_budgets and is_robust(problem):
         raise UnsupportedError(
             "with the variant Robust, problem 48 has only an implicit model, which no file can "
@@ -54,4 +62,6 @@ def export_model(problem: Problem, path: str | os.PathLike[str], model: Any = No
     with atomic_path(path) as scratch:
         options = {"labeler": labeller(problem, model)}
         model.write(str(scratch), format=guess_format(f".{kind}"), io_options=options)
+    if dec:
+        write_dec(problem, path)
     return notes

@@ -1,0 +1,30 @@
+"""Runs GCG on a model file and its .dec file. against_gcg.py starts it in GCG's own environment.
+
+python gcg_worker.py MODEL SOLUTION GAP SECONDS
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import pygcgopt
+
+
+def main(path: str, solution: str, gap: str, limit_s: str) -> None:
+    model = pygcgopt.Model()
+    model.readProblem(path)
+    model.readProblem(str(Path(path).with_suffix(".dec")))
+    model.setParam("limits/gap", float(gap))
+    model.setParam("limits/time", float(limit_s))
+    started_s = time.perf_counter()
+    model.optimize()
+    seconds = time.perf_counter() - started_s
+    if model.getNSols():
+        model.writeBestSol(solution)
+    answer = {"status": model.getStatus(), "bound": model.getDualbound(), "seconds": seconds}
+    Path(solution).with_suffix(".json").write_text(json.dumps(answer))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
