@@ -1,4 +1,7 @@
-"""`fast` for 18: the convex problem at full size, generating subsets as needed."""
+"""`fast` for 18: the convex problem at full size, generating subsets as needed.
+
+minPMAC, of Cioffi's group, solves the related problem of least power through the same kind of dual.
+"""
 
 import math
 from dataclasses import replace

@@ -10,9 +10,11 @@ from . import measurements
 from .bench import Bench
 from .measurements import FEW_BANDS, shortfall
 from .same_spectrum import loss_at_mask, loss_to_the_spectrum
-from .verdicts import UNDECIDED, Claim, Finding, at_most, either, verdict
+from .verdicts import UNDECIDED, Claim, Finding, either, verdict
 
 PAPERS_LOSS = 0.08
+# The paper's 8% is one rounded measurement and no limit, so a loss just above it refutes nothing.
+_CLEAR_LOSS = 0.1
 _ALGORITHMS = {34: "3", 48: "5 (a)"}
 # A run that is further from the bound than this may only have stopped too soon.
 _CONVERGED_GAP = 0.005
@@ -24,16 +26,16 @@ def on_the_heuristic(bench: Bench) -> Iterator[Finding]:
         "Algorithm 6 is close to Algorithm 3, upstream",
         "only 8% lower",
         _lower_text(below),
-        "at most 8% lower",
-        verdict(below <= PAPERS_LOSS),
+        "at most 8% lower; it fails only beyond 10%",
+        _close(Interval(below, below)),
     )
     yield Finding(claim, "loss {:.1%} to {:.1%}", (below,))
     claim = Claim(
         "Algorithm 6 is close to the optimum, upstream",
         "it takes Algorithm 3 for the optimum",
         f"{loss_text(loss)} lower",
-        "the certified loss is at most 8%",
-        at_most(loss, PAPERS_LOSS),
+        "the certified loss is at most 8%; it fails only beyond 10%",
+        _close(loss),
     )
     yield Finding(claim, "loss {:.1%} to {:.1%}", loss)
 
@@ -41,8 +43,8 @@ def on_the_heuristic(bench: Bench) -> Iterator[Finding]:
 def on_the_heuristic_downstream(bench: Bench) -> Iterator[Finding]:
     """Algorithm 6 sends at the mask, and 48 shapes the spectrum. That part depends on our mask."""
     (below, loss), at_mask = _heuristic_against(bench, 48), loss_at_mask(bench, 48, "heuristic")
-    loses_at_mask = at_mask.low > PAPERS_LOSS
-    unless = "; it fails only if it also loses more than 8% with the same spectrum"
+    loses_at_mask = at_mask.low > _CLEAR_LOSS
+    unless = "; it fails only if it loses more than 10% with the same spectrum"
     claim = Claim(
         "Algorithm 6 is close to Algorithm 5 (a), downstream",
         "very close",
@@ -64,10 +66,15 @@ def on_the_heuristic_downstream(bench: Bench) -> Iterator[Finding]:
         "Algorithm 6 is close to the optimum with the same spectrum, downstream",
         "very close",
         f"{loss_text(at_mask)} lower",
-        "against the best allocation at the mask, the certified loss is at most 8%",
-        at_most(at_mask, PAPERS_LOSS),
+        "against the best allocation at the mask, the certified loss is at most 8%; it fails only "
+        "beyond 10%",
+        _close(at_mask),
     )
     yield Finding(claim, "loss {:.1%} to {:.1%}", at_mask)
+
+
+def _close(loss: Interval) -> str:
+    return either(loss.high <= PAPERS_LOSS, loss.low > _CLEAR_LOSS)
 
 
 def _heuristic_against(bench: Bench, number: int) -> tuple[float, Interval]:
@@ -96,9 +103,9 @@ def on_equal_rates(bench: Bench) -> Iterator[Finding]:
             f"Algorithm {name} gives nearly equal rates",
             f"a spread of {paper:.2%}",
             f"{spread:.2%}",
-            "(max - min) / max is at most 5%; it fails only if our run is within 0.5% of the "
-            "optimum, since the step rule and the iteration limit are ours",
-            either(spread <= 0.05, converged),
+            "(max - min) / max is at most 5%; it fails only on all tones, and if our run is "
+            "within 0.5% of the optimum, since the step rule and the iteration limit are ours",
+            either(spread <= 0.05, converged and bench.scenario.tone_step == 1),
         )
         yield Finding(claim, "spread {:.1%} to {:.1%}", (spread,))
 

@@ -22,7 +22,7 @@ from .verdicts import APART, FAILS, HOLDS, UNDECIDED
 
 _MARKS = {
     HOLDS: ("holds", "s", COLOURS[2]),
-    FAILS: ("does not hold", "X", COLOURS[3]),
+    FAILS: ("does not carry over", "X", COLOURS[3]),
     UNDECIDED: ("cannot be judged", ".", COLOURS[7]),
     APART: ("outside its premise", "_", COLOURS[7]),
 }

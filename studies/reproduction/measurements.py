@@ -56,6 +56,14 @@ def middle_line(scenario: Scenario) -> int:
     return line_ranks(scenario).index(len(scenario.lines) // 2)
 
 
+def direct_share(scenario: Scenario) -> float:
+    """Returns how much of the middle line's power arrives on its own pair, on the median tone."""
+    line = middle_line(scenario)
+    power = np.abs(scenario.upstream[:, :, line]) ** 2
+    heard = power[power.any(axis=1)]
+    return float(np.median(heard[:, line] / heard.sum(axis=1))) if len(heard) else 1.0
+
+
 @cached
 def sinr_by_group_size_db(bench: Bench) -> dict[int, Floats]:
     """Returns the middle line's SINR for each group size that divides the number of lines."""

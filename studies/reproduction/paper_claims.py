@@ -11,7 +11,7 @@ from .measurements import shortfall
 from .tone_sharing import fdma_shares, gdfe_sharing
 from .verdicts import UNDECIDED, Claim, Finding, at_most, either, verdict
 
-# Lines whose direct rates are closer than this give Algorithm 1 nothing to sort by.
+# Lengths, or else direct rates, that are closer than this give Algorithm 1 nothing to sort by.
 _LEAST_SPREAD = 0.01
 # A gain below this could be rounding.
 _LEAST_GAIN = 1e-6
@@ -38,8 +38,10 @@ def evaluate_claims(bench: Bench) -> list[Finding]:
 
 
 def on_algorithm1(bench: Bench) -> Iterator[Finding]:
-    direct_bits = bench.scenario.direct_bits("downstream").sum(axis=0)
-    differ = shortfall(direct_bits.min(), direct_bits.max()) >= _LEAST_SPREAD
+    sorted_by = bench.scenario.lengths_m
+    if sorted_by is None:
+        sorted_by = bench.scenario.direct_bits("downstream").sum(axis=0)
+    differ = bool(shortfall(sorted_by.min(), sorted_by.max()) >= _LEAST_SPREAD)
     for number in (34, 48):
         _, first_mbps, _, drawn_mbps = measurements.random_groupings(bench, number)
         share = (drawn_mbps <= first_mbps).mean()
@@ -48,7 +50,7 @@ def on_algorithm1(bench: Bench) -> Iterator[Finding]:
             f"Algorithm 1 beats random groupings, {bench.problem(number).direction}",
             "a significant improvement",
             f"as good as {share:.1%} of {len(drawn_mbps)}, and {improvement:+.1%} on their mean",
-            "where direct rates differ by 1% or more, at least as good as 90% of them; it fails "
+            "where the lengths differ by 1% or more, at least as good as 90% of them; it fails "
             "only if most of them are better",
             either(share >= 0.9, share < 0.5) if differ and np.ptp(drawn_mbps) else UNDECIDED,
         )
@@ -57,6 +59,8 @@ def on_algorithm1(bench: Bench) -> Iterator[Finding]:
 
 
 def on_the_cost_of_grouping(bench: Bench) -> Iterator[Finding]:
+    """The figure counts the noises that a group adds up. Strong crosstalk adds signals too."""
+    is_weak = measurements.direct_share(bench.scenario) >= 0.9
     curves = measurements.sinr_by_group_size_db(bench)
     ratios = {size: curves[1] - curve for size, curve in curves.items() if 1 < size <= 8}
     losses = {size: float(np.nanmedian(r)) for size, r in ratios.items() if np.isfinite(r).any()}
@@ -66,10 +70,13 @@ def on_the_cost_of_grouping(bench: Bench) -> Iterator[Finding]:
         ", ".join(f"{10 * np.log10(size):.2f}" for size in losses) + " dB",
         ", ".join(f"{loss:.2f}" for loss in losses.values())
         + f" dB for N/G = {', '.join(map(str, losses))}",
-        "each median over the tones is within 0.5 dB",
-        verdict(max(errors, default=0) <= 0.5, errors),
+        "where 90% of a line's power arrives on its own pair, each median over the tones is within "
+        "0.5 dB; it fails only beyond 1 dB",
+        either(max(errors) <= 0.5, max(errors) > 1) if errors and is_weak else UNDECIDED,
     )
-    yield Finding(claim, "off by {:.1f} to {:.1f} dB", (max(errors),) if errors else ())
+    figures = (max(errors),) if errors else ()
+    premise = "binders whose direct paths dominate"
+    yield Finding(claim, "off by {:.1f} to {:.1f} dB", figures, premise, is_weak)
 
 
 def _can_share(bench: Bench) -> bool:

@@ -1,7 +1,6 @@
 import csv
 import json
 import shutil
-import warnings
 
 import numpy as np
 import pytest
@@ -42,12 +41,17 @@ def test_the_folder_has_everything(done):
     folder = done.report_path.parent
     expected = {f"{key}.{suffix}" for key in FIGURES + MAPS for suffix in ("png", "pdf", "csv")}
     expected |= {"table2.csv", "table2.tex", "claims.csv", "claims.tex", "run.json", "report.html"}
-    assert {path.name for path in folder.iterdir()} == expected | {"binders"}
+    assert {path.name for path in folder.iterdir()} == expected | {
+        "binders",
+        "ties.csv",
+        "ties.tex",
+    }
     run = json.loads((folder / "run.json").read_text())
     assert (run["seed"], run["scenario"]["binder"]["seed"]) == (1, 1) and "numpy" in run["versions"]
     assert r"2.76\%" in (folder / "claims.tex").read_text()
     page = done.report_path.read_text(encoding="utf-8")
     assert "This channel is modelled" in page and "Thinned tones" in page
+    assert page.count("We have not seen the paper") == 6 and "and not its figures" in page
     assert page.index("<section") == page.index('<section id="claims">')
     with (folder / "fig8.csv").open(encoding="utf-8") as file:
         assert [row[0] for row in csv.reader(file)][1:3] == ["<img src=x>", "'=1+1"]
@@ -80,14 +84,16 @@ def test_the_same_seed_gives_the_same_numbers_and_verdicts_follow_the_channel(
 
 def test_the_map_has_the_loss_that_a_user_gets_on_that_binder(done):
     with (done.report_path.parent / "heuristic-map.csv").open(encoding="utf-8") as file:
-        row = list(csv.DictReader(file))[-2]
-    assert list(row.values())[:5] == ["10", "75 m each", "1", "50", "upstream"]
-    with warnings.catch_warnings(action="ignore"):
-        binder = tiny(**{"binder.lengths_m": [75] * 4, "binder.crosstalk_mean_db": 10})
+        row = list(csv.DictReader(file))[-3]
+    assert list(row.values())[:5] == ["10", "74.9 to 75.1 m", "1", "50", "upstream"]
+    strong = {"binder.crosstalk_mean_db": 10, "binder.crosstalk_model": "lossless"}
+    binder = tiny(**strong, **{"binder.lengths_m": np.linspace(74.9, 75.1, 4).round(6).tolist()})
     loss = compare(binder, [34], ["heuristic"], vectorings=["mmse"]).rows[0].report.loss
     ends = [float(row[f"at_{end}_percent"]) / 100 for end in ("least", "most")]
     assert ends == pytest.approx(list(loss))
-    assert all(" of 4 binders" in claim["across_binders"] for claim in done.to_dict()["claims"])
+    for claim in done.to_dict()["claims"]:
+        count = 2 if claim["claim"].startswith(("Algorithm 1", "Grouping")) else 4
+        assert f" of {count} binders" in claim["across_binders"]
 
 
 def test_a_grid_needs_a_modelled_binder(tmp_path):

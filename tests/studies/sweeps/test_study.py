@@ -2,6 +2,7 @@ import contextlib
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -156,4 +157,21 @@ def test_dask_survives_a_killed_worker_and_a_killed_sweep(p2mp, home, tmp_path_f
         (home / "hidden.npz").rename("c.npz")
         before = saved(home / "dask")
         assert json.loads(p2mp(*arguments, "--json").stdout)["resumed"] == before < CASES
+        # The user's code is gone before the first case runs, as on a worker with another disk.
+        (home / "code").mkdir()
+        (home / "code/first.py").write_text("LINES = [0, 1]")
+        (home / "code/mine.py").write_text(
+            "def deal(problem):\n    from first import LINES\n"
+            "    return [LINES] * problem.scenario.shape[0]"
+        )
+        own = sweep(
+            "s.toml",
+            "own",
+            problems=[61],
+            methods=["code/mine.py:deal", lambda problem: 1 / 0],
+            scheduler=arguments[-1],
+            progress=lambda *_: shutil.rmtree(home / "code", ignore_errors=True),
+        )
+        assert [row["loss_low"] for row in own.rows] == [1, None]
+        assert own.rows[1]["error"].startswith("ZeroDivisionError")
     assert numbers("dask") == numbers("serial") and len(numbers("dask")) == CASES
