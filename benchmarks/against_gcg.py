@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ from p2mp.network import load_scenario
 from p2mp.solvers import export_model, read_solution, solve
 from p2mp.validation import certify
 
-LIMIT_S = 120
+LIMIT_S = 90
 # The binder, the problem, the step between tones, and the gap that is asked for.
 CASES = [
     ("fttb-12", 40, 1, 1e-3),
@@ -40,27 +39,30 @@ def problem_of(binder: str, number: int, step: int) -> Problem:
     return make_problem(load_scenario(binder, {"profile.tone_step": step}), number)
 
 
-def run_gcg(python: str, path: Path, gap: float) -> None:
-    """GCG looks at its clock too seldom, so it is killed at three times its limit."""
+def by_gcg(problem: Problem, gap: float, python: str, path: Path) -> list[Any]:
+    """Validation recomputes its rate. Its gap is against its own bound, which is only its claim."""
+    export_model(problem, path, dec=True)
     worker = Path(__file__).with_name("gcg_worker.py")
     command = [python, worker, path, path.with_suffix(".sol"), str(gap), str(LIMIT_S)]
     try:
-        subprocess.run(command, stdout=subprocess.DEVNULL, timeout=3 * LIMIT_S, check=True)
+        # GCG looks at its clock too seldom.
+        subprocess.run(command, stdout=subprocess.DEVNULL, timeout=2 * LIMIT_S, check=True)
     except subprocess.TimeoutExpired:
-        print(f"GCG was killed on {path.name}", file=sys.stderr)
-
-
-def by_gcg(problem: Problem, path: Path) -> list[Any]:
-    """Validation recomputes its rate. Its gap is against its own bound, which is only its claim."""
-    if not path.with_suffix(".json").exists():
-        return ["-", "-", f"killed at {3 * LIMIT_S}"]
+        return ["-", "-", f"killed at {2 * LIMIT_S}", "-"]
+    except subprocess.CalledProcessError as error:
+        return ["-", "-", f"died with status {error.returncode}", "-"]
     answer, rate_mbps = json.loads(path.with_suffix(".json").read_text()), 0.0
     if path.with_suffix(".sol").exists():
         report = certify(problem, read_solution(problem, path.with_suffix(".sol")))
         assert report.passed, report
         rate_mbps = report.sustained_mbps
     seconds = f"{answer['seconds']:.3g}" + " (stopped)" * (answer["status"] == "timelimit")
-    return [f"{rate_mbps:.2f}", percent(1 - rate_mbps / answer["bound"]), seconds]
+    return [
+        f"{rate_mbps:.2f}",
+        percent(1 - rate_mbps / answer["bound"]),
+        seconds,
+        answer["peak_mb"],
+    ]
 
 
 def by_us(problem: Problem, method: str, gap: float) -> list[Any]:
@@ -74,22 +76,16 @@ def by_us(problem: Problem, method: str, gap: float) -> list[Any]:
 
 
 def rows(python: str) -> Iterator[list[Any]]:
-    """GCG takes one core, so two of its runs go side by side."""
-    problems, gaps = [problem_of(*case[:3]) for case in CASES], [case[3] for case in CASES]
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{index}.lp") for index in range(len(CASES))]
-        for problem, path in zip(problems, paths, strict=True):
-            export_model(problem, path, dec=True)
-        with ThreadPoolExecutor(2) as threads:
-            list(threads.map(run_gcg, [python] * len(CASES), paths, gaps))
-        for (binder, number, _, gap), problem, path in zip(CASES, problems, paths, strict=True):
-            case = [f"`{binder}`", number, f"{problem.scenario.shape[0]:,}", percent(gap)]
-            ours = [*by_us(problem, "fast", gap), *by_us(problem, "model", gap)]
-            yield [*case, *ours, *by_gcg(problem, path)]
+    for binder, number, step, gap in CASES:
+        problem = problem_of(binder, number, step)
+        case = [f"`{binder}`", number, f"{problem.scenario.shape[0]:,}", percent(gap)]
+        ours = [*by_us(problem, "fast", gap), *by_us(problem, "model", gap)]
+        with tempfile.TemporaryDirectory() as folder:
+            yield [*case, *ours, *by_gcg(problem, gap, python, Path(folder, "model.lp"))]
 
 
 if __name__ == "__main__":
     print_machine()
     figures = [[f"{name}: Mbit/s", "Gap", "Seconds"] for name in ("`fast`", "`model`", "GCG")]
-    header = ["Binder", "Problem", "Tones", "Asked for", *sum(figures, [])]
+    header = ["Binder", "Problem", "Tones", "Asked for", *sum(figures, []), "Peak MB"]
     print_table("Against GCG", header, rows(sys.argv[1]))

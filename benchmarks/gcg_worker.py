@@ -4,6 +4,7 @@ python gcg_worker.py MODEL SOLUTION GAP SECONDS
 """
 
 import json
+import resource
 import sys
 import time
 from pathlib import Path
@@ -23,6 +24,7 @@ def main(path: str, solution: str, gap: str, limit_s: str) -> None:
     if model.getNSols():
         model.writeBestSol(solution)
     answer = {"status": model.getStatus(), "bound": model.getDualbound(), "seconds": seconds}
+    answer["peak_mb"] = round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
     Path(solution).with_suffix(".json").write_text(json.dumps(answer))
 
 
