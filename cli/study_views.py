@@ -6,7 +6,7 @@ from ..formulations.results.summaries import differs_from_sustained
 from ..network.display.text import printable
 from ..network.scenario import Scenario, thinning_note
 from ..solvers.backends.request import OUT_OF_TIME
-from ..studies import Comparison, CrossCheck, Grouping, Reproduction, Row, Sweep, baselines
+from ..studies import Comparison, CrossCheck, Grouping, Reproduction, Row, Sweep, baseline_table
 from ..studies.comparison.table import objective_unit, seconds_text
 from ..studies.grouping import grouping_findings, grouping_title
 from ..studies.routes import AGREED, conflict_lines, method_notes
@@ -147,9 +147,11 @@ def show_sweep(done: Sweep, *beside: str) -> None:
 
 def show_baseline(done: Sweep) -> None:
     # The last column, on the model file, is only in baseline.md.
-    columns = [name.replace("`", "") for name in baselines.HEADINGS[1:-1]]
+    columns = [name.replace("`", "") for name in baseline_table.HEADINGS[1:-1]]
     for case, rows in itertools.groupby(done.rows, key=lambda row: row["case"]):
-        show_table(f"{case}, in Mbit/s", columns, [[baselines.cells(row)[1:-1] for row in rows]])
+        show_table(
+            f"{case}, in Mbit/s", columns, [[baseline_table.cells(row)[1:-1] for row in rows]]
+        )
     show()
     show_sweep(done, "baseline.md")
 

@@ -121,7 +121,8 @@ class BinderSpec(Section):
     sheet: Text | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**32)] = 1
     crosstalk: bool = True
-    crosstalk_model: Annotated[Text, one_of("additive", "lossless")] = "additive"
+    # Unset is additive, and so the record of such a binder is that of the released formats.
+    crosstalk_model: Annotated[Text, one_of("additive", "lossless")] | None = None
     crosstalk_mean_db: Annotated[Number, Field(ge=-300, le=60)] = -14.5
     crosstalk_deviation_db: Annotated[Number, Field(ge=0, le=40)] = 7.9
     crosstalk_quad_db: Annotated[Number, Field(ge=-300, le=60)] | None = None

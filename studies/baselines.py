@@ -1,9 +1,8 @@
-"""For each built-in case and problem: the best known rate, its bound, and the paper's losses."""
+"""For each built-in case and problem: the best known rate, its bound, and each method's loss."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +15,11 @@ from ..network.display.progress import Progress, shown
 from ..network.library import BUILT_IN, library
 from ..network.loading import read_document
 from ..network.support.errors import InputError, choose
-from ..network.support.files import write_csv, write_text
+from ..network.support.files import write_csv
 from ..solvers.options import check_limits
-from ..solvers.paper.ties import TIE
 from ..validation.claims import at_most
-from ..validation.report import Interval, bound_text, loss_text, rate_text
 from .algorithms import GivenMethod, Method, chosen_methods
+from .baseline_table import PAPERS_METHODS, Answers, write_table
 from .rows import certified_rows
 from .selection import chosen_kinds, is_in_the_paper
 from .sweeps.cases import Bundle, timed_row, values_of
@@ -29,26 +27,12 @@ from .sweeps.store import Store, check_workers
 from .sweeps.study import Sweep
 from .sweeps.tasks import key_of
 
-_PAPERS_METHODS = ("paper", "heuristic")
-_COLUMNS = (
-    *("case", "problem", "vectoring", "status", "best_mbps", "found_by", "bound_mbps", "gap"),
-    *(f"{m}_{x}" for m in _PAPERS_METHODS for x in ("status", "mbps", "loss_low", "loss_high")),
-    *("model_file", "error", "note", "decoding", "bound_decoding"),
-)
 _METHOD_COLUMNS = (
     *("case", "problem", "vectoring", "method", "method_name", "status", "sustained_mbps"),
     *("best_mbps", "bound_mbps", "loss_low", "loss_high", "seconds", "found_by", "error", "note"),
 )
-HEADINGS = (
-    *("Case", "Problem", "Best known", "Bound"),
-    *("Loss of `paper`", "Loss of `heuristic`", "Model file"),
-)
 # For each method, besides tightening. Only problem 18 on a large binder comes near it.
 _LIMIT_S = 300.0
-
-# The answers of all methods on one case and problem, by method.
-_Answers = Mapping[str, Mapping[str, Any]]
-_Rows = list[dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +40,16 @@ class _Entry:
     """A task that solves one problem by one method, and certifies that result alone."""
 
     case: str
+    bundle: Bundle
     problem: int
     vectoring: str | None
     method: Method
     options: Mapping[str, Any]
 
-    @cached_property
+    @property
     def key(self) -> str:
         what = self.labels, self.method.identity, self.options
-        return key_of(what, self._bundle().digest, library_versions()["p2mp-dsl"])
+        return key_of(what, self.bundle.digest, library_versions()["p2mp-dsl"])
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -72,11 +57,8 @@ class _Entry:
         title = self.method.title(self.problem, self.vectoring)
         return names | {"method": self.method.name, "method_name": title}
 
-    def _bundle(self) -> Bundle:
-        return Bundle(read_document(self.case)[0], {})
-
     def run(self) -> dict[str, Any]:
-        scenario, warned = self._bundle().opened()
+        scenario, warned = self.bundle.opened()
         problem = make_problem(scenario, self.problem, self.vectoring)
         (row,) = certified_rows(problem, [timed_row(problem, self.method, self.options)])
         return plain(values_of(row, []) | {"warnings": warned, "model_file": _model_file(problem)})
@@ -91,7 +73,7 @@ def _options(method: Method, gap: float, tighten_s: float) -> dict[str, Any]:
     return {"time_limit_s": _LIMIT_S}
 
 
-def _set_against_each_other(answers: _Answers) -> _Answers:
+def _set_against_each_other(answers: Answers) -> Answers:
     """Adds the best rate and the least bound of them all, and each one's loss against those.
 
     Validation has recomputed each figure, and a failed method has none.
@@ -106,34 +88,16 @@ def _set_against_each_other(answers: _Answers) -> _Answers:
         bound_mbps = max(bound_mbps, best_mbps)
     compared = {}
     for (method, own), rate_mbps in zip(answers.items(), rates_mbps, strict=True):
+        low, high = None, None
+        if rate_mbps is not None and best_mbps is not None and bound_mbps is not None:
+            low, high = relative_gap(rate_mbps, best_mbps), relative_gap(rate_mbps, bound_mbps)
         figures = {"best_mbps": best_mbps, "bound_mbps": bound_mbps}
-        for end, of_mbps in (("loss_low", best_mbps), ("loss_high", bound_mbps)):
-            is_known = rate_mbps is not None and of_mbps is not None and bound_mbps is not None
-            figures[end] = relative_gap(rate_mbps, of_mbps) if is_known else None
+        figures |= {"loss_low": low, "loss_high": high}
         compared[method] = dict.fromkeys(_METHOD_COLUMNS) | dict(own) | figures
     return compared
 
 
-def _published_row(answers: _Answers) -> dict[str, Any]:
-    """Returns a row of baseline.csv."""
-    row = dict.fromkeys(_COLUMNS) | {key: answers["fast"][key] for key in _COLUMNS[:3]}
-    if errors := [f"{method}: {own['error']}" for method, own in answers.items() if own["error"]]:
-        return row | {"status": "failed", "error": "; ".join(errors)}
-    best = max(answers.values(), key=lambda own: own["sustained_mbps"] or 0)
-    row |= {key: best[key] for key in ("best_mbps", "bound_mbps", "model_file", "decoding")}
-    row["status"] = "skipped" if best["bound_mbps"] is None else "certified"
-    row["found_by"], row["gap"] = best["method"], best["loss_high"]
-    row["bound_decoding"] = answers["fast"]["bound_decoding"]
-    notes = [f"{method}: {own['note']}" for method, own in answers.items() if own["note"]]
-    row["note"] = " ".join([*best["warnings"], *notes])
-    for method in _PAPERS_METHODS:
-        row[f"{method}_mbps"] = answers[method]["sustained_mbps"]
-        for key in ("status", "loss_low", "loss_high"):
-            row[f"{method}_{key}"] = answers[method][key]
-    return row
-
-
-def _method_rows(answers: _Answers, methods: Sequence[Method]) -> list[dict[str, Any]]:
+def _method_rows(answers: Answers, methods: Sequence[Method]) -> list[dict[str, Any]]:
     """Returns rows of methods.csv. `fast` has one if it was named, or if it failed."""
     names = [method.name for method in methods]
     if "fast" not in names and answers["fast"]["error"]:
@@ -178,15 +142,14 @@ def baseline(
     names = [choose("case", name, BUILT_IN) for name in cases or (e.name for e in library())]
     kinds = chosen_kinds(problems or sorted(kind.number for kind in PROBLEMS), vectorings)
     named = [method.portable() for method in chosen_methods(methods or ())]
-    shown_methods = named or chosen_methods(_PAPERS_METHODS)
+    shown_methods = named or chosen_methods(PAPERS_METHODS)
     # Every loss is certified against `fast`.
     solved = [Method("fast"), *(method for method in shown_methods if method.name != "fast")]
+    runs = [(method, _options(method, float(gap), float(tighten_s))) for method in solved]
+    bundles = {name: Bundle(read_document(name)[0], {}) for name in names}
     table = [
-        [
-            _Entry(name, kind.number, vectoring, own, _options(own, float(gap), float(tighten_s)))
-            for own in solved
-        ]
-        for name in dict.fromkeys(names)
+        [_Entry(name, bundle, kind.number, vectoring, *own) for own in runs]
+        for name, bundle in bundles.items()
         for kind, vectoring in kinds
         # With a linear postcoder, the paper solves 18 as 34.
         if vectorings or kind.number != 18 or vectoring == "gdfe"
@@ -202,7 +165,9 @@ def baseline(
             _set_against_each_other({e.method.name: e.labels | store.answers[e.key] for e in line})
             for line in done
         ]
-        path, rows = _write_methods(folder, answers, named) if named else _write(folder, answers)
+        path, rows = (
+            _write_methods(folder, answers, named) if named else write_table(folder, answers)
+        )
     if named:
         chosen = {method.name for method in named}
         entries = (entry for line in done for entry in line if entry.method.name in chosen)
@@ -212,16 +177,9 @@ def baseline(
     return Sweep(path, tuple(rows), resumed, store.interrupted)
 
 
-def _write(folder: str | os.PathLike[str], answers: list[_Answers]) -> tuple[Path, _Rows]:
-    path, rows = Path(folder, "baseline.csv"), [_published_row(own) for own in answers]
-    write_csv(path, _COLUMNS, [list(row.values()) for row in rows])
-    write_text(path.with_suffix(".md"), _markdown(rows))
-    return path, rows
-
-
 def _write_methods(
-    folder: str | os.PathLike[str], answers: list[_Answers], methods: Sequence[Method]
-) -> tuple[Path, _Rows]:
+    folder: str | os.PathLike[str], answers: list[Answers], methods: Sequence[Method]
+) -> tuple[Path, list[dict[str, Any]]]:
     from .sweeps.method_report import write_method_report  # it loads Matplotlib
 
     path = Path(folder, "methods.csv")
@@ -229,26 +187,3 @@ def _write_methods(
     write_csv(path, _METHOD_COLUMNS, [list(row.values()) for row in rows])
     write_method_report(Path(folder), rows, ["case"])
     return path, rows
-
-
-def cells(row: Mapping[str, Any]) -> list[str]:
-    """Formats a row under `HEADINGS`. Bounds and losses are rounded outwards."""
-    label = f"{row['problem']} {row['vectoring'] or 'direct'}"
-    if row["status"] == "failed":
-        return [row["case"], label, "failed", "-", "-", "-", "-"]
-    credit = f" ({row['found_by']})" * (row["found_by"] != "fast")
-    best, losses = rate_text(row["best_mbps"]) + credit, [_loss(row, m) for m in _PAPERS_METHODS]
-    return [row["case"], label, best, bound_text(row["bound_mbps"]), *losses, row["model_file"]]
-
-
-def _loss(row: Mapping[str, Any], method: str) -> str:
-    status, ends = row[f"{method}_status"], (row[f"{method}_loss_low"], row[f"{method}_loss_high"])
-    if None in ends:
-        return status if status == "skipped" else "-"
-    is_tied = method == "paper" and TIE in row["note"]
-    return loss_text(Interval(*ends)) + " (stopped)" * (status == "time-limit") + " (tie)" * is_tied
-
-
-def _markdown(rows: Sequence[Mapping[str, Any]]) -> str:
-    lines = [f"| {' | '.join(line)} |" for line in (HEADINGS, *map(cells, rows))]
-    return "\n".join([lines[0], "|---" * len(HEADINGS) + "|", *lines[1:], ""])

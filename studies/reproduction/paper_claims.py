@@ -8,7 +8,7 @@ from ...validation.report import Interval, loss_text
 from . import algorithm_claims, measurements
 from .bench import Bench
 from .measurements import shortfall
-from .tone_sharing import fdma_shares, gdfe_sharing
+from .tone_sharing import fdma_shares, gdfe_sharing, share_above_fdma
 from .verdicts import UNDECIDED, Claim, Finding, at_most, either, verdict
 
 # Lengths, or else direct rates, that are closer than this give Algorithm 1 nothing to sort by.
@@ -109,19 +109,26 @@ def on_the_gdfe(bench: Bench) -> Iterator[Finding]:
 
 
 def on_linear_postcoders(bench: Bench) -> Iterator[Finding]:
-    single, at_mask = fdma_shares(bench, "mmse")
-    for what, share, paper, criterion in (
-        ("FDMA", single, "in all its simulations", "one line has 99% of the group's power"),
-        ("the mask", at_mask, "for the line that is active", "the group sends 99% of the mask"),
-    ):
-        claim = Claim(
-            f"Linear MMSE converges to {what}",
-            paper,
-            f"on {share:.1%} of the tones on which a group sends",
-            f"at random weights, on 99% of the sampled tones on which a group sends, {criterion}",
-            verdict(share >= 0.99, _can_share(bench)),
-        )
-        yield Finding(claim, "on {:.1%} to {:.1%} of tones", (share,))
+    (single, at_mask), above = fdma_shares(bench, "mmse"), share_above_fdma(bench)
+    where = "at random weights, on 99% of the sampled tones on which a group sends"
+    claim = Claim(
+        "Linear MMSE converges to FDMA",
+        "in all its simulations",
+        f"on {single:.1%} of the tones on which a group sends"
+        + f"; sharing beats all FDMA on {above:.1%} of tones" * (single < 1),
+        f"{where}, one line has 99% of the group's power; it fails only if sharing beats all FDMA "
+        "on 1% of tones, since the start is ours",
+        either(single >= 0.99, above >= 0.01) if _can_share(bench) else UNDECIDED,
+    )
+    yield Finding(claim, "on {:.1%} to {:.1%} of tones", (single,))
+    claim = Claim(
+        "Linear MMSE converges to the mask",
+        "for the line that is active",
+        f"on {at_mask:.1%} of the tones on which a group sends",
+        f"{where}, it sends 99% of the mask",
+        verdict(at_mask >= 0.99, _can_share(bench)),
+    )
+    yield Finding(claim, "on {:.1%} to {:.1%} of tones", (at_mask,))
     mmse, zf = (bench.report(34, "fast", name) for name in ("mmse", "zf"))
     loss = measurements.loss_between(zf, mmse)
     claim = Claim(

@@ -16,6 +16,7 @@ from ...solvers.core.run import Run
 from ...solvers.fast.shared_tones.master import exact_duals
 from ...solvers.paper.algorithm2 import balance_spectra, even_powers
 from ...validation.fdma_bound import FdmaBound
+from ...validation.filters import postcoded_sinr, upstream_columns
 from ...validation.report import Interval
 from .bench import Bench, cached, certified, sustained_mbps, thinned_to_about
 
@@ -71,15 +72,36 @@ def balanced_powers(scenario: Scenario, vectoring: str, weights: Floats) -> Floa
 
 
 @cached
-def fdma_shares(bench: Bench, vectoring: str) -> tuple[float, float]:
-    """Returns how often a group that sends has one line, and is at the mask, at random weights."""
+def _at_random_weights(
+    bench: Bench, vectoring: str
+) -> tuple[Scenario, list[tuple[Floats, Floats]]]:
+    """Returns a sample of the tones, and each draw of weights with Algorithm 2's powers for it."""
     scenario, random = thinned_to_about(bench.scenario, SAMPLE_TONES), bench.random(7)
     draws = [random.dirichlet(np.ones(scenario.shape[1])) for _ in range(bench.effort.weights)]
-    power = np.concatenate([balanced_powers(scenario, vectoring, weights) for weights in draws])
-    return shares_of_sending_groups(power, scenario.groups)
+    return scenario, [(own, balanced_powers(scenario, vectoring, own)) for own in draws]
 
 
-def shares_of_sending_groups(power: Floats, groups: Groups) -> tuple[float, float]:
+def fdma_shares(bench: Bench, vectoring: str) -> tuple[float, float]:
+    """Returns how often a group that sends has one line, and is at the mask, at random weights."""
+    scenario, draws = _at_random_weights(bench, vectoring)
+    return _shares_of_sending_groups(np.concatenate([power for _, power in draws]), scenario.groups)
+
+
+def share_above_fdma(bench: Bench) -> float:
+    """Returns on how many tones Algorithm 2's powers under MMSE beat every FDMA allocation.
+
+    Elsewhere a shared tone may be only a stationary point, which another start would avoid.
+    """
+    (scenario, draws), above = _at_random_weights(bench, "mmse"), []
+    bound, columns = FdmaBound(scenario), upstream_columns(scenario, slice(None))
+    for weights, power in draws:
+        amplitude = np.sqrt(power * scenario.mask_mw[:, None])[..., None]
+        bits = np.log2(1 + postcoded_sinr(columns * amplitude, "mmse") / scenario.snr_gap)
+        above.append(bits @ weights > bound.best_bits(weights) @ weights * (1 + 1e-6))
+    return float(np.mean(above))
+
+
+def _shares_of_sending_groups(power: Floats, groups: Groups) -> tuple[float, float]:
     """`power` is [K, N], in masks. A silent group has no active line, and so does not count."""
     total = np.concatenate([power[:, list(group)].sum(axis=1) for group in groups])
     most = np.concatenate([power[:, list(group)].max(axis=1) for group in groups])

@@ -132,7 +132,7 @@ class Case:
     options: Mapping[str, Any]
     tone_step: int | None
 
-    @cached_property
+    @property
     def key(self) -> str:
         what = [self.labels["problem"], self.labels["vectoring"], self.method.identity]
         if (what[0], what[2]) == (18, "paper"):  # earlier releases saved it with time sharing

@@ -30,7 +30,7 @@ class Summary(NamedTuple):
 
 def summarised(rows: Rows, keys: Sequence[str]) -> list[Summary]:
     """Rows that differ in none of `keys` are the seeds of one summary."""
-    together: dict[tuple[Any, ...], list[Mapping[str, Any]]] = {}
+    together: dict[tuple[tuple[str, ...], str, str], list[Mapping[str, Any]]] = {}
     for row in rows:
         problem = f"{row['problem']} {row['vectoring'] or 'direct'}"
         problem += ", thinned" * ((row.get("tone_step") or 1) > 1)

@@ -39,13 +39,21 @@ def test_algorithm1_fails_only_if_most_random_groupings_are_better(
 
 @pytest.mark.parametrize(
     "sending, expected",
-    [([1, 0], [HOLDS, HOLDS]), ([0.5, 0], [HOLDS, FAILS]), ([0.5, 0.5], [FAILS, HOLDS])],
+    [([1, 0], [HOLDS, HOLDS]), ([0.5, 0], [HOLDS, FAILS]), ([0.5, 0.5], [UNDECIDED, HOLDS])],
 )
 def test_a_silent_group_counts_neither_for_nor_against_mmse(sending, expected, monkeypatch):
     bench = bench_of(groups=[["1", "2"], ["3", "4"]], **{"binder.lengths_m": [20, 50, 80, 110]})
-    power = np.array([[0, 0, 0, 0]] * 200 + [[*sending, 0, 0]], dtype=float)
+    power = np.array([[0, 0, 0, 0]] * 31 + [[*sending, 0, 0]], dtype=float)
     monkeypatch.setattr(tone_sharing, "balanced_powers", lambda *_: power)
     assert verdicts(paper_claims.on_linear_postcoders(bench))[:2] == expected
+
+
+def test_mmse_fails_fdma_where_one_group_is_better_off_with_two_lines():
+    """Lines 1 and 2 reach both transceivers in opposite ways, and line 3 is next to dead."""
+    channel = 1e-2 * np.array([[1, 0, 0], [0, 1, 0], [2, -2, 1e-6]], dtype=complex)
+    scenario = truth.from_channel(np.tile(channel, (4, 1, 1)), [["1", "2"], ["3"]])
+    found = paper_claims.on_linear_postcoders(Bench(scenario, 1, QUICK.effort))
+    assert verdicts(found)[0] == FAILS
 
 
 def test_mmse_is_at_the_mask_under_strong_crosstalk_although_groups_fall_silent():

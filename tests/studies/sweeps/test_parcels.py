@@ -3,6 +3,7 @@ import pytest
 from samples import F_HZ, H
 
 from p2mp.network.readers.reading import Reading
+from p2mp.studies.algorithms import Method
 from p2mp.studies.sweeps import runners
 from p2mp.studies.sweeps.cases import Case, bundled
 from p2mp.studies.sweeps.tasks import run_task
@@ -15,7 +16,9 @@ def test_a_channel_file_goes_to_the_cluster_once(tmp_path, monkeypatch):
     known, labels, tasks = {}, {"problem": 61, "vectoring": None, "method": "heuristic"}, []
     for gap_db in range(8):
         document = {"groups": 2, "profile": {"gap_db": gap_db}, "channel": {"upstream": "c.npz"}}
-        tasks.append(Case(bundled(document, Reading(tmp_path), known), labels, {}, 1))
+        tasks.append(
+            Case(bundled(document, Reading(tmp_path), known), Method("heuristic"), labels, {}, 1)
+        )
     sent, submit = [], distributed.Client.submit
 
     def counted(client, function, first, *rest, **options):
