@@ -52,7 +52,7 @@ def by_gcg(problem: Problem, gap: float, python: str, path: Path) -> list[Any]:
     except subprocess.CalledProcessError as error:
         return ["-", "-", f"died with status {error.returncode}", "-"]
     answer, rate_mbps = json.loads(path.with_suffix(".json").read_text()), 0.0
-    if path.with_suffix(".sol").exists():
+    if path.with_suffix(".sol").exists():  # its first solution, which sends nothing, is not saved
         report = certify(problem, read_solution(problem, path.with_suffix(".sol")))
         assert report.passed, report
         rate_mbps = report.sustained_mbps

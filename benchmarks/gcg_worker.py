@@ -21,7 +21,7 @@ def main(path: str, solution: str, gap: str, limit_s: str) -> None:
     started_s = time.perf_counter()
     model.optimize()
     seconds = time.perf_counter() - started_s
-    if model.getNSols():
+    if model.getNSols() and model.getPrimalbound() > 0:
         model.writeBestSol(solution)
     answer = {"status": model.getStatus(), "bound": model.getDualbound(), "seconds": seconds}
     answer["peak_mb"] = round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)

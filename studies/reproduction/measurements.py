@@ -57,11 +57,13 @@ def middle_line(scenario: Scenario) -> int:
 
 
 def direct_share(scenario: Scenario) -> float:
-    """Returns how much of the middle line's power arrives on its own pair, on the median tone."""
-    line = middle_line(scenario)
-    power = np.abs(scenario.upstream[:, :, line]) ** 2
-    heard = power[power.any(axis=1)]
-    return float(np.median(heard[:, line] / heard.sum(axis=1))) if len(heard) else 1.0
+    """Returns the least share of any line's power that stays on its pair, on its median tone."""
+    shares = []
+    for line in range(len(scenario.lines)):
+        power = np.abs(scenario.upstream[:, :, line]) ** 2
+        if len(heard := power[power.any(axis=1)]):
+            shares.append(float(np.median(heard[:, line] / heard.sum(axis=1))))
+    return min(shares, default=1.0)
 
 
 @cached

@@ -70,8 +70,8 @@ def on_the_cost_of_grouping(bench: Bench) -> Iterator[Finding]:
         ", ".join(f"{10 * np.log10(size):.2f}" for size in losses) + " dB",
         ", ".join(f"{loss:.2f}" for loss in losses.values())
         + f" dB for N/G = {', '.join(map(str, losses))}",
-        "where 90% of a line's power arrives on its own pair, each median over the tones is within "
-        "0.5 dB; it fails only beyond 1 dB",
+        "where 90% of each line's power stays on its own pair, each median over the tones is "
+        "within 0.5 dB; it fails only beyond 1 dB",
         either(max(errors) <= 0.5, max(errors) > 1) if errors and is_weak else UNDECIDED,
     )
     figures = (max(errors),) if errors else ()
