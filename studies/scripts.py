@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import importlib
-import runpy
 import sys
 import tempfile
 import threading
@@ -14,6 +13,7 @@ from dataclasses import dataclass, field
 from importlib.machinery import PathFinder
 from importlib.util import cache_from_source
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Self
 
 from ..network.support.errors import InputError
@@ -57,12 +57,12 @@ class Script:
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def load(self) -> Callable[..., Any]:
-        """Runs the file afresh, as `python FILE` would, but not as `__main__`."""
+        """Runs the file afresh, as importing it from its folder would."""
         with _LOADING:
             folder = self._unchanged_folder()
             self._import_from(folder)
             try:
-                function = runpy.run_path(str(folder / self.file)).get(self.function)
+                function = vars(self._run(folder / self.file)).get(self.function)
             except (Exception, SystemExit) as error:
                 raise InputError(f"method: running {self.file} gave {error_text(error)}") from error
         if not callable(function):
@@ -70,6 +70,17 @@ class Script:
                 f"method: {self.file} has no function '{self.function}'. Write FILE.py:FUNCTION."
             )
         return function
+
+    def _run(self, path: Path) -> ModuleType:
+        """Pickle and Numba's cache find a module by name, so it gets its own if that is free."""
+        name = path.stem
+        holder = getattr(sys.modules.get(name), "__file__", None) or str(path)
+        if not _files_of(name, path.parent) or not is_users_file(holder):
+            name = "_p2mp_script"
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        exec(compile(self.sources[self.file], path, "exec", dont_inherit=True), vars(module))
+        return module
 
     def _unchanged_folder(self) -> Path:
         """The user's own folder if it still has these sources, and otherwise a copy of them."""

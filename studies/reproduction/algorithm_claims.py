@@ -38,6 +38,16 @@ def on_the_heuristic(bench: Bench) -> Iterator[Finding]:
         _close(loss),
     )
     yield Finding(claim, "loss {:.1%} to {:.1%}", loss)
+    rate_mbps = bench.report(34, "heuristic").sustained_mbps
+    below = shortfall(rate_mbps, bench.report(40, "paper").vectored_sustained_mbps)
+    claim = Claim(
+        "Algorithm 6 is close to Algorithm 4, upstream",
+        "very similar",
+        _lower_text(below),
+        "with crosstalk counted in both, at most 8% lower; it fails only beyond 10%",
+        _close(Interval(below, below)),
+    )
+    yield Finding(claim, "loss {:.1%} to {:.1%}", (below,))
 
 
 def on_the_heuristic_downstream(bench: Bench) -> Iterator[Finding]:

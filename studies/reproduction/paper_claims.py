@@ -50,7 +50,7 @@ def on_algorithm1(bench: Bench) -> Iterator[Finding]:
             f"Algorithm 1 beats random groupings, {bench.problem(number).direction}",
             "a significant improvement",
             f"as good as {share:.1%} of {len(drawn_mbps)}, and {improvement:+.1%} on their mean",
-            "where the lengths differ by 1% or more, at least as good as 90% of them; it fails "
+            "by Algorithm 6, where lengths differ by 1% or more, at least as good as 90% of them; it fails "
             "only if most of them are better",
             either(share >= 0.9, share < 0.5) if differ and np.ptp(drawn_mbps) else UNDECIDED,
         )
@@ -70,7 +70,7 @@ def on_the_cost_of_grouping(bench: Bench) -> Iterator[Finding]:
         ", ".join(f"{10 * np.log10(size):.2f}" for size in losses) + " dB",
         ", ".join(f"{loss:.2f}" for loss in losses.values())
         + f" dB for N/G = {', '.join(map(str, losses))}",
-        "where 90% of each line's power stays on its own pair, each median over the tones is "
+        "where 90% of each line's power stays on its own pair, the middle line's median over the tones is "
         "within 0.5 dB; it fails only beyond 1 dB",
         either(max(errors) <= 0.5, max(errors) > 1) if errors and is_weak else UNDECIDED,
     )
@@ -123,9 +123,9 @@ def on_linear_postcoders(bench: Bench) -> Iterator[Finding]:
     yield Finding(claim, "on {:.1%} to {:.1%} of tones", (single,))
     claim = Claim(
         "Linear MMSE converges to the mask",
-        "for the line that is active",
+        "the active line is at the mask, and a group's powers add up to it",
         f"on {at_mask:.1%} of the tones on which a group sends",
-        f"{where}, it sends 99% of the mask",
+        f"{where}, its powers add up to 99% of the mask",
         verdict(at_mask >= 0.99, _can_share(bench)),
     )
     yield Finding(claim, "on {:.1%} to {:.1%} of tones", (at_mask,))

@@ -90,4 +90,8 @@ def method_table(summaries: Sequence[Summary], keys: Sequence[str]) -> Exhibit:
 
 
 def _time_text(seconds: float | None) -> str:
-    return "-" if seconds is None else f"{seconds:.4f}" if seconds < 0.1 else f"{seconds:.2f}"
+    if seconds is None:
+        return "-"
+    if seconds < 1e-4:
+        return "< 0.0001"
+    return f"{seconds:.4f}" if seconds < 0.1 else f"{seconds:.2f}"

@@ -52,7 +52,7 @@ def mine(tmp_path, monkeypatch):
     Path("settings/turn.py").write_text("TONES = 1")
     Path("mine.py").write_text(MINE)
     yield
-    for name in ("settings", "settings.turn"):
+    for name in ("mine", "settings", "settings.turn"):
         sys.modules.pop(name, None)
 
 
@@ -113,6 +113,15 @@ def test_a_worker_without_the_files_runs_the_code_as_it_was_read(mine):
     Path("mine.py").write_text("broken (")
     problem = make_problem(load_scenario("fttb-12", THINNED["overrides"]), 61)
     np.testing.assert_array_equal(method.load()(problem), in_turns(problem))
+
+
+@pytest.mark.parametrize("file", ["mine.py", "my file.v2.py", "random.py"])
+def test_a_file_can_pickle_its_own_classes_and_displaces_no_other_module(mine, file):
+    pickling = "import pickle\nclass Own: pass\ndef own(problem): return pickle.dumps(Own())"
+    Path(file).write_text(pickling.replace("\n", "\r\n"), encoding="utf-8-sig")
+    before = sys.modules["random"]
+    (method,) = chosen_methods([f"{file}:own"])
+    assert b"Own" in method.load()(None) and sys.modules["random"] is before
 
 
 def test_functions_from_python_go_to_workers_and_a_changed_one_runs_again(tmp_path):

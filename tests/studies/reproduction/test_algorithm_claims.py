@@ -18,7 +18,8 @@ def verdicts(findings):
 def bench_with_loss(heuristics):
     def report(number, method):
         loss = heuristics * (method == "heuristic")
-        return SimpleNamespace(sustained_mbps=1 - loss, loss=Interval(loss, loss))
+        rates = {"sustained_mbps": 1 - loss, "vectored_sustained_mbps": 1 - loss}
+        return SimpleNamespace(**rates, loss=Interval(loss, loss))
 
     return SimpleNamespace(report=report)
 
@@ -42,7 +43,7 @@ def test_the_spectrum_alone_never_fails_algorithm6(whole, at_mask, expected, mon
 @pytest.mark.parametrize("loss, expected", [(0.08, HOLDS), (0.09, UNDECIDED), (0.11, FAILS)])
 def test_a_loss_just_above_the_papers_refutes_nothing(loss, expected):
     bench = bench_with_loss(loss - 1e-9)
-    assert verdicts(algorithm_claims.on_the_heuristic(bench)) == [expected] * 2
+    assert verdicts(algorithm_claims.on_the_heuristic(bench)) == [expected] * 3
 
 
 @pytest.mark.parametrize(
