@@ -50,8 +50,8 @@ def on_algorithm1(bench: Bench) -> Iterator[Finding]:
             f"Algorithm 1 beats random groupings, {bench.problem(number).direction}",
             "a significant improvement",
             f"as good as {share:.1%} of {len(drawn_mbps)}, and {improvement:+.1%} on their mean",
-            "by Algorithm 6, where lengths differ by 1% or more, at least as good as 90% of them; it fails "
-            "only if most of them are better",
+            "by Algorithm 6, where lengths differ by 1% or more, at least as good as 90% of them; "
+            "it fails only if most of them are better",
             either(share >= 0.9, share < 0.5) if differ and np.ptp(drawn_mbps) else UNDECIDED,
         )
         premise = "binders whose lengths differ"
@@ -70,8 +70,8 @@ def on_the_cost_of_grouping(bench: Bench) -> Iterator[Finding]:
         ", ".join(f"{10 * np.log10(size):.2f}" for size in losses) + " dB",
         ", ".join(f"{loss:.2f}" for loss in losses.values())
         + f" dB for N/G = {', '.join(map(str, losses))}",
-        "where 90% of each line's power stays on its own pair, the middle line's median over the tones is "
-        "within 0.5 dB; it fails only beyond 1 dB",
+        "where 90% of each line's power stays on its own pair, the middle line's median over the "
+        "tones is within 0.5 dB; it fails only beyond 1 dB",
         either(max(errors) <= 0.5, max(errors) > 1) if errors and is_weak else UNDECIDED,
     )
     figures = (max(errors),) if errors else ()
