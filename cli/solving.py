@@ -123,10 +123,10 @@ def solve(
         "reserved_tones": reserved_tones,
     }
     if ".py" in method:
-        from ..studies.algorithms import chosen_method
+        from ..studies.algorithms import chosen_methods
         from ..studies.rows import own_result
 
-        own = chosen_method(method)
+        (own,) = chosen_methods([method])
         result = own_result(chosen, own, {**options, "time_limit_s": time_limit})
     else:
         result = solvers.solve(

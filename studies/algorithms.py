@@ -79,7 +79,7 @@ def chosen_methods(given: Iterable[GivenMethod]) -> list[Method]:
     for index, item in enumerate(listed):
         if item in listed[:index]:
             continue
-        method = chosen_method(item)
+        method = _method_of(item)
         name, count = method.name, 1
         # A user's function must never pass for a built-in method.
         while not method.is_built_in and (name in methods or name in METHODS):
@@ -89,7 +89,7 @@ def chosen_methods(given: Iterable[GivenMethod]) -> list[Method]:
     return list(methods.values())
 
 
-def chosen_method(given: GivenMethod) -> Method:
+def _method_of(given: GivenMethod) -> Method:
     name, target = given if isinstance(given, tuple) else ("", given)
     if callable(target):
         function = getattr(target, "func", target)  # that of a `functools.partial`

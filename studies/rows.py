@@ -127,10 +127,11 @@ def solved_row(problem: Problem, method: str | Method, **options: Any) -> Row:
 
 def _own_row(problem: Problem, method: Method) -> Row:
     try:
-        algorithm = method.load()
+        # A copy, since the rules that it might change in place are those it is judged by.
+        algorithm, copy = method.load(), replace(problem)
         started_s = time.perf_counter()
         with redirect_stdout(sys.stderr):  # standard output may be a JSON document
-            found = algorithm(problem)
+            found = algorithm(copy)
         seconds = time.perf_counter() - started_s
         if found is None:
             raise UnsupportedError("the algorithm returned None.")

@@ -152,6 +152,16 @@ def test_an_imported_function_is_known_again_in_a_new_process(mine):
     assert first == second != identity()
 
 
+def test_an_algorithm_cannot_change_the_rules_that_it_is_judged_by(tmp_path):
+    def first_lines(problem):
+        waiting = problem.rules.on
+        waiting[:] = np.isin(np.arange(12), [group[0] for group in problem.scenario.groups])
+        return in_turns(problem, tones=1000)
+
+    (row,) = sweep("fttb-12", tmp_path, methods=[first_lines], jobs=1, **THINNED).rows
+    assert (row["sustained_mbps"], row["loss_low"]) == (0, 1)
+
+
 def test_names_stay_text(mine):
     names = ["_a&b%", "=1+1", "$x^{2}|#"]
     methods = [f"{name}=mine.py:deal" for name in names]
