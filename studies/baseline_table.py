@@ -8,6 +8,7 @@ from typing import Any
 from ..network.support.files import write_csv, write_text
 from ..solvers.paper.ties import TIE
 from ..validation.report import Interval, bound_text, loss_text, rate_text
+from .sweeps.method_table import problem_label
 
 PAPERS_METHODS = ("paper", "heuristic")
 _COLUMNS = (
@@ -52,7 +53,7 @@ def _row(answers: Answers) -> dict[str, Any]:
 
 def cells(row: Mapping[str, Any]) -> list[str]:
     """Formats a row under `HEADINGS`. Bounds and losses are rounded outwards."""
-    label = f"{row['problem']} {row['vectoring'] or 'direct'}"
+    label = problem_label(row)
     if row["status"] == "failed":
         return [row["case"], label, "failed", "-", "-", "-", "-"]
     credit = f" ({row['found_by']})" * (row["found_by"] != "fast")

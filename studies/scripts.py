@@ -10,6 +10,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.machinery import PathFinder
 from importlib.util import cache_from_source
 from pathlib import Path
@@ -51,7 +52,7 @@ class Script:
                     waiting += _files_of(module, path.parent)
         return cls(str(path.parent), path.name, function, sources)
 
-    @property
+    @cached_property
     def digest(self) -> str:
         parts = [self.file, self.function, sorted(self.sources.items())]
         return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -18,6 +18,8 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#0
 MARKERS = "os^Dv<>p"
 # Where a logarithmic axis shows a loss or a gap of zero.
 FLOOR_PERCENT = 1e-4
+# Without a date, the same numbers give the same file.
+_UNDATED = {"CreationDate": None}
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),  # pyright: ignore[reportAttributeAccessIssue]
     "axes.grid": True,
@@ -76,17 +78,13 @@ def plain_ticks(axis: Axis) -> None:
 def save_figure(figure: Figure, path: Path) -> None:
     kind = choose("the figure's ending", path.suffix, (".png", ".pdf", ".svg"))[1:]
     with styled(), atomic_path(path) as scratch:
-        # Without a date, the same numbers give the same file.
-        figure.savefig(
-            scratch, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None
-        )
+        figure.savefig(scratch, format=kind, metadata=_UNDATED if kind == "pdf" else None)
 
 
 def save_pages(figures: Iterable[Figure], path: Path) -> None:
     """Writes a PDF file with a page for each figure."""
     from matplotlib.backends.backend_pdf import PdfPages
 
-    undated = {"CreationDate": None}
-    with styled(), atomic_path(path) as scratch, PdfPages(scratch, metadata=undated) as pages:
+    with styled(), atomic_path(path) as scratch, PdfPages(scratch, metadata=_UNDATED) as pages:
         for figure in figures:
             pages.savefig(figure)

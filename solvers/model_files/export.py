@@ -63,5 +63,5 @@ def export_model(
         options = {"labeler": labeller(problem, model)}
         model.write(str(scratch), format=guess_format(f".{kind}"), io_options=options)
     if dec:
-        write_dec(problem, path)
+        write_dec(model, path)
     return notes

@@ -22,14 +22,7 @@ _CONVERGED_GAP = 0.005
 
 def on_the_heuristic(bench: Bench) -> Iterator[Finding]:
     below, loss = _heuristic_against(bench, 34)
-    claim = Claim(
-        "Algorithm 6 is close to Algorithm 3, upstream",
-        "only 8% lower",
-        _lower_text(below),
-        "at most 8% lower; it fails only beyond 10%",
-        _close(Interval(below, below)),
-    )
-    yield Finding(claim, "loss {:.1%} to {:.1%}", (below,))
+    yield _close_to_algorithm(3, "only 8% lower", below)
     claim = Claim(
         "Algorithm 6 is close to the optimum, upstream",
         "it takes Algorithm 3 for the optimum",
@@ -40,14 +33,18 @@ def on_the_heuristic(bench: Bench) -> Iterator[Finding]:
     yield Finding(claim, "loss {:.1%} to {:.1%}", loss)
     rate_mbps = bench.report(34, "heuristic").sustained_mbps
     below = shortfall(rate_mbps, bench.report(40, "paper").vectored_sustained_mbps)
+    yield _close_to_algorithm(4, "very similar", below, "with crosstalk counted in both, ")
+
+
+def _close_to_algorithm(number: int, paper: str, below: float, condition: str = "") -> Finding:
     claim = Claim(
-        "Algorithm 6 is close to Algorithm 4, upstream",
-        "very similar",
+        f"Algorithm 6 is close to Algorithm {number}, upstream",
+        paper,
         _lower_text(below),
-        "with crosstalk counted in both, at most 8% lower; it fails only beyond 10%",
+        f"{condition}at most 8% lower; it fails only beyond 10%",
         _close(Interval(below, below)),
     )
-    yield Finding(claim, "loss {:.1%} to {:.1%}", (below,))
+    return Finding(claim, "loss {:.1%} to {:.1%}", (below,))
 
 
 def on_the_heuristic_downstream(bench: Bench) -> Iterator[Finding]:

@@ -61,7 +61,7 @@ class Binder:
         return {name: getattr(self, name) for name in names}
 
     def run(self) -> dict[str, Any]:
-        scenario, warned = self.bundle.opened()
+        scenario, _ = self.bundle.opened()
         bench = Bench(scenario, self.seed, self.effort)
         claims = {
             found.claim.claim: {
@@ -82,7 +82,7 @@ class Binder:
             "heuristic": loss_at_mask(bench, 48, "heuristic"),
             "ignoring_crosstalk": loss_at_mask(bench, 61, "fast"),
         }
-        return plain({"status": "judged", "claims": claims, "losses": losses, "warnings": warned})
+        return plain({"status": "judged", "claims": claims, "losses": losses})
 
 
 class BinderResult(NamedTuple):

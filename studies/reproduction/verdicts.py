@@ -45,4 +45,4 @@ def either(holds: object, fails: object) -> str:
 
 
 def at_most(figure: Interval, limit: float) -> str:
-    return verdict(figure.high <= limit, not figure.low <= limit < figure.high)
+    return either(figure.high <= limit, figure.low > limit)

@@ -1,9 +1,8 @@
 """The certified losses of a sweep, against each key that was varied."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,8 +16,8 @@ from ...network.display.plotting import (
     styled,
 )
 from ...solvers.methods import METHODS
+from .method_table import Rows, problem_label
 
-Rows = Sequence[Mapping[str, Any]]
 _MOST_COLUMNS, _MOST_TICKS = 3, 6
 
 
@@ -26,7 +25,7 @@ def plot_losses(rows: Rows, varied: Sequence[str], path: Path) -> None:
     """Plots a panel for each key and problem. Seeds are an axis only if nothing else varies."""
     rows = [row for row in rows if row["loss_high"] is not None]
     keys = [key for key in varied if key != "binder.seed"] or list(varied) or ["method"]
-    problems = list(dict.fromkeys(map(_problem, rows)))
+    problems = list(dict.fromkeys(map(problem_label, rows)))
     methods = list(dict.fromkeys([*METHODS, *(row["method"] for row in rows)]))
     count = max(len(keys) * len(problems), 1)
     columns = min(count, _MOST_COLUMNS)
@@ -51,14 +50,10 @@ def plot_losses(rows: Rows, varied: Sequence[str], path: Path) -> None:
     save_figure(figure, path)
 
 
-def _problem(row: Mapping[str, Any]) -> str:
-    return f"{row['problem']} {row['vectoring'] or 'direct'}"
-
-
 def _draw(panel: Axes, rows: Rows, problem: str, key: str, methods: Sequence[str]) -> None:
     values = list(dict.fromkeys(str(row[key]) for row in rows))
     for index, method in enumerate(methods):
-        own = [row for row in rows if (_problem(row), row["method"]) == (problem, method)]
+        own = [row for row in rows if (problem_label(row), row["method"]) == (problem, method)]
         if not own:
             continue
         places = np.array([values.index(str(row[key])) for row in own])

@@ -28,18 +28,21 @@ class Summary(NamedTuple):
     seeds: int
 
 
+def problem_label(row: Mapping[str, Any]) -> str:
+    return f"{row['problem']} {row['vectoring'] or 'direct'}"
+
+
 def summarised(rows: Rows, keys: Sequence[str]) -> list[Summary]:
     """Rows that differ in none of `keys` are the seeds of one summary."""
     together: dict[tuple[tuple[str, ...], str, str], list[Mapping[str, Any]]] = {}
     for row in rows:
-        problem = f"{row['problem']} {row['vectoring'] or 'direct'}"
-        problem += ", thinned" * ((row.get("tone_step") or 1) > 1)
+        problem = problem_label(row) + ", thinned" * ((row.get("tone_step") or 1) > 1)
         setting = tuple(str(row[key]) for key in keys)
         together.setdefault((setting, problem, row["method_name"]), []).append(row)
     return [_summary(*labels, own) for labels, own in together.items()]
 
 
-def remark_on(row: Mapping[str, Any]) -> str:
+def _remark_on(row: Mapping[str, Any]) -> str:
     """A word for what a row's figures do not show."""
     if row["status"] == "failed":
         return "infeasible" if row["error"].startswith("Infeasible") else "failed"
@@ -55,7 +58,7 @@ def remark_on(row: Mapping[str, Any]) -> str:
 
 
 def _summary(setting: tuple[str, ...], problem: str, method: str, rows: Rows) -> Summary:
-    remarks = [remark_on(row) for row in rows]
+    remarks = [_remark_on(row) for row in rows]
     counted = [
         f"{remarks.count(text)} of {len(rows)} {text}" if len(rows) > 1 else text
         for text in dict.fromkeys(filter(None, remarks))
