@@ -53,7 +53,7 @@ def solve(
     limit_s = working_limit_s(problem, method, checked.time_limit_s)
 
     with shown(progress, log) as progress:
-        # These imports compile the kernels, which is no part of a solve's time.
+        # These imports are slow, and no part of a solve's time.
         from .core.results import result_of
 
         routine = capability_of(problem, method).load()

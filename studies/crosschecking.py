@@ -22,7 +22,7 @@ from ..solvers.declarative.conic.relaxation import solve_relaxation
 from ..solvers.methods import refusal
 from ..validation.certification import stated_by
 from .routes import TOLERANCES, CheckedProblem, CrossCheck, Route
-from .rows import Row, certified_rows, solved_row, within
+from .rows import Row, certified_rows, show_unchecked, solved_row, within
 from .selection import chosen_problems, small_gdfe
 from .solver_options import by_solver
 
@@ -89,6 +89,7 @@ def crosscheck(
                     given |= {"warm_start": False, "time_limit_s": limit_s, "model": model}
                     given |= {"whole": plan.whole or problem.shares_tones}
                 rows[plan] = solved_row(problem, plan.method, **given)
+                show_unchecked(rows[plan], plan.solver)
                 if rows[plan].status == "interrupted":
                     raise KeyboardInterrupt
             relaxed = (_relaxed(problem, name, limit_s, options.get(name), log) for name in conic)

@@ -10,9 +10,9 @@ from typing import Any
 from ..formulations.base import Problem, decoding_of
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.results.result import Result
-from ..formulations.results.summaries import decoding_facts
+from ..formulations.results.summaries import decoding_facts, summary_text
 from ..formulations.robust import channels_of
-from ..network.display.progress import Progress
+from ..network.display.progress import Progress, show_arrival
 from ..network.support.errors import InputError, UnsupportedError
 from ..solvers.solving import solve
 from ..validation.allocations import as_allocation
@@ -110,6 +110,16 @@ def within(progress: Progress | None, label: str, done: float) -> Progress:
 
     report("starting", None)
     return report
+
+
+def show_unchecked(row: Row, solver: str | None = None) -> None:
+    """Shows a row as it arrives. It is certified later, beside the other rows of its problem."""
+    if isinstance(row.result, Result) and row.method == row.result.method:
+        text = summary_text(row.result)
+    else:
+        text = f"{row.problem.label}, {row.method}: {row.status}"
+    text += f", by {solver}" if solver else ""
+    show_arrival(text if row.result is None else f"{text}, in {row.seconds:.2f} s; not yet checked")
 
 
 def solved_row(problem: Problem, method: str | Method, **options: Any) -> Row:

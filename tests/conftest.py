@@ -1,6 +1,4 @@
-import hashlib
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -12,11 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 
-# Numba misses an edit to a kernel that another file calls, so each version gets its own cache.
-_files = [path.read_bytes() for path in sorted(ROOT.glob("[ns]*/*/*.py"))]
-_sources = b"".join(text for text in _files if re.search(rb"@kernel|@step|class Link|numba", text))
-_cache = Path(tempfile.gettempdir(), f"p2mp-kernels-{hashlib.sha256(_sources).hexdigest()[:12]}")
-os.environ.setdefault("NUMBA_CACHE_DIR", str(_cache))
+# The user's own cache is left alone.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(tempfile.gettempdir(), "p2mp-test-kernels")))
 # The tests already run side by side, and idle threads of a maths library spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -18,7 +18,7 @@ from .documents import plain, to_json
 from .explanation import Explanation, explained
 from .proofs import Certificate, root_proof_of
 from .result_keys import ResultKeys, powers_and_rates
-from .summaries import summary_html, summary_line
+from .summaries import summary_html, summary_text
 from .variable_values import variable_value
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Result(ResultKeys):
     """
 
     def __repr__(self) -> str:
-        return summary_line(self)
+        return f"<Result {summary_text(self)}>"
 
     def _repr_html_(self) -> str:
         return summary_html(self)

@@ -28,7 +28,7 @@ def gap_text(gap: float) -> str:
     return f"{math.ceil(gap * 1e5 - 1e-4) / 1e3:.3f}%"
 
 
-def summary_line(result: ResultKeys) -> str:
+def summary_text(result: ResultKeys) -> str:
     parts = [f"{result.problem.label}, {result.method}: {status_text(result)}"]
     if result.not_checked:
         parts[0] += f" (not checked: {', '.join(result.not_checked)})"
@@ -47,12 +47,12 @@ def summary_line(result: ResultKeys) -> str:
     if result.bound_decoding:
         gap.append(f"bound for {result.bound_decoding}")
     if not _has_own_objective(result):
-        return f"<Result {', '.join([*parts, *rate, *gap])}>"
+        return ", ".join([*parts, *rate, *gap])
     if result.objective_value is not None:
         parts.append(f"objective {result.objective_value:.6g}")
     if result.objective_bound is not None:
         parts.append(f"bound {outward_text(result.objective_bound, result.objective_sense)}")
-    return f"<Result {', '.join([*parts, *gap, *(f'sustains {text}' for text in rate)])}>"
+    return ", ".join([*parts, *gap, *(f"sustains {text}" for text in rate)])
 
 
 def where_text(channel_rates_mbps: Floats | None, tone_step: int) -> str:

@@ -12,6 +12,7 @@ from html import escape
 from typing import TextIO
 
 from ..support.errors import InputError
+from ..support.solve_clock import pause_reason
 from .text import printable
 
 # Takes what is going on, and the share of it that is done if that is known.
@@ -19,12 +20,19 @@ Progress = Callable[[str, float | None], None]
 
 # The delay before the first update, and then between updates. Quick work shows nothing.
 PIPE_SECONDS, NOTEBOOK_SECONDS = (3.0, 10.0), (1.0, 0.5)
+_TERMINAL_SECONDS = 0.1
 # Work within other work shows no progress of its own.
 _is_inside = contextvars.ContextVar("is_inside", default=False)
+_display_state: contextvars.ContextVar["_State | None"] = contextvars.ContextVar(
+    "display_state", default=None
+)
 
 
 @dataclass
 class _State:
+    """What a display shows. `tell` adds a line above it."""
+
+    tell: Callable[[str], None]
     stage: str = "working"
     done: float | None = None
     started_s: float = field(default_factory=time.perf_counter)
@@ -32,9 +40,13 @@ class _State:
     def update(self, stage: str, done: float | None) -> None:
         self.stage, self.done = stage, done
 
+    @property
+    def activity(self) -> str:
+        return pause_reason() or printable(self.stage)
+
     def __str__(self) -> str:
         share = "" if self.done is None else f", {self.done:.0%}"
-        return f"{time.perf_counter() - self.started_s:.0f} s{share}: {printable(self.stage)}"
+        return f"{time.perf_counter() - self.started_s:.0f} s{share}: {self.activity}"
 
 
 @contextmanager
@@ -52,12 +64,22 @@ def shown(wanted: Progress | bool | None, log: bool = False) -> Iterator[Progres
     token = _is_inside.set(True)
     try:
         if wanted is True:
-            with _display() as update:
-                yield update
+            with _display() as state:
+                outer = _display_state.set(state)
+                try:
+                    yield state.update
+                finally:
+                    _display_state.reset(outer)
         else:
             yield wanted or None
     finally:
         _is_inside.reset(token)
+
+
+def show_arrival(text: str) -> None:
+    """Shows one result of a longer job at once, if its progress is displayed."""
+    if state := _display_state.get():
+        state.tell(printable(text))
 
 
 def _in_a_notebook() -> bool:
@@ -65,28 +87,28 @@ def _in_a_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-def _display() -> AbstractContextManager[Progress]:
+def _display() -> AbstractContextManager[_State]:
     if _in_a_notebook():
         return _notebook_bar()
     return _terminal_bar() if sys.stderr.isatty() else _lines()
 
 
 @contextmanager
-def _ticking(draw: Callable[[_State], None], first_s: float, then_s: float) -> Iterator[Progress]:
+def _ticking(draw: Callable[[], None], first_s: float, then_s: float) -> Iterator[None]:
     """Redraws from a thread, since a solver or a sweep's case may report nothing for minutes."""
-    state, ended = _State(), threading.Event()
+    ended = threading.Event()
 
     def tick() -> None:
         wait_s = first_s
         while not ended.wait(wait_s):
-            draw(state)
+            draw()
             wait_s = then_s
 
     # The context tells a notebook which cell the output belongs to.
     thread = threading.Thread(target=contextvars.copy_context().run, args=(tick,), daemon=True)
     thread.start()
     try:
-        yield state.update
+        yield
     finally:
         ended.set()
         thread.join()
@@ -105,41 +127,45 @@ def _standard_error() -> Iterator[TextIO]:
 
 
 @contextmanager
-def _lines() -> Iterator[Progress]:
+def _lines() -> Iterator[_State]:
     with _standard_error() as stream:
 
-        def draw(state: _State) -> None:
+        def write(line: str) -> None:
             with suppress(OSError):  # the reader has gone
-                print(state, file=stream, flush=True)
+                print(f"{line}\n", end="", file=stream, flush=True)
 
-        with _ticking(draw, *PIPE_SECONDS) as update:
-            yield update
+        state = _State(write)
+        with _ticking(lambda: write(str(state)), *PIPE_SECONDS):
+            yield state
 
 
 @contextmanager
-def _notebook_bar() -> Iterator[Progress]:
+def _notebook_bar() -> Iterator[_State]:
     """Shows a bar in plain HTML, which needs no widgets."""
     from IPython.display import DisplayHandle
 
-    handle, is_drawn = DisplayHandle(), False
+    arrivals: list[str] = []
+    handle, state, is_drawn = DisplayHandle(), _State(arrivals.append), False
 
-    def draw(state: _State) -> None:
+    def draw() -> None:
         nonlocal is_drawn
         value = "" if state.done is None else f' value="{state.done:.3f}"'
-        bar = f'<div class="mathjax_ignore"><progress{value}></progress> {escape(str(state))}</div>'
-        (handle.update if is_drawn else handle.display)({"text/html": bar}, raw=True)
+        above = "".join(f"{escape(line)}<br>" for line in arrivals)
+        bar = f"<progress{value}></progress> {escape(str(state))}"
+        html = f'<div class="mathjax_ignore">{above}{bar}</div>'
+        (handle.update if is_drawn else handle.display)({"text/html": html}, raw=True)
         is_drawn = True
 
     try:
-        with _ticking(draw, *NOTEBOOK_SECONDS) as update:
-            yield update
+        with _ticking(draw, *NOTEBOOK_SECONDS):
+            yield state
     finally:
         if is_drawn:
             handle.update({"text/plain": ""}, raw=True)
 
 
 @contextmanager
-def _terminal_bar() -> Iterator[Progress]:
+def _terminal_bar() -> Iterator[_State]:
     from rich import progress
     from rich.console import Console
 
@@ -151,10 +177,12 @@ def _terminal_bar() -> Iterator[Progress]:
             *columns, console=Console(file=stream), transient=True, redirect_stdout=False
         ) as bar,
     ):
-        task = bar.add_task("working", total=None)
+        state = _State(lambda line: bar.console.out(line, style="dim", highlight=False))
+        task = bar.add_task(state.activity, total=None)
 
-        def update(stage: str, done: float | None) -> None:
-            bar.tasks[0].total = None if done is None else 1.0
-            bar.update(task, description=printable(stage), completed=min(done or 0, 0.999))
+        def draw() -> None:
+            bar.tasks[0].total = None if state.done is None else 1.0
+            bar.update(task, description=state.activity, completed=min(state.done or 0, 0.999))
 
-        yield update
+        with _ticking(draw, 0.0, _TERMINAL_SECONDS):
+            yield state

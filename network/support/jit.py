@@ -1,76 +1,111 @@
-"""Compiles kernels with Numba, and spreads them over threads.
+"""Compiles kernels with Numba.
 
-A `kernel` is what Python calls. Its signature comes from its annotations, so it is compiled, or
-loaded from the cache, when its module is imported. No solve's clock ever includes that. It takes
-numbers, arrays and named tuples of those, and is made of `step`s, which must stand above it.
+A `kernel` is what Python calls. It takes numbers, arrays and named tuples of those, and is made of
+`step`s. Its one signature comes from its annotations. It is loaded from the cache, or compiled, at
+its first call, and the solve's clock stands still meanwhile.
 """
 
 import logging
+import math
 import os
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
 
 import numba
 from numba import types
-from numba.core import config, event
+from numba.core import config
 from numba.extending import register_jitable, typeof_impl
 
+from . import kernel_cache
 from .arrays import Compiled
+from .second_compiler import second_compiler
+from .solve_clock import clock_paused, solve_clock_s
+from .step_compiler import StepCompiler
+from .threads import thread_count
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-# Fixed, so that sums are taken in the same order whatever the number of threads.
-_CHUNKS = 4
-# Below about this many inner steps, waking a thread costs more than it saves.
-_THREADED_WORK = 100_000
-# This many take about a tenth of a second.
-SLICE_WORK = 100_000_000
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels that are compiled within this much work of each other share one message.
+_QUIET_S = 10.0
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Value = TypeVar("_Value")
-_overdue: ContextVar[Callable[[], bool]] = ContextVar("overdue", default=lambda: False)
+_declared: list["_Kernel"] = []
+_preparing = threading.Lock()
+_announced_s = -math.inf
 
 
-class Abandoned(Exception):
-    """A long computation was stopped part way, so its output arrays are not valid."""
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        hints = get_type_hints(function, include_extras=True)
+        del hints["return"]
+        self.name = f"{function.__module__}:{function.__name__}"
+        self.signature = tuple(map(_numba_type, hints.values()))
+        self.dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+        self.is_ready = False
 
+    def __call__(self, *arguments: Any) -> Any:
+        if not self.is_ready:
+            self.prepare()
+        return self.dispatcher(*arguments)
 
-@cache
-def _announce() -> None:
-    logging.getLogger("p2mp").warning(
-        "Compiling p2mp's kernels. This takes up to half a minute, once for each method."
-    )
+    @property
+    def file_name(self) -> str:
+        return kernel_cache.file_name(self.dispatcher.py_func, self.signature)
 
+    def prepare(self) -> None:
+        with _preparing:
+            if self.is_ready:
+                return
+            with clock_paused():
+                is_loaded = kernel_cache.load(self.file_name, self.dispatcher)
+            if not is_loaded:
+                with clock_paused(f"compiling the kernel {self.dispatcher.__name__.strip('_')}"):
+                    self._compile()
+            self.dispatcher.disable_compile()
+            self.is_ready = True
 
-class _Announcer(event.Listener):
-    def on_start(self, event: event.Event) -> None:
+    def _compile(self) -> None:
         _announce()
+        free = second_compiler(os.getpid()).claim(self.name)
+        compile_ahead()
+        free.wait()
+        if not kernel_cache.load(self.file_name, self.dispatcher):
+            self.dispatcher.compile(self.signature)
+            kernel_cache.save(self.file_name, self.dispatcher)
 
-    def on_end(self, event: event.Event) -> None:
-        pass
+
+def compile_ahead() -> None:
+    """Has a second process compile what is still missing, if there are two cores and a cache."""
+    if thread_count() > 1 and any(_missing()) and kernel_cache.writable_folder():
+        _announce()
+        second_compiler(os.getpid()).start(_missing)
+
+
+def _missing() -> Iterator[str]:
+    """Yields the kernels of the imported modules that are still to be compiled, latest first."""
+    for each in reversed(_declared):
+        if not each.is_ready and not kernel_cache.holds(each.file_name):
+            yield each.name
+
+
+def _announce() -> None:
+    global _announced_s
+    if solve_clock_s() > _announced_s + _QUIET_S:
+        folder = kernel_cache.writable_folder()
+        later = f"Later runs load them from {folder}."
+        if folder is None:
+            later = "No cache can be written: set NUMBA_CACHE_DIR to a folder that can."
+        logging.getLogger("p2mp").warning(f"Compiling p2mp's kernels, for some seconds. {later}")
+    _announced_s = solve_clock_s()
 
 
 def kernel(function: _Function) -> _Function:
-    hints = get_type_hints(function, include_extras=True)
-    del hints["return"]
-    signature = tuple(map(_numba_type, hints.values()))
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled: Any = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        compiled = numba.njit(**options)(function)
-    if not vars(config)["DISABLE_JIT"]:
-        with event.install_listener("numba:compile", _Announcer()):
-            try:
-                compiled.compile(signature)
-            except (AttributeError, ImportError):  # an older release's cache names its own types
-                compiled.recompile()  # which empties that cache
-                compiled.compile(signature)
-        compiled.disable_compile()
-    return compiled
+    if vars(config)["DISABLE_JIT"]:
+        return function
+    _declared.append(_Kernel(function))
+    return cast(_Function, _declared[-1])
 
 
 def step(function: _Function) -> _Function:
@@ -78,13 +113,14 @@ def step(function: _Function) -> _Function:
 
     It may not allocate, nor return an array: counting references would take most of its time.
     """
-    register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    options = {"_nrt": False, "forceinline": True, "pipeline_class": StepCompiler}
+    register_jitable(**options, **_OPTIONS)(function)
     return function
 
 
 def allocating_step(function: _Function) -> _Function:
     """Marks a step that may allocate, to make a kernel's scratch arrays."""
-    register_jitable(function)
+    register_jitable(pipeline_class=StepCompiler, **_OPTIONS)(function)
     return function
 
 
@@ -108,48 +144,3 @@ def _numba_type(hint: Any) -> types.Type:
         return cast(types.Type, types.BaseTuple.from_types(fields, hint))
 
     return cast(types.Type, types.BaseTuple.from_types(declared, hint))
-
-
-def thread_count() -> int:
-    """Returns how many threads to use, following NUMBA_NUM_THREADS (by default the cores)."""
-    return min(_CHUNKS, vars(config)["NUMBA_NUM_THREADS"])
-
-
-@cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    # Keyed by process, since a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(threads, thread_name_prefix="p2mp")
-
-
-def over_chunks(task: Callable[[int, int], _Value], count: int, work: float) -> list[_Value]:
-    """Calls `task(first, last)` on ranges that cover `count`, in threads if `work` is large."""
-    if work < _THREADED_WORK:
-        return [task(0, count)]
-    edges = [count * index // _CHUNKS for index in range(_CHUNKS + 1)]
-    run = map if thread_count() == 1 else _pool(thread_count(), os.getpid()).map
-    return list(run(task, edges[:-1], edges[1:]))
-
-
-@contextmanager
-def abandoning(overdue: Callable[[], bool]) -> Iterator[None]:
-    """Makes long computations in this context raise `Abandoned` once `overdue()` is true."""
-    token = _overdue.set(overdue)
-    try:
-        yield
-    finally:
-        _overdue.reset(token)
-
-
-def abandon_if_overdue(work: float) -> None:
-    """Raises `Abandoned` if overdue, unless the total `work` is small enough to just finish."""
-    if work > 2 * SLICE_WORK and _overdue.get()():
-        raise Abandoned
-
-
-def in_slices(task: Callable[[int, int], None], count: int, work: float) -> None:
-    """Runs an array-filling task as `over_chunks` does, and checks the deadline between slices."""
-    slices = max(min(int(work // SLICE_WORK), count // _CHUNKS), 1)
-    for index in range(slices):
-        abandon_if_overdue(work)
-        start, end = count * index // slices, count * (index + 1) // slices
-        over_chunks(lambda a, b, at=start: task(at + a, at + b), end - start, work / slices)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import I3, Floats, Ints, OutF3, OutF4
-from ..support.jit import in_slices, kernel
+from ..support.jit import kernel
+from ..support.threads import in_slices
 from .gains import charged_wires, find_gains, loaded_bits, new_pattern
 from .link import Link
 

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ...network.support.arrays import F1, F2, Floats, OutF1
-from ...network.support.jit import kernel, over_chunks, step
+from ...network.support.jit import kernel, step
+from ...network.support.threads import over_chunks
 from ...network.vectoring.link import LN2
 
 _MOST_STEPS = 100

@@ -20,7 +20,6 @@ from ...formulations.robust import channels_of
 from ...network.support.arrays import Floats, Ints
 from ...network.vectoring.pattern_tables import gain_table, wire_table
 from .incumbent import Solution
-from .multiple_access import decoded_bits
 
 # Rates below this are near a solver's absolute tolerances.
 _LEAST_RATE_MBPS = 1e-3
@@ -105,6 +104,8 @@ def usage_of(problem: Problem, allocation: Allocation) -> Usage:
 
 def _shared_tone_bits(problem: Problem, power_mw: Floats, allocation: Allocation) -> Floats:
     """[K, N] in 18, averaged over the decoding orders. With none, the postcoder is linear."""
+    from .multiple_access import decoded_bits  # only 18 should compile its kernels
+
     link, power = link_of(problem), power_mw / problem.scenario.mask_mw[:, None]
     allocation = in_one_order(allocation, link.order)
     orders, shares = allocation.decoding_orders, allocation.time_shares

@@ -24,7 +24,8 @@ from ...network.support.arrays import (
     OutF2,
     OutF3,
 )
-from ...network.support.jit import in_slices, kernel, over_chunks, step
+from ...network.support.jit import kernel, step
+from ...network.support.threads import in_slices, over_chunks
 from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
 from ...network.vectoring.link import LN2, Link
 from .run import Run

@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import (
     AbstractContextManager,
@@ -18,13 +17,15 @@ from typing import Self, TextIO
 from ...formulations.results.result_keys import Status
 from ...network.display.progress import Progress
 from ...network.display.text import printable
+from ...network.support.solve_clock import solve_clock_s
+from ...network.support.threads import Abandoned, abandoning
 
 # The figures of a report that tell how near the method is.
 _TRACED = ("dual_mbps", "best_mbps", "gap")
 # Past the limit, this is how long a step may go on: any step, and one that the answer depends on.
 GRACE_S, OVERRUN_S = 0.5, 1.5
 # Every time limit is measured by this function, so a test can put its own in its place.
-clock = time.perf_counter
+clock = solve_clock_s
 
 
 @dataclass
@@ -100,8 +101,6 @@ class Run:
     @contextmanager
     def abandoning(self) -> Iterator[None]:
         """Once overdue, a long step ends the block, and what follows it must do without."""
-        from ...network.support.jit import Abandoned, abandoning  # it loads Numba
-
         with suppress(Abandoned), abandoning(lambda: self.overdue):
             yield
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...network.patterns import all_patterns, count_text, fewer_patterns, pattern_count
 from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import UnsupportedError
-from ...network.support.jit import over_chunks
+from ...network.support.threads import over_chunks
 from ...network.vectoring.link import LN2
 from ...network.vectoring.pattern_tables import bit_table, gain_table
 from .instance import Instance

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...formulations.results.proofs import CeilingProof
 from ...network.support.arrays import Floats, Ints
-from ...network.support.jit import over_chunks
+from ...network.support.threads import over_chunks
 from ...network.vectoring.link import SUCCESSIVE
 from ..core.bounds import Bound, DualSolution
 from ..core.instance import Instance

@@ -47,7 +47,7 @@ def solve_fast(
 ) -> Outcome:
     """With `start`, its multipliers and its scenario's rate table are used again."""
     if is_robust(problem):
-        from .robust import solve_robust  # only then is its kernel compiled
+        from .robust import solve_robust  # only then should its kernel be compiled
 
         return solve_robust(problem, run, start)
     instance = Instance.of(problem)

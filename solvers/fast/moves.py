@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...network.support.arrays import IDLE, Floats, Ints
-from ...network.support.jit import in_slices
+from ...network.support.threads import in_slices
 from ..core.instance import Instance
 from ..core.lagrangian import Lagrangian
 from .repair_kernels import MoveTable, evaluate_moves

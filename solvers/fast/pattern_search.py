@@ -7,7 +7,7 @@ import numpy as np
 
 from ...network.support.arrays import IDLE, Floats, Ints
 from ...network.support.errors import UnsupportedError
-from ...network.support.jit import abandoning
+from ...network.support.threads import abandoning
 from ...network.vectoring.link import ON_WIRES
 from ..core.instance import Instance
 from ..core.run import Run

@@ -1,5 +1,6 @@
 """Minimises the dual over all patterns: by listing them, or where they are many by search."""
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...network.patterns import pattern_count
 from ...network.scenario import Scenario
 from ...network.support.arrays import Floats
+from ...network.support.jit import compile_ahead
 from ..core.bounds import Bound, DualSolution
 from ..core.instance import Instance
 from ..core.run import Run
@@ -72,6 +74,8 @@ def relax(
     """
     run.report("pricing the patterns")
     if table is None and not listable(instance):
+        _ceilings()
+        compile_ahead()
         return relax_by_search(instance, run, tolerance)
     table = Table.complete(instance) if table is None else table
     banded = instance.unit_count < instance.tone_count
@@ -106,6 +110,11 @@ def valid_bound(pool: Table, dual: DualSolution, run: Run) -> Bound:
     """Extends what `relax` returned to a bound with a proof."""
     if listable(pool.instance):
         return pool.instance.with_proof(dual)
-    from .ceilings import with_ceilings  # only large binders wait for its kernel to compile
+    return _ceilings()(pool, dual, run)
 
-    return with_ceilings(pool, dual, run)
+
+def _ceilings() -> Callable[[Table, DualSolution, Run], Bound]:
+    """Its import declares a large kernel, which only large binders should compile."""
+    from .ceilings import with_ceilings
+
+    return with_ceilings

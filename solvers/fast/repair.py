@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.support.arrays import Floats, Ints
-from ...network.support.jit import SLICE_WORK
+from ...network.support.threads import SLICE_WORK
 from ..core.bounds import DualSolution
 from ..core.instance import Instance
 from ..core.run import Run

@@ -10,7 +10,7 @@ from ...formulations.allocation import Allocation, in_one_order
 from ...formulations.base import Problem, usual_order
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...network.support.arrays import Floats, Ints
-from ...network.support.jit import in_slices
+from ...network.support.threads import in_slices
 from ...network.vectoring.link import GDFE
 from ..core.gdfe_outcome import bound_of_weights, convex_version, gdfe_outcome
 from ..core.instance import Instance

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,10 +14,10 @@ from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
 from ...network.scenario import Scenario, thinning_note
 from ...network.support.errors import UnsupportedError
-from ...solvers.methods import METHODS
+from ...solvers.methods import METHODS, capability_of
 from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
-from ..rows import Row, certified_rows, reference_results, solved_row, within
+from ..rows import Row, certified_rows, reference_results, show_unchecked, solved_row, within
 from ..selection import chosen_problems, is_in_the_paper, small_gdfe
 from . import table
 
@@ -164,6 +165,17 @@ def compare(
         return _compared(scenario, cases, options, progress)
 
 
+def _compile_ahead(cases: list[_Case]) -> None:
+    """With an empty cache, another core compiles for the later rows while these are solved."""
+    from ...network.support.jit import compile_ahead  # it loads Numba
+
+    for case in reversed(cases):
+        for method in (m for m in case.methods if m.is_built_in):
+            with suppress(UnsupportedError):
+                capability_of(case.problem, method.name).load()
+    compile_ahead()
+
+
 def _compared(
     scenario: Scenario,
     cases: list[_Case],
@@ -183,8 +195,11 @@ def _compared(
                     own["time_limit_s"] = _QUICK_18_S
                 row = solved_row(problem, method, progress=report, **own)
                 solved.append(replace(row, caveat=caveat))
+                show_unchecked(solved[-1])
                 if row.status == "interrupted":
                     raise KeyboardInterrupt
+                if index == step == 0:  # only now, so that the first result does not wait
+                    _compile_ahead(cases)
             rows += certified_rows(problem, solved, reference_results(problem, solved))
         except KeyboardInterrupt:
             rows += certified_rows(problem, solved)

@@ -150,7 +150,7 @@ class Case:
 
 
 def timed_row(problem: Problem, method: Method, options: Mapping[str, Any]) -> Row:
-    """Solves in a worker, whose first solve must not be charged for loading the kernels."""
+    """Solves in a worker, whose first solve must not be charged for late imports."""
     if method.is_built_in:
         _warm_up(method.name, problem.number, problem.vectoring)
     row = solved_row(problem, method, **options)

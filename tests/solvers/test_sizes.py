@@ -4,7 +4,7 @@ import truth
 
 from p2mp.formulations import make_problem
 from p2mp.network import UnsupportedError
-from p2mp.network.support import jit
+from p2mp.network.support import threads
 from p2mp.solvers import solve
 from p2mp.solvers.core.instance import Instance
 from p2mp.solvers.core.run import Run
@@ -67,9 +67,9 @@ def test_work_that_is_abandoned_anywhere_leaves_a_true_answer(
     problem = make_problem(truth.random_scenario(0, 6, 3, tones=16), number, vectoring)
     options = {"iterations": 5} if method == "paper" else {"tighten_steps": 2}
     best = solve(problem, method, **options)
-    monkeypatch.setattr(jit, "SLICE_WORK", 1)
+    monkeypatch.setattr(threads, "SLICE_WORK", 1)
     abandoned = []
-    monkeypatch.setattr(jit.Abandoned, "__init__", lambda _: abandoned.append(last))
+    monkeypatch.setattr(threads.Abandoned, "__init__", lambda _: abandoned.append(last))
     for last in (0, 1, 2, 4, 7, 11, 16, 25, 40, 70, 120):
         looks = iter(range(last))
 
@@ -88,7 +88,7 @@ def test_work_that_is_abandoned_anywhere_leaves_a_true_answer(
 def test_work_in_slices_gives_the_same_answer(monkeypatch):
     problem = make_problem(truth.small_binder(), 34)
     whole = solve(problem, gap=0)
-    monkeypatch.setattr(jit, "SLICE_WORK", 5000)
+    monkeypatch.setattr(threads, "SLICE_WORK", 5000)
     monkeypatch.setattr(repair, "SLICE_WORK", 5000)
     np.testing.assert_array_equal(solve(problem, gap=0).active, whole.active)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....network.support.arrays import Floats
-from ....network.support.jit import SLICE_WORK
+from ....network.support.threads import SLICE_WORK
 from ....network.vectoring.link import GDFE
 from ...core.run import Run
 from ...core.time_sharing import Schedule

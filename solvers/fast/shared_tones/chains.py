@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from ....network.support.arrays import C3, F1, F2, I1, Complexes, Floats, Ints, OutF2
-from ....network.support.jit import in_slices, kernel, step
+from ....network.support.jit import kernel, step
+from ....network.support.threads import in_slices
 from ....network.vectoring.gains import squared
 from ....network.vectoring.link import LN2
 from ...core.instance import Instance

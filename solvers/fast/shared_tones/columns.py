@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from ....network.support.arrays import Floats, Ints
-from ....network.support.jit import in_slices
+from ....network.support.threads import in_slices
 from ....network.vectoring.link import GDFE
 from ...core.instance import Instance
 from ...core.run import Run
