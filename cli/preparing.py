@@ -146,7 +146,7 @@ def _channels_in(source: str, settings: list[str] | None) -> list["Scenario"]:
     from ..network.scenario import robust_scenarios
 
     path = Path(source)
-    if path.suffix.lower() == ".json":
+    if path.suffix.lower() == ".json" and not is_data_file(path):
         if settings:
             raise InputError("--set: a result's scenario cannot be changed. Leave it out.")
         problem = load_result(path).problem

@@ -33,7 +33,7 @@ def show_table(
     output = console()
     sections = [[list(map(printable, row)) for row in rows] for rows in sections if rows]
     rows = [row for section in sections for row in section]
-    columns = [_column(index, heading, rows) for index, heading in enumerate(headings)]
+    columns = [_column(index, printable(heading), rows) for index, heading in enumerate(headings)]
     for number, part in enumerate(_parts(columns, keys, output.width)):
         widths, space = _widths(part, output.width)
         padding = (0, space - 1, 0, 0)  # the box itself has one space

@@ -28,6 +28,7 @@ from .physics.profiles import (
 from .readers.arrays.array_files import ARRAY_SUFFIXES
 from .readers.channel_sources import measured_channel
 from .readers.reading import Reading
+from .readers.tables.foreign_files import foreign_kind
 from .readers.tables.line_lists import with_line_list
 from .readers.tables.modem_dumps import dumped_quantities
 from .readers.tables.table_files import TABLE_SUFFIXES, text_of
@@ -42,6 +43,8 @@ from .support.limits import check_channel_size
 from .support.sections import parse, plain_key
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+# A larger one is a result, which may hold a whole channel.
+_MAX_JSON_DUMP_BYTES = 2**22
 
 
 def load_scenario(
@@ -73,8 +76,12 @@ def is_data_file(path: Path) -> bool:
         return True
     if suffix == ".toml" or not path.is_file():
         return False
+    if suffix == ".json" and path.stat().st_size > _MAX_JSON_DUMP_BYTES:
+        return False
     text = text_of(path)
-    return bool(dumped_quantities(text)) or (suffix == ".txt" and "=" not in text)
+    return bool(dumped_quantities(text) or foreign_kind(text)) or (
+        suffix == ".txt" and "=" not in text
+    )
 
 
 def read_document(source: Source) -> tuple[Mapping[str, Any], Reading, str]:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from .readers.arrays.array_files import ARRAY_SUFFIXES, OCTAVE_TEXT_MARKS
 from .readers.reading import Reading
+from .readers.tables.foreign_files import foreign_kind
 from .readers.tables.line_lists import is_line_header
 from .readers.tables.modem_dumps import dumped_quantities
 from .readers.tables.table_files import TABLE_SUFFIXES, read_table, text_of
@@ -23,7 +24,8 @@ def key_for(path: Path) -> str:
     text = "" if path.suffix.lower() in ARRAY_SUFFIXES else text_of(path)
     if dumped := dumped_quantities(text):
         return "channel.direct_bits" if dumped & {"hlog", "bit"} == {"bit"} else "channel.hlog"
-    if path.suffix.lower() not in TABLE_SUFFIXES or text.startswith(OCTAVE_TEXT_MARKS):
+    is_table = path.suffix.lower() in TABLE_SUFFIXES or foreign_kind(text)
+    if not is_table or text.startswith(OCTAVE_TEXT_MARKS):
         return "channel.upstream"
     return _table_key(path, reading)
 

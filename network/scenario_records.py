@@ -21,7 +21,7 @@ from .support.sections import parse
 # Rounding in another maths library moves the fingerprint by about 1e-10.
 _FINGERPRINT_TOLERANCE = 1e-7
 # Counts the changes to what a channel file is taken to mean. A result without it rests on 1.
-_READING = 2
+_READING = 3
 MISREAD = (
     "an earlier p2mp read this result's channel file in another way, so its figures do not hold "
     "for that file. Solve the scenario again."
@@ -77,15 +77,16 @@ def restore_scenario(record: Mapping[str, Any], beside: Path) -> Scenario:
             (beside / path).is_file() for path in paths
         ):
             folder = beside
-    reading, is_old = Reading(folder), "reading" not in record["channel_hash"]
+    reading, version = Reading(folder), record["channel_hash"].get("reading", 1)
     try:
         scenario = grouped_scenario(document, reading, "scenario")
     except InputError as error:
         # Reading 1 could make two lines of one.
-        if not is_old or not (reading.revised or str(error).startswith("lines: it lists")):
+        reading.revise(2, str(error).startswith("lines: it lists"))
+        if reading.revised <= version:
             raise
         return _without_channel(record, document, folder)
-    if is_old and reading.revised and not same_channel(scenario, record["channel_hash"]):
+    if reading.revised > version and not same_channel(scenario, record["channel_hash"]):
         return _without_channel(record, document, folder)
     return scenario
 

@@ -179,6 +179,7 @@ _SOURCES = {
         "downstream_conjugate_transposed",
     ),
     "touchstone": ("transceiver_ports", "customer_ports"),
+    "tables": ("dump_layout",),
 }
 
 
@@ -196,6 +197,7 @@ class ChannelSpec(Section):
     frequency_file: Text | None = None
     frequency_unit: Annotated[Text, one_of("Hz", "kHz", "MHz", "GHz", "tone")] | None = None
     tone_spacing_hz: Annotated[Number, Field(ge=100, le=1e9)] | None = None
+    dump_layout: Annotated[Text, one_of("downstream-first", "upstream-first", "same")] | None = None
     first_tone: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
     axes: Annotated[Text, AfterValidator(_axes)] | None = None
     downstream_conjugate_transposed: bool | None = None
@@ -229,13 +231,14 @@ class ChannelSpec(Section):
                 "give upstream or downstream or both; or else one of touchstone, hlog "
                 "and direct_bits"
             )
+        given = "tables" if self.hlog or self.direct_bits else kinds[0]
         for kind, keys in _SOURCES.items():
             for key in keys:
                 direction = key.partition("_")[0]
                 orphan = (
                     direction in ("upstream", "downstream") and getattr(self, direction) is None
                 )
-                if getattr(self, key) not in (None, False) and (kind != kinds[0] or orphan):
+                if getattr(self, key) not in (None, False) and (kind != given or orphan):
                     raise ValueError(f"{key} does not apply to the files given. Remove it")
         return self
 

@@ -11,7 +11,7 @@ from ..support.errors import InputError
 from ..support.limits import MAX_TONES
 from .reading import Reading
 
-_HZ_PER = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+HZ_PER = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
 _TONE_WORDS = {"tone", "tones", "subcarrier", "subcarriers", "carrier", "bin", "bins"}
 # A binder is measured from below the top of MGfast, up to no more than about twice that.
 _LOWEST_TOP_HZ, _HIGHEST_START_HZ, _HIGHEST_TOP_HZ = 2.2e6, 424e6, 1e9
@@ -21,14 +21,14 @@ _FINEST_STEP_HZ = 2e3
 
 def unit_in_name(name: str) -> str | None:
     words = set(re.findall("[a-z]+", name.rpartition(".")[2].lower()))
-    for unit in reversed(_HZ_PER):
+    for unit in reversed(HZ_PER):
         if words & {unit.lower(), f"f{unit.lower()}", f"freq{unit.lower()}"}:
             return unit
     return "tone" if words & _TONE_WORDS else None
 
 
 def in_hz(values: Floats, name: str, spec: ChannelSpec, reading: Reading, where: str) -> Floats:
-    hz_per = _HZ_PER | {"tone": spec.tone_spacing_hz or TONE_SPACING_HZ}
+    hz_per = HZ_PER | {"tone": spec.tone_spacing_hz or TONE_SPACING_HZ}
     unit = spec.frequency_unit or unit_in_name(name)
     if unit is None:
         possible = [unit for unit, hz in hz_per.items() if _makes_sense(values, unit, hz)]

@@ -15,15 +15,20 @@ class Reading:
 
     Attributes:
         notes: the remarks for the user, as an ordered set.
-        revised: whether the readers' version 1, used by old results, may have read another channel.
+        revised: the latest version of the readers that may have changed what these files mean.
     """
 
     folder: Path
     notes: dict[str, None] = field(default_factory=dict)
-    revised: bool = False
+    revised: int = 1
 
     def note(self, text: str) -> None:
         self.notes[text] = None
+
+    def revise(self, version: int, applies: bool = True) -> None:
+        """Records that the readers before `version`, used by old results, may read otherwise."""
+        if applies:
+            self.revised = max(self.revised, version)
 
     def path(self, key: str, name: str) -> Path:
         """Finds a file from the base folder, also if its name has Windows' backslashes or a ~."""

@@ -5,9 +5,14 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+from ..display.text import printable
+
 
 class InputError(ValueError):
     """Bad input. The message names the field and the cure."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # it may quote a name from a file
 
 
 class UnsupportedError(InputError):
@@ -23,7 +28,7 @@ def warn_of_channel(text: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("p2mp."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, ChannelWarning, stacklevel=level)
+    warnings.warn(printable(text), ChannelWarning, stacklevel=level)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

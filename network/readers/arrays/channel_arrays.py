@@ -132,7 +132,7 @@ class _Finder:
 
     def report_ambiguities(self, item: Stored, axes: str) -> None:
         """Notes or warns of what the file leaves open, and no check of its values would reveal."""
-        self.reading.revised |= bool(item.alias or item.axes)
+        self.reading.revise(2, bool(item.alias or item.axes))
         if _OTHER_WAY[self.direction].search(item.name) and not self.named(self.variable_key):
             warn_of_channel(
                 f"{self.where}: {item.name} is read as the {self.direction} channel, though its "

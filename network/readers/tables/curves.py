@@ -13,7 +13,7 @@ from ..reading import Reading
 # G.997.1 codes Hlog as 6 − m/10 and the noise as −23 − n/2. The last m and n mean "not measured".
 _NO_HLOG_DB, _NO_NOISE_DBM_HZ = (-96.35, -96.15), -150.5
 # Broadcom's chips write these for it, and also a noise of 0.
-_BROADCOM_HLOG_DB, BROADCOM_NOISE_DBM_HZ = -96.0, -160.0
+BROADCOM_HLOG_DB, BROADCOM_NOISE_DBM_HZ = -96.0, -160.0
 _FLOOR_DBM_HZ, _CLEAR_OF_THE_FLOOR_DBM_HZ = -163.0, -155.0
 
 
@@ -31,11 +31,11 @@ Curves = dict[str, dict[Direction, Curve]]
 def without_codes(curve: Curve, where: str, reading: Reading) -> Curve:
     """Replaces the codes for "not measured" by NaN, and warns where one might be a true value."""
     frequencies_hz, hlog_db, noise = curve
-    reading.revised |= _BROADCOM_HLOG_DB in hlog_db
+    reading.revise(2, BROADCOM_HLOG_DB in hlog_db)
     coded = (hlog_db > _NO_HLOG_DB[0]) & (hlog_db < _NO_HLOG_DB[1])
     # A curve that goes lower is not from a modem, so there -96 dB is a true value.
     if not (hlog_db <= _NO_HLOG_DB[0]).any():
-        coded |= hlog_db == _BROADCOM_HLOG_DB
+        coded |= hlog_db == BROADCOM_HLOG_DB
     for code in np.unique(hlog_db[coded].round(1)).tolist():
         reading.note(f"{where}: an Hlog of {code:.1f} dB is read as not measured.")
     hlog_db = np.where(coded, np.nan, hlog_db)
@@ -57,7 +57,7 @@ def _noise_without_codes(noise: Floats, used: Bools, where: str, reading: Readin
     floor = noise <= BROADCOM_NOISE_DBM_HZ
     if not floor.any() or (noise < _FLOOR_DBM_HZ).any():
         return noise
-    reading.revised = True
+    reading.revise(2)
     rest = noise[noise > BROADCOM_NOISE_DBM_HZ]
     stands_apart = bool(rest.size) and rest.min() > _CLEAR_OF_THE_FLOOR_DBM_HZ
     if (floor & used).any():

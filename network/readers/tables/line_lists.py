@@ -8,10 +8,12 @@ import numpy as np
 
 from ...physics.cables import CABLES
 from ...schema import ScenarioSpec
+from ...support.arrays import Floats
 from ...support.errors import InputError, suggest
 from ...support.limits import check_channel_size
 from ...support.sections import parse
 from ..reading import Reading
+from .line_names import name_key, warn_if_alike, without_totals
 from .table_files import Table, read_table
 
 _METRES_PER = {
@@ -44,8 +46,9 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
         return spec
     path, where = reading.path("binder.file", spec.binder.file), f"binder.file: {spec.binder.file}"
     table = read_table(path, where, reading, is_line_header, "name and length_m", spec.binder.sheet)
-    check_channel_size(where, 1, len(table.rows))
     columns = {key: table.column(pattern) for key, pattern in _COLUMNS.items()}
+    table = without_totals(table, columns["name"], reading)
+    check_channel_size(where, 1, len(table.rows))
     _report_other_columns(table, [table.column(_LENGTH), *columns.values()], reading)
 
     document = spec.model_dump(exclude_none=True)
@@ -94,9 +97,13 @@ def _lengths_m(table: Table, reading: Reading) -> list[float]:
         raise InputError(
             f"{table.where}: the unit of '{table.headings[column]}' is unknown. Use m, km or ft."
         )
-    if not unit:
-        reading.note(f"{table.where}: lengths are read as metres.")
-    lengths_m = table.numbers(column, unit or "m", required=True) * _METRES_PER[unit]
+
+    def in_metres(lengths: Floats) -> Floats:
+        if not unit:
+            reading.note(f"{table.where}: lengths are read as metres.")
+        return lengths * _METRES_PER[unit]
+
+    lengths_m = table.converted(column, _METRES_PER, in_metres)
     for row in np.flatnonzero((lengths_m <= 0) | (lengths_m > 20_000)).tolist():
         raise table.fault(row, column, "will not do. Give a length above 0 and up to 20 km.")
     return lengths_m.tolist()
@@ -107,8 +114,7 @@ def _names(table: Table, column: int) -> list[str]:
     for row, name in enumerate(names):
         if not name or name in names[:row]:
             raise table.fault(row, column, "will not do. Give each line a name of its own.")
-        if re.fullmatch(r"(grand |sub)?totals?:?|sum:?", name.lower()):
-            raise table.fault(row, column, "looks like a total, not a line. Remove or rename it.")
+    warn_if_alike(names, table.where)
     return names
 
 
@@ -122,7 +128,7 @@ def _cables(table: Table, column: int | None, default: str) -> list[str]:
 
 
 def _groups(table: Table, column: int, names: list[str]) -> list[list[str]]:
-    labels = [re.sub(r"^(\d++)[.,]0+$", r"\1", text.lower()) for text in table.texts(column)]
+    labels = [re.sub(r"^(\d++)[.,]0+$", r"\1", name_key(text)) for text in table.texts(column)]
     labels = [re.sub(r"^0+(?=\d)", "", label) for label in labels]
     if "" in labels:
         raise table.fault(labels.index(""), column, "will not do. Give every line a group.")

@@ -14,18 +14,21 @@ from ...support.arrays import Floats
 from ...support.errors import InputError, warn_of_channel
 from ...support.limits import check_channel_size
 from ..reading import Reading
+from .band_plans import BandPlan, band_plan, by_direction
 from .curves import BROADCOM_NOISE_DBM_HZ, Curve
 
 # How a dump states the mode of its line, for each spacing. The first is the default.
-_PROFILE = r"profile:?[ \t]++"
+# Lantiq's `bpstg` numbers the profiles from 8a to 30a. Later numbers depend on the driver.
+_PROFILE = r"profile(?::?[ \t]++|=)"
 _MODES = (
-    rf"{_PROFILE}(8[a-d]|12[ab]|17a|35b)|mode:[ \t]++adsl",
-    rf"{_PROFILE}30a",
+    rf"{_PROFILE}(8[a-d]|12[ab]|17a|35b)|mode:[ \t]++adsl|nProfile=[0-6]\b",
+    rf"{_PROFILE}30a|nProfile=7\b",
     rf"{_PROFILE}(106|212)[a-c]|mode:[ \t]++g\.?fast",
 )
 _SPACINGS = "4312.5 for VDSL2, 8625 for its profile 30a, 51750 for G.fast"
-_BROADCOM_HEAD = re.compile(r"(?im)^[ \t]*+tone number ++(hlog|qln|snr|bit)[a-z ]*+[ \t]*+$")
-_BROADCOM_BANDS = re.compile(r"(?im)^[ \t]*+(us|ds):((?:[ \t]*+\(\d{1,5},\d{1,5}\))++)")
+_BROADCOM_HEAD = re.compile(
+    r"(?im)^[ \t]*+tone number ++(hlog|qln|snr|bit|[a-z]++)[a-z ]*+[ \t]*+$"
+)
 _LANTIQ_HEAD = re.compile(
     r'nFormat=(\(n\w++\(dec\),)?n(Hlog|Qln|Bit|Snr|Gain)\((dec|hex)\)\)?\s++nData="'
 )
@@ -35,18 +38,19 @@ _G997 = {"hlog": (6, -0.1, 1023), "qln": (-23, -0.5, 255), "bit": (0, 1, 255)}
 
 
 class _Section(NamedTuple):
-    """One quantity by tone. `direction` is None if the dump does not state it."""
+    """One quantity by tone, in one direction."""
 
     quantity: str
-    direction: Direction | None
+    direction: Direction
     tones: Floats
     values: Floats
 
 
 def dumped_quantities(text: str) -> set[str]:
     """Returns the quantities in a modem dump, such as hlog, qln and bit. Other text has none."""
-    words = [*_BROADCOM_HEAD.findall(text), *(found[1] for found in _LANTIQ_HEAD.findall(text))]
-    return {word.lower() for word in words}
+    listed = {word.lower() for word in _BROADCOM_HEAD.findall(text)}
+    lantiq = {found[1].lower() for found in _LANTIQ_HEAD.findall(text)}
+    return lantiq | (listed if listed & {*_G997, "snr"} else set())
 
 
 def read_dump(
@@ -61,18 +65,24 @@ def read_dump(
         )
     if unused := held - set(wanted):
         reading.note(f"{where}: its {' and '.join(sorted(unused))} values are unused.")
-    spacing_hz = spec.tone_spacing_hz or _spacing_hz(text, where, reading)
+    plan = band_plan(text)
+    spacing_hz = spec.tone_spacing_hz or _spacing_hz(text, plan, where, reading)
+    if not plan.bands:
+        plan = plan._replace(is_tdd=spacing_hz == DSL_SPACINGS_HZ[-1])
+    sections = (
+        *_broadcom(text, wanted, plan, spec.dump_layout, where, reading),
+        *_lantiq(text, wanted, where),
+    )
     by_way: dict[Direction, dict[str, _Section]] = defaultdict(dict)
-    for section in (*_broadcom(text, wanted, where), *_lantiq(text, wanted, where)):
+    for section in sections:
         check_channel_size(where, len(section.tones), 1)
         if not section.tones.size or (np.diff(section.tones) <= 0).any():
             raise InputError(f"{where}: its {section.quantity} values have no rising tones.")
-        for way in DIRECTIONS if section.direction is None else (section.direction,):
-            if by_way[way].setdefault(section.quantity, section) is not section:
-                raise InputError(
-                    f"{where}: it has {section.quantity} values twice. Keep one reading, and give "
-                    "each line a file of its own."
-                )
+        if by_way[section.direction].setdefault(section.quantity, section) is not section:
+            raise InputError(
+                f"{where}: it has {section.quantity} values twice. Keep one reading, and give "
+                "each line a file of its own."
+            )
     curves: dict[Direction, Curve] = {}
     for way, own in by_way.items():
         if (main := own.get(wanted[0])) is None:
@@ -87,9 +97,22 @@ def read_dump(
     return curves, spacing_hz
 
 
-def _spacing_hz(text: str, where: str, reading: Reading) -> float:
+def _spacing_hz(text: str, plan: BandPlan, where: str, reading: Reading) -> float:
     modes = zip(_MODES, DSL_SPACINGS_HZ, strict=True)
     stated_hz = [hz for mode, hz in modes if re.search(mode, text, re.I)]
+    reading.revise(3, bool(re.search(r"(?i)profile=(?![0-6]\b)", text)))
+    if plan.is_tdd and DSL_SPACINGS_HZ[-1] not in stated_hz:
+        reading.revise(3)
+        raise InputError(
+            f"{where}: its upstream and downstream bands overlap, so it is not VDSL2. It seems "
+            "to be G.fast, but does not state that mode. If it is, set "
+            "channel.tone_spacing_hz = 51750."
+        )
+    if not stated_hz and (number := re.search(r"nProfile=\d{1,3}", text)):
+        warn_of_channel(
+            f"{where}: what {number[0]} means depends on the driver. Set channel.tone_spacing_hz: "
+            f"{_SPACINGS}. Until then, the first is taken."
+        )
     if not stated_hz and re.search(r"g\.?fast", text, re.I):  # maybe only in a banner
         stated_hz = [DSL_SPACINGS_HZ[0], DSL_SPACINGS_HZ[-1]]
     if len(stated_hz) > 1:
@@ -105,42 +128,45 @@ def _spacing_hz(text: str, where: str, reading: Reading) -> float:
     return spacing_hz
 
 
-def _broadcom(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section]:
-    """Yields the sections, split by direction if the band plan of `--pbParams` is present."""
-    # The last plan is the one in use.
-    plan = {way.lower(): bands for way, bands in _BROADCOM_BANDS.findall(text)}
+def _broadcom(
+    text: str,
+    wanted: tuple[str, ...],
+    plan: BandPlan,
+    layout: str | None,
+    where: str,
+    reading: Reading,
+) -> Iterator[_Section]:
     parts = _BROADCOM_HEAD.split(text)
     for quantity, body in zip(map(str.lower, parts[1::2]), parts[2::2], strict=True):
         if quantity not in wanted:
             continue
         tones, values = np.array(list(_broadcom_rows(body, where))).reshape(-1, 2).T
+        check_channel_size(where, len(tones), 1)
         if quantity == "qln":
             values[values == BROADCOM_NOISE_DBM_HZ] = np.nan
-        if len(plan) < 2:
-            if quantity == "bit":
-                warn_of_channel(
-                    f"{where}: its bits are those of both directions together. To tell them "
-                    "apart, add what `xdslctl info --pbParams` prints."
-                )
-            yield _Section(quantity, None, tones, values)
-            continue
-        for word, direction in zip(("us", "ds"), DIRECTIONS, strict=True):
-            low, high = np.array(re.findall(r"\d+", plan[word])[:128], float).reshape(-1, 2).T
-            inside = ((tones[:, None] >= low) & (tones[:, None] <= high)).any(axis=1)
-            yield _Section(quantity, direction, tones, np.where(inside, values, np.nan))
+        for own in by_direction(quantity, tones, values, plan, layout, where, reading):
+            yield _Section(quantity, *own)
 
 
 def _broadcom_rows(body: str, where: str) -> Iterator[tuple[float, float]]:
     """Yields each tone and value, skipping prompts and the status above the next list."""
-    for row in body.split("\n"):
-        words = row.split()
-        if words and words[0].isdecimal() and len(words) <= 2:
-            try:
-                yield float(words[0]), float(words[1].replace(",", "."))
-            except (ValueError, IndexError):
-                raise InputError(
-                    f"{where}: the row '{' '.join(words)[:40]}' is no tone and value. Correct it."
-                ) from None
+    has_begun, skipped, within = False, "", ""
+    for words in filter(None, map(str.split, body.split("\n"))):
+        if not words[0].isdecimal() or len(words) > 2:
+            skipped = skipped or " ".join(words)[:40] * has_begun
+            continue
+        has_begun, within = True, skipped
+        try:
+            yield float(words[0]), float(words[1].replace(",", ".").replace("−", "-"))
+        except (ValueError, IndexError):
+            raise InputError(
+                f"{where}: the row '{' '.join(words)[:40]}' is no tone and value. Correct it."
+            ) from None
+    if within:
+        warn_of_channel(
+            f"{where}: the row '{within}' stands among the tones, and is unused, like any other "
+            "that is not just a tone and its value. If it holds one, correct it."
+        )
 
 
 def _lantiq(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section]:

@@ -5,8 +5,8 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.files import read_text
 from ..reading import Reading, guarded
+from .foreign_files import foreign_kind
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _MAX_BYTES, _MAX_CELLS = 2**28, 2**26
@@ -27,6 +28,8 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "�
 # One mark and three digits: thousands, or decimals?
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = re.compile(r"[-+]?[.,]*+\d[\d.,]*+(?:e[-+]?\d+)?", re.ASCII)
+_UNITS = "[kmg]?hz|dbm/?hz|dbm?|bits?|k?m|met(?:re|er)s|ft|feet"
+_FINAL_UNIT = re.compile(rf"(?:{_UNITS})$")
 
 Row = tuple[int, list[Any]]
 
@@ -67,24 +70,48 @@ class Table:
 
     def numbers(self, column: int, unit: str = "", required: bool = False) -> Floats:
         """Returns a column's numbers, with NaN for an empty cell. A cell may end in `unit`."""
-        values = np.full(len(self.rows), np.nan)
+        return self._with_scales(column, {unit: 1.0}, required)[0]
+
+    def converted(
+        self, column: int, scales: Mapping[str, float], convert: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Returns a full column in one unit: by `scales` if each cell has a unit, or `convert`."""
+        values, own_scales = self._with_scales(column, scales, required=True)
+        stated = values * own_scales
+        if not np.isnan(stated).any():
+            return stated
+        values = convert(values)
+        for row in np.flatnonzero(~np.isnan(stated) & (stated != values)).tolist():
+            raise self.fault(
+                row, column, "has a unit that others lack. Put it in the heading, or in each cell."
+            )
+        return values
+
+    def _with_scales(
+        self, column: int, scales: Mapping[str, float], required: bool
+    ) -> tuple[Floats, Floats]:
+        """Returns the numbers, and the scale of each cell's unit, or NaN if it has none."""
+        values, own_scales = np.full((2, len(self.rows)), np.nan)
         for row, (_, cells) in enumerate(self.rows):
             cell = cells[column]
             if isinstance(cell, str):
-                cell = self._number(row, column, _without_grouping(cell).removesuffix(unit))
+                text, unit = _number_and_unit(cell)
+                cell = self._number(row, column, text)
+                if unit and unit not in scales:
+                    raise self.fault(row, column, "is in a unit that this column cannot have.")
+                own_scales[row] = scales[unit] if unit else math.nan
             if required and math.isnan(cell):
                 raise self.fault(row, column, "will not do. Give a number.")
             if math.isinf(cell):
                 raise self.fault(row, column, "is too large. Correct it.")
             values[row] = cell
-        return values
+        return values, own_scales
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The decimal mark of the file's unambiguous numbers, or None unless they agree."""
-        cells = (
-            _without_grouping(c) for _, cells in self.rows for c in cells if isinstance(c, str)
-        )
+        texts = (cell for _, cells in self.rows for cell in cells if isinstance(cell, str))
+        cells = (_number_and_unit(text)[0] for text in texts)
         unambiguous = (c for c in cells if _NUMBER.fullmatch(c) and not _AMBIGUOUS.fullmatch(c))
         marks = {_last_mark(cell) for cell in unambiguous} - {""}
         return marks.pop() if len(marks) == 1 else None
@@ -119,10 +146,12 @@ def _last_mark(number: str) -> str:
     return marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
 
 
-def _without_grouping(cell: str) -> str:
-    """Removes the spaces or apostrophes that group thousands, and lowers the case."""
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    """Splits a cell, in lower case and without the spaces or apostrophes that group thousands."""
     cell = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|\s+(?=\D)|(?<=\D)\s+", "", cell)
-    return cell.replace("−", "-").lower()
+    cell = cell.replace("−", "-").lower()
+    found = _FINAL_UNIT.search(cell)
+    return (cell[: found.start()], found[0]) if found else (cell, "")
 
 
 def _text(cell: Any) -> str:
@@ -161,6 +190,8 @@ def read_table(
                     found.append((label, table))
                     break
     if not found:
+        if kind := foreign_kind(text_of(path)):
+            raise InputError(f"{where}: {kind}")
         held = ", ".join(max(first_rows, key=len, default=[]))[:200]
         raise InputError(
             f"{where}: no row names the columns. It needs {needs}. It has: {held or 'nothing'}."
@@ -170,7 +201,32 @@ def read_table(
         raise InputError(
             f"{where}: the table could be on sheet {sheets}. Set `sheet` beside the file."
         )
-    return _rectangular(max((table for _, table in found), key=lambda table: len(table.headings)))
+    table = _rectangular(max((table for _, table in found), key=lambda table: len(table.headings)))
+    table = _with_units_in_headings(table)
+    if not is_header(table.words):
+        raise InputError(
+            f"{where}: its row of units does not suit its columns. It needs {needs}. It has: "
+            f"{', '.join(table.headings)[:200]}."
+        )
+    return table
+
+
+def _with_units_in_headings(table: Table) -> Table:
+    """Joins a row of units under the header to the headings."""
+    (_, cells), *rows = table.rows
+    units = [str(cell).strip("()[] ").removeprefix("in ") for cell in cells]
+    units = ["" if unit.lower() in {*_MISSING, "#", "no.", "index"} else unit for unit in units]
+    is_unit = [bool(re.fullmatch(_UNITS, unit.lower().replace(" ", ""))) for unit in units if unit]
+    if not (rows and is_unit and all(is_unit)):
+        return table
+    headings = list(table.headings)
+    for column, (word, unit) in enumerate(zip(table.words, units, strict=True)):
+        if not unit or f"_{plain_word(unit)}_" in f"_{word}_":
+            continue
+        if re.search(r"_([kmg]?hz|k?m|ft)$", word):
+            raise table.fault(0, column, "is another unit than the heading's. Correct one.")
+        headings[column] += f" ({unit})"
+    return replace(table, headings=headings, rows=rows)
 
 
 def _rectangular(table: Table) -> Table:

@@ -12,9 +12,10 @@ from ...schema import ChannelSpec
 from ...support.arrays import Bools, Floats
 from ...support.errors import InputError
 from ...support.limits import check_channel_size
-from ..frequency_units import in_hz
+from ..frequency_units import HZ_PER, in_hz
 from ..reading import Reading, guarded
 from .curves import Curve, Curves, without_codes
+from .line_names import respelt, warn_if_alike, without_totals
 from .modem_dumps import dumped_quantities, read_dump
 from .table_files import Table, read_table, text_of
 from .value_columns import DIRECTION_WORDS, NOISE, value_columns
@@ -52,6 +53,7 @@ def read_curves(spec: ChannelSpec, key: str, reading: Reading) -> ToneTable:
             for way, curve in own.items():
                 curves[line][way] = without_codes(curve, where, reading) if key == "hlog" else curve
     check_channel_size(f"channel.{key}", 1, len(curves))
+    warn_if_alike(curves, f"channel.{key}")
     for line, own in curves.items():
         if len(own) == 1:
             ((direction, curve),) = own.items()
@@ -73,6 +75,9 @@ def _read_file(
         return ToneTable({default: own}, spacing_hz)
     needs = "a column of frequencies or tones, and then the values"
     table = read_table(path, where, reading, is_tone_header, needs, spec.sheet)
+    table = without_totals(table, table.column(_LINE), reading)
+    if spec.dump_layout is not None:
+        reading.note(f"{where}: it is a table, so channel.dump_layout does not apply to it.")
     return ToneTable(_curves_of(table, spec, key, default, reading), spec.tone_spacing_hz)
 
 
@@ -93,8 +98,8 @@ def _is_no_noise(noise_dbm_hz: Floats) -> Bools:
 def _frequencies_hz(table: Table, spec: ChannelSpec, key: str, reading: Reading) -> Floats:
     column = table.column(_FREQUENCY)
     if column is not None:
-        values = table.numbers(column, required=True)
-        return in_hz(values, table.words[column], spec, reading, table.where)
+        name, scales = table.words[column], {unit.lower(): hz for unit, hz in HZ_PER.items()}
+        return table.converted(column, scales, lambda f: in_hz(f, name, spec, reading, table.where))
     if key == "hlog" and spec.tone_spacing_hz is None:
         raise InputError(
             f"{table.where}: it gives tones but no frequencies. Set "
@@ -112,13 +117,16 @@ def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading:
     blank = [""] * len(table.rows)
     names = blank if line_column is None else table.texts(line_column)
     directions = blank if direction_column is None else table.texts(direction_column)
+    ways = [DIRECTION_WORDS.get(word.lower(), "") for word in directions]
+    places = list(zip(frequencies_hz.tolist(), ways, strict=True))
+    names = respelt(names, places, table.where, reading)
     rows: dict[tuple[str, str], list[int]] = defaultdict(list)
     for row, (name, word) in enumerate(zip(names, directions, strict=True)):
         if line_column is not None and not name:
             raise table.fault(row, line_column, "will not do. Name the line in every row.")
         if direction_column is not None and word.lower() not in DIRECTION_WORDS:
             raise table.fault(row, direction_column, "is no direction. Write us or ds.")
-        rows[name, DIRECTION_WORDS.get(word.lower(), "")].append(row)
+        rows[name, ways[row]].append(row)
 
     quantity = "hlog" if key == "hlog" else "bits"
     keys = [table.column(_FREQUENCY), table.column(_TONE), line_column, direction_column]
@@ -131,6 +139,8 @@ def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading:
     curves: Curves = defaultdict(dict)
     for (heading, heading_direction), columns in found.items():
         values, noise = _checked_values(table, quantity, columns)
+        # Reading 2 did not learn the decimal mark from numbers with a unit.
+        reading.revise(3, "db" in "".join(table.texts(columns[quantity])).lower())
         for (name, direction), own in rows.items():
             check_channel_size(table.where, len(own), 1)
             own = np.array(own)[np.argsort(frequencies_hz[own], kind="stable")]
@@ -153,7 +163,7 @@ def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading:
 def _checked_values(
     table: Table, quantity: str, columns: dict[str, int]
 ) -> tuple[Floats, Floats | None]:
-    values, noise = table.numbers(columns[quantity], "db" if quantity == "hlog" else ""), None
+    values, noise = table.numbers(columns[quantity], "db" if quantity == "hlog" else "bits"), None
     low, high = _RANGES[quantity]
     cure = "Leave a hole empty."
     if quantity == "hlog":

@@ -8,6 +8,7 @@ from ...scenario import DIRECTIONS, Direction
 from ...support.errors import InputError
 from ...support.limits import check_channel_size
 from ..reading import Reading
+from .line_names import is_summary, name_key, respelt
 from .table_files import Table, plain_word
 
 NOISE = "qln"
@@ -73,9 +74,9 @@ def _with_directions(headings: dict[int, _Heading]) -> dict[int, _Heading]:
             word, rest = found[0], _trimmed(_DIRECTION.sub("", heading.name, count=1))
         if word and not heading.direction:
             split[index] = heading._replace(name=rest, direction=DIRECTION_WORDS[word.lower()])
-            ways[rest].add(split[index].direction)
+            ways[name_key(rest)].add(split[index].direction)
     return headings | {
-        i: own for i, own in split.items() if not own.name or len(ways[own.name]) > 1
+        i: own for i, own in split.items() if not own.name or len(ways[name_key(own.name)]) > 1
     }
 
 
@@ -103,22 +104,30 @@ def value_columns(
     headings = _with_directions({index: _parsed(text) for index, text in texts.items()})
     wanted = (word, NOISE) if word == "hlog" else (word,)
     used = {i: heading.quantity for i, heading in headings.items() if heading.quantity in wanted}
+    totals = {index for index in used if is_summary(headings[index].name)}
+    if any(used[index] == word and headings[index].name for index in used.keys() - totals):
+        used = {index: quantity for index, quantity in used.items() if index not in totals}
+        reading.revise(3, bool(totals))
     if word not in used.values():
         lines = _plain_lines(table, headings, word)
         used |= dict.fromkeys(lines, word)
         if names := list(dict.fromkeys(filter(None, (headings[i].name for i in lines)))):
             listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
             reading.note(f"{table.where}: these columns are read as lines: {listed}.")
-    reading.revised |= len(used) < len(headings) or any(
+    is_reinterpreted = len(used) < len(headings) or any(
         own.direction
         or own.quantity not in ("", *table.words[i].split("_"))
         or own.name in ("U", "D")
         for i, own in headings.items()
     )
+    reading.revise(2, is_reinterpreted)
+    places = [(quantity, headings[index].direction) for index, quantity in used.items()]
+    spelt = respelt([headings[index].name for index in used], places, table.where, reading)
+    name_of = dict(zip(used, spelt, strict=True))
     columns: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for index in others:
         if index in used:
-            own = columns[headings[index].name, headings[index].direction]
+            own = columns[name_of[index], headings[index].direction]
             if own.setdefault(used[index], index) != index:
                 both = f"'{table.headings[own[used[index]]]}' and '{table.headings[index]}'"
                 raise InputError(f"{table.where}: the columns {both} mean the same. Keep one.")

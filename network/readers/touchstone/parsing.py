@@ -57,6 +57,8 @@ def parse_touchstone(path: Path, where: str, reading: Reading) -> SParameters:
         parsed: Any = Touchstone(stream)
         if not len(parsed.f) or parsed.frequency_nb not in (None, len(parsed.f)):
             raise ValueError(f"it has {len(parsed.f)} frequencies")
+        if np.shape(parsed.z0) != (len(parsed.f), parsed.rank):
+            raise ValueError("its comments do not give an impedance for each port")
     if parsed.parameter not in "sz" and parsed.version == "1.0":
         raise InputError(
             f"{where}: it has {parsed.parameter.upper()}-parameters. Export S-parameters."
@@ -84,7 +86,7 @@ def parse_touchstone(path: Path, where: str, reading: Reading) -> SParameters:
 
 def _rising(frequencies_hz: Floats, waves: Complexes, where: str, reading: Reading) -> Any:
     """Returns the points' indices by frequency. Where sweep segments overlap, the first counts."""
-    reading.revised |= bool((np.diff(frequencies_hz) < 0).any())
+    reading.revise(2, bool((np.diff(frequencies_hz) < 0).any()))
     distinct, first, place = np.unique(frequencies_hz, return_index=True, return_inverse=True)
     for point in np.flatnonzero(first[place] != np.arange(len(place))).tolist():
         earlier = waves[first[place[point]]]
@@ -129,7 +131,8 @@ def _refer_to_pairs(impedance_ohm: Complexes, modes: str, where: str, reading: R
     ports = [port for port, mode in enumerate(modes) if mode == "D"]
     stated_ohm = impedance_ohm[0, ports[0]].real
     pair_ohm = min(stated_ohm, 2 * stated_ohm, key=lambda ohm: abs(ohm - TERMINATION_OHM))
-    impedance_ohm[:, ports], reading.revised = pair_ohm, True
+    impedance_ohm[:, ports] = pair_ohm
+    reading.revise(2)
     reading.note(
         f"{where}: its comments say that it is mixed-mode. The differential ports are "
         f"{', '.join(str(port + 1) for port in ports)}, and are taken as {pair_ohm:g} Ω."

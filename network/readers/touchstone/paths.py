@@ -65,7 +65,7 @@ def _with_reciprocal_paths(
         return waves
     name = ("," * (len(empty) > 9)).join(str(port + 1) for port in one_way[0])
     reading.note(f"{where}: S{name} is empty, so paths that were measured one way serve both.")
-    reading.revised = True
+    reading.revise(2)
     s = np.where(empty, waves.s.transpose(0, 2, 1), waves.s)
     for driven, end in one_way:
         if empty[end, end] and not empty[driven, driven]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from ...support.errors import InputError
+from ...support.errors import InputError, warn_of_channel
 from ...support.limits import MAX_LINES, check_channel_size
 from ..reading import Reading
 
@@ -11,12 +11,29 @@ _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db",
 _NO_NUMBER = re.compile(r"(?i)[^-+.,\d\senaif]")
 _DECIMAL_COMMAS = re.compile(r"(?:\s*+[-+]?\d++(?:,\d++)?(?:[eE][-+]?\d++)?(?!\S))*+")
 _NOISE_ROW = 5
+_IMPEDANCE = re.compile(r"(?i)\s*+port\s++impedance(.*)")
+_NUMBER = re.compile(r"(?<![\d.])\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?")
 
 
 def check_ports(where: str, count: str) -> int:
     if not count.isdecimal() or len(count) > 9 or int(count) > 4 * MAX_LINES:
         raise InputError(f"{where}: it has {count[:20]} ports, and the limit is {4 * MAX_LINES}.")
     return int(count)
+
+
+def _with_decimal_points(text: str) -> str:
+    return text.replace(",", ".") if _DECIMAL_COMMAS.fullmatch(text) else text
+
+
+def _values(text: str) -> set[float]:
+    return {float(number.replace(",", ".")) for number in _NUMBER.findall(text)}
+
+
+def _inert(comment: str) -> str:
+    """Rewrites a comment, since scikit-rf takes one that begins with Port or Gamma for data."""
+    comment = comment.replace("!", " ")  # many would take scikit-rf long
+    is_keyword = comment.lower().startswith((" port", " gamma"))
+    return f"!:{comment}" if is_keyword else f"!{_with_decimal_points(comment)}"
 
 
 @dataclass
@@ -36,9 +53,11 @@ class Tidy:
     _keywords: dict[str, str] = field(default_factory=dict)
     _marks: set[str] = field(default_factory=set)
     _numbers: int = 0
+    _points: int = 0
+    _stated_ohm: list[str] = field(default_factory=list)
 
     def text(self, text: str) -> str:
-        rows, in_information_block = [], False
+        rows, impedances, in_information_block = [], {}, False
         for number, row in enumerate(text.split("\n"), start=1):
             row, mark, comment = row.strip().partition("!")
             if row.lower().startswith(("[begin information]", "[end information]")):
@@ -53,16 +72,43 @@ class Tidy:
                 rows.append(self._data(row.rstrip(), number))
             elif mark:
                 self.comments.append(comment)
-                rows.append("!" + comment.replace("!", " "))  # many would take scikit-rf long
+                if _IMPEDANCE.match(comment):
+                    impedances[len(rows)] = comment
+                rows.append(_inert(comment))
         if "#" not in self._keywords:
             raise InputError(
                 f"{self.where}: it has no option line. Add one, such as `# MHz S MA R 50`."
             )
+        for index, row in self._port_impedances(impedances).items():
+            rows[index] = row
         if self._is_symmetric:
             # The order means nothing then, and scikit-rf would misread one of the two.
             order = "[two-port data order]"
             rows = [f"{order} 12_21" if row.lower().startswith(order) else row for row in rows]
         return "\n".join(rows) + "\n"
+
+    def _port_impedances(self, comments: dict[int, str]) -> dict[int, str]:
+        """Picks the comments that are data: HFSS lists the ports' impedances at each frequency."""
+        rests = {i: _IMPEDANCE.sub(r"\1", text).replace("!", " ") for i, text in comments.items()}
+        lists = [i for i, rest in rests.items() if len(_NUMBER.findall(rest)) > 1 or not rest]
+        if 1 < len(lists) < self._points:
+            raise InputError(
+                f"{self.where}: its comments give port impedances at {len(lists)} of its "
+                f"{self._points} frequencies. Export it again, renormalised to one impedance."
+            )
+        if lists and len(lists) >= self._points > 0:
+            kept = lists[-self._points :]
+            self.reading.revise(3, not comments[kept[0]].lower().startswith(" port impedance"))
+            return {i: "! Port Impedance " + _with_decimal_points(rests[i]) for i in kept}
+        stated = " ".join([*self._stated_ohm, self._keywords.get("reference", "")])
+        for index, rest in rests.items():
+            if _values(rest) - _values(stated) - {0}:
+                warn_of_channel(
+                    f"{self.where}: the comment '{comments[index].strip()[:60]}' is unused, and "
+                    "the option line's impedance holds. If the comment is right, correct that line."
+                )
+                break
+        return {}
 
     @property
     def _is_symmetric(self) -> bool:
@@ -82,7 +128,8 @@ class Tidy:
                 f"{self.where}: its option line has '{words[0][:20]}'. Write it as "
                 "`# MHz S MA R 50`."
             )
-        return " ".join(["#", *ordered, *(words or ["r", "50"])])
+        self._stated_ohm = words[1:] or ["50"]
+        return " ".join(["#", *ordered, "r", *self._stated_ohm])
 
     def _keyword(self, row: str) -> str:
         key, _, value = row[1:].lower().partition("]")
@@ -115,7 +162,8 @@ class Tidy:
             self.frequencies.append(frequency)
             words[0] = str(points)
         if self.ports and not within:
-            check_channel_size(self.where, points + 1, 1)
+            self._points = points + 1
+            check_channel_size(self.where, self._points, 1)
         self._numbers += len(words)
         return " ".join(words)
 
