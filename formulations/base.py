@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ..network.display.html import html_table
+from ..network.display.text import printable
 from ..network.scenario import Direction, Scenario, thinning_note
 from ..network.schema import VariantsSpec
 from ..network.support.arrays import Bools, Floats, Groups, Ints
@@ -52,7 +53,7 @@ class Problem:
             _check_rules(self.rules, self.scenario)
 
     def __repr__(self) -> str:
-        return f"<Problem {self.label} on {self.scenario.name}>"
+        return f"<Problem {self.label} on {printable(self.scenario.name)}>"
 
     def _repr_html_(self) -> str:
         tones, lines, groups = self.scenario.shape

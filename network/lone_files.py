@@ -40,13 +40,17 @@ def _key_in(words: list[str]) -> str:
     return "channel.direct_bits" if "bits" in parts else ""
 
 
+def _is_any_header(words: list[str]) -> bool:
+    return is_tone_header(words) or is_line_header(words)
+
+
 def _table_key(path: Path, reading: Reading) -> str:
     """Returns the key for a table. A sheet whose headings name its quantity takes precedence."""
     needs = "a column length_m, or a column of frequencies or tones and then the values"
     try:
         table = read_table(path, str(path), reading, lambda words: bool(_key_in(words)), needs)
     except InputError:
-        words = read_table(path, str(path), reading, is_tone_header, needs).words
+        words = read_table(path, str(path), reading, _is_any_header, needs).words
         if _key_in(words):
             raise
         raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from .display.html import html_table
+from .display.text import printable
 from .groups import named_groups
 from .physics.profiles import TONE_SPACING_HZ, limit_mask_mw, transmit_mask_mw
 from .schema import ScenarioSpec, VariantsSpec
@@ -79,7 +80,7 @@ class Scenario:
 
     def __repr__(self) -> str:
         tones, lines, groups = self.shape
-        return f"<Scenario {self.name}: {lines} lines, {groups} groups, {tones} tones>"
+        return f"<Scenario {printable(self.name)}: {lines} lines, {groups} groups, {tones} tones>"
 
     def _repr_html_(self) -> str:
         low_mhz, high_mhz = self.frequencies_hz[[0, -1]] / 1e6

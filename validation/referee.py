@@ -1467,7 +1467,7 @@ def main(arguments: list[str]) -> int:
     except Exception as error:  # whatever is wrong with a file, it must not read as a verdict
         found.skip(f"a file is damaged, or a part of it is missing ({error!r}).")
     for mark, text in found:
-        print(f"{mark:6}", text.encode("ascii", "backslashreplace").decode())
+        print(f"{mark:6}", text.encode("unicode_escape").decode())
     marks = {mark for mark, _ in found}
     return 1 if "FAILED" in marks else 0 if marks == {"ok"} else 2
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...network.display.html import html_table
-from ...network.display.text import some_of
+from ...network.display.text import printable, some_of
 from ...network.support.arrays import Floats
 from ..base import Problem, objective_of
 from ..linear.formulation import (
@@ -75,8 +75,8 @@ class Explanation:
         return pd.DataFrame(self.limits, columns=pd.Index(Limit._fields)).set_index("name")
 
     def __repr__(self) -> str:
-        rows = [f"{worth:>10}  {easing}" for worth, easing in self._rows()]
-        notes = [textwrap.fill(note, 80) for note in self._notes()]
+        rows = [f"{worth:>10}  {printable(easing)}" for worth, easing in self._rows()]
+        notes = [textwrap.fill(printable(note), 80) for note in self._notes()]
         return "\n".join([f"{self._title}:", *rows, *notes])
 
     def _repr_html_(self) -> str:

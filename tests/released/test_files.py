@@ -55,7 +55,9 @@ def test_each_kind_of_proof_is_really_checked(name, tmp_path):
     assert not verify(tmp_path / "r.json").passed
 
 
-@pytest.mark.parametrize("name", ["codes", "columns", "one-path"])
+@pytest.mark.parametrize(
+    "name", ["codes", "columns", "one-path", "halves", "profile", "spellings", "total"]
+)
 def test_the_result_of_a_misread_channel_opens_whole_and_never_passes(name, tmp_path):
     folder = shutil.copytree(Path(__file__).with_name("misread"), tmp_path / "copy")
     path = folder / f"{name}.json"

@@ -1,6 +1,7 @@
 """Names of lines as people type them: in two spellings, or as the label of a total."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -15,8 +16,9 @@ _SUMMARY = re.compile(rf"({_TOTAL}|mean|average|avg|median){_OF_WHAT}")
 
 
 def name_key(name: str) -> str:
-    """Is equal for names that differ only in letter case or a final stop."""
-    return name.casefold().rstrip(". ") or name
+    """Is equal for names that differ only in letter case, width, control codes or a final stop."""
+    visible = re.sub(r"\x1b\[[\d;]*+m|[\x00-\x1f]", "", unicodedata.normalize("NFKC", name))
+    return visible.casefold().rstrip(". ") or name
 
 
 def is_summary(name: str) -> bool:

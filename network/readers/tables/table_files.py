@@ -214,10 +214,11 @@ def read_table(
 def _with_units_in_headings(table: Table) -> Table:
     """Joins a row of units under the header to the headings."""
     (_, cells), *rows = table.rows
-    units = [str(cell).strip("()[] ").removeprefix("in ") for cell in cells]
-    units = ["" if unit.lower() in {*_MISSING, "#", "no.", "index"} else unit for unit in units]
-    is_unit = [bool(re.fullmatch(_UNITS, unit.lower().replace(" ", ""))) for unit in units if unit]
-    if not (rows and is_unit and all(is_unit)):
+    units = [str(cell).strip("()[] ").removeprefix("in ").replace(" ", "") for cell in cells]
+    units = [
+        "" if unit.lower() in {"-", "--", "–", "—", "#", "no.", "index"} else unit for unit in units
+    ]
+    if not rows or not all(re.fullmatch(_UNITS, unit.lower()) for unit in units if unit):
         return table
     headings = list(table.headings)
     for column, (word, unit) in enumerate(zip(table.words, units, strict=True)):

@@ -103,3 +103,18 @@ def test_the_spacing_is_that_of_the_line_and_not_of_the_banner(said, spacing_hz)
             table("hlog", dump)
     else:
         assert table("hlog", dump).frequencies_hz[0] == 1200 * spacing_hz
+
+
+@pytest.mark.parametrize("number, spacing_hz, symbols_per_s", [(6, 4312.5, 4e3), (7, 8625, 8e3)])
+def test_lantiq_numbers_its_profiles(number, spacing_hz, symbols_per_s):
+    bits = 'nReturn=0 nDirection=1 nNumData=2\nnFormat=nBit(hex) nData="00 0C"\n'
+    scenario = table("direct_bits", f"nReturn=0 nBandPlan=1 nProfile={number}\n{bits}")
+    assert (scenario.frequencies_hz[1], scenario.mbps_per_bit) == (spacing_hz, symbols_per_s / 1e6)
+    with pytest.warns(ChannelWarning, match="nProfile=8 means depends on the driver"):
+        table("direct_bits", f"nProfile=8\n{bits}")
+
+
+def test_a_spoilt_row_among_the_tones_is_reported():
+    dump = broadcom("Hlog", [1200, 1201, 1202], [-9] * 3).replace("   1201", "--More-- 1201")
+    with pytest.warns(ChannelWarning, match="the row '--More-- 1201"):
+        table("hlog", dump)

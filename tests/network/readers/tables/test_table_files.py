@@ -32,6 +32,10 @@ def test_tables_as_people_save_them(form):
         ("name;length\na;1.050\nb;20,5\n", [1050, 20.5]),
         ("name;length\na;1.050,5\nb;20 m\n", [1050.5, 20]),
         ("name,length\na,1.050\n", [1.05]),
+        ("name,length\n-,[ft]\na,100\n", [30.48]),
+        ("name,length_m\n,m\na,100\n", [100]),
+        ("name,length\na,100 ft\nb,0.5km\n", [30.48, 500]),
+        ("name\tlength\na\t1.050 m\nb\t20,5 m\n", [1050, 20.5]),
     ],
 )
 def test_units_and_number_formats(content, lengths_m):
@@ -54,3 +58,25 @@ def test_a_table_is_known_by_its_content():
     assert_is_the_list(line_list(LINES, "l.xlsx"))
     with pytest.raises(InputError, match="has a password"):
         line_list(b"\xd0\xcf\x11\xe0" + bytes(100), "l.xlsx")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "freq,hlog,qln\nMHz,dB,dBm/Hz\n5.175,-20,-120\n",
+        "Frequency;A;QLN\n(kHz);(dB);(dBm / Hz)\n5175;-20;-120\n",
+        "freq_hz,hlog,qln\n-,-,-\n5175000 hz,-20 dB,-120 dBm/Hz\n",
+        "f,hlog,qln\n5175 kHz,-20,-120\n5.22675 MHz,-20,-120\n",
+    ],
+)
+def test_units_in_a_row_or_in_the_cells(content):
+    scenario = table("hlog", content)
+    assert scenario.frequencies_hz[0] == 5_175_000
+    np.testing.assert_allclose(scenario.upstream, 0.1)
+    np.testing.assert_allclose(scenario.upstream_noise_mw, 1e-12 * 51_750)
+
+
+@pytest.mark.parametrize("units", ["Hz,dB,dBm/Hz", "-,dB,dBm"])
+def test_a_row_of_wrong_units_is_refused(units):
+    with pytest.raises(InputError, match="unit"):
+        table("hlog", f"tone,hlog,qln\n{units}\n100,-20,-120\n", tone_spacing_hz=51_750)
