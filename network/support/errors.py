@@ -5,7 +5,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
-from ..display.text import printable
+from .escapes import printable
 
 
 class InputError(ValueError):

@@ -46,8 +46,14 @@ class _Section(NamedTuple):
     values: Floats
 
 
+def _as_the_modem_wrote(text: str) -> str:
+    """Undoes a web page's no-break spaces, a terminal's colours and a spreadsheet's quotes."""
+    return re.sub(r'(?im)\x1b\[[\d;]*+[mK]|^"(?=[ud]s:)', "", text.replace("\xa0", " "))
+
+
 def dumped_quantities(text: str) -> set[str]:
     """Returns the quantities in a modem dump, such as hlog, qln and bit. Other text has none."""
+    text = _as_the_modem_wrote(text)
     listed = {word.lower() for word in _BROADCOM_HEAD.findall(text)}
     lantiq = {found[1].lower() for found in _LANTIQ_HEAD.findall(text)}
     return lantiq | (listed if listed & {*_G997, "snr"} else set())
@@ -57,6 +63,8 @@ def read_dump(
     text: str, key: str, spec: ChannelSpec, where: str, reading: Reading
 ) -> tuple[dict[Direction, Curve], float]:
     """Returns one line's curves, and the spacing of their tones in Hz."""
+    saved, text = text, _as_the_modem_wrote(text)
+    reading.revise(3, saved != text)
     wanted = ("hlog", "qln") if key == "hlog" else ("bit",)
     if wanted[0] not in (held := dumped_quantities(text)):
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from ...scenario import DIRECTIONS
 from ...schema import ChannelSpec
 from ...support.arrays import Bools, Floats
-from ...support.errors import InputError
+from ...support.errors import InputError, warn_of_channel
 from ...support.limits import check_channel_size
 from ..frequency_units import HZ_PER, in_hz
 from ..reading import Reading, guarded
@@ -76,6 +76,11 @@ def _read_file(
     needs = "a column of frequencies or tones, and then the values"
     table = read_table(path, where, reading, is_tone_header, needs, spec.sheet)
     table = without_totals(table, table.column(_LINE), reading)
+    if re.search(r'(?im)^"?ds:[ \t,;"]*+\(\d', text):
+        warn_of_channel(
+            f"{where}: it seems to be a modem's dump that was saved as a table, so its band plan "
+            "and mode are unused. Give the text just as the modem printed it."
+        )
     if spec.dump_layout is not None:
         reading.note(f"{where}: it is a table, so channel.dump_layout does not apply to it.")
     return ToneTable(_curves_of(table, spec, key, default, reading), spec.tone_spacing_hz)

@@ -118,3 +118,17 @@ def test_a_spoilt_row_among_the_tones_is_reported():
     dump = broadcom("Hlog", [1200, 1201, 1202], [-9] * 3).replace("   1201", "--More-- 1201")
     with pytest.warns(ChannelWarning, match="the row '--More-- 1201"):
         table("hlog", dump)
+
+
+def test_a_dump_that_went_through_another_program():
+    dump = "Profile 30a\nUS: (1,1)\nDS: (2,2)\nTone number   Bits\n1 4\n2 9\n"
+    for saved in (
+        dump.replace(" ", "\xa0"),
+        dump.replace("\n", "\x1b[0m\n"),
+        dump.replace("US: (1,1)", '"US: (1,1)"'),
+    ):
+        scenario = table("direct_bits", saved)
+        assert scenario.frequencies_hz[0] == 8625
+        np.testing.assert_allclose(scenario.direct_bits("upstream")[:, 0], [4, 0])
+    with pytest.warns(ChannelWarning, match="dump that was saved as a table"):
+        table("direct_bits", "US: (1,1)\nDS: (2,2)\nTone number;Bits\n1;4\n2;9\n")
