@@ -17,7 +17,7 @@ from p2mp.formulations import make_problem
 from p2mp.network import InputError, load_scenario
 from p2mp.solvers import read_solution
 
-RUNS = (*" \t\n0a!#\\,;([\"'=.", "a ", "1,", "1 ", "us:", "file=", "(1,2)", "tone ")
+RUNS = (*" \t\n0a!#\\,;([\"'=.", "a ", "1,", "1 ", "us:", "file=", "(1,2)")
 SHORT, LONG = 10_000, 100_000
 SMALL = {"groups": 1, "binder": {"lengths_m": [20, 30]}, "profile": {"tone_step": 1000}}
 PORTS = {"transceiver_ports": [1], "customer_ports": [2]}
@@ -36,8 +36,6 @@ FILES: dict[str, tuple[str, Reader]] = {
     ),
     "hlog.csv": ("f_hz,Hlog A (dB),QLN A\n3e6,-9,-120\n4e6,-9,-120\n", channel("hlog")),
     "broadcom.txt": ("US: (1,2)\nDS: (3,700)\nTone number Hlog\n600 -9\n", channel("hlog")),
-    "units.csv": ("f,line,hlog\nMHz,,dB\n3 MHz,a,-9\n4,Total 1 m,-9\n", channel("hlog")),
-    "foreign.txt": ('"bits": {\ntone 1-\nbin snr\n--\n1', channel("hlog")),
     "lantiq.txt": (
         'nDirection=1 nNumData=1\nnFormat=(nToneIndex(dec),nHlog(dec)) nData="(600,99)"',
         channel("hlog"),

@@ -54,6 +54,7 @@ class Tidy:
     _marks: set[str] = field(default_factory=set)
     _numbers: int = 0
     _points: int = 0
+    _has_impedances_among_data: bool = False
     _stated_ohm: list[str] = field(default_factory=list)
 
     def text(self, text: str) -> str:
@@ -74,6 +75,7 @@ class Tidy:
                 self.comments.append(comment)
                 if _IMPEDANCE.match(comment):
                     impedances[len(rows)] = comment
+                    self._has_impedances_among_data |= self._points > 0
                 rows.append(_inert(comment))
         if "#" not in self._keywords:
             raise InputError(
@@ -91,7 +93,9 @@ class Tidy:
         """Picks the comments that are data: HFSS lists the ports' impedances at each frequency."""
         rests = {i: _IMPEDANCE.sub(r"\1", text).replace("!", " ") for i, text in comments.items()}
         lists = [i for i, rest in rests.items() if len(_NUMBER.findall(rest)) > 1 or not rest]
-        if 1 < len(lists) < self._points:
+        if not self._has_impedances_among_data and self._points > 1:
+            lists = []
+        if 0 < len(lists) < self._points:
             raise InputError(
                 f"{self.where}: its comments give port impedances at {len(lists)} of its "
                 f"{self._points} frequencies. Export it again, renormalised to one impedance."

@@ -15,7 +15,13 @@ def gain(text):
 
 @pytest.mark.parametrize(
     "comment",
-    ["Port impedance: 100 ohm", "Port Impedance 100 0 100 0", "Gamma is unknown", "Port[7] = x"],
+    [
+        "Port impedance: 100 ohm",
+        "Port Impedance 100 0 100 0",
+        "Port impedance 1: 100\n! Port impedance 2: 100",
+        "Gamma is unknown",
+        "Port[7] = x",
+    ],
 )
 def test_a_comment_is_no_data(comment):
     np.testing.assert_allclose(gain(f"! {comment}\n# MHz S RI R 100\n" + "".join(POINTS)), 0.5)
