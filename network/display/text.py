@@ -4,10 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-
-def printable(text: str) -> str:
-    """Escapes control characters, which a terminal would otherwise act on."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], text)
+from ..support.escapes import printable as printable
 
 
 def counted(count: int, noun: str) -> str:
