@@ -12,6 +12,8 @@ from ..core.run import Run
 from ..core.table import Table
 from .relaxation import DUAL_TOLERANCE, listable, relax, valid_bound
 
+_ROUGH_TOLERANCES = (1e-2, 1e-4)
+
 
 def prove_guarantees_infeasible(instance: Instance, run: Run, table: Table | None) -> Bound | None:
     """For 34, 40, 48 and 61. `table` may hold the instance's every pattern."""
@@ -22,6 +24,11 @@ def prove_guarantees_infeasible(instance: Instance, run: Run, table: Table | Non
         return instance.with_proof(DualSolution(instance.unpriced(alone.dead), INFEASIBLE))
     if listable(alone):
         every = Table.complete(alone) if table is None else table.restricted(alone)
+        # Most guarantees are well within reach, which a rough point of the relaxation shows.
+        for tolerance in _ROUGH_TOLERANCES:
+            reached = relax(alone, run, tolerance, every)[1].relaxation_value
+            if reached is not None and reached >= instance.floors.max():
+                return None
         multipliers = relax(alone, run, DUAL_TOLERANCE, every)[1].multipliers
         sparse = sparsest_proof(instance, multipliers, lambda trial: every.price(trial).value)
         return None if sparse is None else instance.with_proof(DualSolution(sparse, INFEASIBLE))

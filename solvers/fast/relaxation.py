@@ -1,5 +1,6 @@
 """Minimises the dual over all patterns: by listing them, or where they are many by search."""
 
+import math
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
@@ -38,10 +39,10 @@ def is_slow_to_converge(instance: Instance) -> bool:
     """Whether an exact dual would take most of a solve's time, and add little after rounding.
 
     Small tables cost nothing, in 48 the powers make up for the rounding, and where patterns are
-    searched the dual is a small part of the work.
+    searched the dual is a small part of the work. Floors slow an exact dual in 48 too.
     """
     small = instance.unit_count * pattern_count(instance.groups) <= _MOST_WHOLE
-    return listable(instance) and not small and not instance.price_count
+    return listable(instance) and not small and (not instance.price_count or instance.floors.any())
 
 
 def kept_table(scenario: Scenario, instance: Instance, reuse: bool) -> Table:
@@ -82,12 +83,16 @@ def relax(
     step = instance.unit_count // _COARSE_TONES
     if banded or step < 2 or instance.unit_count * table.patterns.shape[1] <= _MOST_WHOLE:
         return table, minimise_dual(table, run, tolerance)
-    # A floor near its limit may be out of reach of a sample.
-    coarse = table.thinned(step)
-    if coarse.instance.dead.any() or instance.floors.any():
+    coarse, is_rough = table.thinned(step), tolerance > 1e-6
+    # A floor near its limit may be out of reach of a sample, or mislead it. A rough try can fail.
+    if coarse.instance.dead.any() or (instance.floors.any() and not is_rough):
         return table, minimise_dual(table, run, tolerance)
-    coarse_tolerance, smoothing = _ROUGH_SCHEDULE if tolerance > 1e-6 else _EXACT_SCHEDULE
-    multipliers = minimise_dual(coarse, run, coarse_tolerance).multipliers.copy()
+    coarse_tolerance, smoothing = _ROUGH_SCHEDULE if is_rough else _EXACT_SCHEDULE
+    enough = 0.0 if instance.floors.any() else -math.inf
+    sampled = minimise_dual(coarse, run, coarse_tolerance, enough=enough)
+    if coarse.instance.proves_infeasible(sampled.multipliers, sampled.value):
+        return table, minimise_dual(table, run, tolerance)
+    multipliers = sampled.multipliers.copy()
     multipliers[instance.line_count :] *= step
     if instance.objective.logarithmic:  # there the dual value is 1 on any number of tones
         multipliers /= step
