@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .terminal import json_alone
+
 if TYPE_CHECKING:
     from ..network import Scenario
 
@@ -19,6 +21,12 @@ def several(flag: str, what: str, *aliases: str) -> Any:
     return typer.Option(flag, *aliases, help=f"{what} Repeat it, or use commas.")
 
 
+def _reserve_output(context: typer.Context, json: bool) -> bool:
+    if json:  # the outermost context is closed even if a later argument is bad
+        context.find_root().with_resource(json_alone())
+    return json
+
+
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in name.")
 ]
@@ -26,7 +34,12 @@ Settings = Annotated[
     list[str] | None,
     option("Change a scenario setting, as profile.tone_step=64.", "--set", metavar="KEY=VALUE"),
 ]
-Json = Annotated[bool, option("Write one JSON document and nothing else.", "--json")]
+Json = Annotated[
+    bool,
+    typer.Option(
+        "--json", help="Write one JSON document and nothing else.", callback=_reserve_output
+    ),
+]
 Gap = Annotated[float, option("The gap that counts as optimal, as a fraction.")]
 TimeLimit = Annotated[
     float | None, option("Stop a solve then, and keep its best.", metavar="SECONDS")

@@ -1,11 +1,15 @@
 """Output and exit statuses."""
 
+import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _WIDEST = 100
+# The JSON that waits for `json_alone` to end.
+_held: list[str] = []
 
 
 def say(text: str) -> None:
@@ -34,10 +38,35 @@ def show(text: str = "", style: str | None = None) -> None:
         output.print(line, style=style, soft_wrap=True)
 
 
+@contextmanager
+def json_alone() -> Iterator[None]:
+    """Sends all that is printed to standard error, and then the JSON to standard output.
+
+    It moves the file descriptor, since solvers in C and worker processes write past `sys.stdout`.
+    """
+    import ctypes
+
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        # What still lies in a buffer, of Python or of C, would otherwise follow the JSON.
+        sys.stdout.flush()
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        if _held:
+            sys.stdout.write(_held.pop())
+
+
 def show_json(document: Mapping[str, Any]) -> None:
+    """For a command with the option `Json`, at whose end the document is written."""
     from ..formulations.results.documents import to_json
 
-    sys.stdout.write(to_json(document))
+    _held.append(to_json(document))
 
 
 def answer(found: Any, json: bool, show_as_text: Callable[..., None], *more: object) -> None:

@@ -1,6 +1,22 @@
 import json
+import os
+import subprocess
+import sys
 
+import pytest
 from scipy.io import loadmat
+
+NOISY = """
+import ctypes, os, sys
+import highspy
+
+def noisy(problem):
+    highspy.Highs().run()
+    os.write(1, b"by descriptor")
+    sys.__stdout__.write("by the buffer of Python")
+    ctypes.CDLL(None).printf(b"by the buffer of C")
+    return [[0, 4, 8]] * problem.scenario.shape[0]
+"""
 
 
 def test_a_lines_name_stays_text(p2mp, tmp_path):
@@ -18,3 +34,44 @@ def test_a_lines_name_stays_text(p2mp, tmp_path):
     assert (saved["active"] - 1).tolist() == result["active"] and saved["lines"][
         0, 0
     ].item() == "=1+1"
+
+
+@pytest.mark.parametrize(
+    "problem, solver, option, heard",
+    [
+        (40, "highs", "output_flag=true", "Solving report"),
+        (40, "appsi_highs", "output_flag=true", ""),
+        (40, "scip", "display/verblevel=5", ""),
+        (18, "clarabel", "verbose=true", "Clarabel.rs"),
+        (18, "scs", "verbose=true", "Splitting Conic Solver"),
+    ],
+)
+def test_json_is_alone_whatever_a_solver_prints(p2mp, tmp_path, problem, solver, option, heard):
+    (tmp_path / "s.toml").write_text(
+        "groups = 1\n[binder]\nlengths_m = [20, 50]\n[profile]\ntone_step = 512\ngap_db = 0"
+    )
+    route = ["-m", "model", "--whole", "--cold", "--solver", solver, "--solver-option", option]
+    done = p2mp("solve", "s.toml", "-p", problem, *route, "--json")
+    assert json.loads(done.stdout)["sustained_mbps"] > 0 and heard in done.stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it calls the C library by its Unix name")
+def test_json_is_alone_in_a_process_of_its_own(tmp_path):
+    """Only the end of a process shows what was left in a buffer."""
+    (tmp_path / "mine.py").write_text(NOISY)
+    command = ["solve", "--set", "profile.tone_step=512", "-m", "mine.py:noisy", "--json"]
+    done = subprocess.run(
+        [sys.executable, "-m", "p2mp.cli", *command],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONUNBUFFERED": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert json.loads(done.stdout)["method"]
+    assert all(words in done.stderr for words in ("HiGHS", "descriptor", "of Python", "of C"))
+
+
+def test_standard_output_comes_back_after_a_bad_argument(p2mp, capfd):
+    assert p2mp("solve", "--json", "--gap", "wide").returncode == 2
+    os.write(1, b"back")
+    assert capfd.readouterr().out == "back"
