@@ -139,9 +139,9 @@ def _own_row(problem: Problem, method: Method) -> Row:
         if isinstance(found, Result) and not found.edited:
             return Row(problem, method.name, found.status, found, seconds, note=found.message)
         return Row(problem, method.name, "feasible", as_allocation(problem, found), seconds)
-    except UnsupportedError:
+    except (UnsupportedError, KeyboardInterrupt):
         raise
-    except (Exception, SystemExit) as error:  # a user's bug must not cost the other rows
+    except BaseException as error:  # a user's bug, exit or solver's panic must not cost other rows
         return Row(problem, method.name, "failed", note=error_text(error))
 
 

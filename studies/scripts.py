@@ -64,7 +64,9 @@ class Script:
             self._import_from(folder)
             try:
                 function = vars(self._run(folder / self.file)).get(self.function)
-            except (Exception, SystemExit) as error:
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:  # also an exit, or a solver's panic
                 raise InputError(f"method: running {self.file} gave {error_text(error)}") from error
         if not callable(function):
             raise InputError(

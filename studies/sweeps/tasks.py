@@ -36,5 +36,7 @@ def run_task(task: Task) -> tuple[str, dict[str, Any]]:
         return task.key, task.run()
     except KeyboardInterrupt:
         return task.key, {"status": "interrupted"}
-    except Exception as error:  # one bad task must not cost the others
+    except SystemExit:
+        raise
+    except BaseException as error:  # one bad task must not cost the others, even by a panic in Rust
         return task.key, failure(error)

@@ -16,6 +16,7 @@ from p2mp.formulations import make_problem
 from p2mp.network import InputError, load_scenario
 from p2mp.studies import baseline, sweep
 from p2mp.studies.algorithms import chosen_methods
+from p2mp.studies.rows import solved_row
 
 MINE = """
 import sys
@@ -203,3 +204,12 @@ def test_a_bad_method_is_refused_before_any_work(mine, method, message):
     with pytest.raises(InputError, match=message):
         baseline("out", methods=[method])
     assert not Path("out").exists()
+
+
+def test_a_panic_in_a_users_solver_costs_only_its_row():
+    def panic(problem):
+        raise type("PanicException", (BaseException,), {})("out of range")
+
+    problem = make_problem(load_scenario("fttb-12", THINNED["overrides"]), 61)
+    row = solved_row(problem, *chosen_methods([panic]))
+    assert row.status == "failed" and row.note.startswith("PanicException: out of range")
