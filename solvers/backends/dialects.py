@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from .request import Request
+from .request import UNBOUNDED, UNDECIDED, Request
 
 # How it ended, and the bound.
 _Ending = tuple[str, float | None]
@@ -83,6 +83,7 @@ def scip_end(status: str) -> str:
     """Translates SCIP's status, as its library or its log gives it."""
     ends = {"gap": "optimal", "optimal": "optimal", "node": "nodes", "time": "time"}
     ends |= {"user": "interrupted", "limit": "limit"}
+    ends |= {"inforunbd": UNDECIDED, "or unbounded": UNDECIDED, "unbounded": UNBOUNDED}
     return next((end for word, end in ends.items() if word in status), status)
 
 

@@ -1,6 +1,7 @@
 """HiGHS, on the matrix that Pyomo compiles, with a Ctrl-C that works."""
 
 import math
+import warnings
 from queue import SimpleQueue
 from typing import Any, cast
 
@@ -16,12 +17,15 @@ from ..core.run import Run
 from .background import in_background
 from .request import (
     FINE_FEASIBILITY,
+    UNBOUNDED,
+    UNDECIDED,
     Request,
     SolverOptions,
     Termination,
     one_line,
     termination_for,
     unknown_option,
+    within_seconds,
 )
 
 # HiGHS loses the optimum of about one small model in 2,000 with its presolve, and of others
@@ -41,11 +45,19 @@ _ENDS = {
     _STATUS.kTimeLimit: "time",
     _STATUS.kInterrupt: "interrupted",
     _STATUS.kInfeasible: "infeasible",
+    _STATUS.kUnbounded: UNBOUNDED,
+    _STATUS.kUnboundedOrInfeasible: UNDECIDED,
+    _STATUS.kMemoryLimit: "it ran out of memory",  # no option sets this limit
 }
+# HiGHS 1.16.0 prunes by this option, and then calls what is left optimal or infeasible.
+_CUTOFF = "objective_bound"
 
 
 def check_highs_options(options: SolverOptions) -> None:
     _set_options(highspy.Highs(), options)
+    if _CUTOFF in options:
+        message = f"solver option {_CUTOFF} is ignored, since it can make HiGHS's bound wrong."
+        warnings.warn(message, stacklevel=2)
 
 
 def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Termination:
@@ -170,7 +182,7 @@ def _options_for(request: Request, seconds: float) -> SolverOptions:
         options["mip_max_nodes"] = request.nodes
     if request.interior_point:
         options["mip_lp_solver"] = "ipm"
-    return {**options, "time_limit": seconds, **request.options}
+    return {**options, **within_seconds(request.options, "time_limit", seconds), _CUTOFF: math.inf}
 
 
 def _set_options(highs: highspy.Highs, options: SolverOptions) -> None:

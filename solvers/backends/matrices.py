@@ -51,6 +51,7 @@ def add_columns(
 def solves(highs: highspy.Highs, run: Run) -> bool:
     """Whether the LP reaches its optimum. A basis that has gone bad gets a fresh start."""
     for _ in range(2):
+        # The limit counts all the runs of one object.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(run.remaining_s, 1.0))
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:

@@ -17,6 +17,9 @@ SolverOptions = Mapping[str, object]
 FINE_GAP, FINE_FEASIBILITY = 1e-5, 1e-8
 OUT_OF_TIME = "The solver ran out of time."
 OPTION_LIMIT = "The solver reached a limit of its options."
+# Two ends that are failures, in the same words for each solver.
+UNBOUNDED = "it finds the model unbounded"
+UNDECIDED = "it finds the model unbounded or infeasible, and cannot tell which"
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,12 @@ class Termination:
     bound: float | None
     stop: Status | None = None
     message: str = ""
+
+
+def within_seconds(options: SolverOptions, key: str, seconds: float) -> dict[str, object]:
+    """The options, whose time limit under `key` may shorten ours but not lengthen it."""
+    given = options.get(key, seconds)
+    return {**options, key: min(given, seconds) if isinstance(given, int | float) else given}
 
 
 def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:

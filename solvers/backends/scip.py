@@ -18,6 +18,7 @@ from .request import (
     Termination,
     termination_for,
     unknown_option,
+    within_seconds,
 )
 
 
@@ -57,12 +58,12 @@ def solve_with_scip(model: pyo.ConcreteModel, request: Request, run: Run) -> Ter
                 scip.setSolVal(start, own, var.value)
         scip.addSol(start)
     seconds = min(max(deadline_s - run.elapsed_s, 0), 1e20)
-    options = {"limits/gap": request.gap, "limits/time": seconds}
+    options = {"limits/gap": request.gap}
     if request.nodes is not None:
         options["limits/totalnodes"] = request.nodes
     if request.fine:
         options["numerics/feastol"] = FINE_FEASIBILITY
-    _set_options(scip, options | dict(request.options))
+    _set_options(scip, options | within_seconds(request.options, "limits/time", seconds))
     if run.interrupted:
         return Termination(False, None, "interrupted")
     if run.log is not None:

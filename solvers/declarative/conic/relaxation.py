@@ -43,5 +43,5 @@ def solve_relaxation(
     run = Run.limited(0.0, time_limit_s, None)
     run.log = sys.stderr if log else None
     termination = solve_conic(problem.relaxation(active), solver, run, solver_options or {})
-    status = termination.stop or "optimal"
+    status = termination.stop or ("feasible" if termination.bound is None else "optimal")
     return Relaxation(status, termination.bound, run.elapsed_s, termination.message)

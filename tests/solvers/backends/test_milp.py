@@ -1,10 +1,15 @@
 import json
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 import truth
 
 from p2mp.formulations import UpstreamFdma, make_problem
 from p2mp.solvers import solve
+from p2mp.solvers.backends.milp import check_solver, solve_milp
+from p2mp.solvers.backends.request import OPTION_LIMIT, OUT_OF_TIME, Request
+from p2mp.solvers.core.run import Run
 
 
 @pytest.mark.parametrize("number", [34, 40, 48, 61])
@@ -45,3 +50,76 @@ def test_a_limit_on_the_nodes_is_a_normal_stop(solver, option):
     result = solve(problem, "model", solver=solver, gap=0, whole=True, solver_options={option: 1})
     assert result.status == "time-limit" and "limit of its options" in result.message
     assert result.sustained_mbps < result.solver_bound_mbps <= result.bound_mbps * (1 + 1e-6)
+
+
+@pytest.fixture
+def knapsack():
+    """A model that needs a tree, and its optimum by brute force."""
+    rng, count = np.random.default_rng(0), 16
+    weights = rng.integers(10, 99, (4, count))
+    values, room = weights.mean(axis=0) + 10 * rng.random(count), weights.sum(axis=1) // 2
+    model = pyo.ConcreteModel()
+    model.x, model.rows = pyo.Var(range(count), within=pyo.Binary), pyo.ConstraintList()
+    for row, most in zip(weights.tolist(), room.tolist(), strict=True):
+        model.rows.add(sum(row[i] * model.x[i] for i in model.x) <= most)
+    model.goal = pyo.Objective(expr=sum(values[i] * model.x[i] for i in model.x), sense="maximize")
+    every = np.arange(2**count)[:, None] >> np.arange(count) & 1
+    return model, (every @ values)[(every @ weights.T <= room).all(axis=1)].max()
+
+
+@pytest.mark.parametrize(
+    "solver, key, limit, message",
+    [
+        ("highs", "time_limit", 0, OUT_OF_TIME),
+        ("highs", "mip_max_nodes", 0, OPTION_LIMIT),
+        ("highs", "mip_max_leaves", 1, OPTION_LIMIT),
+        ("highs", "mip_max_stall_nodes", 0, OPTION_LIMIT),
+        ("highs", "mip_max_improving_sols", 1, OPTION_LIMIT),
+        ("highs", "objective_target", 100, OPTION_LIMIT),
+        ("highs", "mip_rel_gap", 0.02, ""),
+        ("highs", "mip_abs_gap", 50, ""),
+        ("scip", "limits/time", 0, OUT_OF_TIME),
+        ("scip", "limits/softtime", 0, OUT_OF_TIME),
+        ("scip", "limits/totalnodes", 1, OPTION_LIMIT),
+        ("scip", "limits/stallnodes", 1, OPTION_LIMIT),
+        ("scip", "limits/solutions", 1, OPTION_LIMIT),
+        ("scip", "limits/bestsol", 1, OPTION_LIMIT),
+        ("scip", "limits/memory", 0, OPTION_LIMIT),
+        ("scip", "limits/primal", 100, OPTION_LIMIT),
+        ("scip", "limits/dual", 600, OPTION_LIMIT),
+        ("scip", "limits/gap", 0.1, ""),
+        ("scip", "limits/absgap", 50, ""),
+    ],
+)
+def test_each_limit_is_named_and_leaves_a_true_bound(knapsack, solver, key, limit, message):
+    model, optimum = knapsack
+    end = solve_milp(model, solver, Request(0, 1e6, options={key: limit}), Run())
+    assert (end.stop, end.message) == ("time-limit" if message else None, message)
+    assert end.bound is None or end.bound >= optimum - 1e-6
+    assert not end.found or model.goal() <= optimum + 1e-6
+
+
+@pytest.mark.parametrize("solver, key", [("highs", "time_limit"), ("scip", "limits/time")])
+def test_no_option_lifts_the_time_limit(knapsack, monkeypatch, solver, key):
+    monkeypatch.setattr(Run, "elapsed_s", 0.0)  # so that the limit is left to the solver
+    end = solve_milp(knapsack[0], solver, Request(0, 1e-9, options={key: 1e6}), Run())
+    assert (end.stop, end.message) == ("time-limit", OUT_OF_TIME)
+
+
+@pytest.mark.parametrize("factor", [-3, -1.01, 1.01])
+def test_a_cutoff_changes_no_claim_of_highs(knapsack, factor):
+    model, optimum = knapsack
+    options = {"objective_bound": float(factor * optimum)}
+    with pytest.warns(UserWarning, match="objective_bound is ignored"):
+        check_solver("highs", options)
+    end = solve_milp(model, "highs", Request(0, 1e6, options=options), Run())
+    assert end.stop is None and end.bound == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_an_unbounded_model_is_not_called_infeasible(knapsack, solver):
+    model, _ = knapsack
+    model.free = pyo.Var()
+    model.goal.expr += model.free
+    end = solve_milp(model, solver, Request(0, 1e6), Run())
+    assert (end.stop, end.bound) == ("failed", None) and "finds the model unbounded" in end.message
