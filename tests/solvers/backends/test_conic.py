@@ -118,8 +118,8 @@ def test_a_loose_tolerance_keeps_the_point_and_gives_no_bound(solver, keys):
 
 def test_a_loose_tolerance_does_not_make_a_model_infeasible():
     x = cp.Variable()
-    model = cp.Problem(cp.Minimize(x), [x >= 1000])
-    end = conic.solve_conic(model, "scs", Run(), {"eps_infeas": 10.0})
+    model = cp.Problem(cp.Minimize(x), [cp.log(x) >= 10])
+    end = conic.solve_conic(model, "scs", Run(), {"eps_infeas": 0.1})
     assert end.stop == "failed" and "eps_infeas" in end.message
 
 

@@ -73,7 +73,6 @@ def knapsack():
         ("highs", "time_limit", 0, OUT_OF_TIME),
         ("highs", "mip_max_nodes", 0, OPTION_LIMIT),
         ("highs", "mip_max_leaves", 1, OPTION_LIMIT),
-        ("highs", "mip_max_stall_nodes", 0, OPTION_LIMIT),
         ("highs", "mip_max_improving_sols", 1, OPTION_LIMIT),
         ("highs", "objective_target", 100, OPTION_LIMIT),
         ("highs", "mip_rel_gap", 0.02, ""),
