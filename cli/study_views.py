@@ -110,7 +110,7 @@ def show_grouping(found: Grouping) -> None:
         grouping_title(found),
         *(f"{label:<15}{text}" for label, text in grouping_findings(found).items()),
     ):
-        print(f"# {printable(line)}".replace("\n", " "))
+        print(f"# {printable(line)}")
     print(printable(found.to_toml()))
 
 
