@@ -1,9 +1,6 @@
-"""`fast` against general solvers, re-solves, large binders, scaling, start-up and sweeps."""
+"""`fast` against general solvers, re-solves, large binders, scaling and sweeps."""
 
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -158,27 +155,6 @@ def scaling() -> Iterator[list[Any]]:
         yield [number, few_s, many_s, many_s / few_s, few_mb, many_mb, many_mb / few_mb]
 
 
-def command_seconds(*arguments: str, **environment: str) -> float:
-    started_s = time.perf_counter()
-    command = [sys.executable, "-m", "p2mp.cli", *arguments]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
-    return time.perf_counter() - started_s
-
-
-def start_up() -> Iterator[list[Any]]:
-    yield ["`p2mp --help`", statistics.median(command_seconds("--help") for _ in range(5))]
-    with tempfile.TemporaryDirectory() as cache:
-        for what, arguments in [
-            ("compiling, in the first solve", ["solve"]),
-            (
-                "compiling, added by the first large binder",
-                ["solve", "fttb-24", "--set", "profile.tone_step=16"],
-            ),
-        ]:
-            first, second = (command_seconds(*arguments, NUMBA_CACHE_DIR=cache) for _ in range(2))
-            yield [what, first - second]
-
-
 def sweeps() -> Iterator[list[Any]]:
     from distributed import LocalCluster
 
@@ -236,7 +212,6 @@ def main() -> None:
         "Ratio",
     ]
     print_table("Ten times the tones", header, scaling())
-    print_table("Start-up", ["What", "Seconds"], start_up())
     print_table("A sweep", ["Runner", "Cases", "Seconds", "Same numbers as serial"], sweeps())
 
 

@@ -5,11 +5,13 @@ A `kernel` is what Python calls. It takes numbers, arrays and named tuples of th
 its first call, and the solve's clock stands still meanwhile.
 """
 
+import gc
 import logging
 import math
 import os
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
 
@@ -72,8 +74,21 @@ class _Kernel:
         compile_ahead()
         free.wait()
         if not kernel_cache.load(self.file_name, self.dispatcher):
-            self.dispatcher.compile(self.signature)
+            with _without_collecting():
+                self.dispatcher.compile(self.signature)
             kernel_cache.save(self.file_name, self.dispatcher)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, which the collector would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def compile_ahead() -> None:

@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -43,12 +44,17 @@ def writable_folder() -> Path | None:
 def file_name(function: Callable[..., Any], signature: tuple[Any, ...]) -> str:
     """Returns a name that changes with anything that the kernel's machine code depends on."""
     versions = (sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__)
-    machine = registry.cpu_target.target_context.codegen().magic_tuple()
     settings = [vars(config).get(name) for name in _SETTINGS]
     compilers = [_source(Path(__file__).with_name(name)) for name in ("jit.py", "step_compiler.py")]
-    facts = [versions, machine, settings, compilers, _layout(signature)]
+    facts = [versions, _machine(), settings, compilers, _layout(signature)]
     facts += _code_of(function, set())
     return f"{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:20]}.kernel"
+
+
+@cache
+def _machine() -> object:
+    """Asked once, since the question waits for LLVM, which a compiling thread seldom lets go."""
+    return registry.cpu_target.target_context.codegen().magic_tuple()
 
 
 def _source(path: Path) -> bytes:

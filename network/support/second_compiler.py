@@ -20,6 +20,8 @@ for name in sys.stdin:
     pkgutil.resolve_name(name.strip()).prepare()
     print(flush=True)
 """
+# The process waits this long for more work, since a new one would compile the shared steps again.
+_LINGER_S = 5.0
 
 
 class SecondCompiler:
@@ -28,6 +30,7 @@ class SecondCompiler:
     def __init__(self) -> None:
         self._claims: dict[str, threading.Event] = {}
         self._thread: threading.Thread | None = None
+        self._is_asked = threading.Event()
 
     def claim(self, name: str) -> threading.Event:
         """Keeps the other process from the kernel. The event waits for any work on it there."""
@@ -37,6 +40,7 @@ class SecondCompiler:
 
     def start(self, missing: Callable[[], Iterable[str]]) -> None:
         """Compiles what `missing` lists, until no kernel of those is left unclaimed."""
+        self._is_asked.set()
         # Where Python is embedded, the executable is some other program.
         is_python = Path(sys.executable or "").name.lower().startswith("python")
         is_busy = self._thread is not None and self._thread.is_alive()
@@ -47,11 +51,17 @@ class SecondCompiler:
     def _next_of(self, missing: Callable[[], Iterable[str]]) -> str | None:
         return next((name for name in missing() if name not in self._claims), None)
 
+    def _awaited(self, missing: Callable[[], Iterable[str]]) -> str | None:
+        self._is_asked.clear()
+        if name := self._next_of(missing):
+            return name
+        return self._awaited(missing) if self._is_asked.wait(_LINGER_S) else None
+
     def _feed(self, missing: Callable[[], Iterable[str]]) -> None:
         with suppress(OSError), _start_process() as process:
             assert process.stdin and process.stdout
             atexit.register(process.kill)
-            while name := self._next_of(missing):
+            while name := self._awaited(missing):
                 done = threading.Event()
                 if self._claims.setdefault(name, done) is not done:
                     continue

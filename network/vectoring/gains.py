@@ -239,7 +239,7 @@ def rotate_in(before: Complexes, after: Complexes, rest: Complexes) -> float:
     sinr = 0.0
     for g in range(len(rest)):
         pivot = before[g, g].real
-        added = squared(rest[g]) / pivot**2
+        added = squared(rest[g]) / (pivot * pivot)
         sinr += added * (1 + sinr)
         cosine = 1 / math.sqrt(1 + added)
         sine = rest[g] * (cosine / pivot)
@@ -316,7 +316,7 @@ def _extend_basis(basis: Complexes, row: int, signature: Complexes) -> float:
                 basis[row, d] -= overlap * basis[j, d]
     for d in range(size):
         left += squared(basis[row, d])
-    if left <= _INSEPARABLE**2 * before:
+    if left <= _INSEPARABLE * _INSEPARABLE * before:
         left = 0.0
     for d in range(size):
         basis[row, d] *= 1 / math.sqrt(left) if left > 0 else 0.0

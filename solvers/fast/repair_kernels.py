@@ -169,6 +169,11 @@ def _neediest(
 
 
 @step
+def _penalty(shortfall: float) -> float:
+    return shortfall * shortfall if shortfall > 0 else 0.0
+
+
+@step
 def _move_cost(
     table: MoveTable, unit: int, taker: int, slot: int, short: Floats, softness: float
 ) -> float:
@@ -181,11 +186,11 @@ def _move_cost(
     for i in range(active.shape[1]):
         holder, gained = active[unit, i], bits[unit, taker, i]
         if i == slot and holder != taker:
-            cost += max(short[taker] - gained, 0.0) ** 2 - short[taker] ** 2
+            cost += _penalty(short[taker] - gained) - _penalty(short[taker])
             gained = 0.0
         if holder >= 0:
             after = short[holder] + bits[unit, -1, i] - gained
-            cost += max(after, 0.0) ** 2 - max(short[holder], 0.0) ** 2
+            cost += _penalty(after) - _penalty(short[holder])
     return cost + softness * (value[unit, -1] - value[unit, taker])
 
 
@@ -252,6 +257,6 @@ def tabu_search(
         if chosen >= 0:
             _give(table, chosen, taker, at.slot_of_line[taker], totals)
             _evaluate_unit(at, table, chosen, pattern, bits)
-            seed[0] = (seed[0] * 1_103_515_245 + 12_345) % 2**31
+            seed[0] = (seed[0] * 1_103_515_245 + 12_345) % (1 << 31)
             free_at[chosen] = now + 2 + (seed[0] >> 16) % min(10, 1 + units // 2)
     return record

@@ -169,10 +169,14 @@ def _compile_ahead(cases: list[_Case]) -> None:
     """With an empty cache, another core compiles for the later rows while these are solved."""
     from ...network.support.jit import compile_ahead  # it loads Numba
 
-    for case in reversed(cases):
+    needed = {}
+    for case in cases:
         for method in (m for m in case.methods if m.is_built_in):
             with suppress(UnsupportedError):
-                capability_of(case.problem, method.name).load()
+                capability = capability_of(case.problem, method.name)
+                needed.setdefault(capability.routine, capability)
+    for capability in reversed(needed.values()):  # the last to be imported is compiled first
+        capability.load()
     compile_ahead()
 
 
