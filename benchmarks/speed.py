@@ -1,4 +1,4 @@
-"""`fast` against general solvers, re-solves, large binders, scaling and sweeps."""
+"""`fast` against general solvers, large binders, scaling and sweeps."""
 
 import statistics
 import tempfile
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from measure import isolated, percent, print_machine, print_table, solved
 
-from p2mp.formulations import DownstreamPower, LinesOff, make_problem
+from p2mp.formulations import DownstreamPower, make_problem
 from p2mp.network import load_scenario
 from p2mp.solvers import solve, solve_relaxation
 from p2mp.studies import sweep
@@ -94,28 +94,6 @@ def against_others() -> Iterator[list[Any]]:
             yield [number, "Clarabel, relaxation only", conic.status, "-", conic.seconds, ratio]
 
 
-def resolves() -> Iterator[list[Any]]:
-    scenario = load_scenario("fttb-12")
-    for number in (34, 48):
-        problems = [
-            make_problem(scenario, number, variants=[LinesOff([n])]) for n in scenario.lines
-        ]
-        cold_s = [solve(problem).seconds for problem in problems]
-        start = solve(make_problem(scenario, number))
-        warm = [solve(problem, start=start) for problem in problems]
-        shares = [result.seconds / seconds for result, seconds in zip(warm, cold_s, strict=True)]
-        warm_s = statistics.median(result.seconds for result in warm)
-        worst = max(result.gap or 0.0 for result in warm)
-        yield [
-            number,
-            statistics.median(cold_s),
-            warm_s,
-            statistics.median(shares),
-            max(shares),
-            percent(worst),
-        ]
-
-
 def large() -> Iterator[list[Any]]:
     cases: list[tuple[str, str, Any, int, str]] = [
         (label, name, overrides, number, vectoring)
@@ -191,15 +169,6 @@ def main() -> None:
     print_table("Against HiGHS, on five binders", header, against_highs())
     header = ["Problem", "Route", "Status", "Certified gap", "Seconds", "Times `fast`"]
     print_table("Against general solvers, on fttb-12", header, against_others())
-    header = [
-        "Problem",
-        "Cold seconds",
-        "Re-solve seconds",
-        "Median share",
-        "Worst share",
-        "Worst gap",
-    ]
-    print_table("Re-solving with each line off in turn", header, resolves())
     header = ["Scenario", "Problem", "Certified gap", "Solve seconds", "Check seconds", "Peak MB"]
     print_table("Large binders", header, large())
     header = [

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...formulations.allocation import Allocation
 from ...formulations.base import Problem
-from ...formulations.results.proofs import root_proof_of
 from ...formulations.results.result import Result
 from ...formulations.robust import is_robust
 from ...network.support.arrays import Floats
@@ -31,6 +30,7 @@ from .relaxation import (
     valid_bound,
 )
 from .repair import BRIEF, HASTY, THOROUGH, Rounds
+from .resolving import carried_over, warm_start_of
 from .rounding import candidate_of, recover_primal, rounded
 from .tightening.driver import tightened
 
@@ -45,7 +45,7 @@ def solve_fast(
     tighten_s: float | None = None,
     tighten_steps: int | None = None,
 ) -> Outcome:
-    """With `start`, its multipliers and its scenario's rate table are used again."""
+    """With `start`, its patterns, its multipliers and its scenario's rate table are used again."""
     if is_robust(problem):
         from .robust import solve_robust  # only then should its kernel be compiled
 
@@ -71,14 +71,15 @@ def solve_fast(
 def _solve_from(
     start: Result | None, problem: Problem, instance: Instance, run: Run
 ) -> tuple[Allocation, Bound]:
-    table = warm = None
-    if listable(instance):
-        table = kept_table(problem.scenario, instance, reuse=start is not None)
+    if not listable(instance):
+        return solve_instance(instance, run)
+    table = kept_table(problem.scenario, instance, reuse=start is not None)
+    warm = warm_start_of(start, instance)
     # With these objectives a re-solve tries a rough dual first. Only a level starts from `warm`.
-    fits = instance.objective.has_level or instance.objective.sums_rates
-    if fits and start and start.certificate and start.formulation is None:
-        warm = instance.multipliers_of(root_proof_of(problem, start.certificate))
-    return solve_instance(instance, run, table, warm)
+    if warm is None or not (instance.objective.has_level or instance.objective.sums_rates):
+        return solve_instance(instance, run, table)
+    answer = carried_over(table, warm, run) if instance.objective.has_level else None
+    return answer or solve_instance(instance, run, table, warm.multipliers)
 
 
 def solve_instance(
@@ -113,8 +114,8 @@ def solve_instance(
 def _tries(instance: Instance, gap: float, resolving: bool) -> list[tuple[float, Rounds]]:
     """The dual's tolerance and the repair's effort. A first try does what the gap calls for."""
     exact = (DUAL_TOLERANCE, THOROUGH)
-    if resolving and listable(instance):
-        return [(max(gap / (30 if instance.price_count else 8), DUAL_TOLERANCE), HASTY), exact]
+    if resolving and listable(instance) and not instance.floors.any():
+        return [(max(gap / (100 if instance.price_count else 8), DUAL_TOLERANCE), HASTY), exact]
     if is_slow_to_converge(instance) and gap >= _NARROW_GAP:
         return [(gap / 30, BRIEF), exact]
     return [exact]

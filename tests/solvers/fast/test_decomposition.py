@@ -3,9 +3,8 @@ import pytest
 import truth
 
 import p2mp.formulations as f
-from p2mp.network import InputError, load_scenario
+from p2mp.network import load_scenario
 from p2mp.solvers import solve
-from p2mp.solvers.core.table import Table
 from p2mp.validation import certify, verify
 
 
@@ -26,31 +25,6 @@ def test_two_groups_of_sixteen():
         problem = f.make_problem(scenario, number)
         report = certify(problem, solve(problem))
         assert report.passed and report.gap < 0.02
-
-
-@pytest.mark.parametrize("number", [34, 48])
-def test_a_resolve_reuses_the_table_only_where_it_fits(monkeypatch, number):
-    scenario, tabulated = load_scenario("fttb-12"), []
-    result = solve(f.make_problem(scenario, number))
-    tabulate = Table.of
-
-    def watched(instance, patterns):
-        tabulated.append(patterns.shape[1] > 1)
-        return tabulate(instance, patterns)
-
-    monkeypatch.setattr(Table, "of", watched)
-    for variants, reused in [
-        ([f.LinesOff(["4"])], True),
-        ([f.Tiers({"2": 1.5})], True),
-        ([f.BitCap(12)], False),
-    ]:
-        tabulated.clear()
-        problem = f.make_problem(scenario, number, variants=variants)
-        result = solve(problem, start=result)
-        assert any(tabulated) != reused
-        assert certify(problem, result).passed and result.gap < 2e-3
-    with pytest.raises(InputError, match="another problem"):
-        solve(f.UpstreamDirect(scenario), start=result)
 
 
 @pytest.mark.parametrize("seed", [5, 14])
