@@ -32,10 +32,14 @@ _BLENDS = (0.0, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0)
 
 
 class Effort(NamedTuple):
-    """The most nodes of a pass, and the share of the bound that the ceilings may give away."""
+    """The most nodes of a pass, and the share of the bound that the ceilings may give away.
+
+    Where that pass runs out of nodes, more passes lower the ceiling `by_degrees`.
+    """
 
     nodes: int
     slack: float
+    by_degrees: bool = True
 
 
 def with_ceilings(pool: Table, dual: DualSolution, run: Run) -> Bound:
@@ -48,12 +52,12 @@ def with_ceilings(pool: Table, dual: DualSolution, run: Run) -> Bound:
 def easiest_multipliers(pool: Table, best: Floats, effort: Effort, run: Run) -> Floats:
     """Picks the multipliers that give the lowest bound for this effort on a sample of the tones."""
     instance = pool.instance
-    sample = np.arange(_SAMPLE_STEP // 2, instance.tone_count, _SAMPLE_STEP)
+    sample = _sample_of(instance)
     if len(sample) < 4 or run.stopped:
         return best
     plain, lowest, chosen = without_crosstalk(instance, run)[0], math.inf, best
     for blend in _BLENDS:
-        search = _Search(pool, (1 - blend) * best + blend * plain, effort)
+        search = ToneSearch(pool, (1 - blend) * best + blend * plain, effort)
         search.lower(sample, run, "choosing the multipliers")
         # The known patterns count on all tones, so only what lies above them is an estimate.
         excess = (search.found.levels - search.known)[sample].mean()
@@ -64,11 +68,29 @@ def easiest_multipliers(pool: Table, best: Floats, effort: Effort, run: Run) -> 
     return chosen
 
 
+def is_within_reach(
+    pool: Table, multipliers: Floats, effort: Effort, seconds: float, run: Run
+) -> bool:
+    """Whether, by a sample of the tones, one pass on each reaches the slack in so many seconds."""
+    sample = _sample_of(pool.instance)
+    search = ToneSearch(pool, multipliers, effort._replace(by_degrees=False))
+    with run.for_at_most(seconds / _SAMPLE_STEP):
+        search.lower(sample, run, "searching a sample of the tones")
+        is_done = (search.found.nodes > 0) | (
+            search.found.levels <= search.known + search.plan.slack
+        )
+        return bool(len(sample) and not run.stopped and is_done[sample].all())
+
+
+def _sample_of(instance: Instance) -> Ints:
+    return np.arange(_SAMPLE_STEP // 2, instance.tone_count, _SAMPLE_STEP)
+
+
 def search_every_tone(
     pool: Table, multipliers: Floats, effort: Effort, run: Run
 ) -> tuple[Bound, Ints]:
     """A bound, and the best patterns [K, slots] that were met. Ignoring bands only raises it."""
-    search = _Search(pool, multipliers, effort)
+    search = ToneSearch(pool, multipliers, effort)
     search.lower(np.arange(len(search.known)), run, "bounding every pattern")
     best, levels, nodes = search.found
     proof = CeilingProof(
@@ -80,7 +102,7 @@ def search_every_tone(
     return Bound(search.bound(levels), proof), best
 
 
-class _Search:
+class ToneSearch:
     """At fixed multipliers. `known` is the value of the pool's best pattern on each tone."""
 
     def __init__(self, pool: Table, multipliers: Floats, effort: Effort) -> None:
@@ -95,6 +117,7 @@ class _Search:
             size = instance.magnitude(self.bound(self.known))
         slack = float(max(effort.slack, _LEAST_SLACK) * size / len(best))
         self.plan = Plan(*_layout(instance, multipliers), slack, effort.nodes, kept=0.0)
+        self.by_degrees = effort.by_degrees
 
     def bound(self, levels: Floats) -> float:
         value = float(levels.sum() + self.at.prices.sum())
@@ -112,7 +135,8 @@ class _Search:
         # Once stopped, the first bound on each tone must do. It is loose, but true.
         plan = self.plan._replace(nodes=0) if run.stopped else self.plan
         self._pass(plan, tones)
-        self._pass(plan._replace(kept=0.75), tones[self.found.nodes[tones] == 0])
+        if self.by_degrees:
+            self._pass(plan._replace(kept=0.75), tones[self.found.nodes[tones] == 0])
 
     def _pass(self, plan: Plan, tones: Ints) -> None:
         dealt = np.concatenate([tones[hand::4] for hand in range(4)])  # high tones are the hardest

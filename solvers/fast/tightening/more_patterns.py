@@ -9,13 +9,24 @@ from ...core.bounds import Bound
 from ...core.incumbent import Candidate, Incumbent
 from ...core.instance import Instance
 from ...core.run import Run
-from ..ceilings import NODES_PER_TONE, Effort, easiest_multipliers, search_every_tone
+from ..ceilings import (
+    NODES_PER_TONE,
+    Effort,
+    easiest_multipliers,
+    is_within_reach,
+    search_every_tone,
+)
 from ..pattern_search import local_search, relax_from, top_patterns
 from ..relaxation import DUAL_TOLERANCE
 from ..rounding import candidate_of, patterns_of, recover_primal, rounded
+from .sampled_pricing import with_sampled_patterns
 
 _GROWTH = 4
 _MOST_NODES = 400_000
+# A sample of the tones can have this many times the nodes that every tone had.
+_SAMPLED = 64
+# Validation takes about this many times as long as a single pass, and should fit the time too.
+_CHECK_RATIO = 4
 
 
 def searching_deeper(
@@ -33,6 +44,7 @@ def searching_deeper(
             break
         pool, dual = relax_from(moves, kept, run, DUAL_TOLERANCE)
         del moves
+        pool, dual = with_sampled_patterns(pool, dual, min(_SAMPLED * nodes, _MOST_NODES), run)
         allocation, _ = recover_primal(instance, dual, rounded(pool, dual), run)
         incumbent.offer(candidate_of(instance, allocation))
         yield bound
@@ -42,8 +54,11 @@ def searching_deeper(
         size = instance.magnitude(dual.bound) or 1.0
         # What the allocation leaves of the gap is the bound's to use.
         spare = run.gap - (dual.bound - incumbent.value) / size
-        effort = Effort(nodes, max(spare / 2, (bound.value - dual.bound) / size / 8))
-        easiest = easiest_multipliers(pool, dual.multipliers, effort, run)
+        effort, easiest = Effort(_MOST_NODES, 0.9 * spare), dual.multipliers
+        seconds = run.remaining_s / _CHECK_RATIO
+        if spare <= 0 or not is_within_reach(pool, easiest, effort, seconds, run):
+            effort = Effort(nodes, max(spare / 2, (bound.value - dual.bound) / size / 8))
+            easiest = easiest_multipliers(pool, dual.multipliers, effort, run)
         searched, found = search_every_tone(pool, easiest, effort, run)
         search_s = run.elapsed_s - started_s
         bound = min(bound, replace(searched, relaxation_value=dual.relaxation_value))
