@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import I1, IDLE, Complexes, Floats, Ints, OutF1, OutI1, OutI2
+from ...network.support.arrays import F1, I1, IDLE, Complexes, Floats, Ints, OutF1, OutI1, OutI2
 from ...network.support.jit import allocating_step, kernel, step
 from ...network.vectoring.gains import (
     Pattern,
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
         order: the slot that each depth fixes.
         lines: the line at each place.
         starts: each depth's first place, and then their number.
-        slack: how far above the best pattern's value a ceiling may stay.
+        slack: [K], how far above the best pattern's value a ceiling may stay.
         nodes: the most that one pass may visit.
         kept: the share of a ceiling's excess that each pass leaves.
     """
@@ -46,7 +46,7 @@ class Plan(NamedTuple):
     order: I1
     lines: I1
     starts: I1
-    slack: float
+    slack: F1
     nodes: int
     kept: float
 
@@ -261,7 +261,7 @@ def _search_down_to(
     highest, nodes, depth = 0.0, 0, 0
     while depth >= 0:
         place, value = _next_choice(at, plan, path, depth)
-        path.chosen[depth], level = place, max(level, known + plan.slack)
+        path.chosen[depth], level = place, max(level, known + plan.slack[tone])
         bound = path.fixed[depth] + value + _free_value(path, depth, depth + 1)
         if bound > level:
             nodes += 1
@@ -303,7 +303,7 @@ def find_ceilings(at: Lagrangian, plan: Plan, found: Ceilings, tones: I1) -> Non
         for i in range(slots):
             pattern.lines[i] = found.best[tone, i]
         known, before = max(0.0, true_value(at, tone, pattern)), np.inf
-        while known + plan.slack < found.levels[tone] < before:
+        while known + plan.slack[tone] < found.levels[tone] < before:
             before = float(found.levels[tone])
             level = known + plan.kept * (before - known)
             known = _search_down_to(at, plan, tone, path, pattern, found, level, known)

@@ -34,11 +34,12 @@ _BLENDS = (0.0, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0)
 class Effort(NamedTuple):
     """The most nodes of a pass, and the share of the bound that the ceilings may give away.
 
-    Where that pass runs out of nodes, more passes lower the ceiling `by_degrees`.
+    That share is the mean over the tones. Where a pass runs out of nodes, more passes lower the
+    ceiling `by_degrees`.
     """
 
     nodes: int
-    slack: float
+    slack: float | Floats
     by_degrees: bool = True
 
 
@@ -68,18 +69,25 @@ def easiest_multipliers(pool: Table, best: Floats, effort: Effort, run: Run) -> 
     return chosen
 
 
-def is_within_reach(
+def closing_effort(
     pool: Table, multipliers: Floats, effort: Effort, seconds: float, run: Run
-) -> bool:
-    """Whether, by a sample of the tones, one pass on each reaches the slack in so many seconds."""
+) -> Effort | None:
+    """The effort, with more of its slack on the hard tones, where that saves the most nodes.
+
+    None unless, by a sample of the tones, one pass on each reaches the slack in so many seconds.
+    """
     sample = _sample_of(pool.instance)
     search = ToneSearch(pool, multipliers, effort._replace(by_degrees=False))
     with run.for_at_most(seconds / _SAMPLE_STEP):
         search.lower(sample, run, "searching a sample of the tones")
-        is_done = (search.found.nodes > 0) | (
-            search.found.levels <= search.known + search.plan.slack
-        )
-        return bool(len(sample) and not run.stopped and is_done[sample].all())
+        if run.stopped or not len(sample):
+            return None
+    nodes = search.found.nodes[sample]
+    is_close = search.found.levels <= search.known + search.plan.slack
+    if not (is_close[sample] | (nodes > 0)).all():
+        return None
+    hardness = np.sqrt(np.interp(np.arange(len(is_close)), sample, nodes + NODES_PER_TONE))
+    return effort._replace(slack=effort.slack * hardness / hardness.mean())
 
 
 def _sample_of(instance: Instance) -> Ints:
@@ -115,7 +123,7 @@ class ToneSearch:
         size = self.known.sum()
         if instance.objective.counts_power:
             size = instance.magnitude(self.bound(self.known))
-        slack = float(max(effort.slack, _LEAST_SLACK) * size / len(best))
+        slack = np.full(len(best), size / len(best)) * np.maximum(effort.slack, _LEAST_SLACK)
         self.plan = Plan(*_layout(instance, multipliers), slack, effort.nodes, kept=0.0)
         self.by_degrees = effort.by_degrees
 
@@ -125,7 +133,7 @@ class ToneSearch:
 
     def lower(self, tones: Ints, run: Run, stage: str) -> None:
         work = self.plan.nodes * len(self.plan.lines) * len(self.plan.order)
-        batches = math.ceil(len(tones) / max(_BATCH_WORK // max(work, 1), 4))
+        batches = math.ceil(len(tones) / max(_BATCH_WORK // max(work, 1), 8))
         for index in range(batches):
             run.report(stage, index / batches)
             self._lower(tones[index::batches], run)

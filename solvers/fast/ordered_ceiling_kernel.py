@@ -83,7 +83,7 @@ def _search_down_to(
     _start_idle(at, plan, tone, path, pattern)
     highest, nodes, depth = 0.0, 0, 0
     while depth >= 0:
-        place, level = _best_place(path, depth), max(level, known + plan.slack)
+        place, level = _best_place(path, depth), max(level, known + plan.slack[tone])
         if path.value[depth, place] > level:
             if (nodes := nodes + 1) > plan.nodes:
                 return known
@@ -125,7 +125,7 @@ def find_ceilings_in_order(at: Lagrangian, plan: Plan, found: Ceilings, tones: I
         for slot in range(slots):
             pattern.lines[slot] = found.best[tone, slot]
         known, before = true_value(at, tone, pattern), np.inf
-        while known + plan.slack < found.levels[tone] < before:
+        while known + plan.slack[tone] < found.levels[tone] < before:
             before = float(found.levels[tone])
             level = known + plan.kept * (before - known)
             known = _search_down_to(at, plan, tone, path, pattern, found, level, known)

@@ -12,8 +12,8 @@ from ...core.run import Run
 from ..ceilings import (
     NODES_PER_TONE,
     Effort,
+    closing_effort,
     easiest_multipliers,
-    is_within_reach,
     search_every_tone,
 )
 from ..pattern_search import local_search, relax_from, top_patterns
@@ -25,8 +25,8 @@ _GROWTH = 4
 _MOST_NODES = 400_000
 # A sample of the tones can have this many times the nodes that every tone had.
 _SAMPLED = 64
-# Validation takes about this many times as long as a single pass, and should fit the time too.
-_CHECK_RATIO = 4
+# A pass that is to close the gap uses this share of it. Patterns that it finds need the rest.
+_AIM = 0.98
 
 
 def searching_deeper(
@@ -54,9 +54,11 @@ def searching_deeper(
         size = instance.magnitude(dual.bound) or 1.0
         # What the allocation leaves of the gap is the bound's to use.
         spare = run.gap - (dual.bound - incumbent.value) / size
-        effort, easiest = Effort(_MOST_NODES, 0.9 * spare), dual.multipliers
-        seconds = run.remaining_s / _CHECK_RATIO
-        if spare <= 0 or not is_within_reach(pool, easiest, effort, seconds, run):
+        effort, easiest = None, dual.multipliers
+        if spare > 0:
+            deepest = Effort(_MOST_NODES, _AIM * spare)
+            effort = closing_effort(pool, easiest, deepest, run.remaining_s / 2, run)
+        if effort is None:
             effort = Effort(nodes, max(spare / 2, (bound.value - dual.bound) / size / 8))
             easiest = easiest_multipliers(pool, dual.multipliers, effort, run)
         searched, found = search_every_tone(pool, easiest, effort, run)
