@@ -87,10 +87,11 @@ def rows(corner: str, limit_s: float) -> Iterator[list[object]]:
 
 
 def compile_kernels() -> None:
+    """Each kernel compiles at its first call, so these small solves must run to their end."""
     scenario = scenario_of(28, 7, "106a", 100)
     for posed in POSED:
         for method in ("fast", "heuristic"):
-            solve(make_problem(scenario, *posed), method, time_limit_s=0)
+            solve(make_problem(scenario, *posed), method, time_limit_s=10)
     for method in ("model", "paper"):
         for posed in POSED:
             solve(make_problem(scenario_of(2, 1, "106a", 1000), *posed), method)

@@ -54,7 +54,8 @@ def file_name(function: Callable[..., Any], signature: tuple[Any, ...]) -> str:
 @cache
 def _machine() -> object:
     """Asked once, since the question waits for LLVM, which a compiling thread seldom lets go."""
-    return registry.cpu_target.target_context.codegen().magic_tuple()
+    context: Any = registry.cpu_target.target_context
+    return context.codegen().magic_tuple()
 
 
 def _source(path: Path) -> bytes:

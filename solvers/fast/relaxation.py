@@ -42,7 +42,8 @@ def is_slow_to_converge(instance: Instance) -> bool:
     searched the dual is a small part of the work. Floors slow an exact dual in 48 too.
     """
     small = instance.unit_count * pattern_count(instance.groups) <= _MOST_WHOLE
-    return listable(instance) and not small and (not instance.price_count or instance.floors.any())
+    has_floors = bool(instance.floors.any())
+    return listable(instance) and not small and (not instance.price_count or has_floors)
 
 
 def kept_table(scenario: Scenario, instance: Instance, reuse: bool) -> Table:

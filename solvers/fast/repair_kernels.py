@@ -190,7 +190,7 @@ def _move_cost(
             gained = 0.0
         if holder >= 0:
             after = short[holder] + bits[unit, -1, i] - gained
-            cost += _penalty(after) - _penalty(short[holder])
+            cost += _penalty(after) - _penalty(float(short[holder]))
     return cost + softness * (value[unit, -1] - value[unit, taker])
 
 

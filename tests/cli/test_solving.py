@@ -18,6 +18,15 @@ def test_compare_prints_one_table_per_direction(p2mp):
         assert word in done.stdout
 
 
+def test_compare_shows_each_result_as_it_arrives_and_says_that_it_is_unchecked(p2mp):
+    done = p2mp("compare", *SMALL, "-p", "40,61", "-m", "fast,heuristic", "--json")
+    arrivals = [line for line in done.stderr.splitlines() if line.endswith("not yet checked")]
+    rows = json.loads(done.stdout)["rows"]
+    assert len(arrivals) == len(rows) == 4
+    for line, row in zip(arrivals, rows, strict=True):
+        assert row["method"] in line and f"{row['sustained_mbps']:.3f} Mbit/s" in line
+
+
 def test_compare_lends_a_bound_to_a_lone_heuristic(p2mp):
     done = p2mp("compare", *SMALL, "-p", "upstream-direct,61", "-m", "heuristic", "--json")
     rows = json.loads(done.stdout)["rows"]

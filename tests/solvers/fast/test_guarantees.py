@@ -34,3 +34,16 @@ def test_guarantees_that_only_fractions_could_meet():
     result = solve(problem, "model")
     assert result.status == "infeasible" and result.certificate is None
     assert "solver's claim" in certify(problem, result).claims[0].detail
+
+
+@pytest.mark.parametrize("crosstalk_db", [-14.5, 10])
+def test_least_power_on_many_tones_near_and_past_the_highest_guarantee(crosstalk_db):
+    """A sample of the tones starts the dual there, and near the limit it misjudges the floors."""
+    scenario = truth.small_binder(4, **{"binder.crosstalk_mean_db": crosstalk_db})
+    limit = solve(f.make_problem(scenario, 48))
+    for mbps in (200, 0.98 * limit.sustained_mbps, 1.001 * limit.bound_mbps):
+        problem = f.make_problem(scenario, 48, variants=[f.LeastPower(), f.Guarantees(mbps)])
+        result = solve(problem)
+        report = certify(problem, result)
+        assert report.passed and (result.status == "infeasible") == (mbps > limit.bound_mbps)
+        assert result.status == "infeasible" or report.gap < 0.005

@@ -124,6 +124,21 @@ def test_deeper_searches_where_patterns_are_not_listed(monkeypatch, number, vect
     assert result.objective_value >= plain.objective_value
 
 
+@pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (34, "gdfe"), (48, "thp")])
+def test_one_pass_closes_a_wide_gap_and_uses_nearly_all_of_it(monkeypatch, number, vectoring):
+    scenario = truth.small_binder(8, **{"binder.crosstalk_mean_db": 10})
+    problem = f.make_problem(scenario, number, vectoring)
+    listed = solve(problem, gap=1e-6)
+    monkeypatch.setattr(relaxation, "MOST_LISTED", 0)
+    monkeypatch.setattr(ceilings, "NODES_PER_TONE", 1)
+    assert solve(problem, gap=0.01).gap > 0.01
+    result = solve(problem, gap=0.01, tighten_steps=2)
+    report = certify(problem, result)
+    assert report.passed and 0.005 < report.gap <= 0.01
+    assert listed.objective_value <= report.objective_bound
+    assert report.objective_value <= listed.objective_bound
+
+
 def test_the_gap_is_shown_and_ctrl_c_keeps_the_best_so_far(tmp_path):
     problem, shown = f.UpstreamFdma(truth.small_binder(**{"binder.crosstalk_mean_db": 10})), []
 
