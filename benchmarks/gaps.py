@@ -12,14 +12,15 @@ from p2mp.solvers import solve
 from p2mp.validation import certify
 
 STRONG = {"binder.crosstalk_mean_db": 10}
-# The scenario, the problem, its vectoring, whether crosstalk is strong, and seconds of tightening.
+# The scenario, the problem, its vectoring, whether crosstalk is strong, the gap that is asked for,
+# and seconds of tightening.
 WIDE = [
-    ("fttb-24", 48, "zf", False, 60),
-    ("fttb-24", 48, "zf", True, 60),
-    ("fttb-48", 34, "mmse", False, 120),
-    ("fttb-48", 48, "thp", False, 100),
-    ("fttb-48", 48, "zf", False, 120),
-    ("fttb-48", 34, "mmse", True, 120),
+    ("fttb-24", 48, "zf", False, 1e-3, 60),
+    ("fttb-24", 48, "zf", True, 1e-3, 60),
+    ("fttb-48", 34, "mmse", False, 1e-3, 120),
+    ("fttb-48", 48, "thp", False, 1e-3, 100),
+    ("fttb-48", 48, "zf", False, 1e-3, 120),
+    ("fttb-48", 34, "mmse", True, 0.03, 200),
 ]
 
 
@@ -41,13 +42,15 @@ def duality_gaps() -> Iterator[list[Any]]:
 
 
 def wide_gaps() -> Iterator[list[Any]]:
-    for name, number, vectoring, strong, tighten_s in WIDE:
+    for name, number, vectoring, strong, gap, tighten_s in WIDE:
         overrides = STRONG if strong else None
-        found = isolated(solved, name, number, vectoring, "fast", overrides, tighten_s=tighten_s)
+        options = {"gap": gap, "tighten_s": tighten_s}
+        found = isolated(solved, name, number, vectoring, "fast", overrides, **options)
         yield [
             f"`{name}`" + ", strong" * strong,
             f"{number} {vectoring}",
-            tighten_s or "-",
+            percent(gap),
+            tighten_s,
             percent(found.certified_gap),
             found.seconds,
             found.certify_seconds,
@@ -59,7 +62,7 @@ def main() -> None:
     times = ["Solve seconds", "Check seconds"]
     header = ["Problem", "Crosstalk", "Certified gap", "Duality gap, at least", "At most", *times]
     print_table("The duality gap on fttb-12", header, duality_gaps())
-    header = ["Scenario", "Problem", "`--tighten`", "Certified gap", *times, "Peak MB"]
+    header = ["Scenario", "Problem", "`--gap`", "`--tighten`", "Certified gap", *times, "Peak MB"]
     print_table("Many patterns", header, wide_gaps())
 
 

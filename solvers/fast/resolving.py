@@ -57,6 +57,8 @@ def carried_over(table: Table, warm: WarmStart, run: Run) -> tuple[Allocation, B
         factors[instance.slot_of_line] * instance.on, factors[: instance.price_count]
     )
     bound = instance.bound(multipliers, table.price(multipliers).value)
+    if (instance.floors > np.maximum(earlier.floors, bound * earlier.tiers)).any():
+        return None  # nothing gave that line so much before
     active = warm.active[instance.edges[:-1]]
     active = np.where(instance.slot_of_line[active] == slots, active, IDLE)
     if instance.price_count:
