@@ -15,7 +15,7 @@ from p2mp.studies import best_grouping
 
 TWENTY = {"groups": 5, "binder.lengths_m": np.linspace(20, 130, 20).tolist()}
 SEARCHES = [({}, [40, 61]), ({}, [34]), ({}, [48]), (TWENTY, [40, 61])]
-COMMANDS = ["compare", "crosscheck", "reproduce --quick --out DIR", "reproduce --out DIR"]
+COMMANDS = ["crosscheck", "reproduce --quick --out DIR", "reproduce --out DIR"]
 
 
 def searches() -> Iterator[list[Any]]:
