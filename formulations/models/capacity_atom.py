@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from cvxpy.atoms.atom import Atom
+from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 
 from ...network.scenario import Scenario
 from ...network.support.arrays import Complexes, Floats
@@ -51,10 +52,14 @@ class Capacity(Atom):
         signals = self._columns * np.sqrt(np.maximum(values[0], 0))[..., None]
         return np.log1p(np.linalg.svd(signals, compute_uv=False) ** 2).sum()
 
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+    def refuse(self, *_: Any, **__: Any) -> NoReturn:
         cure = 'pass the model to p2mp.solvers.solve(problem, "model", model=model)'
         refuse_large_conic_model(self._scenario, ", and so for cvxpy's own solve()", cure)
         raise AssertionError("a model that fits a conic solver has its log_det written out")
 
-    # Each of cvxpy's ways to a solver needs one of these.
-    canonicalize = graph_implementation = _grad = _refuse
+    # cvxpy's ways to a solver need one of these, or the entry below.
+    canonicalize = graph_implementation = _grad = refuse
+
+
+# From cvxpy 1.10, the way to a conic solver asks this table and none of the atom's methods.
+CANON_METHODS[Capacity] = Capacity.refuse

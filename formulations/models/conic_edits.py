@@ -29,7 +29,7 @@ _SIDES = {
 # A solver gets these kinds of constraint and variable, and they are shown as not checked. Any
 # that is listed nowhere here is refused, so one that cvxpy adds later is too.
 _CONES = {"SOC", "PSD", "SvecPSD", "ExpCone", "PowCone3D", "PowCone3DApprox", "PowConeND"}
-_CONES |= {"RelEntrConeQuad", "OpRelEntrConeQuad", "FiniteSet"}
+_CONES |= {"RSOC", "RelEntrConeQuad", "OpRelEntrConeQuad", "FiniteSet"}
 _RANGES = {"nonneg", "nonpos", "pos", "neg", "bounds"}
 _OTHER_ATTRIBUTES = {"boolean", "integer", "complex", "imag", "sparsity"}
 _OTHER_ATTRIBUTES |= {"symmetric", "diag", "PSD", "NSD", "hermitian"}

@@ -35,6 +35,14 @@ def test_a_users_variable_holds_its_value_beside_a_row_that_is_not_checked():
     assert result.sustained_mbps == pytest.approx(0.1, rel=1e-4)
 
 
+@pytest.mark.skipif(not hasattr(cp.constraints, "RSOC"), reason="this cvxpy has no rotated cone")
+def test_a_rotated_cone_binds_and_is_shown_as_not_checked():
+    model = with_rows(lambda rates: [cp.constraints.RSOC(0.005, 1.0, rates[:1])])
+    result = solve(PROBLEM, "model", model=model)
+    assert result.not_checked == ("added_0",)
+    assert result.sustained_mbps == pytest.approx(np.sqrt(2 * 0.005), rel=1e-4)
+
+
 class Unknown(cp.constraints.Inequality):
     pass
 
