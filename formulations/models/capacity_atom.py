@@ -57,9 +57,9 @@ class Capacity(Atom):
         refuse_large_conic_model(self._scenario, ", and so for cvxpy's own solve()", cure)
         raise AssertionError("a model that fits a conic solver has its log_det written out")
 
-    # cvxpy's ways to a solver need one of these, or the entry below.
-    canonicalize = graph_implementation = _grad = refuse
+    # The canonical form and the gradient do not go through the table below.
+    canonicalize = _grad = refuse
 
 
-# From cvxpy 1.10, the way to a conic solver asks this table and none of the atom's methods.
+# cvxpy looks each atom up in this table on its way to a conic solver.
 CANON_METHODS[Capacity] = Capacity.refuse
