@@ -12,45 +12,41 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 from .errors import InputError
 
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Numbers read alike in every code page, and Latin-1 takes the bytes that Windows-1252 lacks.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def read_text(
     path: Path, limit_bytes: float = math.inf, note: Callable[[str], None] = lambda _: None
 ) -> str:
-    """Reads a text file, detects its encoding, and normalises its line ends."""
+    """Reads a text file in any usual encoding, and normalises its line ends."""
     try:
         if (size := path.stat().st_size) > limit_bytes:
             raise InputError(
                 f"{path} has {size:,} bytes, and the limit is {limit_bytes:,}. Check that it is "
                 "the file you mean."
             )
-        data = path.read_bytes()
+        data = path.read_bytes().removeprefix(codecs.BOM_UTF8)
     except FileNotFoundError:
         raise InputError(f"there is no file {path}. Correct the path.") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Correct the path.") from error
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    for name, half in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[:200:2])):
-        if encoding == "utf-8-sig" and half.count(0) > 0.6 * len(half):
-            encoding = name
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"{path} is truncated or damaged. Save it again.") from None
-        # Numbers read alike in every code page. Only names and comments can differ.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    readings = from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    # The library ranks by likeness to prose, and so takes a short table in UTF-8 for Windows-1252.
+    best = max(readings, key=lambda reading: _share_of_ascii(str(reading)))
+    if not best.encoding.startswith("utf"):
         note(f"{path.name} is read as Windows-1252. If a name looks wrong, save it as UTF-8.")
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", str(best)).rstrip("\x1a")
+
+
+def _share_of_ascii(text: str) -> float:
+    return len(text.encode("ascii", "ignore").replace(b"\0", b"")) / max(len(text), 1)
 
 
 def check_writable(path: Path) -> None:
