@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 from ..objectives import LinearObjective, Number, Terms
@@ -60,15 +59,6 @@ class Formulation:
     @property
     def hides_objective(self) -> bool:
         return self.objective is not None and self.objective.terms is None
-
-    @property
-    def has_fractions(self) -> bool:
-        """Whether any of its numbers is no double."""
-        rows, objective = list(self.rows), self.objective
-        if objective is not None:
-            rows.append(Row("objective", objective.terms or {}, objective.constant))
-        numbers = (x for row in rows for x in (row.lower, row.upper, *row.terms.values()))
-        return any(isinstance(number, Fraction) for number in numbers)
 
     @property
     def can_be_bounded(self) -> bool:

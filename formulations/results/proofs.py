@@ -64,18 +64,6 @@ class Certificate:
     boxes: Sequence[str] | None = None
 
 
-def needs_format_3(certificate: Certificate) -> bool:
-    """Earlier readers round no bound, and know only splits on counts, with a bound in each leaf."""
-    waiting = [certificate.branches]
-    while waiting:
-        if isinstance(node := waiting.pop(), Mapping):
-            if not node.keys().isdisjoint(("holder", "variable", "farkas_multipliers")):
-                return True
-            waiting += [node.get("at_most"), node.get("more")]
-    has_later_key = certificate.objective_step is not None or certificate.boxes is not None
-    return has_later_key or certificate.without_crosstalk
-
-
 class BadCertificateError(ValueError):
     """The certificate proves nothing."""
 

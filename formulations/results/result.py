@@ -16,7 +16,7 @@ from ..variants.records import record_variants
 from .allocation_files import check_allocation_path, write_allocation
 from .documents import plain, to_json
 from .explanation import Explanation, explained
-from .proofs import Certificate, root_proof_of
+from .proofs import root_proof_of
 from .result_keys import ResultKeys, powers_and_rates
 from .summaries import summary_html, summary_text
 from .variable_values import variable_value
@@ -24,10 +24,6 @@ from .variable_values import variable_value
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-# A file is of a later format only if it says something that an earlier reader would misread.
-FORMATS = (1, 2, 3)
-_LATER_KEYS = ("objective_step", "without_crosstalk", "boxes")
 
 # Multipliers that leave a wider gap than this say little about the optimum.
 _ROUGH_GAP = 0.01
@@ -118,7 +114,7 @@ class Result(ResultKeys):
             "variants": record_variants(problem),
             "tone_step": self.tone_step,
             **own,
-            "certificate": self.certificate and _recorded(self.certificate),
+            "certificate": self.certificate and vars(self.certificate),
             "formulation": None if stated is None else record_formulation(stated),
             **scenario_outline(problem.scenario),
             **record_scenario(problem.scenario),
@@ -142,12 +138,6 @@ class Result(ResultKeys):
         write_allocation(
             Path(path), self.scenario, allocation_of(self), rates_mbps, self.channel_rates_mbps
         )
-
-
-def _recorded(certificate: Certificate) -> dict[str, Any]:
-    """The certificate of an earlier format is saved again with the keys that it had."""
-    keys = vars(certificate).items()
-    return {key: own for key, own in keys if key not in _LATER_KEYS or own}
 
 
 def allocation_of(result: Result) -> Allocation:

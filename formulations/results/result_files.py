@@ -18,8 +18,8 @@ from ..linear.records import check_quantities, restore_formulation
 from ..problems.catalogue import make_problem
 from ..variants.records import RecordedWithRows, channel_count, restore_variant
 from .proofs import Certificate
-from .result import FORMATS, Result
-from .result_keys import Status
+from .result import Result
+from .result_keys import FORMATS, Status
 
 _INDICES = ("active", "decoding_orders", "group_order")
 _ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps", "channel_rates_mbps")

@@ -8,14 +8,14 @@ from ...network.scenario import Scenario
 from ...network.scenario_records import channel_hash, recorded_folder
 from ...network.support.arrays import Floats, Groups, Ints
 from ...network.support.errors import InputError
-from ..base import Decoding, Problem, Variant, bound_decoding_of, decoding_of, fixed_order
+from ..base import Decoding, Problem, Variant, bound_decoding_of, decoding_of
 from ..linear.formulation import Formulation
 from ..objectives import Sense
-from ..problems.upstream_power import has_loose_bound
-from ..robust import is_robust, record_other_channels
+from ..robust import record_other_channels
 from .documents import library_versions, plain
-from .proofs import Certificate, needs_format_3
+from .proofs import Certificate
 
+FORMATS = (1, 2, 3)
 Status = Literal["optimal", "feasible", "time-limit", "interrupted", "infeasible", "failed"]
 
 
@@ -64,15 +64,8 @@ class ResultKeys:
 
     @property
     def format(self) -> int:
-        has_fractions = self.formulation is not None and self.formulation.has_fractions
-        has_new_proof = self.certificate is not None and needs_format_3(self.certificate)
-        keys = self.scenario.settings.variants
-        has_order = fixed_order(self.problem) is not None or (keys and keys.decoding_order)
-        # Earlier readers take 'optimal' for a false claim where 18 is not convex.
-        has_new_status = self.status == "optimal" and has_loose_bound(self.problem)
-        if has_fractions or has_new_proof or has_order or has_new_status or is_robust(self.problem):
-            return 3
-        return 1 if self.formulation is None and self.objective_sense == "max" else 2
+        """The format in which it is saved."""
+        return FORMATS[-1]
 
     @property
     def vectoring(self) -> str | None:

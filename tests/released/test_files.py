@@ -11,7 +11,7 @@ from p2mp.validation import certify, verify
 
 HERE = Path(__file__).parent
 # What the release itself recomputed from each file.
-REPORTS = json.loads((HERE / "reports-4f77419.json").read_text())
+REPORTS = json.loads((HERE / "reports.json").read_text())
 FILES = sorted(path.relative_to(HERE).as_posix() for path in HERE.glob("format-*/*.json"))
 
 
@@ -22,12 +22,14 @@ def test_result_files_of_every_format_still_verify_with_the_same_figures(name):
     assert {key: getattr(report, key) for key in REPORTS[name]} == pytest.approx(REPORTS[name])
 
 
-@pytest.mark.parametrize("name", [name for name in FILES if name.startswith("format-2")])
-def test_a_file_of_format_2_opens_whole(name):
+@pytest.mark.parametrize("name", [name for name in FILES if not name.startswith("format-1")])
+def test_a_file_opens_whole(name):
     stored = json.loads((HERE / name).read_text())
     again = load_result(HERE / name).to_dict()
     # The hash is of the channel as this machine computes it, and may differ in its last bits.
-    del stored["channel_hash"]
+    del stored["channel_hash"], stored["format"]
+    for other in stored.get("other_channels", []) + again["other_channels"]:
+        del other["channel_hash"]
     if stored["certificate"]:
         assert stored.pop("certificate").items() <= again["certificate"].items()
     assert {key: again[key] for key in stored} == stored
@@ -35,24 +37,31 @@ def test_a_file_of_format_2_opens_whole(name):
 
 @pytest.mark.parametrize("name", [name for name in FILES if "/proof-" in name])
 def test_each_kind_of_proof_is_really_checked(name, tmp_path):
-    """With all its multipliers made equal, none of these files proves what it claims."""
+    """With other multipliers, none of these files proves what it claims."""
 
-    def levelled(node):
+    def tilted(count):
+        return [1.0] + [0.1 / count] * (count - 1)
+
+    def spoilt(node):
         if not isinstance(node, dict):
             return node
-        node = {key: levelled(value) for key, value in node.items()}
+        node = {key: spoilt(value) for key, value in node.items()}
         if "weights" in node:
-            node["weights"] = [1.0] * len(node["weights"])
-        if node.get("row_multipliers"):
-            node["row_multipliers"] = dict.fromkeys(node["row_multipliers"], 1.0)
+            node["weights"] = tilted(len(node["weights"]))
+        if rows := node.get("row_multipliers"):
+            node["row_multipliers"] = dict(zip(rows, tilted(len(rows)), strict=True))
         return node
 
     stored = json.loads((HERE / name).read_text())
-    stored["certificate"] = levelled(stored["certificate"])
+    stored["certificate"] = spoilt(stored["certificate"])
     if stored["certificate"]["prices_bits_per_mw"]:
         stored["certificate"]["prices_bits_per_mw"][0] = 1e-9
     (tmp_path / "r.json").write_text(json.dumps(stored))
-    assert not verify(tmp_path / "r.json").passed
+    report = verify(tmp_path / "r.json")
+    if stored["bound_source"] == "solver":  # the file claims no more than the solver said
+        assert report.objective_bound > 1.01 * REPORTS[name]["objective_bound"]
+    else:
+        assert not report.passed
 
 
 @pytest.mark.parametrize(
@@ -66,8 +75,9 @@ def test_the_result_of_a_misread_channel_opens_whole_and_never_passes(name, tmp_
         result = load_result(path)
     result.save(folder / "again.json")
     again = load_result(folder / "again.json").to_dict()
-    for key in ("lines", "frequencies_hz", "active", "rates_mbps", "certificate", "channel_hash"):
+    for key in ("lines", "frequencies_hz", "active", "rates_mbps", "channel_hash"):
         assert again[key] == stored[key]
+    assert stored["certificate"].items() <= again["certificate"].items()
     assert len(result.to_frame()) == len(stored["lines"]) and not verify(path).passed
     for use in (solve, lambda problem: certify(problem, result)):
         with pytest.raises(ChangedScenarioError, match="Solve the scenario again"):

@@ -29,7 +29,8 @@ def test_a_small_limit_survives_beside_a_big_m(times_switch, tmp_path):
 def test_an_ordinary_row_keeps_to_doubles():
     model = PROBLEM.model()
     model.cap = pyo.Constraint(expr=0.7 * (model.rate_mbps["4"] + 0.1) / 3 + 0.2 <= 100.3)
-    assert not solve(PROBLEM, "model", model=model, gap=0.5).formulation.has_fractions
+    (row,) = solve(PROBLEM, "model", model=model, gap=0.5).formulation.rows
+    assert all(isinstance(number, float) for number in (row.upper, *row.terms.values()))
 
 
 @pytest.mark.parametrize("factor, is_a_rate", [(1, True), (0.5, True), (1e6, False), (1e-3, False)])
