@@ -12,6 +12,8 @@ from .lagrangian import Lagrangian, line_cost, line_value, price_of, water_fill
 
 # A pattern this many temperatures below the best has a share under 1e-13.
 _NEGLIGIBLE = 30.0
+# More than the share of a mean's square that rounding leaves in a covariance.
+_CANCELLATION = 1e-13
 
 
 class Listing(NamedTuple):
@@ -214,12 +216,17 @@ def _add_outer_product(slopes: _Slopes, share: float, temperature: float, hessia
 
 @step
 def _subtract_mean(mean: Floats, temperature: float, hessian: Floats) -> None:
-    """Turns a unit's outer products into the covariance of its slopes, and clears `mean`."""
+    """Turns a unit's outer products into the covariance of its slopes, and clears `mean`.
+
+    The two nearly cancel, and a low temperature magnifies their rounding errors. So a little stays
+    on the diagonal. Otherwise the Hessian could be indefinite, and Newton's step would go uphill.
+    """
     for a in range(len(mean)):
         scaled = mean[a] / temperature
         if scaled != 0:
             for b in range(len(mean)):
                 hessian[a, b] -= scaled * mean[b]
+            hessian[a, a] += _CANCELLATION * scaled * mean[a]
     for a in range(len(mean)):
         mean[a] = 0.0
 

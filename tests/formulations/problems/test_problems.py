@@ -60,6 +60,17 @@ def test_against_brute_force(seed, number, vectoring):
     assert tight.duality_gap_mbps == pytest.approx((duality_gap, duality_gap), abs=1e-5 * best)
 
 
+def test_tightening_does_not_hang_on_the_last_digit():
+    """Another processor rounds otherwise. On this channel some nodes are barely fractional."""
+    scenario = truth.random_scenario(8, *SHAPES[3], level=1e-3)
+    best = truth.brute_force(make_problem(scenario, 34, "gdfe"))
+    for seed in (16, 31, 32, 44):
+        ulps = np.random.default_rng(seed).integers(-1, 2, scenario.upstream.shape)
+        nudged = truth.from_channel(scenario.upstream * (1 + ulps * np.finfo(float).eps), 3)
+        result = solve(make_problem(nudged, 34, "gdfe"), gap=0, tighten_steps=100)
+        assert result.bound_mbps == pytest.approx(best, rel=1e-8), seed
+
+
 @pytest.mark.parametrize("number, vectoring", PROBLEMS)
 def test_full_size(number, vectoring):
     problem = make_problem(load_scenario("fttb-12"), number, vectoring)

@@ -1,3 +1,4 @@
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import truth
@@ -5,6 +6,8 @@ from cases import PROBLEMS
 
 from p2mp.formulations import make_problem
 from p2mp.solvers import solve
+from p2mp.solvers.core.instance import Instance
+from p2mp.solvers.core.table import Table
 
 
 @pytest.mark.parametrize("number, vectoring", PROBLEMS)
@@ -25,3 +28,13 @@ def test_the_pyomo_relaxation_equals_the_minimised_dual(number):
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     pyo.SolverFactory("highs").solve(model)
     assert solve(problem).bound_mbps == pytest.approx(pyo.value(model.objective), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_leaves_the_hessian_positive_semidefinite(seed):
+    """A second pattern has a share of 1e-11, so the covariance is far below the squared bits."""
+    table = Table.complete(Instance.of(make_problem(truth.random_scenario(seed, tones=1), 34)))
+    weights = np.random.default_rng(seed).uniform(1, 2, 4)
+    second, best = np.sort(table.price(weights, values=True).values[0])[-2:]
+    hessian = table.price(weights, (best - second) / 25).hessian
+    assert np.linalg.eigvalsh(hessian).min() >= -1e-13 * hessian.max()
