@@ -51,7 +51,8 @@ def scenario_of(lines: int, groups: int, profile: str, tone_step: int) -> Scenar
         path, header = Path(folder, "bits.csv"), ",".join(["tone", *map(str, range(lines))])
         table = np.column_stack([np.arange(len(bits)), bits])
         np.savetxt(path, table, "%.2f", ",", header=header, comments="")
-        return load_scenario({"groups": groups, "channel": {"direct_bits": path}})
+        channel = {"direct_bits": path, "tone_spacing_hz": 51_750}
+        return load_scenario({"groups": groups, "channel": channel})
 
 
 def attempt(scenario: Scenario, posed: tuple, method: str, limit_s: float, out: Connection) -> None:

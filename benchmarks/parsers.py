@@ -37,7 +37,7 @@ FILES: dict[str, tuple[str, Reader]] = {
     "hlog.csv": ("f_hz,Hlog A (dB),QLN A\n3e6,-9,-120\n4e6,-9,-120\n", channel("hlog")),
     "broadcom.txt": ("US: (1,2)\nDS: (3,700)\nTone number Hlog\n600 -9\n", channel("hlog")),
     "lantiq.txt": (
-        'nDirection=1 nNumData=1\nnFormat=(nToneIndex(dec),nHlog(dec)) nData="(600,99)"',
+        'nProfile=6 nDirection=1 nNumData=1\nnFormat=(nToneIndex(dec),nHlog(dec)) nData="(600,99)"',
         channel("hlog"),
     ),
     "cable.s2p": ("! S\n# MHz S RI R 50\n5.175 0 0 1 0 1 0 0 0\n", channel("touchstone", **PORTS)),

@@ -12,7 +12,7 @@ from sphinx.application import Sphinx
 project = "p2mp"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]

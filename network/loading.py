@@ -212,10 +212,10 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
 
 
 def _with_symbol_rate(spec: ScenarioSpec, channel: Channel, reading: Reading) -> ScenarioSpec:
-    """Checks the symbol rate against the tone spacing, and lowers a default that exceeds it."""
+    """Checks the symbol rate against the tone spacing, and lets the default follow it."""
     profile, spacing_hz = spec.profile, channel.tone_spacing_hz
     usual_hz = spacing_hz * SYMBOL_RATE_HZ / TONE_SPACING_HZ
-    if "symbol_rate_hz" not in profile.model_fields_set and profile.symbol_rate_hz > spacing_hz:
+    if "symbol_rate_hz" not in profile.model_fields_set and spacing_hz != TONE_SPACING_HZ:
         reading.note(
             f"channel: its tones are {spacing_hz:g} Hz apart, so profile.symbol_rate_hz is taken "
             f"as {usual_hz:g}."

@@ -1,6 +1,7 @@
 """Finds the scenario key that would name a data file."""
 
 from pathlib import Path
+from typing import get_args
 
 from .readers.arrays.array_files import ARRAY_SUFFIXES, OCTAVE_TEXT_MARKS
 from .readers.reading import Reading
@@ -12,6 +13,7 @@ from .readers.tables.tone_tables import is_tone_header
 from .readers.tables.value_columns import quantity_in
 from .readers.touchstone.parsing import TOUCHSTONE_SUFFIX, parse_touchstone
 from .readers.touchstone.ports import proposed_ports
+from .schema import Doubt
 from .support.errors import InputError
 
 
@@ -63,6 +65,6 @@ def _table_key(path: Path, reading: Reading) -> str:
 
 def port_lines(path: Path) -> list[str]:
     """Returns the lines of a scenario file that assign a Touchstone file's ports."""
-    reading = Reading(Path())
+    reading = Reading(Path(), accepted=get_args(Doubt))  # they arise when the scenario is loaded
     where = f"channel.touchstone: {path}"
     return proposed_ports(parse_touchstone(reading.path("file", str(path)), where, reading))

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .physics.profiles import tone_power_mw
 from .readers.arrays.channel_arrays import DIRECTION_MARK
+from .readers.arrays.companions import NOISE_ARRAY
 from .scenario import DIRECTIONS, Scenario
 from .support.errors import InputError, choose
 from .support.files import atomic_path
@@ -30,13 +32,14 @@ def save_channel(
 ) -> None:
     """Writes H[tone, receiver, transmitter] and f in Hz, as .npz or .mat.
 
-    A channel from Hlog tables may have measured noise, so it also gets noise_mw[tone, line].
+    Where the noise was measured, it also writes noise_mw[tone, line].
     """
     if not scenario.has_channel:
         raise InputError("scenario: it has only direct bits, so there is no channel to save.")
     downstream = choose("direction", direction, DIRECTIONS) == "downstream"
     channel = scenario.downstream if downstream else scenario.upstream
     arrays = {"H": channel, "f": scenario.frequencies_hz, DIRECTION_MARK: int(downstream)}
-    if scenario.settings.channel is not None and scenario.settings.channel.hlog:
-        arrays["noise_mw"] = scenario.noise_mw("downstream" if downstream else "upstream")
+    noise_mw = scenario.noise_mw("downstream" if downstream else "upstream")
+    if not np.allclose(noise_mw, tone_power_mw(scenario.settings.profile.noise_dbm_hz), 1e-12, 0):
+        arrays[NOISE_ARRAY] = noise_mw
     save_arrays(Path(path), arrays)

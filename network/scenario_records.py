@@ -21,7 +21,7 @@ from .support.sections import parse
 # Rounding in another maths library moves the fingerprint by about 1e-10.
 _FINGERPRINT_TOLERANCE = 1e-7
 # Counts the changes to what a channel file is taken to mean. A result without it rests on 1.
-_READING = 3
+_READING = 4
 MISREAD = (
     "an earlier p2mp read this result's channel file in another way, so its figures do not hold "
     "for that file. Solve the scenario again."

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -121,8 +121,7 @@ class BinderSpec(Section):
     sheet: Text | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**32)] = 1
     crosstalk: bool = True
-    # Unset is additive, and so the record of such a binder is that of the released formats.
-    crosstalk_model: Annotated[Text, one_of("additive", "lossless")] | None = None
+    crosstalk_model: Annotated[Text, one_of("additive", "lossless")] = "additive"
     crosstalk_mean_db: Annotated[Number, Field(ge=-300, le=60)] = -14.5
     crosstalk_deviation_db: Annotated[Number, Field(ge=0, le=40)] = 7.9
     crosstalk_quad_db: Annotated[Number, Field(ge=-300, le=60)] | None = None
@@ -167,6 +166,20 @@ Ports = Annotated[
     on_error("list ports from 1 up, as [1, 2], or pairs, as [[1, 3]]"),
 ]
 Files = Text | Annotated[tuple[Text, ...], Field(min_length=1)]
+# What a reader stops at, until `channel.accept` says that the file is right as it stands.
+Doubt = Literal[
+    "gain",
+    "crosstalk",
+    "common-band",
+    "single-ended",
+    "impedance",
+    "missing-noise",
+    "noise-floor",
+    "one-direction",
+    "outside-bands",
+    "group-size",
+]
+_Listed = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 # Each kind of source, and the keys that only it has.
 _SOURCES = {
     "arrays": (
@@ -176,10 +189,13 @@ _SOURCES = {
         "frequency_file",
         "first_tone",
         "axes",
+        "gain_unit",
+        "unused_arrays",
         "downstream_conjugate_transposed",
     ),
     "touchstone": ("transceiver_ports", "customer_ports"),
-    "tables": ("dump_layout",),
+    "hlog": ("dump_layout",),
+    "direct_bits": ("dump_layout", "tones_per_row"),
 }
 
 
@@ -200,6 +216,10 @@ class ChannelSpec(Section):
     dump_layout: Annotated[Text, one_of("downstream-first", "upstream-first", "same")] | None = None
     first_tone: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
     axes: Annotated[Text, AfterValidator(_axes)] | None = None
+    gain_unit: Annotated[Text, one_of("voltage", "power", "dB")] | None = None
+    unused_arrays: Annotated[tuple[Text, ...], _Listed] | None = None
+    tones_per_row: Annotated[Whole, Field(ge=1, le=1024)] | None = None
+    accept: Annotated[tuple[Annotated[Text, one_of(*get_args(Doubt))], ...], _Listed] | None = None
     downstream_conjugate_transposed: bool | None = None
     transceiver_ports: Ports | None = None
     customer_ports: Ports | None = None
@@ -231,15 +251,13 @@ class ChannelSpec(Section):
                 "give upstream or downstream or both; or else one of touchstone, hlog "
                 "and direct_bits"
             )
-        given = "tables" if self.hlog or self.direct_bits else kinds[0]
-        for kind, keys in _SOURCES.items():
-            for key in keys:
-                direction = key.partition("_")[0]
-                orphan = (
-                    direction in ("upstream", "downstream") and getattr(self, direction) is None
-                )
-                if getattr(self, key) not in (None, False) and (kind != given or orphan):
-                    raise ValueError(f"{key} does not apply to the files given. Remove it")
+        for key in (key for keys in _SOURCES.values() for key in keys):
+            direction = key.partition("_")[0]
+            orphan = direction in ("upstream", "downstream") and getattr(self, direction) is None
+            if getattr(self, key) not in (None, False) and (
+                key not in _SOURCES[kinds[0]] or orphan
+            ):
+                raise ValueError(f"{key} does not apply to the files given. Remove it")
         return self
 
 

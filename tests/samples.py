@@ -54,9 +54,14 @@ def scattering():
 PORTS = {"transceiver_ports": [1, 2, 3], "customer_ports": [4, 5, 6]}
 
 
-def save_hdf5(path, arrays):
+def save_hdf5(path, arrays, labelled=True):
     with h5py.File(path, "w") as file:
         file.update(arrays)
+        for name in arrays:
+            if labelled and file[name].ndim == 3:
+                labels = ["tone", "rx", "tx"] if len(file[name]) != 3 else ["rx", "tx", "tone"]
+                for axis, label in zip(file[name].dims, labels, strict=True):
+                    axis.label = label
 
 
 def save_octave_hdf5(path, arrays):

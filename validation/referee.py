@@ -140,11 +140,12 @@ def solved_channel(result: Json, record: Json, saved: Any) -> tuple[Array, Array
         raise Unconfirmed(f"save the channel with --direction {'down' if down else 'up'}stream")
     sums = np.reshape(record["channel_hash"]["fingerprint"], (5, 3))[[0, 1 + down, 3 + down]]
     noise_mw = 10 ** (scenario["profile"]["noise_dbm_hz"] / 10) * TONE_SPACING_HZ
-    noise_mw = saved.get("noise_mw", 0) if "hlog" in source else noise_mw
+    is_measured = "hlog" in source or (bool(source) and "noise_mw" in saved)
+    noise_mw = saved.get("noise_mw", noise_mw) if is_measured else noise_mw
     arrays = {"tones": saved["f"], "gains": channel, "noise": np.full(channel.shape[:2], noise_mw)}
     for (name, array), stated in zip(arrays.items(), sums, strict=True):
         if not np.abs(fingerprint(array) - stated).max() <= 1e-7:
-            require(name != "noise" or "hlog" in source, "the profile's noise is the one solved")
+            require(name != "noise" or is_measured, "the profile's noise is the one solved")
             raise Unconfirmed(f"the result was computed on another channel, with other {name}")
     tones_hz = numbers(result["frequencies_hz"])
     same = tones_hz.shape == saved["f"].shape and np.allclose(saved["f"], tones_hz, 1e-12)

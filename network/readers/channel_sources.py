@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..physics.profiles import (
-    DSL_SPACINGS_HZ,
     TONE_SPACING_HZ,
     outside_notches,
     tone_frequencies_hz,
@@ -16,9 +15,10 @@ from ..support.errors import InputError, warn_of_channel
 from ..support.limits import check_channel_size
 from .arrays.channel_arrays import read_channel
 from .measurement import Measurement, resample
-from .plausibility import warn_if_implausible
+from .plausibility import check_plausible
 from .reading import Reading
-from .tables.curves import on_tones
+from .tables.bit_rows import on_every_tone
+from .tables.curves import Curves, on_tones
 from .tables.tone_tables import read_curves
 from .touchstone.paths import read_touchstone
 
@@ -26,6 +26,7 @@ from .touchstone.paths import read_touchstone
 def measured_channel(
     spec: ChannelSpec, profile: ProfileSpec, tones_hz: Floats, reading: Reading
 ) -> Channel:
+    reading.accepted = spec.accept or ()
     if spec.direct_bits is not None:
         channel = _from_bits(spec, profile, reading)
     elif spec.hlog is not None:
@@ -37,7 +38,7 @@ def measured_channel(
         given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
         matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
         channel = _from_matrices(matrices, None, profile, tones_hz, reading)
-    warn_if_implausible(channel)
+    check_plausible(channel, bool(spec.paths), reading)
     return channel
 
 
@@ -80,11 +81,18 @@ def _from_matrices(
             "channel: upstream and downstream have different numbers of lines. "
             "Name two measurements of the same binder."
         )
+    most_tones = max(measured.covers(tones_hz).sum() for measured in given.values())
     for direction, measured in given.items():
         covered = measured.covers(tones_hz)
         if not covered.any():
             raise _no_tones(key or direction, measured.frequencies_hz, tones_hz)
         tones_hz = tones_hz[covered]
+    if len(tones_hz) < most_tones:
+        reading.doubt(
+            "common-band",
+            f"channel: one direction covers {most_tones:,} tones, but only the {len(tones_hz):,} "
+            "that both cover can be used. Give each direction a scenario of its own.",
+        )
     for direction, measured in given.items():
         _note_unused(key or direction, measured.frequencies_hz, tones_hz, profile, reading)
     tones_hz = tones_hz[:: profile.tone_step]
@@ -101,8 +109,32 @@ def _from_matrices(
         )
     mirrored = next(iter(channels.values())).transpose(0, 2, 1)
     return Channel(
-        tones_hz, channels.get("upstream", mirrored), channels.get("downstream", mirrored)
+        tones_hz,
+        channels.get("upstream", mirrored),
+        channels.get("downstream", mirrored),
+        noise_mw=_noise_mw(given, tones_hz, reading),
     )
+
+
+def _noise_mw(
+    given: dict[Direction, Measurement], tones_hz: Floats, reading: Reading
+) -> dict[Direction, Floats]:
+    """Interpolates the noise in dB. That of a lone direction serves both, as its channel does."""
+    found: dict[Direction, Floats] = {}
+    for direction, own in given.items():
+        if own.noise_mw is not None:
+            logs = [np.interp(tones_hz, own.frequencies_hz, x) for x in np.log(own.noise_mw).T]
+            found[direction] = np.exp(np.stack(logs, axis=1))
+    if len(found) == len(given) == 1:
+        reading.note("channel: the noise of its one direction serves both.")
+        return dict.fromkeys(DIRECTIONS, *found.values())
+    if len(found) == 1:
+        reading.doubt(
+            "missing-noise",
+            f"channel: only {next(iter(found))} has a measured noise, so the other direction "
+            "would get profile.noise_dbm_hz. Add its noise_mw.",
+        )
+    return found
 
 
 def _from_hlog(
@@ -119,6 +151,7 @@ def _from_hlog(
     kept = np.flatnonzero(known)[:: profile.tone_step]
     check_channel_size("channel.hlog", len(kept), len(curves))
     reading.note("channel.hlog: it has no crosstalk, and a line carries nothing in its holes.")
+    _check_noise_is_whole(curves, reading)
     gains: dict[Direction, Complexes] = {}
     noise_mw: dict[Direction, Floats] = {}
     for direction in DIRECTIONS:
@@ -141,9 +174,24 @@ def _from_hlog(
     )
 
 
+def _check_noise_is_whole(curves: Curves, reading: Reading) -> None:
+    """Beside measured noise, the profile's would flatter a line by tens of dB."""
+    each = [(line, way, curve) for line, own in curves.items() for way, curve in own.items()]
+    if all(curve.noise_dbm_hz is None for *_, curve in each):
+        return
+    for line, way, (_, hlog_db, noise) in each:
+        if not np.isnan(hlog_db).all() and (noise is None or np.isnan(noise).all()):
+            reading.doubt(
+                "missing-noise",
+                f"channel.hlog: it gives noise, but none for line '{line}' {way}, which would get "
+                "profile.noise_dbm_hz. Add that noise.",
+            )
+            return
+
+
 def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> Channel:
     """Reads a table of bits. Its rows are the tones, as bits include mask, gap and noise."""
-    curves, spacing_hz = read_curves(spec, "direct_bits", reading)
+    curves, spacing_hz = on_every_tone(read_curves(spec, "direct_bits", reading), spec, reading)
     grid_hz = np.unique(
         np.concatenate([c.frequencies_hz for own in curves.values() for c in own.values()])
     )
@@ -163,14 +211,5 @@ def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> Cha
         unknown,
         tuple(curves),
         direct_bits=bits[:, kept],
-        tone_spacing_hz=spacing_hz or _spacing_hz(grid_hz),
+        tone_spacing_hz=spacing_hz,
     )
-
-
-def _spacing_hz(grid_hz: Floats) -> float:
-    """Infers the tone spacing from rows that may skip tones and have rounded frequencies."""
-    step_hz = float(np.median(np.diff(grid_hz))) if len(grid_hz) > 1 else TONE_SPACING_HZ
-    for spacing_hz in DSL_SPACINGS_HZ:
-        if abs(step_hz / spacing_hz - 1) < 0.2:
-            return spacing_hz
-    return TONE_SPACING_HZ if step_hz > TONE_SPACING_HZ else min(step_hz, *DSL_SPACINGS_HZ)

@@ -18,17 +18,24 @@ _HIGHEST_GAIN = 1e6
 
 @dataclass(frozen=True)
 class Measurement:
-    """H[point, receiver, transmitter] at rising frequencies."""
+    """H[point, receiver, transmitter] at rising frequencies, and any noise_mw[point, line]."""
 
     frequencies_hz: Floats
     channel: Complexes
+    noise_mw: Floats | None = None
 
     def covers(self, tones_hz: Floats) -> Bools:
         low_hz, high_hz = self.frequencies_hz[[0, -1]]
         return (tones_hz > low_hz - SAME_FREQUENCY_HZ) & (tones_hz < high_hz + SAME_FREQUENCY_HZ)
 
 
-def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measurement:
+def has_crosstalk(channel: Complexes) -> bool:
+    return bool(np.count_nonzero(channel) > np.count_nonzero(np.einsum("knn->kn", channel)))
+
+
+def checked_measurement(
+    channel: Any, frequencies_hz: Any, where: str, noise_mw: Floats | None = None
+) -> Measurement:
     channel, frequencies_hz = np.asarray(channel), np.asarray(frequencies_hz)
     if channel.dtype.kind not in "iufc" or frequencies_hz.dtype.kind not in "iuf":
         raise InputError(f"{where}: H must hold numbers, and f real numbers.")
@@ -59,7 +66,7 @@ def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measur
         raise InputError(f"{where}: f lists {repeated[0]:g} twice. Keep one of the two points.")
     channel = channel[order].astype(complex, copy=False)
     channel[np.abs(channel) < LEAST_GAIN] = 0
-    return Measurement(frequencies_hz, channel)
+    return Measurement(frequencies_hz, channel, None if noise_mw is None else noise_mw[order])
 
 
 def resample(

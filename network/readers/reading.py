@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..schema import Doubt
 from ..support.errors import ChannelWarning, InputError
 
 
@@ -16,11 +17,13 @@ class Reading:
     Attributes:
         notes: the remarks for the user, as an ordered set.
         revised: the latest version of the readers that may have changed what these files mean.
+        accepted: the doubts that `channel.accept` lists.
     """
 
     folder: Path
     notes: dict[str, None] = field(default_factory=dict)
     revised: int = 1
+    accepted: tuple[str, ...] = ()
 
     def note(self, text: str) -> None:
         self.notes[text] = None
@@ -29,6 +32,17 @@ class Reading:
         """Records that the readers before `version`, used by old results, may read otherwise."""
         if applies:
             self.revised = max(self.revised, version)
+
+    def refusal(self, text: str) -> InputError:
+        """The error for a file that stored results may rest on, since version 3 took it."""
+        self.revise(4)
+        return InputError(text)
+
+    def doubt(self, name: Doubt, text: str) -> None:
+        """Stops where a file may be right as it stands, but would give a wrong rate if not."""
+        if name not in self.accepted:
+            raise self.refusal(f'{text} To take it as it stands, add "{name}" to channel.accept.')
+        self.note(f'{text.partition(". ")[0].rstrip(".")}. channel.accept has "{name}".')
 
     def path(self, key: str, name: str) -> Path:
         """Finds a file from the base folder, also if its name has Windows' backslashes or a ~."""

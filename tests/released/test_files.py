@@ -15,6 +15,15 @@ REPORTS = json.loads((HERE / "reports.json").read_text())
 FILES = sorted(path.relative_to(HERE).as_posix() for path in HERE.glob("format-*/*.json"))
 
 
+def only_keys_of(stored, again):
+    """A later format may add keys, at any depth."""
+    if isinstance(stored, dict):
+        return {key: only_keys_of(own, again[key]) for key, own in stored.items()}
+    if isinstance(stored, list):
+        return [only_keys_of(*pair) for pair in zip(stored, again, strict=True)]
+    return again
+
+
 @pytest.mark.parametrize("name", FILES)
 def test_result_files_of_every_format_still_verify_with_the_same_figures(name):
     report = verify(HERE / name)
@@ -30,9 +39,7 @@ def test_a_file_opens_whole(name):
     del stored["channel_hash"], stored["format"]
     for other in stored.get("other_channels", []) + again["other_channels"]:
         del other["channel_hash"]
-    if stored["certificate"]:
-        assert stored.pop("certificate").items() <= again["certificate"].items()
-    assert {key: again[key] for key in stored} == stored
+    assert only_keys_of(stored, again) == stored
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if "/proof-" in name])
@@ -64,9 +71,7 @@ def test_each_kind_of_proof_is_really_checked(name, tmp_path):
         assert not report.passed
 
 
-@pytest.mark.parametrize(
-    "name", ["codes", "columns", "one-path", "halves", "profile", "spellings", "total"]
-)
+@pytest.mark.parametrize("name", sorted(path.stem for path in HERE.glob("misread/*.json")))
 def test_the_result_of_a_misread_channel_opens_whole_and_never_passes(name, tmp_path):
     folder = shutil.copytree(Path(__file__).with_name("misread"), tmp_path / "copy")
     path = folder / f"{name}.json"
@@ -82,6 +87,14 @@ def test_the_result_of_a_misread_channel_opens_whole_and_never_passes(name, tmp_
     for use in (solve, lambda problem: certify(problem, result)):
         with pytest.raises(ChangedScenarioError, match="Solve the scenario again"):
             use(result.problem)
+
+
+def test_a_result_that_was_read_rightly_passes_once_the_key_says_so(tmp_path):
+    path = HERE / "misread" / "axes.json"
+    document = json.loads(path.read_text())["scenario"]
+    keys = {"channel.upstream": str(path.with_suffix(".h5"))}
+    assert verify(path, load_scenario(document, keys | {"channel.axes": "tone,rx,tx"})).passed
+    assert not verify(path, load_scenario(document, keys | {"channel.axes": "tone,tx,rx"})).passed
 
 
 def test_a_changed_file_is_not_taken_for_a_misreading(tmp_path):

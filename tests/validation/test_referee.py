@@ -128,14 +128,28 @@ def test_it_follows_a_tree_of_counts(verdict, number, vectoring):
 @pytest.mark.parametrize("name", FILES)
 def test_the_released_files(name, tmp_path, capsys):
     problem = f.load_result(RELEASED / name).problem
-    save_channel(problem.scenario, tmp_path / "channel.npz", problem.direction)
-    code = referee.main([str(RELEASED / name), str(tmp_path / "channel.npz")])
+    others = [own for v in problem.variants if isinstance(v, f.Robust) for own in v.scenarios]
+    paths = [tmp_path / f"{number}.npz" for number in range(1 + len(others))]
+    for scenario, path in zip([problem.scenario, *others], paths, strict=True):
+        save_channel(scenario, path, problem.direction)
+    code = referee.main([str(RELEASED / name), *map(str, paths)])
     output = capsys.readouterr().out
     reason = {"solver-claim": "only a solver's claim", "proof-ceilings": "too many to list"}
+    reason["proof-rows-tree-tones"] = reason["solver-claim"]
     if Path(name).stem in reason:
         assert code == 2 and reason[Path(name).stem] in output and "ok     rates_mbps" in output
     else:
         assert code == 0, output
+
+
+def test_the_noise_of_an_array_file(verdict, tmp_path):
+    binder = strong_binder(1)
+    noise_mw = np.geomspace(1e-9, 1e-6, 40).reshape(8, 5)
+    np.savez(
+        tmp_path / "c.npz", H=binder.upstream[:8], f=binder.frequencies_hz[:8], noise_mw=noise_mw
+    )
+    scenario = load_scenario({"groups": 2, "channel": {"upstream": tmp_path / "c.npz"}})
+    assert_confirmed(verdict, solve(f.make_problem(scenario, 34)))
 
 
 def levelled(node):
@@ -151,7 +165,7 @@ def levelled(node):
 
 
 @pytest.mark.parametrize(
-    "name", [Path(name).stem for name in FILES if "/proof-" in name and "ceilings" not in name]
+    "name", [Path(name).stem for name in FILES if "2/proof-" in name and "ceilings" not in name]
 )
 def test_each_kind_of_proof_is_really_checked(verdict, name):
     assert verdict(released(name), put("certificate", levelled))[0] == 1

@@ -68,7 +68,9 @@ def _listed(path: Path, where: str, stack: ExitStack) -> list[Stored]:
 
 def _in_archive(archive: zipfile.ZipFile) -> list[Stored]:
     names = [name for name in archive.namelist() if name.endswith(".npy")]
-    return [_in_npy(name[:-4], lambda name=name: archive.open(name)) for name in names]
+    return [
+        _in_npy(name[:-4].replace("/", "."), lambda name=name: archive.open(name)) for name in names
+    ]
 
 
 def _in_npy(name: str, opener: Callable[[], Any]) -> Stored:

@@ -1,32 +1,29 @@
 """Finds the channel and its frequencies among a file's arrays, and never guesses silently."""
 
 import math
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...physics.profiles import TONE_SPACING_HZ
-from ...scenario import Direction
+from ...scenario import DIRECTIONS, Direction
 from ...schema import ChannelSpec
 from ...support.arrays import Complexes, Floats
-from ...support.errors import InputError, warn_of_channel
+from ...support.errors import InputError
 from ...support.limits import MAX_TONES, check_channel_size
 from ..frequency_units import in_hz
-from ..measurement import Measurement, checked_measurement
+from ..measurement import Measurement, checked_measurement, has_crosstalk
 from ..reading import Reading
 from .array_files import opened_arrays
-from .stored import Stored
+from .companions import FREQUENCY_NAME, OTHER_WAY, Companions
+from .gain_units import voltage_gain
+from .stored import Stored, tone_first
 
 # A channel that p2mp saves says which direction it is.
 DIRECTION_MARK = "p2mp_downstream"
-_FREQUENCY_NAME = re.compile(r"(f|freq\w*|f_?[kmg]?hz|tones?\w*)", re.IGNORECASE)
-_OTHER_WAY = {
-    "upstream": re.compile(r"(?i)(?<![a-z])h?(ds|down|downstream)(?![a-z])"),
-    "downstream": re.compile(r"(?i)(?<![a-z])h?(us|up|upstream)(?![a-z])"),
-}
 _ONE_ARRAY = "If they are its parts, such as magnitude and phase, save H as one complex array."
 _TONE_FIRST, _TONE_LAST = "tone,rx,tx", "rx,tx,tone"
 
@@ -41,7 +38,7 @@ def read_channel(spec: ChannelSpec, direction: Direction, reading: Reading) -> M
             numpy = path.suffix.lower() in (".npz", ".npy")
             measured = _Finder(stored, spec, direction, reading, where).measurement(numpy)
     if direction == "downstream" and spec.downstream_conjugate_transposed:
-        return Measurement(measured.frequencies_hz, measured.channel.conj().transpose(0, 2, 1))
+        return replace(measured, channel=measured.channel.conj().transpose(0, 2, 1))
     return measured
 
 
@@ -51,18 +48,12 @@ def _from_mapping(
     if set(arrays) != {"H", "f"}:
         raise InputError(f"{key}: give a path, or from Python a mapping with the arrays H and f.")
     channel = np.asarray(arrays["H"])
-    channel = _tone_first(channel, spec.axes) if spec.axes and channel.ndim == 3 else channel
+    channel = tone_first(channel, spec.axes) if spec.axes and channel.ndim == 3 else channel
+    if channel.dtype.kind in "iufc":
+        channel = voltage_gain(channel, "", spec, reading, key)
     measured = checked_measurement(channel, arrays["f"], key)
     check_channel_size(key, *measured.channel.shape[:2])
     return Measurement(in_hz(measured.frequencies_hz, "f", spec, reading, key), measured.channel)
-
-
-def _tone_first(channel: Complexes, axes: str) -> Complexes:
-    return channel.transpose([axes.split(",").index(axis) for axis in ("tone", "rx", "tx")])
-
-
-def _is_vector(item: Stored) -> bool:
-    return item.numeric and math.prod(item.shape) == max(item.shape, default=1)
 
 
 def _direct_paths_are_strongest(channel: Complexes) -> bool:
@@ -88,6 +79,9 @@ class _Finder:
             held += ", …"
         return InputError(f"{self.where}: {text} The file holds: {held or 'nothing'}.")
 
+    def new_fault(self, text: str) -> InputError:
+        return self.reading.refusal(str(self.fault(text)))
+
     def named(self, key: str) -> Stored | None:
         if (name := getattr(self.spec, key)) is None:
             return None
@@ -97,7 +91,17 @@ class _Finder:
         for found in (exact, alike):
             if len(found) == 1:
                 return found[0]
+        self.refuse_container(name)
         raise self.fault(f"channel.{key} names '{name}', which is not one array of numbers in it.")
+
+    def refuse_container(self, name: str | None) -> None:
+        for item in self.stored:
+            if item.container and name in (None, item.name, item.leaf):
+                raise self.fault(
+                    f"{item.name} is a {item.container}, which is not read. Save the channel as "
+                    "one full array, H(receiver, transmitter, tone): from a cell for each tone, "
+                    "that is cat(3, H{:})."
+                )
 
     def measurement(self, numpy: bool) -> Measurement:
         for mark in self.stored:
@@ -106,16 +110,15 @@ class _Finder:
                 if saved != self.direction:
                     raise self.fault(f"it was saved as {saved}. Name it as channel.{saved}.")
         item = self.channel()
-        # MATLAB drops trailing axes of length 1, from one line's K×1×1 or one tone's N×N×1.
-        shape = (math.prod(item.shape), 1, 1) if _is_vector(item) else (*item.shape, 1)[:3]
-        layouts = [_TONE_FIRST] if _is_vector(item) else self.layouts(item, shape)
+        shape = item.full_shape
+        layouts = [_TONE_FIRST] if item.is_vector else self.layouts(item, shape)
         tones = shape[layouts[0].split(",").index("tone")]
         check_channel_size(self.where, tones, shape[layouts[0].split(",").index("rx")])
-        name, frequencies = self.frequencies(item, tones)
+        axis, frequencies = self.frequencies(item, tones)
         channel = item.load().reshape(shape)
         # NumPy's users are told to put the tone first. Trust that, unless the numbers differ.
         if len(layouts) > 1 and (
-            not numpy or _direct_paths_are_strongest(_tone_first(channel, _TONE_LAST))
+            not numpy or _direct_paths_are_strongest(tone_first(channel, _TONE_LAST))
         ):
             raise self.fault(
                 f'all axes of {item.name} are alike. Set channel.axes to "{_TONE_FIRST}" or '
@@ -123,38 +126,55 @@ class _Finder:
             )
         if self.spec.axes is None and (len(layouts) > 1 or layouts[0] != _TONE_FIRST):
             self.reading.note(f"{self.where}: the axes of {item.name} are read as {layouts[0]}.")
-        self.report_ambiguities(item, layouts[0])
-        measured = checked_measurement(_tone_first(channel, layouts[0]), frequencies, self.where)
-        if name is None:
+        channel = tone_first(channel, layouts[0])
+        self.check_reading(item, channel, layouts[0])
+        channel = voltage_gain(channel, item.words, self.spec, self.reading, self.where)
+        beside = Companions(
+            item, layouts[0], channel, self.spec, self.direction, self.reading, self.where
+        )
+        noise_mw = beside.noise_among(self.others(item, axis))
+        measured = checked_measurement(channel, frequencies, self.where, noise_mw)
+        if has_crosstalk(measured.channel) and np.isreal(measured.channel).all():
+            self.reading.note(f"{self.where}: {item.name} is real, so vectoring sees no phases.")
+        if axis is None:
             return measured
-        hz = in_hz(measured.frequencies_hz, name, self.spec, self.reading, self.where)
-        return Measurement(hz, measured.channel)
+        hz = in_hz(measured.frequencies_hz, axis.name, self.spec, self.reading, self.where)
+        return replace(measured, frequencies_hz=hz)
 
-    def report_ambiguities(self, item: Stored, axes: str) -> None:
-        """Notes or warns of what the file leaves open, and no check of its values would reveal."""
+    def check_reading(self, item: Stored, channel: Complexes, axes: str) -> None:
+        """Stops at what the file leaves open, and no check of its values would reveal."""
         self.reading.revise(2, bool(item.alias or item.axes))
-        if _OTHER_WAY[self.direction].search(item.name) and not self.named(self.variable_key):
-            warn_of_channel(
-                f"{self.where}: {item.name} is read as the {self.direction} channel, though its "
-                f"name says otherwise. Correct the key, or set channel.{self.variable_key}."
+        if OTHER_WAY[self.direction].search(item.name) and not self.named(self.variable_key):
+            raise self.new_fault(
+                f"the name of {item.name} says that it is not the {self.direction} channel. "
+                f"Correct the key, or if it is, set channel.{self.variable_key}."
             )
         if item.parts:
             self.reading.note(f"{self.where}: {item.name} is {' + j·'.join(item.parts)}.")
-        if _is_vector(item):
-            return
-        if item.unmarked and self.spec.axes is None:
-            swapped = axes.replace("rx,tx", "tx,rx")
-            self.reading.note(
-                f"{self.where}: {item.name} is read as {axes}, as Python and C store it. If "
-                f'MATLAB\'s h5write, Julia or Fortran wrote it, set channel.axes = "{swapped}".'
+        is_symmetric = np.array_equal(channel, channel.transpose(0, 2, 1), equal_nan=True)
+        if item.unmarked and self.spec.axes is None and not is_symmetric:
+            raise self.new_fault(
+                f"the axes of {item.name} have no labels, so receivers and transmitters could "
+                f'swap. Set channel.axes to "{axes}" if Python or C wrote H[receiver, '
+                f'transmitter], or to "{axes.replace("rx,tx", "tx,rx")}" if MATLAB\'s h5write, '
+                "Julia or Fortran did."
             )
-        named = {self.spec.upstream_variable, self.spec.downstream_variable, item.name}
-        twins = [v for v in self.stored if v.shape == item.shape and v.name not in named]
-        if item.kind != "c" and (twins := [v for v in twins if v.kind in "iuf"]):
-            warn_of_channel(
-                f"{self.where}: {item.name} is real, and {twins[0].name} beside it is unused. "
-                f"{_ONE_ARRAY}"
-            )
+
+    def others(self, item: Stored, axis: Stored | None) -> list[Stored]:
+        """The arrays that may hold numbers, and that the scenario does not use."""
+        used = {item.name, DIRECTION_MARK, axis and axis.name, *self.other_direction()}
+        used |= {part for own in self.stored for part in own.parts}
+        within = tuple(f"{own.name}." for own in self.stored if own.container)
+        held = [own for own in self.stored if own.numeric or own.container]
+        held = [own for own in held if not own.name.startswith(within)]
+        return [own for own in held if own.name not in used and 0 not in own.shape]
+
+    def other_direction(self) -> list[str]:
+        """The name of the other direction's channel, if the scenario takes it from this file."""
+        (way,) = set(DIRECTIONS) - {self.direction}
+        if getattr(self.spec, way) != getattr(self.spec, self.direction):
+            return []
+        return [replace(self, direction=way, reading=Reading(Path())).channel().name]
 
     def channel(self) -> Stored:
         key = self.variable_key
@@ -174,6 +194,8 @@ class _Finder:
                 cure = f"{_ONE_ARRAY} If not, set channel.{key}."
             raise self.fault(f"the channel could be {names}. {cure}")
         if not found:
+            self.refuse_container("H")
+            self.refuse_container(None)
             raise self.fault(
                 f"no array is K×N×N or N×N×K. If one is the channel, set channel.{key}."
             )
@@ -202,8 +224,8 @@ class _Finder:
             )
         return layouts
 
-    def frequencies(self, channel: Stored, tones: int) -> tuple[str | None, Floats]:
-        """Returns the frequency axis's name and values. With no name, they are already in Hz."""
+    def frequencies(self, channel: Stored, tones: int) -> tuple[Stored | None, Floats]:
+        """Returns the frequency axis and its values. With no axis, they are already in Hz."""
         spec = self.spec
         if spec.first_tone is not None:
             spacing_hz = spec.tone_spacing_hz or TONE_SPACING_HZ
@@ -215,19 +237,19 @@ class _Finder:
         with opened_arrays(path, where) as stored:
             return _Finder(stored, spec, self.direction, self.reading, where).axis(channel, tones)
 
-    def axis(self, channel: Stored, tones: int) -> tuple[str, Floats]:
+    def axis(self, channel: Stored, tones: int) -> tuple[Stored, Floats]:
         item = self.named("frequency_variable") or self.inferred_axis(channel, tones)
         if math.prod(item.shape) > MAX_TONES:
             raise self.fault(f"{item.name} is too long for the {tones} frequencies of the channel.")
-        return item.name, item.load()
+        return item, item.load()
 
     def inferred_axis(self, channel: Stored, tones: int) -> Stored:
-        vectors = [v for v in self.stored if _is_vector(v) and v.kind != "c" and v is not channel]
+        vectors = [v for v in self.stored if v.is_vector and v.kind != "c" and v is not channel]
         vectors = [v for v in vectors if math.prod(v.shape) == tones and v.name != DIRECTION_MARK]
         parent = channel.name.rpartition(".")[0]
         vectors = [v for v in vectors if v.name.rpartition(".")[0] == parent] or vectors
         found = [v for v in vectors if v.leaf == "f"]
-        found = found or [v for v in vectors if _FREQUENCY_NAME.fullmatch(v.leaf)] or vectors
+        found = found or [v for v in vectors if FREQUENCY_NAME.fullmatch(v.leaf)] or vectors
         if len(found) > 1:
             names = " or ".join(v.name for v in found)
             raise self.fault(f"the frequencies could be {names}. Set channel.frequency_variable.")
@@ -237,11 +259,11 @@ class _Finder:
                 "set channel.first_tone or channel.frequency_file."
             )
         item = found[0]
-        if not _FREQUENCY_NAME.fullmatch(item.leaf):
-            warn_of_channel(
-                f"{self.where}: {item.name} is read as the frequencies, only for its length. "
-                "If that is right, and they are not angular, set channel.frequency_variable."
+        if not FREQUENCY_NAME.fullmatch(item.leaf):
+            raise self.new_fault(
+                f"only its length suggests that {item.name} holds the frequencies. If it does, and "
+                "they are not angular, set channel.frequency_variable."
             )
-        elif item.name != "f":
+        if item.name != "f":
             self.reading.note(f"{self.where}: {item.name} is read as the frequencies.")
         return item

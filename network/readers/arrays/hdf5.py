@@ -20,6 +20,10 @@ def arrays_in_hdf5(file: h5py.File, matlab: bool) -> list[Stored]:
             type_name: Any = item["type"]
             empty = "OCTAVE_EMPTY_MATRIX" in item.attrs
             octave_types[path] = "empty" if empty else type_name[()].decode()
+            if octave_types[path] in ("cell", "struct") and "/" not in path:
+                sizes: Any = item.get("value/dims")
+                shape = () if sizes is None else tuple(sizes[()].tolist())[::-1]
+                stored.append(without_numbers(path, shape, octave_types[path]))
         if not isinstance(item, h5py.Dataset) or path.startswith("#"):
             return
         parent, _, leaf = path.rpartition("/")
@@ -50,6 +54,8 @@ def _dataset(name: str, item: Any, reverse: bool) -> Stored:
     # A dataset may point into other files, which a channel has no reason to do.
     if text or item.shape is None or item.external or item.is_virtual:
         return without_numbers(name, shape)
+    if h5py.check_ref_dtype(item.dtype):  # how MATLAB holds the members of both
+        return without_numbers(name, shape, "cell" if "MATLAB_class" in item.attrs else "struct")
     fields = set(item.dtype.names or ())
     parts = next((pair for pair in COMPLEX_FIELDS if set(pair) == fields), None)
 
@@ -64,6 +70,9 @@ def _dataset(name: str, item: Any, reverse: bool) -> Stored:
 
 def _labelled_axes(item: Any) -> str:
     """Returns the axis order from the dimension labels, or "" if they do not name rx and tx."""
-    labels = [dimension.label.lower().removesuffix("s") for dimension in item.dims]
+    # h5py's `dims` crashes the process if this attribute is damaged.
+    stated = item.attrs.get("DIMENSION_LABELS", ())
+    texts = [own.decode() if isinstance(own, bytes) else str(own) for own in stated]
+    labels = [text.lower().removesuffix("s") for text in texts]
     axes = [_AXIS_BY_LABEL.get(label, "tone") for label in labels]
     return ",".join(axes) if sorted(axes) == ["rx", "tone", "tx"] else ""

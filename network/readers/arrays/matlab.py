@@ -30,6 +30,7 @@ _TYPES = {
 }
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _OBJECT, _NUMERIC, _OPAQUE = 2, 3, range(6, 16), 17
+_CONTAINERS = {1: "cell", _STRUCT: "struct", 5: "sparse"}
 _COMPLEX_FLAG = 0x800
 
 
@@ -38,7 +39,7 @@ def arrays_in_v4(file: BinaryIO) -> list[Stored]:
 
     def stored(name: str, shape: tuple[int, ...], word: str) -> Stored:
         if word != "double":
-            return without_numbers(name, shape)
+            return without_numbers(name, shape, word)
         return Stored(name, shape, "f", lambda: loadmat(file, variable_names=[name])[name])
 
     return [stored(*header) for header in whosmat(file)]
@@ -139,7 +140,7 @@ def _arrays(variable: _Variable, field: str | None) -> Iterator[Stored]:
                 yield from _arrays(variable, f"{name}.{_text(letters)}")
             variable.skip_to(end)
     else:
-        yield without_numbers(name, shape)
+        yield without_numbers(name, shape, _CONTAINERS.get(kind, ""))
 
 
 def _numbers(found_in: _Variable, name: str, shape: tuple[int, ...], is_complex: bool) -> Stored:

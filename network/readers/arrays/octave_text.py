@@ -25,7 +25,7 @@ def _arrays(record: str, following: Iterator[str], prefix: str) -> Iterator[Stor
     """Yields a record's arrays. The members of a struct or cell are the records that follow."""
     name, _, record = record.partition("\n")
     name = prefix + name.strip()
-    keys, body = _keys_and_body(record)
+    keys, body = _keys_and_body(record + "\n")  # the split took the last line's end
     type_name = keys["type"]
     shape = (int(keys.get("rows", 1)), int(keys.get("columns", 1)))
     if "ndims" in keys:
@@ -42,7 +42,8 @@ def _arrays(record: str, following: Iterator[str], prefix: str) -> Iterator[Stor
     members: list[Stored] = []
     for _ in range(math.prod(shape) if type_name.endswith("cell") else count):
         members += _arrays(next(following), following, f"{name}.")
-    yield from members if type_name.endswith("scalar struct") else [without_numbers(name, shape)]
+    is_struct = type_name.endswith("scalar struct")
+    yield from members if is_struct else [without_numbers(name, shape, type_name)]
 
 
 def _keys_and_body(record: str) -> tuple[dict[str, str], str]:

@@ -1,5 +1,7 @@
 """An array in a file, known from its header alone."""
 
+import math
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ class Stored(NamedTuple):
         unmarked: whether the file leaves open which way its axes run.
         axes: as its labels give them, such as "tone,tx,rx".
         parts: the two real arrays that it joins.
+        container: such as "cell array", if it may hold numbers that are not read.
     """
 
     name: str
@@ -27,6 +30,7 @@ class Stored(NamedTuple):
     unmarked: bool = False
     axes: str = ""
     parts: tuple[str, ...] = ()
+    container: str = ""
 
     @property
     def numeric(self) -> bool:
@@ -36,15 +40,35 @@ class Stored(NamedTuple):
     def leaf(self) -> str:
         return self.name.rpartition(".")[2]
 
+    @property
+    def words(self) -> str:
+        """`measuredH_dB2` gives `measured h db 2`."""
+        return " ".join(re.findall(r"dB|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", self.name)).lower()
+
+    @property
+    def is_vector(self) -> bool:
+        return self.numeric and math.prod(self.shape) == max(self.shape, default=1)
+
+    @property
+    def full_shape(self) -> tuple[int, ...]:
+        # MATLAB drops trailing axes of length 1, from one line's K×1×1 or one tone's N×N×1.
+        return (math.prod(self.shape), 1, 1) if self.is_vector else (*self.shape, 1)[:3]
+
     def __str__(self) -> str:
         size = "×".join(map(str, self.shape)) or "scalar"
         if not self.numeric:
-            return f"{self.name} ({size}, no numbers)"
+            return f"{self.name} ({size}, {self.container or 'no numbers'})"
         return f"{self.name} ({size}, complex)" if self.kind == "c" else f"{self.name} ({size})"
 
 
-def without_numbers(name: str, shape: tuple[int, ...] = ()) -> Stored:
-    return Stored(name, shape, "O", lambda: None)
+def tone_first(channel: Any, axes: str) -> Any:
+    return channel.transpose([axes.split(",").index(axis) for axis in ("tone", "rx", "tx")])
+
+
+def without_numbers(name: str, shape: tuple[int, ...] = (), type_name: str = "") -> Stored:
+    """`type_name` is MATLAB's or Octave's."""
+    kind = re.search("cell|struct|sparse", type_name)
+    return Stored(name, shape, "O", lambda: None, container=f"{kind[0]} array" if kind else "")
 
 
 def stored_range(name: str, base: float, limit: float, step: float) -> Stored:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...scenario import DIRECTIONS, Direction
 from ...support.arrays import Bools, Floats, Ints
-from ...support.errors import InputError, warn_of_channel
+from ...support.errors import InputError
 from ...support.limits import MAX_TONES
 from ..reading import Reading
 from .curves import BROADCOM_HLOG_DB
@@ -16,7 +16,7 @@ _BANDS = re.compile(r"(?im)^[ \t]*+(us|ds):((?:[ \t]*+\(\d{1,5},\d{1,5}\))++)")
 # A plan of ADSL or VDSL2 may let its lowest upstream band reach this far into downstream's.
 _MOST_FDD_OVERLAP_TONES = 128
 # G.fast begins above 2 MHz.
-_UNUSED_GFAST_TONES = 40
+UNUSED_GFAST_TONES = 40
 
 
 class BandPlan(NamedTuple):
@@ -72,7 +72,7 @@ def by_direction(
         _check_one_list_serves_both(quantity, tones, values, plan, where, reading)
     if quantity == "bit":
         counts = plan.directions_on(tones[np.any([own > 0 for own in lists.values()], axis=0)])
-        _warn_of_bits(counts, plan, layout, where)
+        _check_bits(counts, plan, layout, where, reading)
     return [
         (way, tones, np.where(plan.holds(way, tones), lists[way], np.nan)) for way in DIRECTIONS
     ]
@@ -91,7 +91,7 @@ def _check_one_list_serves_both(
     """Under TDD a cable's loss is the same both ways, but the bits are not."""
     nothing = 0 if quantity == "bit" else BROADCOM_HLOG_DB
     upper = (~np.isnan(values) & (values != nothing))[len(values) // 2 :]
-    if _can_be_halved(tones, plan) and upper.any() and not upper[:_UNUSED_GFAST_TONES].any():
+    if _can_be_halved(tones, plan) and upper.any() and not upper[:UNUSED_GFAST_TONES].any():
         seems = "seems to hold one direction in its first half, and the other in its second"
     elif quantity == "bit":
         seems = "does not say which direction it is of"
@@ -107,19 +107,24 @@ def _check_one_list_serves_both(
     )
 
 
-def _warn_of_bits(counts: Ints, plan: BandPlan, layout: str | None, where: str) -> None:
+def _check_bits(
+    counts: Ints, plan: BandPlan, layout: str | None, where: str, reading: Reading
+) -> None:
     """`counts` has, for each tone with bits, the number of directions whose bands hold it."""
+    or_same = 'If they do count for both, set channel.dump_layout = "same".'
     if layout is None and not plan.bands:
-        warn_of_channel(
-            f"{where}: its bits are those of both directions together. To tell them "
-            "apart, add what `xdslctl info --pbParams` prints."
+        raise reading.refusal(
+            f"{where}: its bits are those of both directions together. To tell them apart, add "
+            f"what `xdslctl info --pbParams` prints. {or_same}"
         )
-    elif layout is None and (shared := (counts == 2).sum()):
-        warn_of_channel(
-            f"{where}: the bands of both directions hold {shared:,} of its tones with bits, which "
-            "count for both. Correct the rows US: and DS: to the tones that each really uses."
+    if layout is None and (shared := (counts == 2).sum()):
+        raise reading.refusal(
+            f"{where}: the bands of both directions hold {shared:,} of its tones with bits. "
+            f"Correct the rows US: and DS: to the tones that each really uses. {or_same}"
         )
     if outside := (counts == 0).sum():
-        warn_of_channel(
-            f"{where}: no band holds {outside:,} of its tones with bits, so they are unused."
+        reading.doubt(
+            "outside-bands",
+            f"{where}: no band holds {outside:,} of its tones with bits, so they would be unused. "
+            "Correct the rows US: and DS:.",
         )

@@ -14,6 +14,8 @@ from ..reading import Reading
 _NO_HLOG_DB, _NO_NOISE_DBM_HZ = (-96.35, -96.15), -150.5
 # Broadcom's chips write these for it, and also a noise of 0.
 BROADCOM_HLOG_DB, BROADCOM_NOISE_DBM_HZ = -96.0, -160.0
+# Tools fill what was not measured with 0: as a level, or as the code m, which gives 6 dB.
+_FILLERS_DB = (0, 6)
 _FLOOR_DBM_HZ, _CLEAR_OF_THE_FLOOR_DBM_HZ = -163.0, -155.0
 
 
@@ -29,7 +31,7 @@ Curves = dict[str, dict[Direction, Curve]]
 
 
 def without_codes(curve: Curve, where: str, reading: Reading) -> Curve:
-    """Replaces the codes for "not measured" by NaN, and warns where one might be a true value."""
+    """Replaces the codes for "not measured" by NaN."""
     frequencies_hz, hlog_db, noise = curve
     reading.revise(2, BROADCOM_HLOG_DB in hlog_db)
     coded = (hlog_db > _NO_HLOG_DB[0]) & (hlog_db < _NO_HLOG_DB[1])
@@ -39,14 +41,35 @@ def without_codes(curve: Curve, where: str, reading: Reading) -> Curve:
     for code in np.unique(hlog_db[coded].round(1)).tolist():
         reading.note(f"{where}: an Hlog of {code:.1f} dB is read as not measured.")
     hlog_db = np.where(coded, np.nan, hlog_db)
-    if (hlog_db[np.logical_or.accumulate(hlog_db < -3)] == 0).any():
-        warn_of_channel(
-            f"{where}: an Hlog of exactly 0 dB follows lower ones, and is read as no loss. If it "
-            "means not measured, leave those cells empty."
-        )
+    hlog_db = _without_fillers(hlog_db, where, reading)
     if noise is not None:
         noise = _noise_without_codes(noise, ~np.isnan(hlog_db), where, reading)
     return Curve(frequencies_hz, hlog_db, noise)
+
+
+def _without_fillers(hlog_db: Floats, where: str, reading: Reading) -> Floats:
+    """A run of fillers is one that no cable's curve could step into, or return to."""
+    rows = np.flatnonzero(~np.isnan(hlog_db))
+    values, kept = hlog_db[rows], hlog_db.copy()
+    is_filler = np.isin(values, _FILLERS_DB)
+    if rows.size and is_filler.all():
+        reading.doubt(
+            "gain",
+            f"{where}: a line's Hlog shows no loss on any tone. If it was not measured, leave "
+            "those cells empty.",
+        )
+        return hlog_db
+    steps_db = np.abs(np.diff(values[~is_filler]))
+    jump_db = max(0.5, 5 * float(np.median(steps_db))) if steps_db.size else np.inf
+    follows_loss = np.logical_or.accumulate(values < -3)
+    edges = np.flatnonzero(np.diff(is_filler, prepend=False, append=False)).tolist()
+    for start, end in zip(edges[::2], edges[1::2], strict=True):
+        around = values[max(start - 1, 0) : end + 1]
+        if follows_loss[start] or np.ptp(around) > jump_db:
+            reading.revise(4)
+            reading.note(f"{where}: an Hlog of {values[start]:z.0f} dB is read as not measured.")
+            kept[rows[start:end]] = np.nan
+    return kept
 
 
 def _noise_without_codes(noise: Floats, used: Bools, where: str, reading: Reading) -> Floats:
@@ -60,15 +83,14 @@ def _noise_without_codes(noise: Floats, used: Bools, where: str, reading: Readin
     reading.revise(2)
     rest = noise[noise > BROADCOM_NOISE_DBM_HZ]
     stands_apart = bool(rest.size) and rest.min() > _CLEAR_OF_THE_FLOOR_DBM_HZ
+    said = f"{where}: some modems write a noise of {noise[floor].max():g} dBm/Hz for not measured."
+    if stands_apart and "noise-floor" not in reading.accepted:
+        if (floor & used).any():
+            warn_of_channel(f"{said} It lies far below the rest, which is interpolated instead.")
+        return np.where(floor, np.nan, noise)
     if (floor & used).any():
-        meaning = "is read as measured. If it was not, leave those cells empty"
-        if stands_apart:
-            meaning = "is read so, and filled in from its neighbours. For a true one, write -159.9"
-        warn_of_channel(
-            f"{where}: some modems write a noise of {noise[floor].max():g} dBm/Hz for not "
-            f"measured. Here it {meaning}."
-        )
-    return np.where(floor, np.nan, noise) if stands_apart else noise
+        reading.doubt("noise-floor", f"{said} If this one was not, leave those cells empty.")
+    return noise
 
 
 def on_tones(curve: Curve, tones_hz: Floats) -> tuple[Floats, Floats | None]:

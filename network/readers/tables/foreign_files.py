@@ -15,6 +15,10 @@ _KINDS = {
         "a modem's dump with a range of tones in each row. We do not know how its values are "
         f"packed, or which direction they are of. {_TABLE}"
     ),
+    r"^[ \t]*+(?:Bits Array [DU]S|HLOG [DU]S Array|BAT Bins per Group):": (
+        "a Fritz!Box's support data, whose lists have one value for a group of tones. "
+        f"{_TABLE}, and set channel.tones_per_row"
+    ),
     r"^[ \t]*+nReturn=-?\d": (
         "a Lantiq modem's output, but with no list that we read. Add what `dsl_cmd` prints for "
         "`g997dhlogg` and `g997dqlng`, or for `g997bang`"

@@ -51,6 +51,19 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
     check_channel_size(where, 1, len(table.rows))
     _report_other_columns(table, [table.column(_LENGTH), *columns.values()], reading)
 
+    _check_blanks(table, columns["cable"], spec.binder.cable, reading)
+    _check_blanks(table, columns["tier"], "1", reading)
+    lengths_m = _lengths_m(table, reading)
+    if (
+        columns["name"] is None
+        and len(lengths_m) > 3
+        and np.isclose(sum(lengths_m), 2 * lengths_m[-1])
+    ):
+        raise InputError(
+            f"{where}: its last length is the sum of the others. Remove that row, or if it is a "
+            "line, add a column `name`."
+        )
+
     document = spec.model_dump(exclude_none=True)
     binder = document["binder"] = spec.binder.model_dump(
         exclude_none=True, exclude={"file", "sheet"}
@@ -58,7 +71,7 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
     cables = _cables(table, columns["cable"], spec.binder.cable)
     binder["line"] = [
         {"segments": [{"cable": cable, "length_m": length_m}]}
-        for cable, length_m in zip(cables, _lengths_m(table, reading), strict=True)
+        for cable, length_m in zip(cables, lengths_m, strict=True)
     ]
     names = spec.lines or [str(n + 1) for n in range(len(table.rows))]
     if columns["name"] is not None and spec.lines is None:
@@ -80,13 +93,48 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
 def _report_other_columns(table: Table, used: list[int | None], reading: Reading) -> None:
     missing = [key for key, pattern in _COLUMNS.items() if table.column(pattern) is None]
     for index, word in enumerate(table.words):
-        if index not in used and any(table.texts(index)):
+        if index not in used and not table.is_empty(index):
             if near := difflib.get_close_matches(word, missing, n=1, cutoff=0.74):
                 raise InputError(
                     f"{table.where}: the column '{table.headings[index]}' is unknown. Did "
                     f"you mean '{near[0]}'?"
                 )
+            cells = {str(cells[index]).lower() for _, cells in table.rows} - {""}
+            if cure := _meant_as(word, cells, "cable" in missing):
+                raise InputError(
+                    f"{table.where}: the column '{table.headings[index]}' seems to describe the "
+                    f"lines, and would be left out. {cure}, or remove it."
+                )
             reading.note(f"{table.where}: the column '{table.headings[index]}' is unused.")
+
+
+def _meant_as(word: str, cells: set[str], lacks_cables: bool) -> str:
+    """Says how to give what an unknown column holds, if that would change the channel."""
+    if cells <= _METRES_PER.keys():
+        return "Put the unit into the heading or the cells of the length"
+    if re.search(r"(^|_)taps?(_|$)", word) and cells - {"0.0", "0", "no", "none", "-"}:
+        return "Give bridged taps as [[binder.line]]"
+    names_cables = cells & {name.lower() for name in CABLES}
+    if lacks_cables and (names_cables or re.search("gauge|awg|diameter", word)):
+        return f"Name each line's cable in a column `cable`, as one of {', '.join(CABLES)}"
+    return ""
+
+
+def _check_blanks(table: Table, column: int | None, default: str, reading: Reading) -> None:
+    """A blank is the default, unless it looks like a ditto, as merged cells do in a CSV file."""
+    cells = [] if column is None else table.texts(column)
+    if column is None or "" not in cells:
+        return
+    dittos = [
+        i
+        for i in range(1, len(cells))
+        if not cells[i] and cells[i - 1].lower() not in ("", default.lower())
+    ]
+    if cells[0] and dittos and 2 * cells.count("") >= len(cells):
+        raise table.fault(
+            dittos[0], column, f"could mean {default}, or the same as above. Fill it."
+        )
+    reading.note(f"{table.where}: an empty {table.headings[column]} is read as {default}.")
 
 
 def _lengths_m(table: Table, reading: Reading) -> list[float]:
@@ -99,6 +147,10 @@ def _lengths_m(table: Table, reading: Reading) -> list[float]:
         )
 
     def in_metres(lengths: Floats) -> Floats:
+        if not unit and 0 < lengths.max() < 1:
+            raise InputError(
+                f"{table.where}: its lengths could be km. Put m or km in their heading."
+            )
         if not unit:
             reading.note(f"{table.where}: lengths are read as metres.")
         return lengths * _METRES_PER[unit]

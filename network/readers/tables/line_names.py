@@ -7,12 +7,14 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from ...support.errors import warn_of_channel
+from ...support.limits import check_channel_size
 from ..reading import Reading
 from .table_files import Table, plain_word
 
 _TOTAL = r"(grand_|sub_?)?totals?|sum|summe|gesamt"
 _OF_WHAT = r"(_(of|all|\d+|lines?|length|bits|m|km|ft))*"
 _SUMMARY = re.compile(rf"({_TOTAL}|mean|average|avg|median){_OF_WHAT}")
+_STRAY_RATIO = 4
 
 
 def name_key(name: str) -> str:
@@ -61,13 +63,18 @@ def _listed(spellings: list[str]) -> str:
     return " and ".join(f"'{name[:40]}'" for name in spellings[:4])
 
 
+def _places_by_name(names: Sequence[str], places: Sequence[Hashable]) -> dict[str, set[Hashable]]:
+    filled = defaultdict(set)
+    for name, place in zip(names, places, strict=True):
+        filled[name].add(place)
+    return filled
+
+
 def respelt(
     names: Sequence[str], places: Sequence[Hashable], where: str, reading: Reading
 ) -> list[str]:
     """Gives each line one spelling. Two that both fill one place, such as a tone, stay apart."""
-    filled, usual = defaultdict(set), {}
-    for name, place in zip(names, places, strict=True):
-        filled[name].add(place)
+    filled, usual = _places_by_name(names, places), {}
     for spellings in _alike(names):
         own = [filled[name] for name in spellings]
         if len(set().union(*own)) == sum(map(len, own)):
@@ -78,6 +85,22 @@ def respelt(
                 "they are not, rename one."
             )
     return [usual.get(name, name) for name in names]
+
+
+def check_no_stray(
+    names: Sequence[str], places: Sequence[Hashable], where: str, reading: Reading
+) -> None:
+    """A name on only a few rows, which are just those that a line lacks, is a slip of the pen."""
+    filled = _places_by_name(names, places)
+    check_channel_size(where, 1, len(filled))
+    for name, own in filled.items():
+        for line, others in filled.items():
+            if len(others) >= _STRAY_RATIO * len(own) and own.isdisjoint(others):
+                raise reading.refusal(
+                    f"{where}: '{name[:40]}' has only {len(own)} of the rows, and '{line[:40]}' "
+                    "lacks just those. If they are one line, spell them alike. If not, add that "
+                    "line's rows, with empty values."
+                )
 
 
 def warn_if_alike(lines: Iterable[str], where: str) -> None:

@@ -14,10 +14,10 @@ from ...support.arrays import Floats
 from ...support.errors import InputError, warn_of_channel
 from ...support.limits import check_channel_size
 from ..reading import Reading
-from .band_plans import BandPlan, band_plan, by_direction
-from .curves import BROADCOM_NOISE_DBM_HZ, Curve
+from .band_plans import UNUSED_GFAST_TONES, BandPlan, band_plan, by_direction
+from .curves import BROADCOM_HLOG_DB, BROADCOM_NOISE_DBM_HZ, Curve
 
-# How a dump states the mode of its line, for each spacing. The first is the default.
+# How a dump states the mode of its line, for each spacing.
 # Lantiq's `bpstg` numbers the profiles from 8a to 30a. Later numbers depend on the driver.
 _PROFILE = r"profile(?::?[ \t]++|=)"
 _MODES = (
@@ -25,7 +25,13 @@ _MODES = (
     rf"{_PROFILE}30a|nProfile=7\b",
     rf"{_PROFILE}(106|212)[a-c]|mode:[ \t]++g\.?fast",
 )
-_SPACINGS = "4312.5 for VDSL2, 8625 for its profile 30a, 51750 for G.fast"
+SET_SPACING = (
+    "Set channel.tone_spacing_hz: 4312.5 for VDSL2, 8625 for its profile 30a, 51750 for G.fast."
+)
+_ADSL_TONES, _TONES_OF_30A = 512, 3480
+# At 4312.5 Hz, these lie in the first downstream band of the plans 997 and 998, and in the upstream
+# band above it. At 8625 Hz the first are upstream's, and in G.fast both directions have both.
+_FIRST_DOWNSTREAM_TONES, _FIRST_UPSTREAM_TONES = (450, 580), (900, 1150)
 _BROADCOM_HEAD = re.compile(
     r"(?im)^[ \t]*+tone number ++(hlog|qln|snr|bit|[a-z]++)[a-z ]*+[ \t]*+$"
 )
@@ -74,12 +80,13 @@ def read_dump(
     if unused := held - set(wanted):
         reading.note(f"{where}: its {' and '.join(sorted(unused))} values are unused.")
     plan = band_plan(text)
-    spacing_hz = spec.tone_spacing_hz or _spacing_hz(text, plan, where, reading)
+    stated_hz = spec.tone_spacing_hz or _stated_spacing_hz(text, plan, where, reading)
+    spacing_hz = stated_hz or DSL_SPACINGS_HZ[0]
     if not plan.bands:
         plan = plan._replace(is_tdd=spacing_hz == DSL_SPACINGS_HZ[-1])
     sections = (
         *_broadcom(text, wanted, plan, spec.dump_layout, where, reading),
-        *_lantiq(text, wanted, where),
+        *_lantiq(text, wanted, where, reading),
     )
     by_way: dict[Direction, dict[str, _Section]] = defaultdict(dict)
     for section in sections:
@@ -102,10 +109,42 @@ def read_dump(
         curves[way] = Curve(main.tones * spacing_hz, main.values, noise)
     if not curves:
         raise InputError(f"{where}: the modem wrote only zeros. Read it while the line is up.")
+    lists = [by_way[way][wanted[0]] for way in curves]
+    if stated_hz is None and not _has_narrow_tones(lists, plan):
+        raise reading.refusal(
+            f"{where}: it states no profile, and its bands do not tell how far apart its tones "
+            f"are. {SET_SPACING}"
+        )
+    if spec.tone_spacing_hz is None:
+        reading.note(f"{where}: its tones are taken as {spacing_hz:g} Hz apart.")
     return curves, spacing_hz
 
 
-def _spacing_hz(text: str, plan: BandPlan, where: str, reading: Reading) -> float:
+def _has_narrow_tones(sections: list[_Section], plan: BandPlan) -> bool:
+    """Whether the bands are those of ADSL, or of VDSL2 in a profile other than 30a."""
+
+    def uses(direction: Direction, low: float, high: float) -> bool:
+        for own in sections:
+            values = own.values[(own.tones >= low) & (own.tones <= high)]
+            if own.direction == direction and (values[values > BROADCOM_HLOG_DB] != 0).any():
+                return True
+        return False
+
+    if plan.bands:
+        return not plan.holds("upstream", np.array(_FIRST_DOWNSTREAM_TONES)).all()
+    if all(own.tones[-1] < _ADSL_TONES for own in sections):
+        return True
+    for way in DIRECTIONS:
+        if uses(way, 0, UNUSED_GFAST_TONES - 1) and uses(way, _TONES_OF_30A, np.inf):
+            return True
+    has_gap = not uses("downstream", *_FIRST_UPSTREAM_TONES)
+    if len(sections) == 1:  # the gap must be no mere end of a long line's band
+        has_gap = has_gap and uses("downstream", _FIRST_UPSTREAM_TONES[1], np.inf)
+    is_downstreams = not uses("upstream", *_FIRST_DOWNSTREAM_TONES)
+    return has_gap and is_downstreams and uses("downstream", *_FIRST_DOWNSTREAM_TONES)
+
+
+def _stated_spacing_hz(text: str, plan: BandPlan, where: str, reading: Reading) -> float | None:
     modes = zip(_MODES, DSL_SPACINGS_HZ, strict=True)
     stated_hz = [hz for mode, hz in modes if re.search(mode, text, re.I)]
     reading.revise(3, bool(re.search(r"(?i)profile=(?![0-6]\b)", text)))
@@ -116,24 +155,14 @@ def _spacing_hz(text: str, plan: BandPlan, where: str, reading: Reading) -> floa
             "to be G.fast, but does not state that mode. If it is, set "
             "channel.tone_spacing_hz = 51750."
         )
-    if not stated_hz and (number := re.search(r"nProfile=\d{1,3}", text)):
-        warn_of_channel(
-            f"{where}: what {number[0]} means depends on the driver. Set channel.tone_spacing_hz: "
-            f"{_SPACINGS}. Until then, the first is taken."
-        )
     if not stated_hz and re.search(r"g\.?fast", text, re.I):  # maybe only in a banner
         stated_hz = [DSL_SPACINGS_HZ[0], DSL_SPACINGS_HZ[-1]]
     if len(stated_hz) > 1:
         raise InputError(
             f"{where}: its tones could be {' or '.join(f'{hz:g}' for hz in stated_hz)} Hz apart. "
-            f"Set channel.tone_spacing_hz: {_SPACINGS}."
+            f"{SET_SPACING}"
         )
-    spacing_hz = (stated_hz or DSL_SPACINGS_HZ)[0]
-    reading.note(
-        f"{where}: its tones are taken as {spacing_hz:g} Hz apart. If they are not, set "
-        f"channel.tone_spacing_hz: {_SPACINGS}."
-    )
-    return spacing_hz
+    return stated_hz[0] if stated_hz else None
 
 
 def _broadcom(
@@ -148,7 +177,7 @@ def _broadcom(
     for quantity, body in zip(map(str.lower, parts[1::2]), parts[2::2], strict=True):
         if quantity not in wanted:
             continue
-        tones, values = np.array(list(_broadcom_rows(body, where))).reshape(-1, 2).T
+        tones, values = np.array(list(_broadcom_rows(body, where, reading))).reshape(-1, 2).T
         check_channel_size(where, len(tones), 1)
         if quantity == "qln":
             values[values == BROADCOM_NOISE_DBM_HZ] = np.nan
@@ -156,28 +185,31 @@ def _broadcom(
             yield _Section(quantity, *own)
 
 
-def _broadcom_rows(body: str, where: str) -> Iterator[tuple[float, float]]:
+def _broadcom_rows(body: str, where: str, reading: Reading) -> Iterator[tuple[float, float]]:
     """Yields each tone and value, skipping prompts and the status above the next list."""
-    has_begun, skipped, within = False, "", ""
+    next_tone, skipped = None, ""
+
+    def spoilt(row: str) -> InputError:
+        return reading.refusal(f"{where}: the row '{row[:40]}' is no tone and value. Correct it.")
+
     for words in filter(None, map(str.split, body.split("\n"))):
+        row = " ".join(words)
         if not words[0].isdecimal() or len(words) > 2:
-            skipped = skipped or " ".join(words)[:40] * has_begun
+            if str(next_tone) in words[:1]:
+                raise spoilt(row)
+            skipped = skipped or row
             continue
-        has_begun, within = True, skipped
         try:
-            yield float(words[0]), float(words[1].replace(",", ".").replace("−", "-"))
+            tone, value = float(words[0]), float(words[1].replace(",", ".").replace("−", "-"))
         except (ValueError, IndexError):
-            raise InputError(
-                f"{where}: the row '{' '.join(words)[:40]}' is no tone and value. Correct it."
-            ) from None
-    if within:
-        warn_of_channel(
-            f"{where}: the row '{within}' stands among the tones, and is unused, like any other "
-            "that is not just a tone and its value. If it holds one, correct it."
-        )
+            raise spoilt(row) from None
+        if skipped and next_tone not in (None, tone):
+            raise spoilt(skipped)
+        next_tone, skipped = int(words[0][:9]) + 1, ""
+        yield tone, value
 
 
-def _lantiq(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section]:
+def _lantiq(text: str, wanted: tuple[str, ...], where: str, reading: Reading) -> Iterator[_Section]:
     start = 0
     for head in _LANTIQ_HEAD.finditer(text):
         keys = {key: int(n) for key, n in _LANTIQ_KEY.findall(text, start, head.start())}
@@ -197,10 +229,11 @@ def _lantiq(text: str, wanted: tuple[str, ...], where: str) -> Iterator[_Section
         if quantity != "bit" and not codes.any():
             warn_of_channel(f"{where}: its {direction} {quantity} is all zeros, and is unused.")
             continue
-        if keys.get("nGroupSize") in (0, 1):
-            warn_of_channel(
-                f"{where}: nGroupSize is read as 1, as in ADSL. Some firmware writes that for "
-                "VDSL2 too. If so, correct it: the values must span the line's tones."
+        if keys.get("nGroupSize") in (0, 1) and count <= _ADSL_TONES:
+            reading.doubt(
+                "group-size",
+                f"{where}: its nGroupSize is that of ADSL. Some firmware writes that for VDSL2 "
+                "too. If so, correct it: the values must span the line's tones.",
             )
         offset, step, missing = _G997[quantity]
         values = np.where(codes >= missing, np.nan, offset + step * codes)

@@ -4,7 +4,6 @@ import csv
 import io
 import math
 import re
-import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +18,7 @@ from ...support.errors import InputError
 from ...support.files import read_text
 from ..reading import Reading, guarded
 from .foreign_files import foreign_kind
+from .workbooks import Uncalculated, sheets
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _MAX_BYTES, _MAX_CELLS = 2**28, 2**26
@@ -30,6 +30,10 @@ _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = re.compile(r"[-+]?[.,]*+\d[\d.,]*+(?:e[-+]?\d+)?", re.ASCII)
 _UNITS = "[kmg]?hz|dbm/?hz|dbm?|bits?|k?m|met(?:re|er)s|ft|feet"
 _FINAL_UNIT = re.compile(rf"(?:{_UNITS})$")
+_NO_VALUE = (
+    "is a formula with no stored value. Open the workbook in a spreadsheet, calculate it, and "
+    "save it again."
+)
 
 Row = tuple[int, list[Any]]
 
@@ -65,8 +69,18 @@ class Table:
         cell = f"'{str(cells[column])[:40]}'" if cells[column] != "" else "an empty cell"
         return InputError(f"{self.where}: row {number}, {self.headings[column]}: {cell} {text}")
 
+    def is_empty(self, column: int) -> bool:
+        return all(cells[column] == "" for _, cells in self.rows)
+
+    def _cells(self, column: int) -> list[Any]:
+        cells = [cells[column] for _, cells in self.rows]
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Uncalculated):
+                raise self.fault(row, column, _NO_VALUE)
+        return cells
+
     def texts(self, column: int) -> list[str]:
-        return [_text(cells[column]) for _, cells in self.rows]
+        return [_text(cell) for cell in self._cells(column)]
 
     def numbers(self, column: int, unit: str = "", required: bool = False) -> Floats:
         """Returns a column's numbers, with NaN for an empty cell. A cell may end in `unit`."""
@@ -92,8 +106,7 @@ class Table:
     ) -> tuple[Floats, Floats]:
         """Returns the numbers, and the scale of each cell's unit, or NaN if it has none."""
         values, own_scales = np.full((2, len(self.rows)), np.nan)
-        for row, (_, cells) in enumerate(self.rows):
-            cell = cells[column]
+        for row, cell in enumerate(self._cells(column)):
             if isinstance(cell, str):
                 text, unit = _number_and_unit(cell)
                 cell = self._number(row, column, text)
@@ -159,6 +172,8 @@ def _text(cell: Any) -> str:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, Uncalculated):
+        return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return as_printed("" if value is None else str(value))
@@ -185,7 +200,8 @@ def read_table(
         for label, delimiter, rows in _candidate_tables(path, where, reading, sheet):
             for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
                 first_rows.append([_text(cell) for cell in cells if cell != ""])
-                if is_header([plain_word(cell) for cell in cells]):
+                # A title may be merged across the columns.
+                if is_header(list(dict.fromkeys(map(plain_word, cells)))):
                     table = Table(where, list(map(_text, cells)), list(rows), delimiter)
                     found.append((label, table))
                     break
@@ -202,7 +218,7 @@ def read_table(
             f"{where}: the table could be on sheet {sheets}. Set `sheet` beside the file."
         )
     table = _rectangular(max((table for _, table in found), key=lambda table: len(table.headings)))
-    table = _with_units_in_headings(table)
+    table = _with_units_in_headings(table if table.delimiter else _without_twin_columns(table))
     if not is_header(table.words):
         raise InputError(
             f"{where}: its row of units does not suit its columns. It needs {needs}. It has: "
@@ -214,6 +230,8 @@ def read_table(
 def _with_units_in_headings(table: Table) -> Table:
     """Joins a row of units under the header to the headings."""
     (_, cells), *rows = table.rows
+    # A heading may be merged across both rows.
+    cells = ["" if cell == own else cell for cell, own in zip(cells, table.headings, strict=True)]
     units = [str(cell).strip("()[] ").removeprefix("in ").replace(" ", "") for cell in cells]
     units = [
         "" if unit.lower() in {"-", "--", "–", "—", "#", "no.", "index"} else unit for unit in units
@@ -232,6 +250,9 @@ def _with_units_in_headings(table: Table) -> Table:
 
 def _rectangular(table: Table) -> Table:
     """Drops repeated headers, and pads every row to the width of the header."""
+    for heading in table.headings:
+        if isinstance(heading, Uncalculated):
+            raise InputError(f"{table.where}: the heading '{heading[:40]}' {_NO_VALUE}")
     width = max(index for index, heading in enumerate(table.headings) if heading) + 1
     if width * len(table.rows) > _MAX_CELLS:
         raise InputError(
@@ -250,6 +271,18 @@ def _rectangular(table: Table) -> Table:
     if not rows:
         raise InputError(f"{table.where}: there are no rows under its header. Add some.")
     return Table(table.where, table.headings[:width], rows, table.delimiter)
+
+
+def _without_twin_columns(table: Table) -> Table:
+    """Keeps one of two neighbours that are merged from the heading down."""
+    headings, rows = table.headings, table.rows
+
+    def is_twin(i: int) -> bool:
+        return headings[i] == headings[i - 1] and all(c[i] == c[i - 1] for _, c in rows)
+
+    kept = [i for i in range(len(headings)) if i == 0 or not is_twin(i)]
+    rows = [(number, [cells[i] for i in kept]) for number, cells in rows]
+    return replace(table, headings=[headings[i] for i in kept], rows=rows)
 
 
 def _non_empty_rows(rows: Any) -> Iterator[Row]:
@@ -279,18 +312,5 @@ def _candidate_tables(
                 rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
                 yield "", delimiter, _non_empty_rows(rows)
         return
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
-            raise InputError(f"{where}: it unpacks to more than 256 MiB. Save the table as CSV.")
-    with path.open("rb") as file:
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        if sheet is not None and sheet not in book.sheetnames:
-            raise InputError(
-                f"{where}: it has no sheet '{sheet}'. Use one of: {', '.join(book.sheetnames)}."
-            )
-        for page in book.worksheets:
-            if sheet in (None, page.title):
-                page.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
-                yield page.title, "", _non_empty_rows(page.iter_rows(values_only=True))
+    for title, rows in sheets(path, _MAX_BYTES, sheet, where, reading):
+        yield title, "", _non_empty_rows(rows)

@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...physics.profiles import TONE_SPACING_HZ
 from ...scenario import DIRECTIONS
 from ...schema import ChannelSpec
 from ...support.arrays import Bools, Floats
-from ...support.errors import InputError, warn_of_channel
+from ...support.errors import InputError
 from ...support.limits import check_channel_size
 from ..frequency_units import HZ_PER, in_hz
 from ..reading import Reading, guarded
+from .band_plans import UNUSED_GFAST_TONES
 from .curves import Curve, Curves, without_codes
-from .line_names import respelt, warn_if_alike, without_totals
-from .modem_dumps import dumped_quantities, read_dump
+from .line_names import check_no_stray, respelt, warn_if_alike, without_totals
+from .modem_dumps import SET_SPACING, dumped_quantities, read_dump
 from .table_files import Table, read_table, text_of
 from .value_columns import DIRECTION_WORDS, NOISE, value_columns
 
@@ -46,6 +48,15 @@ def read_curves(spec: ChannelSpec, key: str, reading: Reading) -> ToneTable:
         where, path = f"channel.{key}: {name}", reading.path(f"channel.{key}", name)
         default = "1" if isinstance(given, str) else PurePath(name).stem
         found = _read_file(path, spec, key, default, where, reading)
+        if (
+            key != "hlog"
+            and None not in (spacing_hz, found.spacing_hz)
+            and spacing_hz != found.spacing_hz
+        ):
+            raise reading.refusal(
+                f"{where}: its tones are {found.spacing_hz:g} Hz apart, and those of an earlier "
+                f"file {spacing_hz:g} Hz. Lines that share a transceiver must share its tones."
+            )
         spacing_hz = found.spacing_hz or spacing_hz
         for line, own in found.curves.items():
             if own.keys() & curves.setdefault(line, {}).keys():
@@ -57,9 +68,11 @@ def read_curves(spec: ChannelSpec, key: str, reading: Reading) -> ToneTable:
     for line, own in curves.items():
         if len(own) == 1:
             ((direction, curve),) = own.items()
-            reading.note(
-                f"channel.{key}: line '{line}' has only {direction} values, which serve both ways."
-            )
+            said = f"channel.{key}: line '{line}' has only {direction} values, which"
+            if key == "hlog":  # a cable's loss is the same both ways, but its bits are not
+                reading.note(f"{said} serve both ways.")
+            else:
+                reading.doubt("one-direction", f"{said} would serve both ways. Add the others.")
             own |= dict.fromkeys(DIRECTIONS, curve)
     return ToneTable(curves, spacing_hz)
 
@@ -77,13 +90,31 @@ def _read_file(
     table = read_table(path, where, reading, is_tone_header, needs, spec.sheet)
     table = without_totals(table, table.column(_LINE), reading)
     if re.search(r'(?im)^"?ds:[ \t,;"]*+\(\d', text):
-        warn_of_channel(
+        raise reading.refusal(
             f"{where}: it seems to be a modem's dump that was saved as a table, so its band plan "
-            "and mode are unused. Give the text just as the modem printed it."
+            "and mode would be lost. Give the text just as the modem printed it."
         )
     if spec.dump_layout is not None:
         reading.note(f"{where}: it is a table, so channel.dump_layout does not apply to it.")
-    return ToneTable(_curves_of(table, spec, key, default, reading), spec.tone_spacing_hz)
+    curves = _curves_of(table, spec, key, default, reading)
+    if spec.tone_spacing_hz is None and table.column(_FREQUENCY) is None:
+        _check_tones_are_gfasts(curves, where, reading)
+        return ToneTable(curves, TONE_SPACING_HZ)
+    return ToneTable(curves, spec.tone_spacing_hz)
+
+
+def _check_tones_are_gfasts(curves: Curves, where: str, reading: Reading) -> None:
+    """G.fast leaves its lowest tones unused, and has both directions on the others."""
+    for own in curves.values():
+        used = [curve.frequencies_hz[curve.values > 0] / TONE_SPACING_HZ for curve in own.values()]
+        is_fdd = (
+            len(used) == 2 and all(map(len, used)) and not np.intersect1d(used[0], used[1]).size
+        )
+        if is_fdd or any((tones < UNUSED_GFAST_TONES).any() for tones in used):
+            sign = "each direction on tones of its own" if is_fdd else "bits on the lowest tones"
+            raise reading.refusal(
+                f"{where}: it has {sign}, as VDSL2 has, and gives no frequencies. {SET_SPACING}"
+            )
 
 
 def _check_dumped(curve: Curve, key: str, where: str) -> None:
@@ -106,10 +137,7 @@ def _frequencies_hz(table: Table, spec: ChannelSpec, key: str, reading: Reading)
         name, scales = table.words[column], {unit.lower(): hz for unit, hz in HZ_PER.items()}
         return table.converted(column, scales, lambda f: in_hz(f, name, spec, reading, table.where))
     if key == "hlog" and spec.tone_spacing_hz is None:
-        raise InputError(
-            f"{table.where}: it gives tones but no frequencies. Set "
-            "channel.tone_spacing_hz: 4312.5 for VDSL2, or 51750 for G.fast."
-        )
+        raise InputError(f"{table.where}: it gives tones but no frequencies. {SET_SPACING}")
     column = table.column(_TONE)
     assert column is not None
     as_tones = spec.model_copy(update={"frequency_unit": None})
@@ -132,6 +160,7 @@ def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading:
         if direction_column is not None and word.lower() not in DIRECTION_WORDS:
             raise table.fault(row, direction_column, "is no direction. Write us or ds.")
         rows[name, ways[row]].append(row)
+    check_no_stray(names, places, table.where, reading)
 
     quantity = "hlog" if key == "hlog" else "bits"
     keys = [table.column(_FREQUENCY), table.column(_TONE), line_column, direction_column]

@@ -31,6 +31,17 @@ _OTHER = (
     "|total|sum|mean|average|avg|median"
 )
 _NO_BITS = "gains?|gainsps[ud]s|attenuation|loss|magnitude"
+# These are no levels in dB, whatever stands beside them: `S21(DEG)`, `Re(S21)`, `Hlog phase`.
+_NO_LEVEL = re.compile(
+    r"(?i)°|(?<![^\W_])(?:(?:deg|rad|re|im|real|imag|arg|abs)\(|(?:deg(?:rees?)?|rad(?:ians?)?|re"
+    r"|im|real|imag(?:inary)?|lin(?:ear)?|v?swr|ohms?|ns)\W*+$)|^hlog[ _]phase\W*+$"
+)
+_NOISE_WORD = re.compile(
+    rf"(?i){_START}(?:quiet[\W_]line[\W_])?(?:noise|n0)(?:[\W_](?:psd|floor|level))?{_END}"
+)
+_PSD_UNIT = re.compile(r"(?i)dbm[\W_]?hz")
+_SIGNAL_WORD = re.compile(r"(?i)psd|mask|tx|transmit|signal|power")
+_S_PARAMETER = re.compile(r"s(?:[dcs]{2})?(\d)(\d)(?:_.*)?")
 
 
 class _Heading(NamedTuple):
@@ -80,6 +91,48 @@ def _with_directions(headings: dict[int, _Heading]) -> dict[int, _Heading]:
     }
 
 
+def _with_noise_named(
+    headings: dict[int, _Heading], table: Table, reading: Reading
+) -> dict[int, _Heading]:
+    """Takes `Noise` or `Noise A` for the quiet-line noise, and stops at what else may be it."""
+    if any(own.quantity == NOISE for own in headings.values()):
+        return headings
+    names, named = {name_key(own.name) for own in headings.values()} | {""}, {}
+    for index, own in headings.items():
+        rest = _trimmed(_NOISE_WORD.sub("", own.name))
+        line = name_key(_trimmed(_DIRECTION.sub("", rest)))
+        is_psd = _PSD_UNIT.search(table.headings[index]) and not _SIGNAL_WORD.search(
+            table.headings[index]
+        )
+        if rest != own.name and own.quantity in ("", "psd") and (line in names or is_psd):
+            reading.revise(4)
+            reading.note(f"{table.where}: '{table.headings[index]}' is read as the noise.")
+            named[index] = own._replace(quantity=NOISE, name=rest)
+        elif (is_psd or own.quantity == "aln") and not table.is_empty(index):
+            raise reading.refusal(
+                f"{table.where}: the column '{table.headings[index]}' could be the noise. Call it "
+                "`qln` if it is, and remove it if not."
+            )
+    return headings | named
+
+
+def _check_lines(table: Table, names: dict[int, str], reading: Reading) -> None:
+    """Stops where columns that would become lines may be an analyser's traces of one line."""
+    words = {index: plain_word(name) for index, name in names.items()}
+    doubtful = [i for i, word in words.items() if {"phase", "angle"} & set(word.split("_"))]
+    paths = [found for word in words.values() if (found := _S_PARAMETER.fullmatch(word))]
+    if len(doubtful) == len(words):
+        doubtful = []
+    if paths and len(paths) == len(words) and (len(paths) > 1 or paths[0][1] == paths[0][2]):
+        doubtful = list(words)
+    if doubtful:
+        listed = " and ".join(repr(table.headings[index]) for index in doubtful[:4])
+        raise reading.refusal(
+            f"{table.where}: {listed} could be a line, or a phase, a reflection or crosstalk. Put "
+            "`hlog` or `bits` into the heading of each column that is a line."
+        )
+
+
 def _plain_lines(table: Table, headings: dict[int, _Heading], word: str) -> list[int]:
     """Returns the columns that stand for lines. A column with no digits is taken for remarks."""
     others = _OTHER if word == "hlog" else f"{_OTHER}|{_NO_BITS}"
@@ -88,9 +141,10 @@ def _plain_lines(table: Table, headings: dict[int, _Heading], word: str) -> list
     lines = []
     for index, heading in headings.items():
         rest, count = other.subn("", plain_word(heading.name))
-        cells = "".join(table.texts(index))
         is_other = heading.quantity or (count and plain_word(rest) in names)
-        if not is_other and (not cells or re.search(r"\d", cells)):
+        if not is_other and (
+            table.is_empty(index) or re.search(r"\d", "".join(table.texts(index)))
+        ):
             lines.append(index)
     return lines
 
@@ -101,7 +155,12 @@ def value_columns(
     """Maps (line, direction), either maybe empty, to the columns of `word` and of the noise."""
     others = [index for index in range(len(table.words)) if index not in keys]
     texts = _spaced({i: table.headings[i] for i in others if table.words[i]}, word)
-    headings = _with_directions({index: _parsed(text) for index, text in texts.items()})
+    headings = {index: _parsed(text) for index, text in texts.items()}
+    if word == "hlog":
+        headings = {i: own for i, own in headings.items() if not _NO_LEVEL.search(texts[i])}
+        reading.revise(4, len(headings) < len(texts))
+        headings = _with_noise_named(headings, table, reading)
+    headings = _with_directions(headings)
     wanted = (word, NOISE) if word == "hlog" else (word,)
     used = {i: heading.quantity for i, heading in headings.items() if heading.quantity in wanted}
     totals = {index for index in used if is_summary(headings[index].name)}
@@ -110,6 +169,7 @@ def value_columns(
         reading.revise(3, bool(totals))
     if word not in used.values():
         lines = _plain_lines(table, headings, word)
+        _check_lines(table, {index: headings[index].name for index in lines}, reading)
         used |= dict.fromkeys(lines, word)
         if names := list(dict.fromkeys(filter(None, (headings[i].name for i in lines)))):
             listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
@@ -131,7 +191,7 @@ def value_columns(
             if own.setdefault(used[index], index) != index:
                 both = f"'{table.headings[own[used[index]]]}' and '{table.headings[index]}'"
                 raise InputError(f"{table.where}: the columns {both} mean the same. Keep one.")
-        elif table.words[index] or any(table.texts(index)):
+        elif table.words[index] or not table.is_empty(index):
             label = repr(table.headings[index]) if table.headings[index] else index + 1
             reading.note(f"{table.where}: the column {label} is unused.")
     if word not in used.values():

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...physics.cables import TERMINATION_OHM
 from ...support.arrays import Complexes, Floats
-from ...support.errors import InputError, warn_of_channel
+from ...support.errors import InputError
 from ...support.files import read_text
 from ...support.limits import MAX_CHANNEL_BYTES
 from ..reading import Reading, guarded
@@ -74,7 +74,7 @@ def parse_touchstone(path: Path, where: str, reading: Reading) -> SParameters:
     modes, common_of = "".join(parsed.port_modes), {}
     impedance_ohm = np.array(parsed.z0, dtype=complex)
     if set(modes) == {"S"}:
-        modes, common_of = _modes_in_comments(tidy.comments, parsed.rank, where)
+        modes, common_of = _modes_in_comments(tidy.comments, parsed.rank, where, reading)
         if "D" in modes and not parsed.has_hfss_port_impedances:
             _refer_to_pairs(impedance_ohm, modes, where, reading)
     kept = _rising(frequencies_hz, parsed.s, where, reading)
@@ -104,7 +104,9 @@ def _rising(frequencies_hz: Floats, waves: Complexes, where: str, reading: Readi
     return first
 
 
-def _modes_in_comments(comments: list[str], ports: int, where: str) -> tuple[str, dict[int, int]]:
+def _modes_in_comments(
+    comments: list[str], ports: int, where: str, reading: Reading
+) -> tuple[str, dict[int, int]]:
     """Reads the port modes from a comment, since Touchstone 1 has no keyword for mixed modes."""
     text = "\n".join(comments)
     names = list(dict.fromkeys(_MIXED_NAME.findall(text.upper())))
@@ -119,9 +121,10 @@ def _modes_in_comments(comments: list[str], ports: int, where: str) -> tuple[str
             }
             return "".join(to for to, _, _ in diagonal), common_of
     if found := _MIXED_WORDS.search(text):
-        warn_of_channel(
-            f"{where}: a comment says '{found[0]}', but does not list each column. The ports are "
-            "read as single-ended. If they are mixed-mode, export them as Touchstone 2."
+        reading.doubt(
+            "single-ended",
+            f"{where}: a comment says '{found[0]}', but does not list each column, so the ports "
+            "would be read as single-ended. If they are mixed-mode, export them as Touchstone 2.",
         )
     return "S" * ports, {}
 

@@ -9,7 +9,6 @@ from ...physics.cables import TERMINATION_OHM
 from ...scenario import Direction
 from ...schema import ChannelSpec
 from ...support.arrays import Complexes, Ints
-from ...support.errors import warn_of_channel
 from ...support.limits import check_channel_size
 from ..measurement import Measurement, checked_measurement
 from ..reading import Reading, guarded
@@ -48,7 +47,7 @@ def read_touchstone(spec: ChannelSpec, reading: Reading) -> dict[Direction, Meas
         "upstream": checked_measurement(s[:, :lines, lines:], points_hz, where),
         "downstream": checked_measurement(s[:, lines:, :lines], points_hz, where),
     }
-    _warn_of_weak_paths(s, waves, ends, where)
+    _check_paths(s, waves, ends, where, reading)
     return measured
 
 
@@ -74,13 +73,16 @@ def _with_reciprocal_paths(
     return replace(waves, s=s)
 
 
-def _warn_of_weak_paths(s: Complexes, waves: SParameters, ends: list[Ints], where: str) -> None:
+def _check_paths(
+    s: Complexes, waves: SParameters, ends: list[Ints], where: str, reading: Reading
+) -> None:
     lines, power, strongest = len(ends) // 2, low_power(s), path_power(waves).max(axis=0)
     for near, far in zip(range(lines), range(lines, 2 * lines), strict=True):
         own = max(power[near, far], power[far, near])
         if strongest[[*ends[near], *ends[far]]].max() > _FAR_STRONGER * own:
-            warn_of_channel(
+            reading.doubt(
+                "crosstalk",
                 f"{where}: the ports of line {near + 1} have a far stronger path than the one "
-                f"named, which may be crosstalk. {paths_text(waves)} Check the ports."
+                f"named, which may be crosstalk. {paths_text(waves)} Check the ports.",
             )
             return

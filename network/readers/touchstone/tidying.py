@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field
 
-from ...support.errors import InputError, warn_of_channel
+from ...support.errors import InputError
 from ...support.limits import MAX_LINES, check_channel_size
 from ..reading import Reading
 
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
 _NO_NUMBER = re.compile(r"(?i)[^-+.,\d\senaif]")
 _DECIMAL_COMMAS = re.compile(r"(?:\s*+[-+]?\d++(?:,\d++)?(?:[eE][-+]?\d++)?(?!\S))*+")
+_MODES = re.compile(r"(?i)(?:[sdc]\d++(?:,\d++)?\s*+)++")
 _NOISE_ROW = 5
 _IMPEDANCE = re.compile(r"(?i)\s*+port\s++impedance(.*)")
 _NUMBER = re.compile(r"(?<![\d.])\d++(?:[.,]\d++)?(?:[eE][-+]?\d++)?")
@@ -59,6 +60,7 @@ class Tidy:
 
     def text(self, text: str) -> str:
         rows, impedances, in_information_block = [], {}, False
+        mode_order = None
         for number, row in enumerate(text.split("\n"), start=1):
             row, mark, comment = row.strip().partition("!")
             if row.lower().startswith(("[begin information]", "[end information]")):
@@ -68,7 +70,10 @@ class Tidy:
             elif row.startswith("#"):
                 rows.append(self._option_line(row[1:]))
             elif row.startswith("["):
+                mode_order = len(rows) if row.lower().startswith("[mixed-mode order]") else None
                 rows.append(self._keyword(row))
+            elif mode_order is not None and _MODES.fullmatch(row):
+                rows[mode_order] += f" {row}"  # scikit-rf reads only the keyword's own row
             elif row:
                 rows.append(self._data(row.rstrip(), number))
             elif mark:
@@ -106,10 +111,11 @@ class Tidy:
             return {i: "! Port Impedance " + _with_decimal_points(rests[i]) for i in kept}
         stated = " ".join([*self._stated_ohm, self._keywords.get("reference", "")])
         for index, rest in rests.items():
-            if _values(rest) - _values(stated) - {0}:
-                warn_of_channel(
-                    f"{self.where}: the comment '{comments[index].strip()[:60]}' is unused, and "
-                    "the option line's impedance holds. If the comment is right, correct that line."
+            if _values(rest.rpartition(":")[2]) - _values(stated) - {0}:
+                self.reading.doubt(
+                    "impedance",
+                    f"{self.where}: the comment '{comments[index].strip()[:60]}' contradicts the "
+                    "option line's impedance. If the comment is right, correct that line.",
                 )
                 break
         return {}

@@ -70,14 +70,17 @@ def sample(reader):
             "lines": (write("l.csv", LINES), lambda: line_list(None)),
             "xlsx": ("l.xlsx", lambda: line_list(None, "l.xlsx")),
             "hlog": (write("h.csv", HLOG), channel(hlog="h.csv")),
-            "bits": (write("b.csv", "tone,a,b\n1,2.5,3\n2,4,5\n"), channel(direct_bits="b.csv")),
+            "bits": (write("b.csv", "tone,a,b\n51,2.5,3\n52,4,5\n"), channel(direct_bits="b.csv")),
             "broadcom": (
                 write(
                     "b.txt", "US: (1,9)\nDS: (600,700)\n" + broadcom("Hlog", [600, 612], [-9, -8])
                 ),
                 channel(hlog="b.txt"),
             ),
-            "lantiq": (write("l.txt", lantiq("Hlog", [260] * 80)), channel(hlog="l.txt")),
+            "lantiq": (
+                write("l.txt", "nProfile=6\n" + lantiq("Hlog", [260] * 80)),
+                channel(hlog="l.txt"),
+            ),
             "toml": (write("s.toml", SCENARIO), lambda: load_scenario("s.toml")),
             "result": ("r.json", lambda: load_result("r.json") and verify("r.json")),
             "solution": (

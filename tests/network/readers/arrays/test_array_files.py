@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from samples import F_HZ, H, assert_is_the_sample, load
+from samples import F_HZ, H, assert_is_the_sample, load, write
 from scipy.io import savemat
 
 from p2mp.network import InputError, load_scenario
@@ -98,3 +98,10 @@ def test_a_file_that_cannot_be_opened_is_not_called_damaged(monkeypatch):
     monkeypatch.setattr(Path, "open", locked)
     with pytest.raises(InputError, match="locked, or you may not read it"):
         load(upstream="c.npz")
+
+
+def test_a_cell_in_octave_text_keeps_its_members():
+    member = "# name: <cell-element>\n# type: scalar\n0.1\n\n"
+    cell = "# name: H\n# type: cell\n# rows: 1\n# columns: 3\n" + 3 * member
+    with pytest.raises(InputError, match=r"holds: H \(1×3, cell array\)\.$"):
+        load(upstream=write("c.mat", cell))

@@ -39,13 +39,16 @@ def test_every_format_and_layout_gives_one_channel(writer, contents):
     scenario = load(upstream=name)
     assert_is_the_sample(scenario)
     inferred = contents not in ("plain", "falling frequencies")
-    assert bool(scenario.notes) == (inferred or writer == "hdf5")
+    assert bool(scenario.notes) == inferred
 
 
-def test_plain_hdf5_says_which_two_orders_its_axes_can_have():
-    save_hdf5("c.h5", {"H": LAST.T, "f": F_HZ})  # as MATLAB's h5write stores H(rx, tx, tone)
-    assert 'set channel.axes = "tone,tx,rx"' in notes(load(upstream="c.h5"))
+def test_hdf5_without_labels_needs_the_order_of_its_axes():
+    save_hdf5("c.h5", {"H": LAST.T, "f": F_HZ}, labelled=False)  # as MATLAB's h5write stores it
+    with pytest.raises(InputError, match=r'channel\.axes to "tone,rx,tx" if .* "tone,tx,rx" if'):
+        load(upstream="c.h5")
     assert_is_the_sample(load(upstream="c.h5", axes="tone,tx,rx"))
+    save_hdf5("c.h5", {"H": H * np.eye(3), "f": F_HZ}, labelled=False)  # either order gives this
+    np.testing.assert_array_equal(load(upstream="c.h5").upstream, H * np.eye(3))
 
 
 def test_keys_that_follow_the_inside_of_an_octave_file_still_hold():
@@ -67,8 +70,8 @@ def test_a_part_is_not_taken_for_the_whole_in_silence():
     np.savez("c.npz", H_mag=np.abs(H), H_phase=np.angle(H), f=F_HZ)
     with pytest.raises(InputError, match="magnitude and phase, save H as one complex array"):
         load(upstream="c.npz")
-    with pytest.warns(ChannelWarning, match="H_mag is real, and H_phase beside it is unused"):
-        load(upstream="c.npz", upstream_variable="H_mag")
+    with pytest.raises(InputError, match="H_phase could be part of the channel"):
+        load(upstream="c.npz", upstream_variable="H_mag", gain_unit="voltage")
 
 
 def test_npy_and_keys_that_say_it_outright():
@@ -83,7 +86,9 @@ def test_npy_and_keys_that_say_it_outright():
 @pytest.mark.parametrize(
     "arrays, words, key",
     [
-        ({"Hus": H, "Hds": 2 * H, "f": F_HZ}, "Hus or Hds", {"upstream_variable": "Hus"}),
+        ({"dry": H, "wet": H / 2, "f": F_HZ}, "dry or wet", {"upstream_variable": "dry"}),
+        ({"Hds": H, "f": F_HZ}, "not the upstream channel", {"upstream_variable": "Hds"}),
+        ({"H": H, "omega": F_HZ}, "only its length", {"frequency_variable": "omega"}),
         ({"H": H, "a": F_HZ, "b": TONES}, "a or b", {"frequency_variable": "a"}),
         ({"H": H, "f": 100 + np.arange(7)}, "'MHz' or 'tone'", {"frequency_unit": "tone"}),
         ({"H": LAST[..., :3], "f": F_HZ[:3]}, "alike", {"axes": "rx,tx,tone"}),
@@ -106,34 +111,65 @@ def test_one_line_and_one_tone_keep_their_axes():
 
 
 @pytest.mark.parametrize(
-    "channel, words",
+    "channel, words, doubt",
     [
-        (20 * np.log10(np.abs(H)), "look like dB"),
-        (200 * H, "which no cable can"),
-        (np.roll(H, 1, axis=2), "crosstalk is stronger"),
-        (H * [1, 0, 1], "path of line 2 is empty"),
+        (200 * H, "which no cable can", "gain"),
+        (1.2 * H / np.abs(H).max(), "which no cable can", "gain"),
+        (np.roll(H, 1, axis=2), "crosstalk is stronger", "crosstalk"),
     ],
 )
-def test_the_implausible_gets_a_warning(p2mp, channel, words):
+def test_an_implausible_file_stops_until_it_is_accepted(channel, words, doubt):
     np.savez("c.npz", H=channel, f=F_HZ)
-    assert words in json.loads(p2mp("inspect", "c.npz", "--json").stdout)["warnings"][0]
-    with pytest.warns(ChannelWarning, match=words):
+    with pytest.raises(InputError, match=rf'{words}.*add "{doubt}" to channel\.accept'):
         load(upstream="c.npz")
+    accepted = load(upstream="c.npz", accept=doubt)
+    np.testing.assert_array_equal(accepted.upstream, channel)
+    assert words in notes(accepted)
+    with pytest.warns(ChannelWarning, match=words):
+        load(upstream={"H": channel, "f": F_HZ})
+
+
+def test_an_empty_path_gets_a_warning(p2mp):
+    np.savez("c.npz", H=H * [1, 0, 1], f=F_HZ)
+    (warning,) = json.loads(p2mp("inspect", "c.npz", "--json").stdout)["warnings"]
+    assert "path of line 2 is empty" in warning
 
 
 @pytest.mark.parametrize(
-    "arrays, words, key",
+    "name, values, unit",
     [
-        ({"Hds": H, "f": F_HZ}, "name says otherwise", {"upstream_variable": "Hds"}),
-        ({"H": H, "omega": F_HZ}, "only for its length", {"frequency_variable": "omega"}),
+        ("power_gain", np.abs(H) ** 2, "power"),
+        ("G", np.abs(H) ** 2, "power"),
+        ("Hsq", np.abs(H) ** 2 + 0j, "power"),
+        ("H2", np.abs(H) ** 2, "power"),
+        ("H_abs", np.abs(H), "voltage"),
+        ("HdB", 20 * np.log10(np.abs(H)), "dB"),
+        ("H", 20 * np.log10(np.abs(H)), "dB"),
     ],
 )
-def test_a_name_that_speaks_against_the_reading_gets_a_warning(recwarn, arrays, words, key):
-    np.savez("c.npz", **arrays)
-    assert_is_the_sample(load(upstream="c.npz", **key))
-    assert not recwarn
-    with pytest.warns(ChannelWarning, match=words):
-        load(upstream="c.npz")
+def test_real_values_that_may_be_no_voltage_gains_need_their_unit(name, values, unit):
+    scipy.io.savemat("c.mat", {name: values, "f": F_HZ})
+    with pytest.raises(InputError, match=r"channel\.gain_unit"):
+        load(upstream="c.mat")
+    scenario = load(upstream="c.mat", gain_unit=unit)
+    np.testing.assert_allclose(scenario.upstream, np.abs(H))
+    assert "vectoring sees no phases" in notes(scenario)
+
+
+def test_a_complex_channel_is_a_voltage_gain_whatever_its_name():
+    np.savez("c.npz", G=H, f=F_HZ)
+    assert_is_the_sample(load(upstream="c.npz"))
+    with pytest.raises(InputError, match="has complex values"):
+        load(upstream="c.npz", gain_unit="power")
+
+
+def test_a_cell_array_is_refused_by_name():
+    cells = np.empty((1, len(H)), object)
+    cells[0, :] = list(H)
+    scipy.io.savemat("c.mat", {"H": cells, "f": F_HZ})
+    for keys in ({}, {"upstream_variable": "H"}):
+        with pytest.raises(InputError, match=r"H is a cell array.*cat\(3, H\{:\}\)"):
+            load(upstream="c.mat", **keys)
 
 
 def test_the_labels_of_hdf5_give_the_axes():

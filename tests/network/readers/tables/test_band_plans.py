@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from samples import broadcom, notes, table
 
-from p2mp.network import ChannelWarning, InputError
+from p2mp.network import InputError
 
 TONES = np.arange(128)
 MODE, PLAN = "Mode: G.fast\n", "US: (44,60)\nDS: (44,60)\n"
@@ -64,12 +64,21 @@ def test_a_list_that_was_cut_short_is_not_halved():
 
 
 @pytest.mark.parametrize(
-    "plan, words",
+    "plan, words, key, tones",
     [
-        ("US: (0,50) (900,1200)\nDS: (32,860)\n", "both directions hold 7 of its tones"),
-        ("US: (0,43)\nDS: (44,100)\n", "no band holds 17 of its tones"),
+        ("", "both directions together", {"dump_layout": "same"}, 34),
+        (
+            "US: (0,50) (900,1200)\nDS: (32,860)\n",
+            "hold 7 of its tones",
+            {"dump_layout": "same"},
+            7,
+        ),
+        ("US: (0,43)\nDS: (44,100)\n", "no band holds 17 of", {"accept": "outside-bands"}, 0),
     ],
 )
-def test_bits_that_a_plan_of_vdsl2_counts_twice_or_never(plan, words):
-    with pytest.warns(ChannelWarning, match=words):
+def test_bits_that_vdsl2_would_count_twice_or_never(plan, words, key, tones):
+    with pytest.raises(InputError, match=rf"{words}.*channel\.{next(iter(key))}"):
         table("direct_bits", plan + BITS)
+    assert (
+        np.count_nonzero(table("direct_bits", plan + BITS, **key).direct_bits("upstream")) == tones
+    )

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from samples import notes, table
 
-from p2mp.network import ChannelWarning
+from p2mp.network import ChannelWarning, InputError
 
 
-def read(hlog, noise):
+def read(hlog, noise, **keys):
     pairs = enumerate(zip(hlog, noise, strict=True))
     rows = "".join(f"{(100 + k) * 51_750},{h},{n}\n" for k, (h, n) in pairs)
-    return table("hlog", "freq_hz,hlog,qln\n" + rows)
+    return table("hlog", "freq_hz,hlog,qln\n" + rows, **keys)
 
 
 def noise_dbm_hz(scenario):
@@ -35,20 +35,48 @@ def test_codes_of_noise_are_filled_in(code):
     assert noise_dbm_hz(read([-10] * 3, [-120, code, -122])) == [-120, -121, -122]
 
 
+@pytest.mark.parametrize("floor", [-160, -162.5])
+def test_a_floor_far_below_the_other_noise_is_filled_in(floor):
+    noise = [-120, floor, -122]
+    with pytest.warns(ChannelWarning, match=f"{floor} dBm/Hz for not measured"):
+        assert noise_dbm_hz(read([-10] * 3, noise)) == [-120, -121, -122]
+    assert noise_dbm_hz(read([-10] * 3, noise, accept="noise-floor")) == noise
+
+
+@pytest.mark.parametrize("noise", [[-158, -160, -159], [-160] * 3])
+def test_a_floor_that_may_be_true_stops_until_it_is_accepted(noise):
+    with pytest.raises(InputError, match="noise-floor"):
+        read([-10] * 3, noise)
+    assert noise_dbm_hz(read([-10] * 3, noise, accept="noise-floor")) == noise
+
+
 @pytest.mark.parametrize(
-    "noise, expected, words",
+    "hlog, kept",
     [
-        ([-120, -160, -122], [-120, -121, -122], "filled in"),
-        ([-120, -162.5, -122], [-120, -121, -122], "-162.5"),
-        ([-158, -160, -159], [-158, -160, -159], "read as measured"),
-        ([-160] * 3, [-160] * 3, "read as measured"),
+        ([-10, -11, 0, 0], [0, 1]),
+        ([-10, 0, -12], [0, 2]),
+        ([0, 0, -25, -25.1, -25.2], [2, 3, 4]),
+        ([-1.5, -1.6, -1.7, 0, 0], [0, 1, 2]),
+        ([-10, -11, 6, 6], [0, 1]),
+        ([0, -10, -20, -30], [0, 1, 2, 3]),
+        ([0, 0, -0.1, 0, -0.2], [0, 1, 2, 3, 4]),
     ],
 )
-def test_a_noise_that_may_be_true_gets_a_warning(noise, expected, words):
-    with pytest.warns(ChannelWarning, match=words):
-        assert noise_dbm_hz(read([-10] * 3, noise)) == expected
+def test_fillers_are_holes_and_a_true_0_db_is_not(hlog, kept):
+    scenario = read(hlog, [-120] * len(hlog))
+    assert (scenario.frequencies_hz / 51_750 - 100).tolist() == kept
+    np.testing.assert_allclose(scenario.upstream[:, 0, 0], 10 ** (np.array(hlog)[kept] / 20))
 
 
-def test_no_loss_at_all_gets_a_warning():
-    with pytest.warns(ChannelWarning, match="exactly 0 dB"):
-        read([-10, 0, -12], [-120] * 3)
+@pytest.mark.parametrize("hlog, words", [([0, 0], "no loss on any tone"), ([20, 21], "gains 21")])
+def test_a_line_without_loss_stops_until_it_is_accepted(hlog, words):
+    with pytest.raises(InputError, match=words):
+        read(hlog, [-120] * 2)
+    assert read(hlog, [-120] * 2, accept="gain").shape[0] == 2
+
+
+@pytest.mark.parametrize("cell", ["", "0", "-150.5"])
+def test_a_column_without_noise_does_not_flatter_the_line(cell):
+    with pytest.raises(InputError, match="gives noise, but none for line '1'"):
+        read([-10] * 2, [cell] * 2)
+    assert noise_dbm_hz(read([-10] * 2, [cell] * 2, accept="missing-noise")) == [-145] * 2

@@ -10,6 +10,7 @@ from p2mp.network import InputError
         ("a.json", '{"snr":{"upstream":{"data":[31,30]}}}', "statistics in JSON"),
         ("a.log", "rate = 900\ntone 32-63: 12 34\n", "a range of tones in each row"),
         ("a.txt", "nReturn=0 nLineState=0x801\n", "a Lantiq modem's output"),
+        ("a.txt", "VDSL2 Profile: 17a\nBits Array DS: 0,0,13\n", "Fritz!Box's support data"),
         ("a", "Status: Showtime\nTone number   ALN\n1 -99\n", "a Broadcom modem's output"),
         ("a.txt", "Bin  SNR  Bits\n---  ---  ----\n 40   31   7\n", "only spaces between"),
     ],

@@ -38,6 +38,13 @@ def test_a_workbook_and_a_result_that_stands_without_it(tmp_path):
         ("name,length\n,MHz\na,20\n", "unit"),
         ("name,length,teir\na,20,2\n", "Did you mean 'tier'"),
         ("name,length,cable\na,20,CAT6\n", "Did you mean 'CAT5'"),
+        ("name,length\na,0.05\nb,0.12\n", "could be km"),
+        ("name,length,unit\na,200,ft\n", "Put the unit into the heading"),
+        ("name,length,type\na,20,cat5\n", "in a column `cable`"),
+        ("name,length,bridged tap\na,20,5\n", "Give bridged taps"),
+        ("name,length,cable\na,20,CAT5\nb,30,\n", "could mean B05a, or the same as above"),
+        ("name,length,tier\na,20,2\nb,30,\n", "could mean 1, or the same as above"),
+        ("length_m\n20\n30\n45\n95\n", "the sum of the others"),
         ("name,lenght\na,20\n", "It has: name, lenght"),
     ],
 )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from samples import line_list, table
 
-from p2mp.network import ChannelWarning
+from p2mp.network import ChannelWarning, InputError
 
 
 @pytest.mark.parametrize("label", ["Total", "TOTAL:", "Grand total", "Total (2 lines)", "Average"])
@@ -37,3 +37,13 @@ def test_two_spellings_are_one_line_unless_they_clash(other):
     with pytest.warns(ChannelWarning, match=apart):
         assert len(line_list(f"name,length_m\nEast,20\n{other},30\n", groups=1).lines) == 2
     assert line_list(f"length_m,group\n20,East\n30,{other}\n").groups == ((0, 1),)
+
+
+@pytest.mark.parametrize("slip", ["<b>Flat A</b>", "Flat a1", "Falt A"])
+def test_a_slip_in_one_row_makes_no_line(slip):
+    rows = [f"{50 + k},{name},5" for name in ("Flat A", "Flat B") for k in range(6)]
+    rows[2] = rows[2].replace("Flat A", slip)
+    with pytest.raises(InputError, match=f"'{slip}' has only 1 of the rows, and 'Flat A' lacks"):
+        table("direct_bits", "\n".join(["tone,line,bits", *rows]))
+    rows.append("52,Flat A,")
+    assert len(table("direct_bits", "\n".join(["tone,line,bits", *rows])).lines) == 3

@@ -28,7 +28,16 @@ def levels_db(scenario, direction):
         ("hlog1,qln1,hlog2,qln2", "-8,-110,-9,-120", "1,2", [-8, -110, -9, -120], None),
         ("hlog1,hlog2", "-8,-9", "hlog1,hlog2", [-8, -145, -9, -145], None),
         ("Hlog C,Hlog D", "-8,-9", "C,D", [-8, -145, -9, -145], None),
-        ("A,Noise A,phase,Unnamed: 0", "-8,-110,17,0", "A", [-8, -145], None),
+        ("A,Noise A,phase,Unnamed: 0", "-8,-110,17,0", "A", [-8, -110], None),
+        ("Hlog,Noise (dBm/Hz),Noise margin", "-8,-110,6", "1", [-8, -110], None),
+        ("Hlog,Noise up,Noise down", "-8,-110,-120", "1", [-8, -110], [-8, -120]),
+        ("Hlog,Tx PSD (dBm/Hz)", "-8,-65", "1", [-8, -145], None),
+        ("S21(DB),S21(DEG)", "-8,-40", "S21", [-8, -145], None),
+        ("Trace 1 (dB),Trace 2 [°],Re(S21),S21 imag", "-8,-40,0,0", "Trace 1", [-8, -145], None),
+        ("Hlog A,Hlog A (rad),Hlog phase", "-8,-1,-1", "A", [-8, -145], None),
+        ("S11(DB),hlog S21(DB)", "-30,-8", "S21", [-8, -145], None),
+        ("Phase 1,Phase 2", "-8,-9", "Phase 1,Phase 2", [-8, -145, -9, -145], None),
+        ("Im Tal,Noise St", "-8,-9", "Im Tal,Noise St", [-8, -145, -9, -145], None),
         ("A,FEXT A-B,Mean", "-8,-60,-8", "A", [-8, -145], None),
         ("Power St,Down St", "-8,-9", "Power St,Down St", [-8, -145, -9, -145], None),
         ("gain_db,QLN", "-8,-120", "gain", [-8, -120], None),
@@ -55,6 +64,21 @@ def test_directions_of_bits_are_no_lines(headings, values):
     assert scenario.lines == ("1",)
     np.testing.assert_allclose(scenario.direct_bits("downstream"), 12)
     np.testing.assert_allclose(scenario.direct_bits("upstream"), 4)
+
+
+@pytest.mark.parametrize(
+    "headings, words",
+    [
+        ("S11(DB),S21(DB)", "could be a line, or a phase, a reflection"),
+        ("Mag 1,Phase 1", "'Phase 1' could be a line, or a phase"),
+        ("A,Rauschen (dBm/Hz)", "could be the noise"),
+        ("Hlog,ALN", "could be the noise"),
+        ("S21(REAL),S21(IMAG)", "name the column of values `hlog`"),
+    ],
+)
+def test_a_column_that_could_be_two_things_is_refused(headings, words):
+    with pytest.raises(InputError, match=words):
+        read("hlog", headings, "-8,-90")
 
 
 def test_every_column_is_accounted_for():

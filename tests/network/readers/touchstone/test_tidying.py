@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from samples import load, write
 
-from p2mp.network import ChannelWarning, InputError
+from p2mp.network import InputError
 
 pytest.importorskip("skrf")
 POINTS = [f"{mhz} 0 0 0.5 0 0.5 0 0 0\n" for mhz in (5, 6, 7)]
@@ -28,7 +28,7 @@ def test_a_comment_is_no_data(comment):
 
 
 def test_a_comment_that_contradicts_the_option_line():
-    with pytest.warns(ChannelWarning, match="the option line's impedance holds"):
+    with pytest.raises(InputError, match=r"contradicts the option line.*channel\.accept"):
         gain("! Port impedance: 100 ohm\n# MHz S RI R 50\n" + "".join(POINTS))
 
 

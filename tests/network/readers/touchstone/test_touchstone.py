@@ -17,7 +17,7 @@ from samples import (
 )
 
 from p2mp.formulations import UpstreamFdma
-from p2mp.network import ChannelWarning, InputError
+from p2mp.network import InputError
 from p2mp.solvers import solve
 
 
@@ -64,7 +64,7 @@ def test_outside_touchstone_files(outside_data):
     )
     assert two.shape == (2005, 2, 1) and solve(UpstreamFdma(two)).status == "optimal"
     with pytest.raises(InputError, match="cover none of the tones"):
-        load(1, touchstone=folder / "spec_ex_6.ts", transceiver_ports=[1], customer_ports=[4])
+        load(1, touchstone=folder / "spec_ex_6.ts", **ONE_LINE, accept="crosstalk")
 
 
 GAIN = H[:, 1, 1]
@@ -170,17 +170,17 @@ def test_mixed_modes_are_never_paired_again():
     ports = dict(zip(ONE_LINE, pairs, strict=True))
     with pytest.raises(InputError, match="differential port alone, one of 1, 2"):
         one_line(text, "c.s4p", **ports)
-    with pytest.warns(ChannelWarning, match="read as single-ended"):
+    with pytest.raises(InputError, match="read as single-ended"):
         one_line("! Mixed-mode\n" + text.partition("\n")[2], "c.s4p", **ONE_LINE)
 
 
-def test_ports_that_name_crosstalk_get_a_warning():
+def test_ports_that_name_crosstalk_are_refused():
     waves = scattering() * np.where(np.eye(6, k=3) + np.eye(6, k=-3), 1, 0.1)
     write("c.s6p", touchstone_text(waves))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         load(touchstone="c.s6p", **PORTS)
-    with pytest.warns(ChannelWarning, match="far stronger.* are 1-4, 2-5, 3-6"):
+    with pytest.raises(InputError, match="far stronger.* are 1-4, 2-5, 3-6"):
         load(1, touchstone="c.s6p", transceiver_ports=[1], customer_ports=[5])
 
 
@@ -202,3 +202,16 @@ def test_information_of_version_2_is_passed_over():
     block = "[Begin Information]\nmade by hand\n[End Information]\n[Network Data]"
     write("c.ts", touchstone_text(scattering(), 2).replace("[Network Data]", block))
     assert_is_the_sample(load(touchstone="c.ts", **PORTS))
+
+
+@pytest.mark.parametrize(
+    "order",
+    [" D1,2 D3,4 C1,2 C3,4", "\nD1,2 D3,4\nC1,2 C3,4", " D1,2 ! near\n! far\n d3,4 C1,2\nC3,4"],
+)
+def test_the_order_of_mixed_modes_may_run_over_several_rows(order):
+    waves = np.zeros((7, 4, 4), complex)
+    waves[:, 0, 1] = waves[:, 1, 0] = GAIN
+    waves[:, 2, 3] = waves[:, 3, 2] = GAIN / 2
+    text = touchstone_text(waves, 2, 50).replace("[Net", f"[Mixed-Mode Order]{order}\n[Net")
+    scenario = load(1, touchstone=write("c.ts", text), transceiver_ports=[1], customer_ports=[3])
+    np.testing.assert_allclose(scenario.upstream[:, 0, 0], GAIN)
