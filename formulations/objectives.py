@@ -28,7 +28,8 @@ Terms = Mapping[Quantity, Number]
 SUSTAINED: Quantity = ("variable", "sustained_mbps")
 
 # A tier of zero counts as this share of the greatest, so its line gets what no other wants.
-NEGLIGIBLE_TIER = 1e-11
+# It is no round number, which tells it from a user's own tiny tier.
+NEGLIGIBLE_TIER = 2.0**-36
 _Pairs = Iterable[tuple[Quantity, float]]
 
 
@@ -104,7 +105,7 @@ class SumRate(Objective):
         return dict(weighted_rates)
 
     def bound(self, w: Floats, tiers: Floats, floors: Floats, dual_value: float) -> float:
-        counted = tiers > NEGLIGIBLE_TIER * tiers.max() * (1 + 1e-9)
+        counted = tiers != NEGLIGIBLE_TIER * tiers.max()
         stretch = (tiers[counted] / w[counted]).max() if w[counted].all() else math.inf
         return float(stretch * (dual_value - w @ floors) + tiers @ floors)
 

@@ -73,19 +73,19 @@ def merge_groups(
     if lowest.value == INFEASIBLE or (objective.logarithmic and lowest.value == 0):
         return allocation, lowest
     if objective.logarithmic:
-        return allocation, _joint_mean(instance, bounds)
+        shares = [instance.shares[list(group)].sum() for group in instance.groups]
+        return allocation, _joint_bound(instance, bounds, shares)
     reached = [bound.relaxation_value for bound in bounds if bound.relaxation_value is not None]
     reached = reached if len(reached) == len(bounds) else []
     if objective.has_level:  # the lowest group's bound holds for all
         return allocation, replace(lowest, relaxation_value=min(reached, default=None))
-    proof = EnumerationProof(np.sum([bound.root.weights for bound in bounds], axis=0))
-    return allocation, Bound(sum(b.value for b in bounds), proof, sum(reached) if reached else None)
+    joint = _joint_bound(instance, bounds, [1.0] * len(bounds))
+    return allocation, replace(joint, relaxation_value=sum(reached) if reached else None)
 
 
-def _joint_mean(instance: Instance, bounds: Sequence[Bound]) -> Bound:
-    """Each group's weights count with its share of the geometric mean."""
+def _joint_bound(instance: Instance, bounds: Sequence[Bound], shares: Sequence[float]) -> Bound:
+    """What the groups' weights prove together, when each group's count with its share."""
     groups = [list(group) for group in instance.groups]
-    shares = [instance.shares[group].sum() for group in groups]
     weights = np.array(shares) @ np.array([bound.root.weights for bound in bounds])
     values = np.add.reduceat(instance.link.best_case_bits(), instance.edges[:-1]) * weights
     dual_value = sum(values[:, group].max(axis=1, initial=0.0).sum() for group in groups)

@@ -27,8 +27,9 @@ def row_bound(problem: Problem, instance: ChannelInstance, dual: DualMinimum) ->
         sustained = _on_the_level(instance, weights, dual.value)
         guaranteed, scale = weights - sustained, 1 / (sustained @ own.tiers)
     elif objective.sums_rates:
-        scale = float((own.tiers[own.on] / weights[own.on]).max())
-        guaranteed = (weights - own.tiers / scale).clip(0)
+        tiers = problem.rules.tiers * own.on  # the instance has a stand-in for a tier of zero
+        scale = float((tiers[tiers > 0] / weights[tiers > 0]).max(initial=0.0)) or 1.0
+        guaranteed = (weights - tiers / scale).clip(0)
     elif objective.logarithmic:  # the proof's own weights stand for the objective
         guaranteed, scale = 0 * weights, 1 / weights.sum()
     else:

@@ -6,11 +6,12 @@ import pytest
 import truth
 
 import p2mp.formulations as f
-from p2mp.network import UnsupportedError, load_scenario
+from p2mp.formulations.robust import channels_of
+from p2mp.network import UnsupportedError, load_scenario, save_channel
 from p2mp.solvers import solve
 from p2mp.solvers.fast.channel_instance import ChannelInstance
 from p2mp.solvers.fast.channel_table import ChannelTable
-from p2mp.validation import certify
+from p2mp.validation import certify, referee
 
 pytestmark = pytest.mark.filterwarnings("ignore:channel")
 # A count of groups would group each channel in its own way.
@@ -176,3 +177,28 @@ def test_model_starts_from_it_group_by_group():
     result = certified(robust(scenarios, 40), method="model")
     assert result.found_by == "fast"
     assert_brackets(result, least_rates(scenarios, 40).min(axis=1).max())
+
+
+def refereed(problem, result, folder):
+    """The exit status of the checker that stands alone."""
+    result.save(folder / "result.json")
+    paths = [folder / f"{index}.npz" for index in range(len(channels_of(problem)))]
+    for channel, path in zip(channels_of(problem), paths, strict=True):
+        save_channel(channel.scenario, path, problem.direction)
+    return referee.main([str(folder / "result.json"), *map(str, paths)])
+
+
+@pytest.mark.parametrize("limit_s", [None, 0])
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("number", [34, 40, 48])
+@pytest.mark.parametrize("weights", [[1, 2, 0, 0], [1e6, 1e6, 1e-6, 1e-5], [1, 2, 3, 1]])
+def test_a_sum_proves_its_bound_with_any_weights(weights, number, channels, limit_s, tmp_path):
+    """The multipliers of the guarantees lift some lines above their weights, and not others."""
+    scenarios = tiny(3, tones=6)[:channels]
+    variants = [f.Robust(scenarios[1:])] if channels > 1 else []
+    floor = solve(f.make_problem(scenarios[0], number, None, variants)).sustained_mbps / 4
+    variants += [f.WeightedSum(weights), f.Guarantees({"1": floor, "2": floor, "4": floor})]
+    problem = f.make_problem(scenarios[0], number, None, variants)
+    result = solve(problem, time_limit_s=limit_s)
+    assert certify(problem, result).passed and result.objective_bound > 0
+    assert refereed(problem, result, tmp_path) == 0
