@@ -13,6 +13,7 @@ from ..formulations.robust import channels_of
 from ..network.display.text import some_of
 from ..network.scenario import Scenario
 from ..network.support.arrays import Floats, Ints
+from ..network.support.errors import UnsupportedError
 from .allocations import TOLERANCE, everywhere, holders, mask_checks, order_checks, resolve
 from .exact_rows import ExactRows
 from .filters import grouping_matrix, of_active, precode
@@ -21,6 +22,8 @@ from .rates import tone_bits
 from .report import Check, Report
 
 _MOST_ROWS_NAMED = 10
+# For each call of the solver that looks for a bare allocation's variables.
+_SEARCH_S = 60.0
 
 
 def audit(
@@ -100,7 +103,12 @@ def _rows_and_objective(
         return [], own_objective_value(problem, usage), 0.0
     exact = ExactRows(problem, formulation)
     if values is None or any(name not in values for _, name in exact.ranges):
-        values = stated.completed(usage)[0]  # a search, whose answer is checked like any other
+        values, _, timed_out = stated.completed(usage, _SEARCH_S)  # checked like any others
+        if timed_out:
+            raise UnsupportedError(
+                f"allocation: it cannot be checked, since {_SEARCH_S:g} s did not settle the best "
+                "values of the model's own variables. Pass a result of this model, which has them."
+            )
     if endless := [name for _, name in exact.ranges if not abs(values[name]) <= LARGEST]:
         return [(name, f"{values[name]} is not in its range") for name in endless], None, 0.0
     point = exact.point(usage, values)

@@ -5,6 +5,8 @@ they were stated hold in rational arithmetic.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,34 +17,50 @@ from .program import Program
 from .propagation import sides_of
 from .rational import Inequality, corrected, exact, total
 
-_SEARCH_S = 60.0
+# No call of the solver takes longer. An LP that is left with fixed integers gets at least a moment.
+_MOST_S, _LEAST_LP_S = 60.0, 1.0
+_AT_A_LIMIT = 1  # SciPy's status
 # A solver overlooks a cost below its tolerance, so the least counts as 1 unless they span this.
 _WIDEST_COSTS = 1e13
+
+
+class Completion(NamedTuple):
+    """The best values that meet the rows. If none are found: any values, and what they break.
+
+    With `timed_out` there may be better values, or some that break nothing.
+    """
+
+    values: dict[str, float]
+    violation: str | None
+    timed_out: bool = False
 
 
 def best_variables(
     program: Program,
     presolved: Presolved,
     q: Floats,
-    near: Floats | None = None,
-    reach: float = np.inf,
-) -> tuple[Floats, str | None]:
-    """The best values that meet the rows. If none are found: any values, and what they break.
+    near: Floats | None,
+    reach: float,
+    seconds: float,
+) -> Completion:
+    """Integer variables keep their values in `near` if they can, and else get `seconds` to move.
 
-    Integer variables keep their values in `near` if they can. With a finite `reach` they must,
-    and the others stay within that share of it.
+    With a finite `reach` they must keep them, and the others stay within that share of it.
     """
     fallback = np.clip(0.0 if near is None else near, presolved.z_lower, presolved.z_upper)
     fallback = np.where(program.z_integer, fallback.round(), fallback)
     fallback[0] = _most_sustained_mbps(presolved, q)
     if len(fallback) == 1 and program.objective_z[0] >= 0 and not violation(program, q, fallback):
-        return fallback, None
-    first = None
-    for z in _candidates(program, presolved, q, near, reach):
+        return Completion(program.by_name(fallback), None)
+    solver, first = _Solver(presolved, q, min(seconds, _MOST_S)), None
+    for z in _candidates(program, solver, near, reach):
         if (broken := violation(program, q, z)) is None:
-            return z, None
+            return Completion(program.by_name(z), None, solver.timed_out)
         first = first or (z, broken)
-    return first or (fallback, violation(program, q, fallback))
+    z, broken = first or (fallback, violation(program, q, fallback))
+    if broken and solver.timed_out:
+        broken = "the search for the variables' values ran out of time"
+    return Completion(program.by_name(z), broken, solver.timed_out)
 
 
 def _most_sustained_mbps(program: Presolved, q: Floats) -> float:
@@ -55,22 +73,22 @@ def _most_sustained_mbps(program: Presolved, q: Floats) -> float:
 
 
 def _candidates(
-    program: Program, presolved: Presolved, q: Floats, near: Floats | None, reach: float
+    program: Program, solver: "_Solver", near: Floats | None, reach: float
 ) -> Iterator[Floats]:
-    for lower, upper in _boxes(presolved, q, near, reach):
-        found = _solved(presolved, q, lower, upper)
+    presolved, q = solver.program, solver.q
+    for lower, upper in _boxes(solver, near, reach):
+        found = solver.best_within(lower, upper)
         if found is None and (rounding := rounding_of(presolved, q) / 2)[_on_z(presolved)].any():
-            found = _solved(presolved, q, lower, upper, rounding)
+            found = solver.best_within(lower, upper, rounding)
         if found is not None:
             yield found
             for margin in (0.0, LAST_DIGITS):
                 yield _corrected(program, q, found, margin)
 
 
-def _boxes(
-    program: Presolved, q: Floats, near: Floats | None, reach: float
-) -> Iterator[tuple[Floats, Floats]]:
+def _boxes(solver: "_Solver", near: Floats | None, reach: float) -> Iterator[tuple[Floats, Floats]]:
     """Ranges in which the integers are fixed: as in `near`, and then at their best."""
+    program = solver.program
     lower, upper, integer = program.z_lower, program.z_upper, program.z_integer
 
     def around(centre: Floats) -> tuple[Floats, Floats]:
@@ -83,7 +101,7 @@ def _boxes(
     elif not integer.any():
         yield lower, upper
     may_move = integer.any() and (near is None or reach == np.inf)
-    if may_move and (best := _solved(program, q, lower, upper)) is not None:
+    if may_move and (best := solver.best_within(lower, upper)) is not None:
         yield around(best)
 
 
@@ -92,27 +110,40 @@ def _on_z(program: Program) -> Ints:
     return np.flatnonzero(np.diff(program.on_z.indptr))
 
 
-def _solved(
-    program: Presolved, q: Floats, lower: Floats, upper: Floats, eased: Floats | float = 0.0
-) -> Floats | None:
-    from scipy.optimize import Bounds, LinearConstraint, milp
+@dataclass
+class _Solver:
+    """HiGHS on the variables alone. `timed_out` tells whether any call reached its limit."""
 
-    rows, scales, given = _on_z(program), program.scales, program.on_q @ q
-    limits = LinearConstraint(
-        scales.rows_of(program.on_z, rows) * scales.z,
-        (scales.row * (program.lower - given - eased))[rows],
-        (scales.row * (program.upper - given + eased))[rows],
-    )
-    costs = program.objective_z * scales.z * (lower < upper)
-    sizes = abs(costs[costs != 0]) if costs.any() else np.ones(1)
-    found = milp(
-        -costs / max(sizes.min(), sizes.max() / _WIDEST_COSTS),
-        constraints=limits if rows.size else None,
-        integrality=program.z_integer & (lower < upper),
-        bounds=Bounds(lower / scales.z, upper / scales.z),  # pyright: ignore[reportArgumentType]
-        options={"mip_rel_gap": 0.0, "time_limit": _SEARCH_S},
-    ).x
-    return None if found is None else np.clip(found * scales.z, lower, upper) + 0.0
+    program: Presolved
+    q: Floats
+    seconds: float
+    timed_out: bool = False
+
+    def best_within(
+        self, lower: Floats, upper: Floats, eased: Floats | float = 0.0
+    ) -> Floats | None:
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        program = self.program
+        rows, scales, given = _on_z(program), program.scales, program.on_q @ self.q
+        limits = LinearConstraint(
+            scales.rows_of(program.on_z, rows) * scales.z,
+            (scales.row * (program.lower - given - eased))[rows],
+            (scales.row * (program.upper - given + eased))[rows],
+        )
+        costs = program.objective_z * scales.z * (lower < upper)
+        sizes = abs(costs[costs != 0]) if costs.any() else np.ones(1)
+        integer = program.z_integer & (lower < upper)
+        seconds = self.seconds if integer.any() else max(self.seconds, _LEAST_LP_S)
+        answer = milp(
+            -costs / max(sizes.min(), sizes.max() / _WIDEST_COSTS),
+            constraints=limits if rows.size else None,
+            integrality=integer,
+            bounds=Bounds(lower / scales.z, upper / scales.z),  # pyright: ignore[reportArgumentType]
+            options={"mip_rel_gap": 0.0, "time_limit": seconds},
+        )
+        self.timed_out |= answer.status == _AT_A_LIMIT
+        return None if answer.x is None else np.clip(answer.x * scales.z, lower, upper) + 0.0
 
 
 def _corrected(program: Program, q: Floats, z: Floats, margin: float) -> Floats:

@@ -20,8 +20,8 @@ INTEGER_ROUNDING = 1e-9
 # second of its smallest.
 _LAST_DIGITS, _OF_SMALLEST = 2.0**-49, 1e-8
 _HUGE = 1e200
-# Probing goes through about this many terms in all, and a round of dual strengthening that many.
-_PROBED_TERMS, _STRENGTHENED_TERMS = 100_000, 500_000
+# Probing works on about this many terms in all, and a round of dual strengthening on that many.
+_PROBED_TERMS, _STRENGTHENED_TERMS = 60_000, 500_000
 
 
 def sides_of(row: Row) -> Iterator[tuple[int, Inequality]]:
@@ -54,16 +54,24 @@ class Box:
 
     def propagate(self, rows: Sequence[Row]) -> None:
         """Narrows each variable to what the rest of each row leaves it."""
+        self._spread(self._sides_on_variables(rows), set(self.ranges))
+
+    def _sides_on_variables(self, rows: Sequence[Row]) -> list[tuple[str, Inequality]]:
         on_variables = (row for row in rows if not self.ranges.keys().isdisjoint(row.terms))
-        sides = [(row.name, side) for row in on_variables for _, side in sides_of(row)]
-        changed = set(self.ranges)
+        return [(row.name, side) for row in on_variables for _, side in sides_of(row)]
+
+    def _spread(self, sides: Sequence[tuple[str, Inequality]], changed: set[Quantity]) -> int:
+        """Follows up the `changed` ranges. Returns how many terms it worked on."""
+        work = 0
         for _ in range(_ROUNDS):
             before, changed = changed, set()
-            for name, side in sides:
+            for name, side in sides if before else ():
                 if not (before.isdisjoint(side.terms) and changed.isdisjoint(side.terms)):
                     changed.update(self._narrowed_by(name, side))
+                    work += len(side.terms)
                 if self.conflict is not None:
-                    return
+                    return work
+        return work
 
     def tightened(self, side: Inequality) -> Inequality | None:
         """Without its fixed variables, and with each big M cut down. None if it always holds.
@@ -91,14 +99,16 @@ class Box:
 
     def probe(self, rows: Sequence[Row]) -> None:
         """Tries both values of each binary. A range narrows to what the two together leave."""
-        rows = [row for row in rows if not self.ranges.keys().isdisjoint(row.terms)]
+        sides, work = self._sides_on_variables(rows), 0
         binaries = [q for q in self.ranges if q in self.integers and self[q][1] - self[q][0] == 1]
-        for binary in binaries[: _PROBED_TERMS // max(sum(len(row.terms) for row in rows), 1)]:
-            trials = []
+        for binary in binaries:
+            work, trials = work + len(self.ranges) + len(sides), []
+            if work > _PROBED_TERMS:
+                break
             for value in self[binary]:
                 trial = copy.copy(self)
                 trial.ranges, trial.premises = self.ranges | {binary: (value, value)}, {}
-                trial.propagate(rows)
+                work += trial._spread(sides, {binary})
                 trials += [trial.ranges] * (trial.conflict is None)
             for variable in self.ranges if trials else ():
                 lowers, uppers = zip(*(own[variable] for own in trials), strict=True)
@@ -116,11 +126,14 @@ class Box:
         if sum(len(side.terms) for own in sides.values() for side in own) > _STRENGTHENED_TERMS:
             return
         for _ in range(_ROUNDS // 2):
+            before = dict(self.ranges)
             for variable, own in sides.items():
                 for sign in (1, -1):
                     if sign * objective.get(variable, 0) <= 0:
                         helped = [side for side in own if sign * side.terms[variable] < 0]
                         self._stop_at_need(variable, sign, helped)
+            if self.ranges == before:
+                return
 
     def _stop_at_need(self, variable: Quantity, sign: int, helped: Sequence[Inequality]) -> None:
         need = sign * self[variable][sign < 0]

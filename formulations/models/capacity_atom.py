@@ -1,6 +1,7 @@
-"""A subset's capacity as one cvxpy atom, for models of 18 that no conic solver could take.
+"""A subset's capacity as one cvxpy atom, for models of 18 that cvxpy alone must not solve.
 
-A `log_det` for each tone and subset would take minutes just to build.
+On many tones, a `log_det` for each tone and subset would take minutes just to build. On few, the
+model may lack some subsets or be only a bound, and cvxpy would call too high a rate optimal.
 """
 
 from typing import Any, NoReturn
@@ -9,9 +10,8 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 
-from ...network.scenario import Scenario
 from ...network.support.arrays import Complexes, Floats
-from .subsets import refuse_large_conic_model
+from ...network.support.errors import UnsupportedError
 
 
 class Capacity(Atom):
@@ -20,12 +20,12 @@ class Capacity(Atom):
     It is concave and has a value, so a model can be edited and checked. cvxpy cannot solve it.
     """
 
-    def __init__(self, power: Any, columns: Complexes, scenario: Scenario) -> None:
-        self._columns, self._scenario = columns, scenario
+    def __init__(self, power: Any, columns: Complexes) -> None:
+        self._columns = columns
         super().__init__(power)
 
     def get_data(self) -> Any:
-        return [self._columns, self._scenario]
+        return [self._columns]
 
     def name(self) -> str:
         return f"capacity_nats({self.args[0].name()})"
@@ -53,9 +53,10 @@ class Capacity(Atom):
         return np.log1p(np.linalg.svd(signals, compute_uv=False) ** 2).sum()
 
     def refuse(self, *_: Any, **__: Any) -> NoReturn:
-        cure = 'pass the model to p2mp.solvers.solve(problem, "model", model=model)'
-        refuse_large_conic_model(self._scenario, ", and so for cvxpy's own solve()", cure)
-        raise AssertionError("a model that fits a conic solver has its log_det written out")
+        raise UnsupportedError(
+            "cvxpy's own solve() cannot find the optimum of this model of 18, whose capacities are "
+            'not all written out. Use p2mp.solvers.solve(problem, "model", model=model).'
+        )
 
     # The canonical form and the gradient do not go through the table below.
     canonicalize = _grad = refuse

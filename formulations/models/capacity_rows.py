@@ -10,7 +10,6 @@ from ...network.support.arrays import Bools, Complexes, Floats
 from ..base import Problem, objective_of
 from ..problem_link import link_of
 from .capacity_atom import Capacity
-from .subsets import fits_a_conic_solver
 
 # A conic solver meets its constraints to about 1e-6.
 _GUARANTEE_MARGIN = 3e-6
@@ -69,22 +68,25 @@ def guaranteed_rate(problem: Problem, variables: CapacityVariables) -> list[cp.C
 
 
 def within_capacity(
-    problem: Problem, variables: CapacityVariables, subsets: Sequence[Bools]
+    problem: Problem, variables: CapacityVariables, subsets: Sequence[Bools], written_out: bool
 ) -> list[cp.Constraint]:
-    """For each subset: its rates add up to at most Σ_k log2 det(I + Σ s a aᴴ / Γ)."""
+    """For each subset: its rates add up to at most Σ_k log2 det(I + Σ s a aᴴ / Γ).
+
+    A conic solver can take only rows that are `written_out`.
+    """
     scenario, link = problem.scenario, link_of(problem)
     columns = link.vectors * np.sqrt(link.scale)[..., None]
     even = 1 / np.bincount(scenario.group_of_line)[scenario.group_of_line]
     rows = []
     for subset in map(np.flatnonzero, subsets):
-        if fits_a_conic_solver(scenario):
+        if written_out:
             each = [
                 _log_det(columns[k, subset].T, variables.power[k, subset], even[subset])
                 for k in range(len(columns))
             ]
             nats = cp.sum(cp.hstack(each))
         else:
-            nats = Capacity(variables.power[:, subset], columns[:, subset], scenario)
+            nats = Capacity(variables.power[:, subset], columns[:, subset])
         capacity_mbps = nats * scenario.mbps_per_bit / np.log(2)
         rows.append(cp.sum(variables.rate_mbps[subset]) <= capacity_mbps)
     return rows

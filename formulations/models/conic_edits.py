@@ -1,8 +1,6 @@
 """Reads what variants and users did to the cvxpy model of 18, as a formulation."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -10,12 +8,20 @@ import numpy as np
 from cvxpy.constraints.finite_set import FiniteSet
 from cvxpy.constraints.nonpos import Inequality, NonNeg, NonPos
 from cvxpy.constraints.zero import Equality, Zero
-from scipy import sparse
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..linear.formulation import Formulation, Row, Variable
 from ..linear.records import LARGEST, without_huge
 from ..objectives import SUSTAINED, LinearObjective, Quantity, Terms
+from .conic_attachments import (
+    attributes_of,
+    bound_rows,
+    ends_of,
+    refuse_missing_values,
+    refuse_stray_rows,
+    renew,
+)
+from .conic_terms import linear_form
 from .origin import Origin
 
 # The range of each linear kind of constraint's `expr`.
@@ -37,6 +43,13 @@ _OTHER_ATTRIBUTES |= {"symmetric", "diag", "PSD", "NSD", "hermitian"}
 
 def read_conic_formulation(origin: Origin, model: cp.Problem) -> Formulation:
     """A constraint has no name in cvxpy, so rows are called `added_0`, `added_1` and so on."""
+    refuse_stray_rows(model)
+    present = set(map(id, model.variables()))
+    if missing := [v.name() for v in origin.variables if id(v) not in present]:
+        raise InputError(
+            f"model: no row has {missing[0]}. Keep the problem's own rows, as in "
+            "cp.Problem(model.objective, [*model.constraints, row])."
+        )
     own = {id(row) for row, _ in origin.parts}
     reader, rows, unread = _Reader(origin), [], []
     for name, row in added_rows(origin, model):
@@ -65,12 +78,13 @@ def read_conic_formulation(origin: Origin, model: cp.Problem) -> Formulation:
 def added_rows(origin: Origin, model: cp.Problem) -> list[tuple[str, Any]]:
     own = {id(row) for row, _ in origin.parts}
     added = (row for row in model.constraints if id(row) not in own)
-    return [(f"added_{index}", row) for index, row in enumerate(added)]
+    named = [(f"added_{index}", row) for index, row in enumerate(added)]
+    return named + [pair for variable in origin.variables for pair in bound_rows(variable)]
 
 
 def entry_names(name: str, row: Any) -> list[str]:
     """Column by column."""
-    return [f"{name}[{place}]" for place in range(row.size)] if row.size > 1 else [name]
+    return [f"{name}[{place}]" for place in range(row.size)] if row.size != 1 else [name]
 
 
 def sign_of(row: Any) -> int:
@@ -101,9 +115,6 @@ def _refuse_odd_parts(origin: Origin, name: str, part: Any) -> None:
         raise UnsupportedError(
             f"model: {name} is a {kind.__name__}, which p2mp can neither solve nor check. Drop it."
         )
-    for parameter in part.parameters():
-        if parameter.value is None:
-            raise InputError(f"model: the parameter {parameter.name()} has no value. Give it one.")
     built = {variable.name(): variable for variable in origin.variables}
     for variable in part.variables():
         if built.get(variable.name(), variable) is not variable:
@@ -111,18 +122,13 @@ def _refuse_odd_parts(origin: Origin, name: str, part: Any) -> None:
                 f"model: {name} uses a variable {variable.name()} that is not this model's. Take "
                 "it from model.var_dict, or give yours another name."
             )
-        if unknown := _attributes(variable).keys() - _RANGES - _OTHER_ATTRIBUTES:
+        if variable.name() not in built:
+            renew(variable)
+        if unknown := attributes_of(variable).keys() - _RANGES - _OTHER_ATTRIBUTES:
             raise UnsupportedError(
                 f"model: {variable.name()} is {min(unknown)}, which p2mp does not know. Drop that."
             )
-
-
-def _attributes(variable: cp.Variable) -> dict[str, Any]:
-    return {
-        k: value
-        for k, value in variable.attributes.items()
-        if value is not False and value is not None
-    }
+    refuse_missing_values(part)
 
 
 def quantities_of(origin: Origin, variable: cp.Variable) -> list[tuple[Quantity, float]]:
@@ -150,48 +156,35 @@ class _Reader:
 
     def read(self, expression: Any) -> list[tuple[Terms, float]] | None:
         """Each entry's terms and constant, or None if they cannot be had."""
-        variables = expression.variables()
+        if not expression.size:
+            return []
         if not expression.is_affine() or expression.is_complex():
             return None
-        if not all(map(self._admit, variables)):
+        if not all(map(self._admit, expression.variables())):
             return None
-        with _at_zero(variables):
-            constants, slopes = np.ravel(expression.value, order="F"), expression.grad
+        if (form := linear_form(expression)) is None:
+            return None
+        constants, slopes = form
         entries: list[dict[Quantity, float]] = [{} for _ in constants]
-        for variable in variables:
-            slope = slopes[variable]
-            slope = sparse.coo_array(slope if sparse.issparse(slope) else np.atleast_2d(slope))
+        for variable, slope in slopes:
             quantities = self._quantities.get(id(variable)) or quantities_of(self._origin, variable)
             for place, entry, value in zip(*slope.coords, slope.data.tolist(), strict=True):
                 quantity, size = quantities[place]
                 if value:
                     entries[entry][quantity] = value / size
-        return list(zip(entries, constants.astype(float).tolist(), strict=True))
+        return list(zip(entries, constants.tolist(), strict=True))
 
     def _admit(self, variable: cp.Variable) -> bool:
         if self._by_name.setdefault(variable.name(), variable) is not variable:
             return False
         if any(variable is built for built in self._origin.variables):
             return True
-        given = _attributes(variable)
-        ends = given.get("bounds", (-math.inf, math.inf))
-        if not given.keys() <= _RANGES or any(isinstance(end, cp.Expression) for end in ends):
+        given = attributes_of(variable)
+        if not given.keys() <= _RANGES:
             return False
-        lower, upper = (np.broadcast_to(end, variable.shape).ravel(order="F") for end in ends)
+        lower, upper = (end.ravel(order="F") for end in ends_of(variable.bounds, variable.shape))
         lower = np.maximum(lower, 0.0 if given.keys() & {"nonneg", "pos"} else -math.inf).tolist()
         upper = np.minimum(upper, 0.0 if given.keys() & {"nonpos", "neg"} else math.inf).tolist()
         for place, ((_, name), _) in enumerate(quantities_of(self._origin, variable)):
             self.own[name] = Variable(name, *without_huge(lower[place], upper[place]))
         return True
-
-
-@contextmanager
-def _at_zero(variables: list[cp.Variable]) -> Iterator[None]:
-    values = [variable.value for variable in variables]
-    for variable in variables:
-        variable.save_value(np.zeros(variable.shape))
-    try:
-        yield
-    finally:
-        for variable, value in zip(variables, values, strict=True):
-            variable.save_value(value)  # pyright: ignore[reportArgumentType]

@@ -1,11 +1,13 @@
 """Turns disjunctions and logical constraints into rows, by Pyomo's own big-M transformation."""
 
 import math
+import textwrap
 from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.gdp import Disjunct, Disjunction, GDP_Error
+from pyomo.common.errors import PyomoException
+from pyomo.gdp import Disjunct, Disjunction
 
 from ...network.support.errors import UnsupportedError
 from ..linear.formulation import Formulation
@@ -19,27 +21,21 @@ from .tone_model import ToneModel
 _LOGICAL = (Disjunct, Disjunction, pyo.LogicalConstraint)
 
 
-def without_disjunctions(model: ToneModel) -> ToneModel:
-    """The model itself if it has none. Else a transformed clone, so that it can be edited again."""
-    if not _logical_parts(model):
-        return model
-    clone: Any = model.clone()
-    transform_disjunctions(clone)
-    return clone
+def has_disjunctions(model: ToneModel) -> bool:
+    return bool(_logical_parts(model))
 
 
 def transform_disjunctions(model: ToneModel) -> None:
-    if not (names := _logical_parts(model)):
-        return
+    names = _logical_parts(model)
     transformation: Any = pyo.TransformationFactory
     try:
         transformation("contrib.logical_to_disjunctive").apply_to(model)
         transformation("gdp.bigm").apply_to(model, bigM=_big_ms(model))
-    except GDP_Error as error:
-        cause = " ".join(str(error).split()).partition(". ")[0].rstrip(".")
+    except PyomoException as error:
+        cause = textwrap.shorten(str(error), 200).partition(". ")[0].rstrip(".")
         raise UnsupportedError(
-            f"model: Pyomo cannot turn {', '.join(names)} into rows. It says: {cause}. If a "
-            "variable in a disjunct has no bounds, give it some."
+            f"model: Pyomo cannot turn {', '.join(names)} into rows. It says: {cause}. Give "
+            "each variable in a disjunct bounds, and put comparisons in a Disjunction."
         ) from None
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, cast
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
@@ -12,10 +13,12 @@ from ...network.support.errors import InputError
 from ..base import adds_rows
 from ..linear.formulation import Formulation, Row
 from ..objectives import LinearObjective
-from .disjunctions import transform_disjunctions, without_disjunctions
+from .attachments import refuse_attachments, refuse_stray_rows
+from .disjunctions import has_disjunctions, transform_disjunctions
+from .offered_patterns import INTEGRALITY
 from .origin import Origin
 from .refusals import (
-    NOT_CHECKED,
+    BLOCKS,
     has_plain_domain,
     range_of,
     refuse_odd_variable,
@@ -39,22 +42,54 @@ def add_variants(model: ToneModel) -> None:
     firsts = [next(iter(part.values())) for part in filled]
     ranges = [_Range(*range_of(var), var.is_integer()) for var in firsts]
     objective: Any = model.objective
+    built: Any = dict(model.component_map())
+    replaceable = (pyo.Constraint, pyo.Objective)
     model.origin = Origin(
         problem,
         parts=[(part, part.expr) for part in parts],
         variables=list(zip(filled, ranges, strict=True)),
         objective=(objective.expr, objective.sense),
+        components={name: part for name, part in built.items() if part.ctype not in replaceable},
     )
     for variant in problem.all_variants:
-        variant.constrain(model, problem)
+        returned = variant.constrain(model, problem)
+        refuse_stray_rows(model, f"what {variant.name}.constrain returns", returned)
+        names = (
+            name for name, part in model.component_map().items() if part is not built.get(name)
+        )
+        model.origin.of_variants = frozenset(names)
     if any(map(adds_rows, problem.all_variants)):
+        model.origin.stated = read_formulation(prepared(model, in_place=True))
+
+
+def prepared(model: ToneModel, in_place: bool = False) -> ToneModel:
+    """The model as it is read and solved.
+
+    Disjunctions are transformed on a clone, so that they can be edited again.
+    """
+    refuse_attachments(model)
+    _round_fixed_integers(model)
+    if has_disjunctions(model):
+        model = model if in_place else cast(ToneModel, model.clone())
         transform_disjunctions(model)
-        model.origin.stated = read_formulation(model)
+    return model
+
+
+def _round_fixed_integers(model: ToneModel) -> None:
+    """One that is fixed at a solver's 0.9999999 is meant to be 1."""
+    components: Any = model.component_objects(pyo.Var, descend_into=BLOCKS)
+    for var in (var for component in components for var in component.values() if var.fixed):
+        if var.is_integer() and var.value is not None:
+            if not abs(var.value - np.round(var.value)) <= INTEGRALITY:
+                raise InputError(
+                    f"model: {var.name} is an integer, and is fixed at {var.value}. Round that."
+                )
+            var.set_value(round(var.value), skip_validation=True)
 
 
 def read_formulation(model: ToneModel) -> Formulation:
     with PauseGC():
-        return _Reading(without_disjunctions(model)).formulation()
+        return _Reading(prepared(model)).formulation()
 
 
 class _Reading:
@@ -72,8 +107,7 @@ class _Reading:
         for component, built in self._origin.variables:
             self._read_ranges(component, built)
         objective = self._objective()
-        parts: Any = self._model.component_objects(active=True)
-        self._unread += [part.name for part in parts if part.ctype in NOT_CHECKED]
+        self._note_ordered_sets()
         changes = (f"the changes to {name}" for name in self._changed)
         return Formulation(
             rows=tuple(self._rows),
@@ -97,6 +131,20 @@ class _Reading:
             if row.ctype is pyo.Constraint:
                 with self._unless_unreadable(row.parent_component().name):
                     self._rows.append(self._terms.constraint(row))
+
+    def _note_ordered_sets(self) -> None:
+        """A solver gets them, unchecked. It must know their variables, even if no row has them."""
+        ordered_sets: Any = self._model.component_data_objects(pyo.SOSConstraint, active=True)
+        for ordered_set in ordered_sets:
+            self._unread.append(ordered_set.parent_component().name)
+            for var in ordered_set.get_variables():
+                if not var.is_variable_type() or var.fixed:  # Pyomo would write a broken file
+                    raise InputError(
+                        f"model: {ordered_set.name} has {var.name}, which is fixed or no variable. "
+                        "Use a free variable, and give it its value by a row."
+                    )
+                with suppress(UnreadableError):
+                    self._terms.linear(ordered_set.name, var)
 
     def _note_gone(self, part: Any, built: Any) -> None:
         component = part.parent_component()

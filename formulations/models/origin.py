@@ -20,7 +20,9 @@ class Origin:
             for each entry the name of a program's row and the sign of its multiplier.
         variables: in Pyomo, each component with the range that all its members had.
         objective: the expression that was optimised, and in which sense.
+        components: in Pyomo, the sets, variables and named expressions, which must stay.
         stated: what the problem's variants then added.
+        of_variants: in Pyomo, the names of the components that they added.
         unpickled: whether `problem` is a copy, which is known by what it holds.
     """
 
@@ -28,7 +30,9 @@ class Origin:
     parts: list[tuple[Any, Any]]
     variables: list[Any]
     objective: tuple[Any, Any]
+    components: dict[str, Any] = field(default_factory=dict)
     stated: Formulation = field(default_factory=Formulation)
+    of_variants: frozenset[str] = frozenset()
     unpickled: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -41,16 +45,16 @@ class Origin:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A clone's origin names the clone's parts, and the same problem."""
-        own = (self.parts, self.variables, self.objective)
-        parts, variables, objective = copy.deepcopy(own, memo)
-        return replace(self, parts=parts, variables=variables, objective=objective)
+        own = {key: vars(self)[key] for key in ("parts", "variables", "objective", "components")}
+        return replace(self, **copy.deepcopy(own, memo))
 
 
 def origin_of(problem: Problem, model: object) -> Origin:
     """A cvxpy problem is edited by making a new one, so there a variable carries the origin."""
-    carrier = getattr(model, "var_dict", {}).get("power") if problem.shares_tones else model
-    origin = getattr(carrier, "origin", None)
-    if not isinstance(origin, Origin) or not origin.is_of(problem):
+    carriers = getattr(model, "variables", list)() if problem.shares_tones else [model]
+    origins = (getattr(carrier, "origin", None) for carrier in carriers)
+    origin = next((own for own in origins if isinstance(own, Origin) and own.is_of(problem)), None)
+    if origin is None:
         raise InputError("model: it does not come from this problem. Start from problem.model().")
     return origin
 

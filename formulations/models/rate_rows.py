@@ -81,13 +81,13 @@ def _log_mean_rate(model: ToneModel) -> Any:
 
 @contextmanager
 def next_level(model: ToneModel, kept: Sequence[float]) -> Iterator[None]:
-    """For a while the model maximises the sum of its j lowest rates, in a block `levels`.
+    """For a while the model maximises the sum of its j lowest rates, in a block of its own.
 
     `kept` holds the least sums of the 1, …, j − 1 lowest.
     """
     tier, levels = _by_name(model, model.layout.problem.rules.tiers), range(len(kept) + 1)
     # The j lowest rates add up to the most that j × threshold − Σ below can be.
-    block = model.levels = cast(BlockData, pyo.Block())
+    block = model.p2mp_levels = cast(BlockData, pyo.Block())
     rate = block.rate = free_variables(model.lines)
     threshold = block.threshold = free_variables(levels)
     below = block.below = amounts(levels, model.lines)
@@ -104,5 +104,5 @@ def next_level(model: ToneModel, kept: Sequence[float]) -> Iterator[None]:
     try:
         yield
     finally:
-        model.del_component("levels")
+        model.del_component("p2mp_levels")
         model.objective.activate()

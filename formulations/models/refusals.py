@@ -4,9 +4,13 @@ Only the types and domains that are listed here pass, so one that Pyomo adds lat
 """
 
 import math
+from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.dae import ContinuousSet
 from pyomo.gdp import Disjunct
@@ -14,14 +18,13 @@ from pyomo.network import Port
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..linear.records import without_huge
+from ..objectives import Number
 from .tone_model import ToneModel
 
-# Rows and objectives are read. The others limit nothing by themselves.
-_HARMLESS = {pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Block, pyo.Suffix}
+# The first three are read. The others limit nothing by themselves.
+_HARMLESS = {pyo.Constraint, pyo.SOSConstraint, pyo.Objective, pyo.Var, pyo.Expression, pyo.Block}
 _HARMLESS |= {pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck}
-_HARMLESS |= {pyo.BooleanVar, pyo.ExternalFunction, ContinuousSet, Port}
-# A solver gets these, and they are shown as not checked.
-NOT_CHECKED = {pyo.SOSConstraint}
+_HARMLESS |= {pyo.BooleanVar, pyo.ExternalFunction, pyo.Suffix, ContinuousSet, Port}
 # Some solvers read special ordered sets from suffixes of these names.
 _LIMITING_SUFFIXES = ("sosno", "ref")
 # A variable may lie in a disjunct, which stays in the model once it is transformed.
@@ -32,9 +35,10 @@ def refuse_other_components(model: ToneModel) -> None:
     parts: Any = model.component_objects(active=True)
     for part in parts:
         is_limiting = part.ctype is pyo.Suffix and part.local_name in _LIMITING_SUFFIXES
-        if is_limiting or part.ctype not in _HARMLESS | NOT_CHECKED:
+        kind = MatrixConstraint if isinstance(part, MatrixConstraint) else part.ctype
+        if is_limiting or kind not in _HARMLESS:
             raise UnsupportedError(
-                f"model: {part.name} is a {part.ctype.__name__}, which p2mp can neither solve nor "
+                f"model: {part.name} is a {kind.__name__}, which p2mp can neither solve nor "
                 "check. Transform it into constraints, or deactivate it."
             )
     booleans: Any = model.component_data_objects(pyo.BooleanVar, active=True)
@@ -50,10 +54,12 @@ def refuse_odd_leaves(model: ToneModel, name: str, expression: Any) -> None:
         if pyo.value(parameter, exception=False) is None:
             raise InputError(f"model: the parameter {parameter.name} has no value. Give it one.")
     for var in identify_variables(expression):
-        if var.model() is not model:  # a solver would take it as free
+        if (
+            not var.is_component_type() or var.model() is not model
+        ):  # a solver would take it as free
             raise InputError(
                 f"model: {name} uses {var.name} of another model, or of none. Write it in this "
-                "model's own components: a clone has new ones."
+                "model's own components: a clone has new ones, and pyomo.kernel has none."
             )
         refuse_odd_variable(var)
 
@@ -66,11 +72,42 @@ def refuse_odd_variable(var: Any) -> None:
             f"model: the domain of {var.name} is neither an interval nor the integers in one. "
             "State it with an integer variable, or with binaries."
         )
-    lower, upper = range_of(var)
+    try:
+        lower, upper = range_of(var)
+    except ValueError:  # Pyomo's answer to NaN
+        lower = upper = math.nan
+    if math.isnan(lower):
+        raise InputError(f"model: a bound or the fixed value of {var.name} is NaN. Give a number.")
     if var.is_integer() and math.isfinite(lower):
         lower = math.ceil(lower - 1e-9) - 1e-9
     if not lower <= upper or math.inf in (lower, -upper):
         raise InputError(f"model: the bounds of {var.name} leave it no value. Widen them.")
+
+
+def refuse_single_precision(name: str, numbers: Iterable[Number]) -> None:
+    """Two float32 tenths exceed 0.2. Pyomo forgets their type, so they are known by their digits.
+
+    Measured data in float32 has no round numbers that it was meant to be, and passes.
+    """
+    singles = [own for own in set(numbers) if isinstance(own, float) and _has_24_bits(own)]
+    meant = [_round_number_near(own) for own in singles]
+    if singles and None not in meant:
+        raise InputError(
+            f"model: {name} holds {singles[0]!r}, which is {meant[0]} in single precision "
+            "(float32). A sum of such numbers misses a limit that it is meant to meet. Make them "
+            "with dtype=float, or round them after astype(float)."
+        )
+
+
+def _has_24_bits(number: float) -> bool:
+    """Whether it fills most of a float32, and no more. Exact halves and quarters do not count."""
+    numerator, denominator = number.as_integer_ratio() if math.isfinite(number) else (0, 1)
+    return 2**14 < abs(numerator) < 2**24 and denominator > 2**8
+
+
+def _round_number_near(single: float) -> Number | None:
+    near = float(f"{single:.5g}"), Fraction(single).limit_denominator(100)
+    return next((own for own in near if float(np.float32(float(own))) == single), None)
 
 
 def has_plain_domain(var: Any) -> bool:

@@ -12,10 +12,10 @@ from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable
 
 from ...network.support.arrays import IDLE
 from ...network.support.errors import InputError
-from ..linear.formulation import Row, Variable
+from ..linear.formulation import BINARY_KINDS, Row, Variable
 from ..linear.records import LARGEST
 from ..objectives import SUSTAINED, Number, Quantity, Terms
-from .refusals import range_of, refuse_odd_leaves, refuse_odd_variable
+from .refusals import range_of, refuse_odd_leaves, refuse_odd_variable, refuse_single_precision
 from .tone_model import ToneModel
 
 # The model's expressions that are quantities themselves.
@@ -39,20 +39,30 @@ class TermReader:
         self._line_of = {name: n for n, name in enumerate(self._scenario.lines)}
         self._edges = origin.problem.rules.band_edges.tolist()
         built = [component for component, _ in origin.variables]
-        built += [model.component(name) for name in _NAMED]
+        built += [origin.components.get(name) for name in _NAMED]
         self._kinds = {id(part): part.local_name for part in built if part is not None}
         self._known: dict[int, tuple[Quantity, float]] = {}
 
     def constraint(self, row: Any) -> Row:
         try:
-            lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-        except (ValueError, ArithmeticError):
+            lower, body, upper = row.to_bounded_expression()
+            lower, upper = (None if own is None else _number(own) for own in (lower, upper))
+        except (ValueError, ArithmeticError, UnreadableError):
             refuse_odd_leaves(self._model, row.name, row.expr)
             raise InputError(
                 f"model: a limit of {row.name} is no number. A row with two limits can have "
                 "variables only between them: write two rows."
             ) from None
-        return self.row(row.name, lower, body, upper)
+        if any(own is not None and math.isnan(own) for own in (lower, upper)):
+            raise InputError(f"model: a limit of {row.name} is NaN. Give a number, or None.")
+        if isinstance(body, nodes.AbsExpression) and lower is None and upper is not None:
+            lower, body = -upper, body.args[0]
+        read = self.row(row.name, lower, body, upper)
+        if read.lower > read.upper:
+            raise InputError(f"model: the limits of {row.name} leave it no value. Widen them.")
+        if any(map(self._is_integer, read.terms)):
+            refuse_single_precision(row.name, [*read.terms.values(), read.lower, read.upper])
+        return read
 
     def row(self, name: str, lower: float | None, body: Any, upper: float | None) -> Row:
         terms, constants = self._read(name, body)
@@ -93,6 +103,10 @@ class TermReader:
         terms = ((quantity, _sum(own)) for quantity, own in reversed(parts.items()))
         return {quantity: value for quantity, value in terms if value}, constants
 
+    def _is_integer(self, quantity: Quantity) -> bool:
+        own = self.own.get(quantity[1]) if quantity[0] == "variable" else None
+        return quantity[0] in BINARY_KINDS or (own is not None and own.whole)
+
     def _is_quantity(self, node: Any) -> bool:
         if not node.is_named_expression_type() or not node.is_component_type():
             return False
@@ -101,6 +115,8 @@ class TermReader:
     def _quantity(self, name: str, node: Any) -> tuple[Quantity, float]:
         """Returns the node's quantity, and the factor between their units."""
         if id(node) not in self._known:
+            if not node.is_component_type():  # a variable of pyomo.kernel
+                raise UnreadableError
             kind = self._kinds.get(id(node.parent_component()))
             found = self._built(kind, node.index()) if kind else (self._users(name, node), 1.0)
             self._known[id(node)] = found
@@ -199,11 +215,17 @@ def _summands(node: Any) -> Iterator[tuple[Any, float]]:
         yield first, _number(second)
     elif isinstance(node, nodes.DivisionExpression):
         yield node.args[0], 1 / _number(node.args[1])
+    elif isinstance(node, nodes.Expr_ifExpression) and is_fixed(node.args[0]):
+        yield node.args[1 if _number(node.args[0]) else 2], 1.0
+    elif isinstance(node, nodes.PowExpression) and _number(node.args[1]) == 1:
+        yield node.args[0], 1.0
     else:
         yield 1.0, _number(node)
 
 
 def _number(node: Any) -> float:
+    if isinstance(node, int | float):
+        return float(node)
     value: Any = pyo.value(node, exception=False) if is_fixed(node) else None
     if value is None:
         raise UnreadableError

@@ -1,13 +1,16 @@
 """What the Pyomo models share: their index sets, and the way to and from an allocation."""
 
+import itertools
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component import Component
 from pyomo.core.base.var import VarData
 
 from ...network.support.arrays import IDLE, Ints
+from ...network.support.errors import InputError
 from ..base import Problem
 from .choices import Choices
 from .components import Expressions, Rows, Variables, count_to, members, set_of
@@ -61,6 +64,28 @@ class ToneModel(pyo.ConcreteModel):
         self.units = count_to(len(problem.rules.band_edges) - 1)
         self.lines = set_of([scenario.lines[n] for n in sorted(sum(groups, ()))])
         self.groups = set_of([g for g, group in enumerate(groups) if group])
+
+    def __setattr__(self, name: str, val: Any) -> None:
+        self._make_room(name, val)
+        super().__setattr__(name, val)
+
+    def add_component(self, name: str, val: Any) -> None:
+        self._make_room(name, val)
+        super().add_component(name, val)
+
+    def _make_room(self, name: str, new: Any) -> None:
+        """Pyomo would replace a variant's component of that name, so that moves to `name_1`."""
+        if name in ("layout", "origin") and name in vars(self):
+            raise InputError(f"model: the name {name} is taken by p2mp. Give yours another.")
+        origin, old = vars(self).get("origin"), vars(self).get(name)
+        if not (origin and name in origin.of_variants and isinstance(new, Component)):
+            return
+        if isinstance(old, Component) and old is not new:
+            names = (f"{name}_{number}" for number in itertools.count(1))
+            free = next(own for own in names if own not in vars(self))
+            self.del_component(name)
+            super().add_component(free, old)
+            origin.of_variants = origin.of_variants - {name} | {free}
 
     # It is no attribute until it is read, so a user's component may have the same name.
     @cached_property

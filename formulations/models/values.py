@@ -55,9 +55,9 @@ def _write_implicit(model: Any, usage: Usage) -> None:
     line_of = {name: n for n, name in enumerate(model.layout.problem.scenario.lines)}
     for line, var in model.rate_mbps_value.items():
         _set(var, usage.rates_mbps[line_of[line]])
-    for (tone, line), var in (model.component("power_mw_value") or {}).items():
+    for (tone, line), var in model.origin.components.get("power_mw_value", {}).items():
         _set(var, usage.power_mw[tone, line_of[line]])
-    for index, var in (model.component("wire_power_mw_value") or {}).items():
+    for index, var in model.origin.components.get("wire_power_mw_value", {}).items():
         _set(var, np.asarray(usage.wire_power_mw)[index])
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from ...network.support.errors import UnsupportedError
 from ..base import Problem, Usage, adds_rows, counts_wire_power, has_check, objective_of
-from ..linear.completion import best_variables
+from ..linear.completion import Completion, best_variables
 from ..linear.formulation import Formulation, Row
 from ..linear.least_rates import with_least_rates
 from ..linear.points import resolution
 from ..linear.presolve import Presolved, presolved, strengthened_ranges
 from ..linear.program import Program
 from ..linear.steps import ObjectiveStep
-from ..models.origin import origin_of
+from ..models.origin import Origin, origin_of
 from ..objectives import SIGN, SUSTAINED, Objective
 from ..robust import is_robust
 from ..variants.records import RecordedWithRows, is_built_in
@@ -31,9 +31,9 @@ _UNREAD_REACH = 1e-4
 _NARROWER = 100
 # Among more variables than this, they are sought only for an M of that many times its row's size.
 _MANY_VARIABLES = 1000
-# Reading needs a model, which is slow to build.
-_of_variants: WeakKeyDictionary[Problem, Formulation] = WeakKeyDictionary()
-_of_own_model: WeakKeyDictionary[Problem, Formulation] = WeakKeyDictionary()
+# Reading needs a model, which is slow to build. A user's code is still run each time, since what
+# it adds can change with a parameter.
+_of_built_in: WeakKeyDictionary[Problem, Formulation] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +51,15 @@ class StatedProblem:
     @classmethod
     def of(cls, problem: Problem, model: Any = None) -> Self:
         """Reads `model` if one is given, and else whatever `problem.model()` would return."""
-        if model is not None:
-            formulation = _read(problem, model)
-        elif overrides_model(problem):
-            if problem not in _of_own_model:
-                _of_own_model[problem] = _read(problem, problem.model())
-            formulation = _of_own_model[problem]
-        else:
+        if model is None and not overrides_model(problem):
             return cls(problem, _variants_formulation(problem))
-        return cls(problem, formulation, formulation != _variants_formulation(problem))
+        model = problem.model() if model is None else model
+        origin = origin_of(problem, model)
+        formulation = _read(origin, model)
+        # On a shortlist, a variant's rows may speak of only some of the patterns.
+        is_listed = not problem.shares_tones and model.layout.listed
+        unedited = _variants_formulation(problem, None if is_listed else origin.stated)
+        return cls(problem, formulation, formulation != unedited)
 
     @cached_property
     def program(self) -> Program:
@@ -113,13 +113,12 @@ class StatedProblem:
         return resolution(self.program)
 
     def completed(
-        self, usage: Usage, near: Mapping[str, float] | None = None
-    ) -> tuple[dict[str, float], str | None]:
+        self, usage: Usage, seconds: float, near: Mapping[str, float] | None = None
+    ) -> Completion:
         """The best values of the variables beside an allocation, and any row that they break."""
         program, reach = self.program, _UNREAD_REACH if self.formulation.unread else math.inf
         q, solvable = program.values_in(usage), (self.strengthened or self).presolved
-        z, violation = best_variables(program, solvable, q, program.from_names(near), reach)
-        return program.by_name(z), violation
+        return best_variables(program, solvable, q, program.from_names(near), reach, seconds)
 
     @property
     def recorded_formulation(self) -> Formulation | None:
@@ -164,12 +163,8 @@ def overrides_model(problem: Problem) -> bool:
     return all(type(problem).model is not kind.model for kind in (Problem, *PROBLEMS))
 
 
-def _read(problem: Problem, model: Any) -> Formulation:
-    origin = origin_of(problem, model)
-    # On a shortlist, a variant's rows may speak of only some of the patterns.
-    if problem.shares_tones or not model.layout.listed:
-        _of_variants.setdefault(problem, origin.stated)
-    if problem.shares_tones:
+def _read(origin: Origin, model: Any) -> Formulation:
+    if origin.problem.shares_tones:
         from ..models.conic_edits import read_conic_formulation
 
         return read_conic_formulation(origin, model)
@@ -178,7 +173,8 @@ def _read(problem: Problem, model: Any) -> Formulation:
     return read_formulation(model)
 
 
-def _variants_formulation(problem: Problem) -> Formulation:
+def _variants_formulation(problem: Problem, known: Formulation | None = None) -> Formulation:
+    """It is `known` if a model with all the patterns is at hand."""
     with_rows = [variant for variant in problem.all_variants if adds_rows(variant)]
     if not with_rows:
         return Formulation()
@@ -187,12 +183,15 @@ def _variants_formulation(problem: Problem) -> Formulation:
     if recorded := [variant for variant in users if isinstance(variant, RecordedWithRows)]:
         stored = recorded[0].formulation
         return stored if stored is not None and recorded == users else unread
-    if problem not in _of_variants:
+    known = _of_built_in.get(problem, known)
+    if known is None:
         # The implicit model of 48 is far quicker to build, but a user's variant may need more.
         quick = problem.has_budgets and all(map(is_built_in, problem.all_variants))
         try:
             model = build_implicit_model(problem) if quick else problem.model()
-            _of_variants[problem] = origin_of(problem, model).stated
+            known = origin_of(problem, model).stated
         except UnsupportedError:  # the model that the variants need is too large to build
-            _of_variants[problem] = unread
-    return _of_variants[problem]
+            known = unread
+    if not users:
+        _of_built_in[problem] = known
+    return known

@@ -8,7 +8,7 @@ from ...network.support.arrays import Bools
 from ..base import Problem
 from ..linear.formulation import guarantee_name, sustain_name
 from ..models.origin import Origin
-from ..models.subsets import first_subsets, refuse_large_conic_model
+from ..models.subsets import FEW_LINES, first_subsets, fits_a_conic_solver, refuse_large_conic_model
 from .built_in import BuiltInProblem
 
 if TYPE_CHECKING:
@@ -69,9 +69,8 @@ def is_bounded_by_subsets(problem: Problem) -> bool:
 
 def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Problem":
     """The subsets' rows come last, in their order."""
-    import cvxpy as cp
-
     from ..models import capacity_rows
+    from ..models.conic_attachments import ConicModel, rows_of_variant
     from ..models.conic_edits import read_conic_formulation
 
     if has_loose_bound(problem):
@@ -84,7 +83,9 @@ def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Prob
         *capacity_rows.silent_if_off(problem, variables),
     ]
     guarantees = capacity_rows.guaranteed_rate(problem, variables)
-    capacities = capacity_rows.within_capacity(problem, variables, subsets)
+    is_exact = problem.rules.on.sum() <= FEW_LINES and not has_loose_bound(problem)
+    written_out = is_exact and fits_a_conic_solver(problem.scenario)
+    capacities = capacity_rows.within_capacity(problem, variables, subsets, written_out)
 
     names, rows = problem.scenario.lines, [sustains, *limits, *guarantees]
     own: list[tuple[Any, Any]] = [
@@ -95,7 +96,7 @@ def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Prob
     origin = Origin(problem, own, list(variables), (objective, None))
     vars(variables.power)["origin"] = origin
     for variant in problem.all_variants:
-        rows += variant.constrain(cp.Problem(objective, rows), problem) or []
-    model = cp.Problem(objective, rows + capacities)
+        rows += rows_of_variant(variant, ConicModel(objective, rows), problem)
+    model = ConicModel(objective, rows + capacities)
     origin.stated = read_conic_formulation(origin, model)
     return model

@@ -77,8 +77,6 @@ def record_variants(problem: Problem) -> list[dict[str, Any]]:
             records.append({"name": variant.name, "settings": vars(variant)})
         if not is_built_in(variant):
             stored = vars(rules) | {"bit_cap": None if math.isinf(rules.bit_cap) else rules.bit_cap}
-            if rules.decoding_order is None:  # the earlier formats have no such key
-                del stored["decoding_order"]
             constrains = adds_rows(variant)
             records.append({"name": variant.name, "rules": stored, "constrains": constrains})
     return records

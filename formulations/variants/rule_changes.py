@@ -24,9 +24,16 @@ def _weights(field: str, values: PerLine, problem: Problem, or_zero: bool = Fals
     return weights
 
 
-def _with_objective(rules: Rules, objective: ObjectiveName) -> Rules:
+def _set_twice(variant: Variant, what: str) -> InputError:
+    return InputError(
+        f"variants: two of them set the {what}: {variant.name}, and one before it or in the "
+        "scenario. Keep one."
+    )
+
+
+def _with_objective(variant: Variant, rules: Rules, objective: ObjectiveName) -> Rules:
     if rules.objective != "max-min":
-        raise InputError("variants: two of them set the objective. Keep one.")
+        raise _set_twice(variant, "objective")
     return replace(rules, objective=objective)
 
 
@@ -61,7 +68,7 @@ class WeightedSum(Variant):
 
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
         tiers = rules.tiers * _weights("weights", self.weights, problem, or_zero=True)
-        return replace(_with_objective(rules, "sum"), tiers=tiers)
+        return replace(_with_objective(self, rules, "sum"), tiers=tiers)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ class Lexicographic(Variant):
     """Maximise the least rate, then the next, and so on, so that no line's slack is wasted."""
 
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
-        return _with_objective(rules, "lexicographic")
+        return _with_objective(self, rules, "lexicographic")
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ class ProportionalFair(Variant):
     """Maximise the geometric mean of the rates. Tiers weigh the lines in it."""
 
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
-        return _with_objective(rules, "proportional")
+        return _with_objective(self, rules, "proportional")
 
 
 @dataclass(frozen=True)
@@ -89,7 +96,7 @@ class LeastPower(Variant):
             raise UnsupportedError(
                 f"the objective least-power is for problem 48, not {problem.number}. Use that."
             )
-        return _with_objective(rules, "least-power")
+        return _with_objective(self, rules, "least-power")
 
 
 @dataclass(frozen=True)
@@ -119,7 +126,7 @@ class DecodingOrder(Variant):
 
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
         if rules.decoding_order is not None:
-            raise InputError("variants: two of them set the decoding order. Keep one.")
+            raise _set_twice(self, "decoding order")
         if isinstance(self.lines, str) or not isinstance(self.lines, Sequence | np.ndarray):
             raise InputError("decoding_order: give a list of the lines' names, first to last.")
         names = problem.scenario.lines
@@ -165,7 +172,7 @@ class Bands(Variant):
         refuse_without_tones(self, problem)
         scenario, tones_hz = problem.scenario, problem.scenario.frequencies_hz
         if rules.has_bands:
-            raise InputError("variants: two of them set the bands. Keep one.")
+            raise _set_twice(self, "bands")
         if isinstance(self.count, Integral) and self.edges_hz is None:
             edges = band_edges(scenario, problem.direction, int(self.count), self.rule)
         elif self.count is None and self.edges_hz is not None:

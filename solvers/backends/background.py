@@ -1,6 +1,5 @@
-"""Runs a solver in a thread, so that Ctrl-C is heard while it works."""
+"""Runs a solver in a thread, so that Ctrl-C and the time limit are heard while it works."""
 
-import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -10,6 +9,8 @@ from ..core.run import Run
 
 # A solver can go a minute without looking up. After this long, Ctrl-C leaves it behind.
 _PATIENCE_S = 2.0
+# So does the time limit after this long, which also ends a solver that could be given none.
+_OVERRUN_S = 10.0
 
 _Answer = TypeVar("_Answer")
 
@@ -26,7 +27,8 @@ def in_background(
         except BaseException as error:  # a library in Rust panics past Exception
             answer.set_exception(error)
 
-    thread, give_up_s = threading.Thread(target=answered, daemon=True), math.inf
+    thread = threading.Thread(target=answered, daemon=True)
+    give_up_s = max(run.time_limit_s, run.elapsed_s) + _OVERRUN_S
     thread.start()
     try:
         run.report(stage)

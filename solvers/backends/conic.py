@@ -69,6 +69,8 @@ def _solve(model: "cp.Problem", solver: str, options: dict[str, Any], run: Run) 
         run.interrupted = True
     if run.interrupted:
         return Termination(False, None, "interrupted")
+    if answer is None:
+        return Termination(False, None, "time-limit", OUT_OF_TIME)
     return _read(model, chain.invert(answer, inverse), solver, options, run)
 
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from .request import UNBOUNDED, UNDECIDED, Request
+from .request import UNBOUNDED, UNDECIDED, Request, within_seconds
 
 # How it ended, and the bound.
 _Ending = tuple[str, float | None]
@@ -37,7 +37,10 @@ class Dialect(NamedTuple):
             own[self.gap] = request.gap
             own[self.seconds] = request.whole_seconds
         given = {key: value for key, value in own.items() if key and value is not None}
-        return {**self.always, **given, **request.options}
+        options = {**self.always, **given, **request.options}
+        if self.seconds in request.options and request.whole_seconds is not None:
+            return within_seconds(options, self.seconds, request.whole_seconds)
+        return options
 
     def raise_complaint(self, log: str) -> None:
         if self.complaint and (found := re.search(self.complaint, log)):

@@ -17,6 +17,7 @@ from ..core.run import Run
 from .background import in_background
 from .request import (
     FINE_FEASIBILITY,
+    NONLINEAR,
     UNBOUNDED,
     UNDECIDED,
     Request,
@@ -94,10 +95,8 @@ def _hand_over(model: pyo.ConcreteModel, highs: highspy.Highs) -> list[Any]:
         form: Any = LinearStandardFormCompiler().write(
             model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
         )
-    except ValueError as error:
-        raise UnsupportedError(
-            f"model: {one_line(error)}. Keep it linear, or use the solver scip."
-        ) from None
+    except (ValueError, AttributeError) as error:  # Pyomo trips over some conditions
+        raise UnsupportedError(f"model: {one_line(error)}. {NONLINEAR}") from None
     # A row's side is −1 for a lower limit, 1 for an upper one, and 0 for both.
     sides, limits = np.array([int(side) for _, side in form.rows]), np.array(form.rhs, dtype=float)
     ranges = np.array([var.bounds for var in form.columns], dtype=float).reshape(-1, 2)
@@ -147,7 +146,8 @@ def _solved(highs: highspy.Highs, run: Run) -> Answer:
     finished = in_background(work, run, "HiGHS is solving", listen)
     listen()
     if not finished:
-        return values, None, "interrupted"
+        highs.cancelSolve()
+        return values, None, "interrupted" if run.interrupted else "time"
     info, status = highs.getInfo(), highs.getModelStatus()
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         values = highs.getSolution().col_value

@@ -52,7 +52,7 @@ def solves(highs: highspy.Highs, run: Run) -> bool:
     """Whether the LP reaches its optimum. A basis that has gone bad gets a fresh start."""
     for _ in range(2):
         # The limit counts all the runs of one object.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(run.remaining_s, 1.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + run.lp_limit_s)
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return True

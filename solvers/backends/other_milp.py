@@ -14,11 +14,11 @@ from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.opt.solver.shellcmd import SystemCallSolver
 
-from ...network.support.errors import InputError
+from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 from .dialects import dialect_of
 from .installed import pyomo_solver, silenced
-from .request import Request, SolverOptions, Termination, one_line, termination_for
+from .request import NONLINEAR, Request, SolverOptions, Termination, one_line, termination_for
 
 # Pyomo's words for an end, in either interface.
 _ENDS = {
@@ -43,7 +43,7 @@ def check_other(name: str, options: SolverOptions) -> None:
     model.x = x
     model.row, model.objective = pyo.Constraint(expr=x <= 1), pyo.Objective(expr=-x)
     try:
-        _solve(solver, name, model, Request(0.0, math.inf, options=options), Run())
+        _solve(solver, name, model, Request(0.0, _CORE_S, options=options), Run())
     except Exception as error:  # each solver has its own
         cure = "Check its options, and its licence." if options else "Check its licence."
         raise InputError(f"solver: {name} cannot run: {one_line(error)}. {cure}") from None
@@ -65,6 +65,8 @@ def solve_with_other(
     except Exception as error:  # such as the size limit of a free edition
         if run.interrupted:  # a program of its own gets Ctrl-C too, and may die of it
             return Termination(False, None, "interrupted")
+        if "expression type" in str(error):
+            raise UnsupportedError(f"model: {name} says: {one_line(error)}. {NONLINEAR}") from None
         return Termination(False, None, "failed", f"{name} failed: {one_line(error)}.")
 
 

@@ -17,6 +17,10 @@ SolverOptions = Mapping[str, object]
 FINE_GAP, FINE_FEASIBILITY = 1e-5, 1e-8
 OUT_OF_TIME = "The solver ran out of time."
 OPTION_LIMIT = "The solver reached a limit of its options."
+NONLINEAR = (
+    "Write abs, max, min and Expr_if as linear rows: abs(x) <= t is the two rows x <= t and "
+    "-x <= t. For products, powers, log, exp and special ordered sets, use the solver scip."
+)
 # Two ends that are failures, in the same words for each solver.
 UNBOUNDED = "it finds the model unbounded"
 UNDECIDED = "it finds the model unbounded or infeasible, and cannot tell which"

@@ -45,7 +45,7 @@ def solve_with_scip(model: pyo.ConcreteModel, request: Request, run: Run) -> Ter
         path, text = Path(folder, "model.lp"), io.StringIO()
         try:
             by_name = LPWriter().write(model, text).symbol_map.bySymbol
-        except ValueError:
+        except (ValueError, AttributeError):  # Pyomo trips over some conditions
             return None
         # SCIP reads a square only without the space that Pyomo puts in it.
         path.write_text(text.getvalue().replace(" ^ 2\n", " ^2\n"), encoding="utf-8")

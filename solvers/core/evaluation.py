@@ -20,13 +20,16 @@ from ...formulations.robust import channels_of
 from ...network.support.arrays import Floats, Ints
 from ...network.vectoring.pattern_tables import gain_table, wire_table
 from .incumbent import Solution
+from .run import Run
 
 # Rates below this are near a solver's absolute tolerances.
 _LEAST_RATE_MBPS = 1e-3
+# The share of the time left for a search among a user's integers, beside one allocation.
+_FOR_VARIABLES = 0.1
 
 
 def evaluate(
-    stated: StatedProblem, allocation: Allocation, near: Mapping[str, float] | None = None
+    stated: StatedProblem, allocation: Allocation, run: Run, near: Mapping[str, float] | None = None
 ) -> Solution:
     """Uses the true rates. `near` holds a solver's values for the formulation's variables."""
     problem, formulation = stated.problem, stated.formulation
@@ -36,7 +39,8 @@ def evaluate(
     violation = variable_values = None
     if formulation.rows or formulation.variables or not formulation.narrows:
         program = stated.program
-        variable_values, violation = stated.completed(usage, near)
+        seconds = 0.0 if run.interrupted else _FOR_VARIABLES * run.remaining_s
+        variable_values, violation, _ = stated.completed(usage, seconds, near)
         if not stated.objective.logarithmic:
             z = np.array(list(variable_values.values()))
             value = objective_value(program, program.values_in(usage), z)

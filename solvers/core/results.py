@@ -50,7 +50,7 @@ def result_of(
     bound = outcome.bound if outcome.bound and _applies(outcome.bound, stated) else None
     solution = outcome.solution
     if solution is None and outcome.allocation is not None:
-        solution = evaluate(stated, outcome.allocation)
+        solution = evaluate(stated, outcome.allocation, run)
     if stop == "infeasible":
         result = _infeasible(result, bound)
     else:

@@ -24,6 +24,7 @@ from ...network.support.threads import Abandoned, abandoning
 _TRACED = ("dual_mbps", "best_mbps", "gap")
 # Past the limit, this is how long a step may go on: any step, and one that the answer depends on.
 GRACE_S, OVERRUN_S = 0.5, 1.5
+_LEAST_LP_S, _MOST_LP_S = 1.0, 600.0
 # Every time limit is measured by this function, so a test can put its own in its place.
 clock = solve_clock_s
 
@@ -52,6 +53,11 @@ class Run:
     @property
     def remaining_s(self) -> float:
         return max(0.0, self.time_limit_s - self.elapsed_s)
+
+    @property
+    def lp_limit_s(self) -> float:
+        """For one LP. It has a limit even if the run has none, and a moment even past that."""
+        return min(max(self.remaining_s, _LEAST_LP_S), _MOST_LP_S)
 
     @property
     def stopped(self) -> bool:

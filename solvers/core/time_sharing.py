@@ -79,7 +79,7 @@ def best_schedule(instance: Instance, power: Floats, weights: Floats, run: Run) 
             break
         run.report("sharing time between decoding orders")
         master = master or _Master(aimed, bits)
-        if (mixed := master.with_order(bits)) is None:
+        if (mixed := master.with_order(bits, run)) is None:
             break
         shares, weights = mixed
         level = (np.array(corners) @ weights).max()
@@ -114,12 +114,13 @@ class _Master:
         self._add(has_level, np.concatenate([has_level * tiers, 0 * tiers, [0]]))
         self._add(-_PENALTY, np.concatenate([0 * tiers, 0 * tiers - 1, [0]]))
 
-    def with_order(self, bits: Floats) -> tuple[Floats, Floats] | None:
+    def with_order(self, bits: Floats, run: Run) -> tuple[Floats, Floats] | None:
         """Adds an order by its bits. Returns the shares and the weights, unless HiGHS fails."""
         on, coefficients = self._instance.on, self._instance.rate_coefficients
         own, highs = bits[on] / self._unit, self._highs
         self._add(float(coefficients[on] @ own), np.concatenate([-own, -own, [1]]))
         for _ in range(2):  # a basis that has gone bad gets a fresh start
+            highs.setOptionValue("time_limit", highs.getRunTime() + run.lp_limit_s)
             highs.run()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 solution, weights = highs.getSolution(), coefficients.astype(float)

@@ -77,7 +77,7 @@ def _join_solutions(search: Search, solutions: list[Solution | None]) -> None:
     if len(found) < len(solutions):
         return
     active = np.max([active_of(solution.allocation) for solution in found], axis=0)
-    joint = evaluate(search.job.stated, Allocation(active))
+    joint = evaluate(search.job.stated, Allocation(active), search.job.run)
     warm = [solution.found_by for solution in found if solution.found_by]
     if warm and (len(warm) == len(found) or joint.value <= search.incumbent.value):
         joint = replace(joint, found_by=warm[0])

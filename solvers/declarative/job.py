@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from ...formulations.allocation import Allocation
 from ...formulations.base import Problem, objective_of
-from ...formulations.models.disjunctions import without_disjunctions
+from ...formulations.models.edits import prepared
 from ...formulations.models.tone_model import ToneModel
 from ...formulations.problems.stated import StatedProblem, overrides_model
 from ...formulations.results.gaps import closes_gap, relative_gap, without_noise
@@ -58,7 +58,7 @@ class Job:
             model = problem.model()
         given = model
         if isinstance(model, ToneModel):
-            model = without_disjunctions(model)
+            model = prepared(model)
         stated = StatedProblem.of(problem, model)
         if stated.formulation.objective and objective_of(problem).has_further_levels:
             raise InputError(
@@ -87,7 +87,7 @@ class Search:
         self.outcome, self.has_run = Outcome(stated=job.stated), False
         self.aim: float | None = None
         for method, allocation in () if job.stated.not_checked else starts:
-            solution = evaluate(job.stated, allocation)
+            solution = evaluate(job.stated, allocation, job.run)
             if not solution.violation:
                 self.offer(replace(solution, found_by=method))
 

@@ -19,6 +19,7 @@ from ...network.display.text import some_of
 from ...network.support.arrays import Floats
 from ...network.support.errors import InputError
 from ..core.outcome import Outcome
+from ..core.run import Run
 from .job import Job
 
 _MOST_TRIED, _MOST_NAMED = 8, 6
@@ -29,7 +30,7 @@ _LAST_DIGITS = 2.0**-48
 def solve_unless_unbounded(job: Job, solve: Callable[[Job], Outcome]) -> Outcome:
     """With such a ray, it remains to find any allocation. That proves the model unbounded."""
     stated = job.stated
-    ray = _improving_ray(stated.presolved) if stated.formulation else None
+    ray = _improving_ray(stated.presolved, job.run) if stated.formulation else None
     if ray is None or stated.formulation.unread:
         return solve(job)
     aimless = replace(stated.formulation, objective=LinearObjective({}))
@@ -47,7 +48,7 @@ def solve_unless_unbounded(job: Job, solve: Callable[[Job], Outcome]) -> Outcome
     return Outcome(status=found.status, message=f"{found.message} {note}".strip(), stated=stated)
 
 
-def _improving_ray(program: Presolved) -> dict[Quantity, Number] | None:
+def _improving_ray(program: Presolved, run: Run) -> dict[Quantity, Number] | None:
     gains = exact_terms(program.objective.terms or {}, program.sign)
     gains = {variable: gain for variable, gain in gains.items() if variable in program.ranges}
     if all(abs(program.ranges[variable][gain > 0]) < np.inf for variable, gain in gains.items()):
@@ -58,7 +59,7 @@ def _improving_ray(program: Presolved) -> dict[Quantity, Number] | None:
         cone += [Inequality({variable: sign}, 0) for sign in limited]
     for _, side in (pair for row in program.rows for pair in sides_of(row)):
         cone.append(Inequality({q: a for q, a in side.terms.items() if q in program.ranges}, 0))
-    for suggested in _suggested_rays(program):
+    for suggested in _suggested_rays(program, run):
         ray = corrected(
             dict(zip(program.ranges, map(exact, suggested.tolist()), strict=True)), cone
         )
@@ -68,7 +69,7 @@ def _improving_ray(program: Presolved) -> dict[Quantity, Number] | None:
     return None
 
 
-def _suggested_rays(program: Presolved) -> Iterator[Floats]:
+def _suggested_rays(program: Presolved, run: Run) -> Iterator[Floats]:
     """The steepest. It may gain less than a solver can see, so then others that lose nothing."""
     scales, every = program.scales, np.arange(len(program.rows))
     gains = program.objective_z * scales.z
@@ -81,5 +82,9 @@ def _suggested_rays(program: Presolved) -> Iterator[Floats]:
     lower, upper = np.isinf(program.implied_ends) * [[-1.0], [1.0]]
     free = np.flatnonzero(np.where(gains > 0, upper, lower) * gains)[:_MOST_TRIED]
     for aim in (gains, *(np.sign(gains) * (np.arange(len(gains)) == j) for j in free)):
-        if (found := milp(-aim, constraints=rows, bounds=Bounds(lower, upper)).x) is not None:
+        options = {"time_limit": run.lp_limit_s}
+        found = milp(-aim, constraints=rows, bounds=Bounds(lower, upper), options=options).x
+        if found is not None:
             yield found * scales.z
+        if run.overdue:
+            return

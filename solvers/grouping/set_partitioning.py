@@ -57,9 +57,9 @@ def best_partition(sides: Sequence[LoneGroups], start: Groups, sizes: range, run
     # The relaxation first: where it fails, its multipliers prove that without a solver.
     low, high = max(int(np.searchsorted(levels, floor_mbps * (1 - 1e-4))) - 1, 0), len(levels)
     reached = low
-    while high - low > 1:
+    while high - low > 1 and not run.overdue:
         middle = (low + high) // 2
-        refuted = _refuted(cover[:, bounds >= levels[middle]], needed)
+        refuted = _refuted(cover[:, bounds >= levels[middle]], needed, run.lp_limit_s)
         low, high = (low, middle) if refuted else (middle, high)
     bound_mbps = claimed_mbps = float(levels[high - 1])
     best, middle = start, high - 1
@@ -83,8 +83,8 @@ def best_partition(sides: Sequence[LoneGroups], start: Groups, sizes: range, run
     return Partition(best, bound_mbps, claimed_mbps)
 
 
-def _refuted(cover: sparse.csc_array, needed: Floats) -> bool:
+def _refuted(cover: sparse.csc_array, needed: Floats, seconds: float) -> bool:
     """Whether Farkas multipliers show that no G of these groups cover the lines."""
-    answer = linprog(-needed, cover.T, np.zeros(cover.shape[1]), bounds=(-1, 1))  # pyright: ignore[reportOptionalSubscript]
-    y = answer.x
+    zeros, options = np.zeros(cover.shape[1]), {"time_limit": seconds}  # pyright: ignore[reportOptionalSubscript]
+    y = linprog(-needed, cover.T, zeros, bounds=(-1, 1), options=options).x
     return y is not None and bool(needed @ y > needed[-1] * (cover.T @ y).max() + 1e-9)

@@ -25,6 +25,8 @@ def export_model(
     """
     from pyomo.opt import guess_format
 
+    from ...formulations.models.attachments import refuse_attachments
+
     path, notes = Path(path), []
     refuse_conic(problem)
     kind = path.suffix.lower()[1:]
@@ -53,6 +55,7 @@ def export_model(
             f"model: this model of {problem.number} is implicit, so no other solver can take it. "
             "Raise profile.tone_step, or in 48 build it with problem.model(shortlist(problem))."
         )
+    refuse_attachments(model)
     if not model.layout.complete:
         notes.insert(0, "The file has a shortlist of the patterns, so its optimum bounds nothing.")
     if objective_of(problem).logarithmic:

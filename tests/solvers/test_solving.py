@@ -1,17 +1,26 @@
 """Time limits, on a clock that counts work. So no result here depends on the machine's speed."""
 
+import math
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import cvxpy as cp
+import highspy
+import pyomo.environ as pyo
 import pytest
 import truth
+from scipy import optimize
+from scipy.optimize import _linprog_highs, _milp
 
 from p2mp import solvers
 from p2mp.formulations import Guarantees, make_problem
+from p2mp.network import UnsupportedError
 from p2mp.solvers import solve
 from p2mp.solvers.backends.request import Request
 from p2mp.solvers.methods import CAPABILITIES, NOT_CONVEX
+from p2mp.studies import best_grouping
 from p2mp.validation.certification import certify
 
 SOLVERS = str(Path(solvers.__file__).parent)
@@ -92,3 +101,70 @@ def test_a_solver_gets_only_the_time_that_is_left(key, clock, monkeypatch):
             warm_start=False,
         )
     assert deadlines_s and max(deadlines_s) == pytest.approx(100, abs=0.1)
+
+
+def both_directions():
+    """Beside any allocation, the downstream model's binaries are a search of their own."""
+    problem = make_problem(truth.four_lines(), 40)
+    model = problem.model()
+    model.down = make_problem(problem.scenario, 61).model()
+    model.down.objective.deactivate()
+    model.tie = pyo.Constraint(expr=model.down.sustained_mbps >= 1.2 * model.sustained_mbps)
+    return problem, model
+
+
+def with_a_floor_and_a_free_gain():
+    problem = make_problem(truth.at_snr(0, 30, 3, 2, 2), 18)
+    model, gain = problem.model(), cp.Variable(2)
+    power, rate_mbps = model.var_dict["power"], model.var_dict["rate_mbps"]
+    rows = [power[0, 0] + power[0, 2] >= 0.1, rate_mbps[0] == 0.1, gain[0] <= gain[1]]
+    rows += [gain[1] <= 0.5 * gain[0] + rate_mbps[1]]
+    return problem, cp.Problem(cp.Maximize(gain[0]), [*model.constraints, *rows])
+
+
+@pytest.fixture
+def limits_s(monkeypatch):
+    """The time limit of each call of HiGHS, whether through SciPy or not."""
+    limits, run, wrapper = [], highspy.Highs.run, _milp._highs_wrapper
+
+    def directly(highs):
+        limits.append(highs.getOptionValue("time_limit")[1] - highs.getRunTime())
+        return run(highs)
+
+    def through_scipy(*arguments):
+        limits.append(math.inf if (own := arguments[-1].get("time_limit")) is None else own)
+        return wrapper(*arguments)
+
+    monkeypatch.setattr(highspy.Highs, "run", directly)
+    for module in (_milp, _linprog_highs):
+        monkeypatch.setattr(module, "_highs_wrapper", through_scipy)
+    return limits
+
+
+@pytest.mark.parametrize("make", [both_directions, with_a_floor_and_a_free_gain])
+def test_every_call_of_a_solver_is_within_the_limit(make, clock, limits_s):
+    problem, model = make()
+    result = solve(problem, "model", model=model, time_limit_s=20, gap=0.05)
+    assert limits_s and max(limits_s) <= 20 + 1e-6 and certify(problem, result).passed
+
+
+def test_so_is_every_call_in_the_search_for_a_grouping(clock, limits_s):
+    best_grouping(
+        truth.small_binder(200, **{"binder.lengths_m": [20, 40, 60, 80, 100, 120]}), time_limit_s=20
+    )
+    assert limits_s and max(limits_s) <= 20 + 1e-6
+
+
+def test_a_search_for_variables_that_runs_out_of_time_proves_nothing(monkeypatch):
+    problem, model = both_directions()
+    model.floor = pyo.Constraint(expr=model.down.sustained_mbps >= 1)
+    result, milp = solve(problem, "model", model=model, gap=0.05), optimize.milp
+
+    def out_of_time(*arguments, **keywords):
+        return milp(*arguments, **keywords | {"options": {"time_limit": 0, "presolve": False}})
+
+    monkeypatch.setattr(optimize, "milp", out_of_time)
+    assert certify(problem, result).passed  # it has its values
+    with pytest.raises(UnsupportedError, match="cannot be checked"):
+        certify(problem, replace(result, variable_values=None))
+    assert solve(problem, "model", model=model, time_limit_s=0).status == "time-limit"

@@ -61,12 +61,12 @@ def repaired(
         run.report("fitting the powers")
         start = found
         if trim:
-            start = evaluate(stated, _trimmed(stated, found.allocation, rates_mbps, run), near)
+            start = evaluate(stated, _trimmed(stated, found.allocation, rates_mbps, run), run, near)
         incumbent.offer(start)
         for reach in _REACHES:
             if not start.violation or run.overdue:
                 break
-            start = evaluate(stated, _stepped(stated, start, reach), near)
+            start = evaluate(stated, _stepped(stated, start, reach, run), run, near)
             incumbent.offer(start)
     return incumbent.best
 
@@ -95,7 +95,7 @@ def _trimmed(
     return _scaled(allocation, np.exp(logs) * sends)
 
 
-def _stepped(stated: StatedProblem, start: Solution, reach: float) -> Allocation:
+def _stepped(stated: StatedProblem, start: Solution, reach: float, run: Run) -> Allocation:
     """One LP on the linearised rates: it meets the rows, and moves the powers least."""
     program, scenario, power_mw = stated.presolved, stated.problem.scenario, start.usage.power_mw
     tones, lines, groups = scenario.shape
@@ -124,7 +124,8 @@ def _stepped(stated: StatedProblem, start: Solution, reach: float) -> Allocation
     costs = np.concatenate([cost, cost, [_PENALTY * count]])
     bounds = [(0, most) for most in (*up, *down, np.inf)]
     every = sparse.hstack([matrix, -matrix, sparse.csr_array(missed)]).tocsr()
-    found = linprog(costs, every[room < 1e6], room[room < 1e6], bounds=bounds).x
+    options = {"time_limit": run.lp_limit_s}
+    found = linprog(costs, every[room < 1e6], room[room < 1e6], bounds=bounds, options=options).x
     if found is None:
         return start.allocation
     change = found[:count] - found[len(up) : len(up) + count]

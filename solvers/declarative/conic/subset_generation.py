@@ -6,7 +6,7 @@ The capacity region is a polymatroid, with a constraint for every subset of the 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -82,7 +82,7 @@ def solve_with_subsets(
             math.exp(claimed) if logarithmic else stated.sign * claimed / rescaled.factor
         )
         outcome.solver_resolution /= rescaled.factor
-    found = evaluate(stated, plain.allocation, point.values)
+    found = evaluate(stated, plain.allocation, run, point.values)
     if formulation and not has_loose_bound(problem):
         late = replace(run.overrunning(), progress=run.progress, log=run.log)
         found = repaired(stated, found, point.rates_mbps, outcome.solver_bound, late) or found
@@ -114,9 +114,10 @@ class _Generation:
         own = [row for row, _ in self._origin.parts]
         present = set(map(id, model.constraints))
         pairs = zip(subsets, own[len(own) - len(subsets) :], strict=True)
-        self._capacities = [(subset, row) for subset, row in pairs if id(row) in present]
+        stated = [(subset, row) for subset, row in pairs if id(row) in present]
+        self._capacities = self._written_out([subset for subset, _ in stated])
         self.rescaled = RescaledRows(job.stated, model)
-        apart = {id(row) for _, row in (*self._capacities, *self.rescaled.replaced.items())}
+        apart = {id(row) for _, row in (*stated, *self.rescaled.replaced.items())}
         self._rows = [row for row in model.constraints if id(row) not in apart] + self.rescaled.rows
         # Each is dropped at most once, so that the search cannot go round in circles.
         self._dropped: set[bytes] = set()
@@ -148,8 +149,11 @@ class _Generation:
                 return termination, best
             if termination.stop is None and not as_stated:
                 self._drop(duals < _SLACK * duals.max(initial=0.0))
-            capacities = within_capacity(job.problem, self._variables, more)
-            self._capacities += zip(more, capacities, strict=True)
+            self._capacities += self._written_out(more)
+
+    def _written_out(self, subsets: list[Bools]) -> list[tuple[Bools, Any]]:
+        rows = within_capacity(self._job.problem, self._variables, subsets, written_out=True)
+        return list(zip(subsets, rows, strict=True))
 
     def _point(self, objective: cp.Maximize | cp.Minimize) -> _Point:
         return _Point(
@@ -180,7 +184,9 @@ class _Generation:
         if found is None or termination.stop:
             return termination, None
         allocation = found.allocation(problem.scenario)
-        return termination, evaluate(self._job.stated, allocation, present.variable_values)
+        return termination, evaluate(
+            self._job.stated, allocation, self._job.run, present.variable_values
+        )
 
     def _demands(self, as_stated: bool) -> tuple[Instance, Floats]:
         """What decoding orders should maximise, and the bits that they must deliver."""

@@ -48,7 +48,7 @@ def fitted(
             break
         assignments = restriction.assignments(solved[1])
         for own in assignments:
-            solution = evaluate(stated, choices.allocation(own), near)
+            solution = evaluate(stated, choices.allocation(own), run, near)
             incumbent.offer(solution)
             if not solution.violation:
                 break

@@ -135,7 +135,7 @@ def _solve(
         return termination
     near = program.by_name(x[: len(program.variables)] * relaxation.scales.z)
     assignments = restriction.assignments(x)
-    own = [evaluate(stated, choices.allocation(assignment), near) for assignment in assignments]
+    own = [evaluate(stated, choices.allocation(each), job.run, near) for each in assignments]
     for solution in own:
         search.offer(solution)
     # Limits on each tone make the fit slow, so there it runs only if it is needed.

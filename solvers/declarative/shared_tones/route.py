@@ -88,7 +88,7 @@ def _generated(stated: StatedProblem, run: Run, first: Sequence[Spectra] = ()) -
     tones, lines, _ = stated.problem.scenario.shape
     tolerance = max(run.gap / 4 * (tones * lines > _FEW_POWERS), _FINEST_TOLERANCE)
     pricer = SpectrumPricer(program, run, min(tolerance / 20, 1e-5))
-    if (multipliers := pricer.tone_rows.conflict()) is not None:
+    if (multipliers := pricer.tone_rows.conflict(run.lp_limit_s)) is not None:
         y = pricer.tone_rows.with_limits_priced(np.zeros(len(program.rows)), multipliers)
         return _Solved(pricer, MasterSolution(pricer.with_notches_priced(y, 0.0), infeasible=True))
     with run.for_a_share(_FOR_COLUMNS):
@@ -149,7 +149,7 @@ def _solution(stated: StatedProblem, solved: _Solved, run: Run) -> Solution | No
         target = aimed_at(convex, demands)
     schedule = best_schedule(target, power, weights, last)
     values = None if master.z is None else pricer.program.by_name(master.z)
-    found = evaluate(stated, schedule.allocation(problem.scenario), values)
+    found = evaluate(stated, schedule.allocation(problem.scenario), last, values)
     if not stated.formulation:
         return found
     claimed = np.exp(master.value) if stated.objective.logarithmic else master.value
@@ -166,7 +166,7 @@ def _level(job: Job, kept: list[float], present: Solution) -> tuple[Termination,
     termination = Termination(found is not None, None, job.run.stop)
     if found is None or found.violation:
         return termination, None
-    return termination, evaluate(job.stated, found.allocation, present.variable_values)
+    return termination, evaluate(job.stated, found.allocation, job.run, present.variable_values)
 
 
 def _with_level(stated: StatedProblem, kept: list[float]) -> Formulation:

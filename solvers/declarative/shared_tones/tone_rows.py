@@ -99,7 +99,7 @@ class ToneRows:
             power[tones] = own
         return power
 
-    def conflict(self) -> Floats | None:
+    def conflict(self, seconds: float) -> Floats | None:
         """If some tone's limits leave it no powers: their multipliers in a Farkas proof of that."""
         tones = np.flatnonzero((self.limits.most < 0).any(axis=1))  # silence meets the others
         if not tones.size:
@@ -115,10 +115,9 @@ class ToneRows:
             (blocks[tone, row, column], places), (most.size, blocks[:, 0].size)
         )
         cost = np.tile(np.eye(blocks.shape[2])[-1], len(tones))
-        answer = linprog(
-            cost, matrix, most.ravel(), options={"primal_feasibility_tolerance": 1e-10}
-        )
-        if answer.x is None or (misses := answer.x[cost > 0]).max() <= _CONFLICT:
+        options = {"primal_feasibility_tolerance": 1e-10, "time_limit": seconds}
+        answer = linprog(cost, matrix, most.ravel(), options=options)
+        if not answer.success or (misses := answer.x[cost > 0]).max() <= _CONFLICT:
             return None
         worst, multipliers = misses.argmax(), np.zeros(self.limits.most.shape)
         multipliers[tones[worst]] = -answer.ineqlin.marginals.reshape(most.shape)[worst, is_limit]

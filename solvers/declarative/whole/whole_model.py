@@ -111,7 +111,7 @@ class WholeModel:
     def _evaluate(self, allocation: Allocation) -> Solution:
         """Only the model can tell the value of an objective that could not be read."""
         stated = self.job.stated
-        solution = evaluate(stated, allocation, variable_values(self.model))
+        solution = evaluate(stated, allocation, self.job.run, variable_values(self.model))
         if stated.formulation.hides_objective:
             objective: Any = next(iter(self.model.component_data_objects(pyo.Objective, True)))
             return replace(solution, value=stated.sign * objective() / self._rescaled.factor)

@@ -70,3 +70,38 @@ def test_every_kind_that_cvxpy_lists_has_been_considered():
     known = {kind.__name__ for kind in conic_edits._SIDES} | conic_edits._CONES
     assert kinds - {"Constraint", "Cone"} <= known
     assert cp.Variable().attributes.keys() <= conic_edits._RANGES | conic_edits._OTHER_ATTRIBUTES
+
+
+def capped(row, **options):
+    """With no other limit on it, a cap of 0.1 Mbit/s on one rate is the optimum."""
+    result = solve(PROBLEM, "model", model=with_rows(lambda rates: [row(rates)]), **options)
+    assert result.sustained_mbps == pytest.approx(0.1, rel=1e-5)
+    return result
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda r: r[:1] ** 1 <= 0.1,
+        lambda r: cp.real(r[0]) <= 0.1,
+        lambda r: cp.real(np.array([2 + 1j, 0, 0]) @ r) <= 0.2,
+        lambda r: cp.imag(1j * r[0]) <= 0.1,
+        lambda r: cp.cumsum(r)[0] <= 0.1,
+    ],
+)
+def test_every_affine_atom_is_read(row, whole):
+    result = capped(row, whole=whole)
+    assert not result.not_checked and certify(PROBLEM, result).gap < 1e-4
+
+
+def test_a_wrong_gradient_is_not_believed(monkeypatch):
+    monkeypatch.setattr(cp.cumsum, "numeric", lambda _, values: 2 * np.cumsum(values[0]))
+    assert capped(lambda r: cp.cumsum(r)[0] <= 0.1).not_checked == ("added_0",)
+
+
+@pytest.mark.skipif(cp.__version__.startswith("1.7."), reason="this cvxpy has no empty expression")
+def test_a_row_with_no_entries_limits_nothing():
+    model = with_rows(lambda rates: [rates[np.array([], dtype=int)] == 0, rates[0] <= 0.1])
+    result = solve(PROBLEM, "model", model=model)
+    assert result.sustained_mbps == pytest.approx(0.1) and certify(PROBLEM, result).passed

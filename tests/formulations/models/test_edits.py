@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import cvxpy as cp
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import truth
@@ -124,3 +125,75 @@ def test_a_cap_in_18_holds_for_the_true_rate():
     report = certify(problem, result)
     assert report.passed and report.rates_mbps[0] <= 100 * (1 + 1e-8)
     assert report.gap < 1e-4 and report.bound_mbps == pytest.approx(100)
+
+
+FOUR = f.UpstreamDirect(truth.four_lines(500))
+
+
+def held(model):
+    return sum(model.holds[k, "4"] for k in model.tones)
+
+
+def assert_two_tones_at_most(model, problem=FOUR, **options):
+    result = solve(problem, "model", model=model, gap=1e-6, **options)
+    assert result.sustained_mbps == pytest.approx(truth.best_tones_mbps(FOUR, 3, 2))
+    assert certify(problem, result).passed
+    return result
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda m: pyo.Expr_if(m.one >= 1, held(m), 0) <= 2,
+        lambda m: pyo.Expr_if(m.one >= 2, 0, held(m)) <= 2,
+        lambda m: held(m) ** m.one <= 2,
+        lambda m: abs(1 - held(m)) <= m.one,
+    ],
+)
+def test_rows_that_only_look_nonlinear_are_checked(row, whole):
+    model = FOUR.model()
+    model.one = pyo.Param(initialize=1, mutable=True)
+    model.cap = pyo.Constraint(rule=row)
+    assert not assert_two_tones_at_most(model, whole=whole).not_checked
+
+
+@pytest.mark.parametrize("name", ["power_mw", "wire_power_mw", "pattern_used", "levels"])
+def test_a_name_that_only_other_models_have_is_free(name):
+    problem = replace(FOUR, variants=[f.Lexicographic()] * (name == "levels"))
+    model = problem.model()
+    model.add_component(name, own := pyo.Expression(["4"], rule=lambda m, _: 0.5 * held(m)))
+    model.cap = pyo.Constraint(expr=own["4"] <= 1)
+    assert_two_tones_at_most(model, problem)
+    assert model.component(name) is own
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_an_integer_that_is_fixed_at_a_solvers_value_is_rounded(whole):
+    model = FOUR.model()
+    model.extra = pyo.Var(domain=pyo.Binary)
+    model.extra.fix(0.9999999)
+    model.cap = pyo.Constraint(expr=held(model) <= 1 + model.extra)
+    model.assigned[0, "4"].fix(0.9999998)
+    model.assigned[0, "1"].fix(-1e-9)
+    assert_two_tones_at_most(model, whole=whole)
+    model.extra.fix(0.5)
+    with pytest.raises(InputError, match="extra is an integer, and is fixed at 0.5"):
+        solve(FOUR, "model", model=model)
+
+
+def test_an_ordered_set_needs_no_row_on_its_variables():
+    model = FOUR.model()
+    model.cap = pyo.Constraint(expr=held(model) <= 2)
+    model.option = pyo.Var(range(3), domain=pyo.Binary)
+    model.one_option = pyo.SOSConstraint(var=model.option, sos=1)
+    assert assert_two_tones_at_most(model, solver="scip").not_checked == ("one_option",)
+    model.option[0].fix(1)
+    with pytest.raises(InputError, match=r"one_option has option\[0\], which is fixed"):
+        solve(FOUR, "model", model=model, solver="scip")
+
+
+def test_numbers_that_single_precision_only_measured_are_taken():
+    model, costs = FOUR.model(), np.random.default_rng(0).uniform(0.4, 0.5, 5).astype(np.float32)
+    model.cap = pyo.Constraint(expr=sum(costs[k] * model.holds[k, "4"] for k in model.tones) <= 1)
+    assert_two_tones_at_most(model)

@@ -1,5 +1,6 @@
 """No active part of a Pyomo model is dropped in silence."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import truth
@@ -69,7 +70,7 @@ def test_every_type_that_pyomo_lists_has_been_considered():
     read |= {"Piecewise", "Port", "ContinuousSet", "BooleanVar", "SOSConstraint"}
     transformed = {"Disjunct", "Disjunction", "LogicalConstraint"}
     refused = {"Connector", "Arc", "Complementarity", "IntervalVar", "SequenceVar"}
-    refused |= {"DerivativeVar", "Integral"}
+    refused |= {"DerivativeVar", "Integral", "MatrixConstraint"}
     listed = {name.removesuffix("List") for name in ModelComponentFactory}
     assert listed <= read | transformed | refused
     assert not {kind.__name__ for kind in refusals._HARMLESS} & (transformed | refused)
@@ -150,3 +151,35 @@ def test_missing_and_impossible_numbers_are_named():
         model.used = pyo.Constraint(expr=model.sustained_mbps * model.x <= 5)
         edit(model)
         assert words in refusal(model, problem)
+
+
+@pytest.mark.parametrize(
+    "row, words",
+    [
+        (lambda m: held(m) <= float("nan"), "a limit of cap is NaN"),
+        (lambda m: held(m) <= m.unknown, "a bound or the fixed value of unknown is NaN"),
+        (lambda m: abs(held(m)) <= -1, "the limits of cap leave it no value"),
+        (lambda m: np.float32(0.1) * held(m) <= 0.2, "which is 0.1 in single precision"),
+        (lambda m: np.float32(1 / 3) * held(m) <= 1, "which is 1/3 in single precision"),
+        (lambda m: 0.35 * held(m) <= np.float32(0.7), "which is 0.7 in single precision"),
+    ],
+)
+def test_a_number_that_cannot_be_meant_is_named(row, words):
+    model = PROBLEM.model()
+    model.unknown = pyo.Var(bounds=(0, float("nan")))
+    model.cap = pyo.Constraint(rule=row)
+    assert words in refusal(model)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_the_advice_on_an_absolute_value_is_to_write_two_rows(solver):
+    model = PROBLEM.model()
+    model.even = pyo.Constraint(expr=abs(held(model) - 2) <= model.sustained_mbps)
+    with pytest.raises(InputError, match="is the two rows x <= t and -x <= t"):
+        solve(PROBLEM, "model", model=model, solver=solver)
+
+
+def test_a_comparison_in_a_logical_constraint_is_refused():
+    model = PROBLEM.model()
+    model.either = pyo.LogicalConstraint(expr=pyo.lor(held(model) <= 1, held(model) >= 3))
+    assert "cannot turn either into rows" in refusal(model)

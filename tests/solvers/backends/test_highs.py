@@ -72,7 +72,7 @@ def test_every_kind_of_row_and_variable():
     assert solve_with_highs(model, Request(0, 1e9), Run()).bound == pytest.approx(3 - 1 + 10)
     assert (model.n.value, model.x.value) == pytest.approx((3, 2))
     model.curved = pyo.Constraint(expr=model.x * model.y <= 1)
-    with pytest.raises(UnsupportedError, match="curved.* Keep it linear"):
+    with pytest.raises(UnsupportedError, match="curved.* use the solver scip"):
         solve_with_highs(model, Request(0, 1e9), Run())
     model.curved.set_value(model.fixed <= 1)
     assert solve_with_highs(model, Request(0, 1e9), Run()).stop == "infeasible"
