@@ -40,8 +40,8 @@ def solve_each_group(job: Job, starts: Starts) -> Outcome:
     search, parts = Search(job, starts), []
     groups = [g for g, group in enumerate(job.problem.groups_on) if group]
     for left, group in zip(range(len(groups), 0, -1), groups, strict=True):
-        if job.run.overdue and left > _FEW_GROUPS:
-            break  # each would take a moment to stop, and any warm start stands
+        if job.run.overdue and (left > _FEW_GROUPS or job.stated.formulation):
+            break  # each would take a moment to stop or to build its rows. Any warm start stands.
         parts.append(_solve_group(replace(job, time_share=1 / left), starts, group))
         if parts[-1].status == "infeasible":
             return replace(parts[-1], stated=job.stated)

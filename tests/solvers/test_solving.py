@@ -19,6 +19,7 @@ from p2mp.formulations import Guarantees, make_problem
 from p2mp.network import UnsupportedError
 from p2mp.solvers import solve
 from p2mp.solvers.backends.request import Request
+from p2mp.solvers.declarative.relaxations import Relaxations
 from p2mp.solvers.methods import CAPABILITIES, NOT_CONVEX
 from p2mp.studies import best_grouping
 from p2mp.validation.certification import certify
@@ -103,9 +104,9 @@ def test_a_solver_gets_only_the_time_that_is_left(key, clock, monkeypatch):
     assert deadlines_s and max(deadlines_s) == pytest.approx(100, abs=0.1)
 
 
-def both_directions():
+def both_directions(tone_step=170):
     """Beside any allocation, the downstream model's binaries are a search of their own."""
-    problem = make_problem(truth.four_lines(), 40)
+    problem = make_problem(truth.four_lines(tone_step), 40)
     model = problem.model()
     model.down = make_problem(problem.scenario, 61).model()
     model.down.objective.deactivate()
@@ -148,7 +149,21 @@ def test_every_call_of_a_solver_is_within_the_limit(make, clock, limits_s):
     assert limits_s and max(limits_s) <= 20 + 1e-6 and certify(problem, result).passed
 
 
-def test_so_is_every_call_in_the_search_for_a_grouping(clock, limits_s):
+def test_a_dive_tries_nothing_once_the_time_is_over(clock, monkeypatch):
+    (problem, model), solve_node, late = both_directions(32), Relaxations.solve, []
+
+    def slowly(*arguments, **keywords):
+        late.append(clock.seconds > 20)
+        relaxation = solve_node(*arguments, **keywords)
+        clock.seconds += 15
+        return relaxation
+
+    monkeypatch.setattr(Relaxations, "solve", slowly)
+    solve(problem, "model", model=model, time_limit_s=20, warm_start=False)
+    assert late == [False, False]
+
+
+def test_every_call_in_the_search_for_a_grouping_is_within_the_limit(clock, limits_s):
     best_grouping(
         truth.small_binder(200, **{"binder.lengths_m": [20, 40, 60, 80, 100, 120]}), time_limit_s=20
     )

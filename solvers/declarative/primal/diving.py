@@ -62,8 +62,8 @@ def with_values(formulation: Formulation, values: Mapping[str, float]) -> Formul
 def _best_of(
     formulations: list[Formulation], before: LpRelaxation, relaxations: Relaxations
 ) -> tuple[Formulation, LpRelaxation] | None:
-    kept, stated = before.kept_columns, relaxations.job.stated
-    nodes = (replace(stated, formulation=own) for own in formulations)
+    kept, stated, run = before.kept_columns, relaxations.job.stated, relaxations.job.run
+    nodes = (replace(stated, formulation=own) for own in formulations if not run.stopped)
     solved = ((node.formulation, relaxations.solve(node, kept)) for node in nodes)
     feasible = (pair for pair in solved if pair[1].solution)
     return max(feasible, key=lambda pair: pair[1].value, default=None)
