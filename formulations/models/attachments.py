@@ -82,7 +82,7 @@ def _is_loose(value: Any) -> bool:
 def _refuse_if_inexact(inner: ToneModel) -> None:
     """Inside another model, its rows are all that is known of it."""
     problem = inner.layout.problem
-    is_implicit = inner.component("only_p2mp_can_solve_an_outline") is not None
+    is_implicit = inner.component("only_p2mp_can_solve_it") is not None
     if is_implicit or (problem.has_budgets and not problem.rules.whole_bits):
         raise UnsupportedError(
             f"model: {inner.name} is a model of {problem.number} whose rows do not give the true "

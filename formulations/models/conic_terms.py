@@ -55,6 +55,8 @@ def _value(expression: Any) -> Floats:
 
 def _in_real_atoms(expression: Any) -> Any:
     """Such atoms as `real` have a gradient only once cvxpy has rewritten them."""
+    if {cp.real, cp.imag, cp.conj}.isdisjoint(expression.atoms()):
+        return expression
     problem: Any = cp.Problem(cp.Minimize(0), [Zero(expression)])
     for reduction in (EvalParams(), Complex2Real()):
         problem = reduction.apply(problem)[0]

@@ -20,7 +20,7 @@ class NotWrittenOutError(UnsupportedError, AttributeError):
 
 
 class ImplicitModel(ToneModel):
-    only_p2mp_can_solve_an_outline: Rows
+    only_p2mp_can_solve_it: Rows
 
 
 class ImplicitFdmaModel(ImplicitModel, DirectModel):

@@ -115,6 +115,6 @@ def build_implicit_model(problem: Problem) -> "ImplicitPowerModel":
     model.power_mw = implicit_rows.untied(model, "power_mw", model.tones, model.lines)
     if not is_robust(problem):  # it changes with the channel
         model.wire_power_mw = implicit_rows.untied(model, "wire_power_mw", model.tones, groups)
-    model.only_p2mp_can_solve_an_outline = implicit_rows.refusal(model)
+    model.only_p2mp_can_solve_it = implicit_rows.refusal(model)
     rate_rows.maximise_sustained_rate(model)  # (48a), (48b)
     return model

@@ -67,6 +67,6 @@ def build_implicit_fdma_model(problem: Problem) -> "ImplicitFdmaModel":
     model.one_line_per_group = choice_rows.one_line_per_group(model)  # (34d)
     model.holds = quantities.holds(model)
     model.rate_mbps = implicit_rows.untied(model, "rate_mbps", model.lines)
-    model.only_p2mp_can_solve_an_outline = implicit_rows.refusal(model)
+    model.only_p2mp_can_solve_it = implicit_rows.refusal(model)
     rate_rows.maximise_sustained_rate(model)  # (34a), (34b)
     return model

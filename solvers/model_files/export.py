@@ -50,7 +50,7 @@ def export_model(
         model = build_fdma_model(problem, shortlist_with_powers(problem)[0])
     elif model is None:
         model = problem.model()
-    elif model.component("only_p2mp_can_solve_an_outline") is not None:
+    elif model.component("only_p2mp_can_solve_it") is not None:
         raise UnsupportedError(
             f"model: this model of {problem.number} is implicit, so no other solver can take it. "
             "Raise profile.tone_step, or in 48 build it with problem.model(shortlist(problem))."
