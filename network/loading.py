@@ -30,6 +30,7 @@ from .readers.channel_sources import measured_channel
 from .readers.reading import Reading
 from .readers.tables.foreign_files import foreign_kind
 from .readers.tables.line_lists import with_line_list
+from .readers.tables.line_names import check_same_order
 from .readers.tables.modem_dumps import dumped_quantities
 from .readers.tables.table_files import TABLE_SUFFIXES, text_of
 from .readers.toml_files import read_toml
@@ -186,6 +187,7 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
     channel = _channel(spec, reading)
     spec = _with_symbol_rate(spec, channel, reading)
     tone_count, line_count, _ = channel.upstream.shape
+    check_same_order(spec.lines or (), channel.lines or (), reading)
     lines = spec.lines or channel.lines or tuple(str(n + 1) for n in range(line_count))
     for key, values in (("lines", lines), ("channel.lengths_m", channel.lengths_m)):
         if values is not None and len(values) != line_count:

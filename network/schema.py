@@ -177,6 +177,7 @@ Doubt = Literal[
     "noise-floor",
     "one-direction",
     "outside-bands",
+    "incomplete",
     "group-size",
 ]
 _Listed = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)

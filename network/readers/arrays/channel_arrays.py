@@ -1,6 +1,7 @@
 """Finds the channel and its frequencies among a file's arrays, and never guesses silently."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,10 +21,11 @@ from ..reading import Reading
 from .array_files import opened_arrays
 from .companions import FREQUENCY_NAME, OTHER_WAY, Companions
 from .gain_units import voltage_gain
-from .stored import Stored, tone_first
+from .stored import Stored, tone_first, words_of
 
 # A channel that p2mp saves says which direction it is.
 DIRECTION_MARK = "p2mp_downstream"
+_SPACING_WORDS = re.compile(r"spacing|\b(d ?f|delta ?f)\b")
 _ONE_ARRAY = "If they are its parts, such as magnitude and phase, save H as one complex array."
 _TONE_FIRST, _TONE_LAST = "tone,rx,tx", "rx,tx,tone"
 
@@ -50,7 +52,7 @@ def _from_mapping(
     channel = np.asarray(arrays["H"])
     channel = tone_first(channel, spec.axes) if spec.axes and channel.ndim == 3 else channel
     if channel.dtype.kind in "iufc":
-        channel = voltage_gain(channel, "", spec, reading, key)
+        channel = voltage_gain(channel, "h", spec, reading, key)
     measured = checked_measurement(channel, arrays["f"], key)
     check_channel_size(key, *measured.channel.shape[:2])
     return Measurement(in_hz(measured.frequencies_hz, "f", spec, reading, key), measured.channel)
@@ -128,7 +130,9 @@ class _Finder:
             self.reading.note(f"{self.where}: the axes of {item.name} are read as {layouts[0]}.")
         channel = tone_first(channel, layouts[0])
         self.check_reading(item, channel, layouts[0])
-        channel = voltage_gain(channel, item.words, self.spec, self.reading, self.where)
+        channel = voltage_gain(
+            channel, words_of(f"{item.leaf} {item.unit}"), self.spec, self.reading, self.where
+        )
         beside = Companions(
             item, layouts[0], channel, self.spec, self.direction, self.reading, self.where
         )
@@ -136,15 +140,33 @@ class _Finder:
         measured = checked_measurement(channel, frequencies, self.where, noise_mw)
         if has_crosstalk(measured.channel) and np.isreal(measured.channel).all():
             self.reading.note(f"{self.where}: {item.name} is real, so vectoring sees no phases.")
-        if axis is None:
-            return measured
-        hz = in_hz(measured.frequencies_hz, axis.name, self.spec, self.reading, self.where)
+        given = measured.frequencies_hz
+        hz = given if axis is None else in_hz(given, axis.name, self.spec, self.reading, self.where)
+        by_index = axis is None or hz[-1] == given[-1] * TONE_SPACING_HZ
+        if by_index and self.spec.tone_spacing_hz is None:
+            self.check_spacing()
         return replace(measured, frequencies_hz=hz)
+
+    def check_spacing(self) -> None:
+        """Tone indices count in MGfast's tones, unless the file seems to state other ones."""
+        scalars = [own for own in self.stored if own.numeric and math.prod(own.shape) == 1]
+        usual = TONE_SPACING_HZ, TONE_SPACING_HZ / 1e3
+        for own in scalars:
+            if _SPACING_WORDS.search(own.words) and own.load().item() not in usual:
+                raise self.new_fault(
+                    f"{own.name} seems to be the spacing of its tones. Set channel.tone_spacing_hz."
+                )
 
     def check_reading(self, item: Stored, channel: Complexes, axes: str) -> None:
         """Stops at what the file leaves open, and no check of its values would reveal."""
         self.reading.revise(2, bool(item.alias or item.axes))
-        if OTHER_WAY[self.direction].search(item.name) and not self.named(self.variable_key):
+        is_chosen = self.named(self.variable_key) is not None
+        if not is_chosen and any(own.leaf.lower() == "direction" for own in self.stored):
+            raise self.new_fault(
+                f"it states a direction, which is not read. If that is {self.direction}, set "
+                f'channel.{self.variable_key} = "{item.name}". If not, correct the key.'
+            )
+        if not is_chosen and OTHER_WAY[self.direction].search(item.words):
             raise self.new_fault(
                 f"the name of {item.name} says that it is not the {self.direction} channel. "
                 f"Correct the key, or if it is, set channel.{self.variable_key}."
@@ -162,19 +184,26 @@ class _Finder:
 
     def others(self, item: Stored, axis: Stored | None) -> list[Stored]:
         """The arrays that may hold numbers, and that the scenario does not use."""
-        used = {item.name, DIRECTION_MARK, axis and axis.name, *self.other_direction()}
+        used = {item.name, DIRECTION_MARK, axis and axis.name, *self.other_direction(item)}
         used |= {part for own in self.stored for part in own.parts}
         within = tuple(f"{own.name}." for own in self.stored if own.container)
         held = [own for own in self.stored if own.numeric or own.container]
         held = [own for own in held if not own.name.startswith(within)]
         return [own for own in held if own.name not in used and 0 not in own.shape]
 
-    def other_direction(self) -> list[str]:
-        """The name of the other direction's channel, if the scenario takes it from this file."""
+    def other_direction(self, item: Stored) -> list[str]:
+        """The other direction's channel, or its whole struct, if it comes from this file too."""
         (way,) = set(DIRECTIONS) - {self.direction}
         if getattr(self.spec, way) != getattr(self.spec, self.direction):
             return []
-        return [replace(self, direction=way, reading=Reading(Path())).channel().name]
+        other = replace(self, direction=way, reading=Reading(Path())).channel()
+        struct = other.name.removesuffix(other.leaf)
+        is_apart = struct and not item.name.startswith(struct)
+        return [
+            own.name
+            for own in self.stored
+            if own is other or (is_apart and own.name.startswith(struct))
+        ]
 
     def channel(self) -> Stored:
         key = self.variable_key
@@ -220,7 +249,8 @@ class _Finder:
         if not layouts:
             raise self.fault(
                 f"{item.name} does not have the axes {' or '.join(tried)}, with as many receivers "
-                "as transmitters. Save it so, or set channel.axes."
+                "as transmitters. Save it so, with the direct paths on the diagonals, or if its "
+                "axes are in another order, set channel.axes."
             )
         return layouts
 

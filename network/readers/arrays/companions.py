@@ -19,8 +19,8 @@ from .stored import Stored, tone_first
 NOISE_ARRAY = "noise_mw"
 FREQUENCY_NAME = re.compile(r"(f|freq\w*|f_?[kmg]?hz|tones?\w*)", re.IGNORECASE)
 OTHER_WAY = {
-    "upstream": re.compile(r"(?i)(?<![a-z])h?(ds|down|downstream)(?![a-z])"),
-    "downstream": re.compile(r"(?i)(?<![a-z])h?(us|up|upstream)(?![a-z])"),
+    "upstream": re.compile(r"\bh?(ds|dl|dn|down|downstream|downlink)\b"),
+    "downstream": re.compile(r"\bh?(us|ul|up|upstream|uplink)\b"),
 }
 _PART_WORDS = re.compile(
     r"noise|qln|sigma|awgn|fext|xtalk|crosstalk|coupling|phase"
@@ -43,10 +43,12 @@ class Companions:
     def noise_among(self, others: list[Stored]) -> Floats | None:
         """Accounts for each of them, and returns noise_mw[point, line] if one holds it."""
         noise_mw, unused, doubtful = None, [], []
+        nearest = self.item.name.removesuffix(self.item.leaf) + NOISE_ARRAY
+        noise_name = nearest if any(own.name == nearest for own in others) else NOISE_ARRAY
         for other in others:
             if self._is_listed(other):
                 unused.append(other.name)
-            elif other.name == self.item.name.removesuffix(self.item.leaf) + NOISE_ARRAY:
+            elif other.name == noise_name:
                 noise_mw = self._noise_mw(other)
             else:
                 (doubtful if self._may_be_a_part(other) else unused).append(other.name)
@@ -69,17 +71,20 @@ class Companions:
         return any(name == own or fnmatchcase(name, own) for own in listed for name in names)
 
     def _may_be_a_part(self, other: Stored) -> bool:
-        """By its name, or since it has a value for each tone or for each pair of lines."""
+        """By its name or its level, or since it has a value for each tone or each pair of lines."""
         tones, lines, _ = self.channel.shape
         if _PART_WORDS.search(other.words):
             return True
         if other.is_vector and tones > 1 and math.prod(other.shape) == tones:
             return not (FREQUENCY_NAME.fullmatch(other.leaf) or _rises_evenly(other))
+        if other.is_vector and math.prod(other.shape) in (1, lines):
+            level = other.load().real
+            return bool((((level > -220) & (level < -80)) | ((level > 0) & (level < 1e-6))).all())
         # In a file of several measurements, the key says which one is meant.
         is_chosen = getattr(self.spec, f"{self.direction}_variable") is not None
         if is_chosen and other.numeric and other.shape == self.item.shape:
             is_mirrored = self.spec.upstream is None or self.spec.downstream is None
-            if is_mirrored and OTHER_WAY[self.direction].search(other.name):
+            if is_mirrored and OTHER_WAY[self.direction].search(other.words):
                 return True
             values = tone_first(other.load().reshape(other.full_shape), self.axes)
             return not _is_another_channel(values, self.channel)
@@ -88,19 +93,22 @@ class Companions:
     def _noise_mw(self, noise: Stored) -> Floats:
         self.reading.revise(4)
         tones, lines, _ = self.channel.shape
-        by_tone = noise.is_vector and math.prod(noise.shape) == tones
-        if by_tone or (noise.numeric and noise.shape in ((tones, lines), (lines, tones))):
+        by_vector = {1: (1, 1), lines: (1, lines), tones: (tones, 1)}
+        if tones == lines > 1:  # a vector could be by either
+            del by_vector[tones]
+        shape = by_vector.get(math.prod(noise.shape)) if noise.is_vector else None
+        if shape or (noise.numeric and noise.shape in ((tones, lines), (lines, tones))):
             values = noise.load()
-            if by_tone:
-                values = values.reshape(tones, 1)
+            if shape:
+                values = values.reshape(shape)
             elif noise.shape[0] != tones or (tones == lines and self.axes.endswith("tone")):
                 values = values.T
             if not values.imag.any() and ((values.real > 1e-25) & (values.real < 1e5)).all():
                 self.reading.note(f"{self.where}: {noise.name} is read as the noise.")
                 return np.broadcast_to(values.real.astype(float), (tones, lines))
         raise InputError(
-            f"{self.where}: {noise} must hold a positive noise in mW for each of the {tones} "
-            "tones, or for each tone and line. Correct it, or list it in channel.unused_arrays."
+            f"{self.where}: {noise} must hold a positive noise in mW: one, or one for each tone, "
+            "line, or both. Correct it, or list it in channel.unused_arrays."
         )
 
 

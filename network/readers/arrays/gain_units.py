@@ -10,9 +10,8 @@ from ...support.arrays import Complexes
 from ...support.errors import InputError
 from ..reading import Reading
 
-_DOUBTFUL_WORDS = re.compile(
-    r"pow|squared|gain|atten|loss|hlog|\b(h?(pwr|sqr?|db|abs|mag|magnitudes?)|g|h 2|[sc]nr|psd)\b"
-)
+# Any other name, such as G, P or H2, may stand for |H|².
+_PLAIN_NAME = re.compile(r"h ?(us|ds|ul|dl|up|down|upstream|downstream)?")
 
 
 def voltage_gain(
@@ -21,7 +20,8 @@ def voltage_gain(
     """Follows `channel.gain_unit`, and asks for it if the values or the name's `words` need it."""
     unit, real, is_real = spec.gain_unit, values.real, not values.imag.any()
     looks_like_db = (real < -1.5).any() and (real > 0).mean() < 0.1
-    if unit is None and is_real and (looks_like_db or _DOUBTFUL_WORDS.search(words)):
+    may_be_power = not (real < 0).any() and not _PLAIN_NAME.fullmatch(words)
+    if unit is None and is_real and (looks_like_db or may_be_power or "db" in words.split()):
         sign = "they look like dB" if looks_like_db else "its name leaves open what they are"
         raise reading.refusal(
             f"{where}: the channel's values are real, and {sign}. Set channel.gain_unit to "
@@ -36,4 +36,8 @@ def voltage_gain(
             f'unit is not "{unit}". Correct channel.gain_unit.'
         )
     real = real.astype(float)
-    return (np.sqrt(real) if unit == "power" else 10 ** (np.minimum(real, 200) / 20)) + 0j
+    if unit == "power":
+        return np.sqrt(real) + 0j
+    if real.ndim == 3:  # no crosstalk is lossless, so there 0 stands for none
+        real[(real == 0) & ~np.eye(*real.shape[1:], dtype=bool)] = -np.inf
+    return 10 ** (np.minimum(real, 200) / 20) + 0j

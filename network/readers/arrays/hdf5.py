@@ -3,6 +3,7 @@
 from typing import Any
 
 import h5py
+import numpy as np
 
 from .stored import COMPLEX_FIELDS, Stored, stored_range, without_numbers
 
@@ -34,9 +35,20 @@ def arrays_in_hdf5(file: h5py.File, matlab: bool) -> list[Stored]:
         elif parent not in octave_types:
             marked = matlab or "MATLAB_class" in item.attrs
             stored.append(_dataset(path.replace("/", "."), item, marked))
+            stored.extend([] if marked else _attributes(stored[-1].name, item))
 
     file.visititems(visit)
-    return stored
+    return stored if matlab else stored + _attributes("", file)
+
+
+def _attributes(owner: str, item: Any) -> list[Stored]:
+    """A number among them may be the noise, or the spacing of the tones."""
+    names = [name for name in item.attrs if item.attrs.get_id(name).dtype.kind in "iuf"]
+    values = {name: np.asarray(item.attrs[name]) for name in names}
+    return [
+        Stored(f"{owner}@{name}", own.shape, own.dtype.kind, lambda own=own: own)
+        for name, own in values.items()
+    ]
 
 
 def _octave_variable(path: str, item: Any, type_name: str) -> Stored:
@@ -65,7 +77,8 @@ def _dataset(name: str, item: Any, reverse: bool) -> Stored:
         return array.T if reverse else array
 
     kind, axes = "c" if parts else item.dtype.kind, "" if reverse else _labelled_axes(item)
-    return Stored(name, shape, kind, load, unmarked=not (reverse or axes), axes=axes)
+    unit = str(item.attrs.get("units", item.attrs.get("unit", "")))
+    return Stored(name, shape, kind, load, unmarked=not (reverse or axes), axes=axes, unit=unit)
 
 
 def _labelled_axes(item: Any) -> str:

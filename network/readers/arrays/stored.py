@@ -19,6 +19,7 @@ class Stored(NamedTuple):
         unmarked: whether the file leaves open which way its axes run.
         axes: as its labels give them, such as "tone,tx,rx".
         parts: the two real arrays that it joins.
+        unit: what an attribute says of its values.
         container: such as "cell array", if it may hold numbers that are not read.
     """
 
@@ -30,6 +31,7 @@ class Stored(NamedTuple):
     unmarked: bool = False
     axes: str = ""
     parts: tuple[str, ...] = ()
+    unit: str = ""
     container: str = ""
 
     @property
@@ -42,8 +44,7 @@ class Stored(NamedTuple):
 
     @property
     def words(self) -> str:
-        """`measuredH_dB2` gives `measured h db 2`."""
-        return " ".join(re.findall(r"dB|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", self.name)).lower()
+        return words_of(self.name)
 
     @property
     def is_vector(self) -> bool:
@@ -59,6 +60,11 @@ class Stored(NamedTuple):
         if not self.numeric:
             return f"{self.name} ({size}, {self.container or 'no numbers'})"
         return f"{self.name} ({size}, complex)" if self.kind == "c" else f"{self.name} ({size})"
+
+
+def words_of(name: str) -> str:
+    """`measuredH_dB2` gives `measured h db 2`."""
+    return " ".join(re.findall(r"dB|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)).lower()
 
 
 def tone_first(channel: Any, axes: str) -> Any:

@@ -70,12 +70,29 @@ def by_direction(
         tones = tones[: len(tones) // 2]
     elif layout is None and plan.is_tdd:
         _check_one_list_serves_both(quantity, tones, values, plan, where, reading)
+    if plan.bands and len(tones) > 1:
+        _check_is_whole(quantity, tones, plan, where, reading)
     if quantity == "bit":
         counts = plan.directions_on(tones[np.any([own > 0 for own in lists.values()], axis=0)])
         _check_bits(counts, plan, layout, where, reading)
     return [
         (way, tones, np.where(plan.holds(way, tones), lists[way], np.nan)) for way in DIRECTIONS
     ]
+
+
+def _check_is_whole(
+    quantity: str, tones: Floats, plan: BandPlan, where: str, reading: Reading
+) -> None:
+    """A terminal keeps only so many rows, and a copy may end early."""
+    planned = np.flatnonzero(plan.directions_on(np.arange(MAX_TONES)))
+    step = np.median(np.diff(tones))
+    missing = (planned < tones.min() - step) | (planned > tones.max() + step)
+    if missing.sum() > len(planned) / 100 + 8:
+        reading.doubt(
+            "incomplete",
+            f"{where}: its {quantity} values run from tone {tones.min():g} to {tones.max():g}, "
+            f"and its bands from {planned[0]} to {planned[-1]}. Give the whole list.",
+        )
 
 
 def _can_be_halved(tones: Floats, plan: BandPlan) -> bool:

@@ -16,6 +16,8 @@ _NO_HLOG_DB, _NO_NOISE_DBM_HZ = (-96.35, -96.15), -150.5
 BROADCOM_HLOG_DB, BROADCOM_NOISE_DBM_HZ = -96.0, -160.0
 # Tools fill what was not measured with 0: as a level, or as the code m, which gives 6 dB.
 _FILLERS_DB = (0, 6)
+# A modem gives one value for at most 8 tones. A coarser grid has no bands to leave out.
+_WIDEST_GROUP_HZ = 500e3
 _FLOOR_DBM_HZ, _CLEAR_OF_THE_FLOOR_DBM_HZ = -163.0, -155.0
 
 
@@ -42,9 +44,29 @@ def without_codes(curve: Curve, where: str, reading: Reading) -> Curve:
         reading.note(f"{where}: an Hlog of {code:.1f} dB is read as not measured.")
     hlog_db = np.where(coded, np.nan, hlog_db)
     hlog_db = _without_fillers(hlog_db, where, reading)
+    reading.revise(4, bool((np.diff(frequencies_hz) > _WIDEST_GROUP_HZ).any()))
+    known = hlog_db[~np.isnan(hlog_db)]
+    if known.size and known.min() >= -1 and (known.max() > 0 or not known.any()):
+        reading.doubt(
+            "gain",
+            f"{where}: a line's values lie between {known.min():z.3g} and {known.max():z.3g}, so "
+            "they show no loss in dB. Give 20·log10|H|, and leave out what was not measured.",
+        )
     if noise is not None:
         noise = _noise_without_codes(noise, ~np.isnan(hlog_db), where, reading)
+        _check_noise_spans(noise, ~np.isnan(hlog_db), where, reading)
     return Curve(frequencies_hz, hlog_db, noise)
+
+
+def _check_noise_spans(noise: Floats, used: Bools, where: str, reading: Reading) -> None:
+    rows = np.flatnonzero(~np.isnan(noise))
+    lost = used.sum() - used[rows[0] : rows[-1] + 1].sum() if rows.size else 0
+    if lost > max(2, used.sum() / 20):
+        reading.doubt(
+            "incomplete",
+            f"{where}: {lost:,} of a line's values of Hlog lie beyond the ends of its noise, and "
+            "would carry nothing. Give the whole noise.",
+        )
 
 
 def _without_fillers(hlog_db: Floats, where: str, reading: Reading) -> Floats:
@@ -52,13 +74,6 @@ def _without_fillers(hlog_db: Floats, where: str, reading: Reading) -> Floats:
     rows = np.flatnonzero(~np.isnan(hlog_db))
     values, kept = hlog_db[rows], hlog_db.copy()
     is_filler = np.isin(values, _FILLERS_DB)
-    if rows.size and is_filler.all():
-        reading.doubt(
-            "gain",
-            f"{where}: a line's Hlog shows no loss on any tone. If it was not measured, leave "
-            "those cells empty.",
-        )
-        return hlog_db
     steps_db = np.abs(np.diff(values[~is_filler]))
     jump_db = max(0.5, 5 * float(np.median(steps_db))) if steps_db.size else np.inf
     follows_loss = np.logical_or.accumulate(values < -3)
@@ -96,7 +111,7 @@ def _noise_without_codes(noise: Floats, used: Bools, where: str, reading: Readin
 def on_tones(curve: Curve, tones_hz: Floats) -> tuple[Floats, Floats | None]:
     """Interpolates values and noise in dB. Both are NaN in holes and outside the measured range.
 
-    Missing rows make a hole too: a step that is half as long again as those around it.
+    In a modem's grid, missing rows make a hole too: a step half as long again as those around it.
     """
     grid_hz, values, noise = curve
     if noise is not None and (known := ~np.isnan(noise)).any():
@@ -108,7 +123,8 @@ def on_tones(curve: Curve, tones_hz: Floats) -> tuple[Floats, Floats | None]:
     steps = np.diff(grid_hz)
     if steps.size:
         around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, mode="reflect"), 7)
-        steps = np.where(steps > 1.5 * np.median(around, axis=1), np.nan, steps)
+        usual = np.median(around, axis=1)
+        steps = np.where((steps > 1.5 * usual) & (usual < _WIDEST_GROUP_HZ), np.nan, steps)
     left = np.searchsorted(grid_hz, tones_hz + SAME_FREQUENCY_HZ) - 1
     offset_hz = np.where(left < 0, np.nan, tones_hz - grid_hz[left])
 

@@ -13,7 +13,7 @@ from ...support.errors import InputError, suggest
 from ...support.limits import check_channel_size
 from ...support.sections import parse
 from ..reading import Reading
-from .line_names import name_key, warn_if_alike, without_totals
+from .line_names import check_same_order, name_key, warn_if_alike, without_totals
 from .table_files import Table, read_table
 
 _METRES_PER = {
@@ -25,13 +25,15 @@ _METRES_PER = {
     "ft": 0.3048,
     "feet": 0.3048,
 }
-_LENGTH = r"(?:line_|loop_)?length(?:_in)?(?:_(\w+))?"
+_LENGTH = r"(?:line_|loop_|cable_)?length(?:_in)?(?:_(\w+))?"
 _COLUMNS = {
     "name": r"(line_)?name|line|line_id|id|customer|cpe",
     "cable": r"cable(_type)?",
     "group": r"group",
     "tier": r"tier",
 }
+_CABLE = re.compile(rf"(?i)\b({'|'.join(CABLES)}|cat ?\d|awg|0[.,]\d+ ?mm)|\dawg")
+_NOTHING = {"0", "0.0", "no", "none", "-"}
 
 
 def is_line_header(words: list[str]) -> bool:
@@ -46,10 +48,11 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
         return spec
     path, where = reading.path("binder.file", spec.binder.file), f"binder.file: {spec.binder.file}"
     table = read_table(path, where, reading, is_line_header, "name and length_m", spec.binder.sheet)
-    columns = {key: table.column(pattern) for key, pattern in _COLUMNS.items()}
+    patterns = _COLUMNS | ({"name": "name"} if "name" in table.words else {})
+    columns = {key: table.column(pattern) for key, pattern in patterns.items()}
     table = without_totals(table, columns["name"], reading)
     check_channel_size(where, 1, len(table.rows))
-    _report_other_columns(table, [table.column(_LENGTH), *columns.values()], reading)
+    _report_other_columns(table, columns, reading)
 
     _check_blanks(table, columns["cable"], spec.binder.cable, reading)
     _check_blanks(table, columns["tier"], "1", reading)
@@ -74,7 +77,9 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
         for cable, length_m in zip(cables, lengths_m, strict=True)
     ]
     names = spec.lines or [str(n + 1) for n in range(len(table.rows))]
-    if columns["name"] is not None and spec.lines is None:
+    if columns["name"] is not None and spec.lines is not None:
+        check_same_order(spec.lines, table.texts(columns["name"]), reading)
+    elif columns["name"] is not None:
         names = document["lines"] = _names(table, columns["name"])
     if columns["group"] is not None and spec.groups is not None:
         reading.note(f"{where}: the scenario sets `groups`, so the column of groups is unused.")
@@ -90,11 +95,13 @@ def with_line_list(spec: ScenarioSpec, reading: Reading) -> ScenarioSpec:
     return parse(ScenarioSpec, document)
 
 
-def _report_other_columns(table: Table, used: list[int | None], reading: Reading) -> None:
-    missing = [key for key, pattern in _COLUMNS.items() if table.column(pattern) is None]
+def _report_other_columns(table: Table, columns: dict[str, int | None], reading: Reading) -> None:
+    missing = [key for key, column in columns.items() if column is None]
+    used = [table.column(_LENGTH), *columns.values()]
     for index, word in enumerate(table.words):
         if index not in used and not table.is_empty(index):
-            if near := difflib.get_close_matches(word, missing, n=1, cutoff=0.74):
+            near = difflib.get_close_matches(word, missing, n=1, cutoff=0.74)
+            if near and word != "time":
                 raise InputError(
                     f"{table.where}: the column '{table.headings[index]}' is unknown. Did "
                     f"you mean '{near[0]}'?"
@@ -112,9 +119,11 @@ def _meant_as(word: str, cells: set[str], lacks_cables: bool) -> str:
     """Says how to give what an unknown column holds, if that would change the channel."""
     if cells <= _METRES_PER.keys():
         return "Put the unit into the heading or the cells of the length"
-    if re.search(r"(^|_)taps?(_|$)", word) and cells - {"0.0", "0", "no", "none", "-"}:
-        return "Give bridged taps as [[binder.line]]"
-    names_cables = cells & {name.lower() for name in CABLES}
+    if re.search(r"(^|_|bridged?)taps?(_|$)|length", word) and cells - _NOTHING:
+        return "Give bridged taps and segments as [[binder.line]]"
+    if word in ("count", "quantity", "qty") and cells - {"1", "1.0"}:
+        return "Give each line a row of its own"
+    names_cables = any(_CABLE.search(cell) for cell in cells)
     if lacks_cables and (names_cables or re.search("gauge|awg|diameter", word)):
         return f"Name each line's cable in a column `cable`, as one of {', '.join(CABLES)}"
     return ""
@@ -147,9 +156,9 @@ def _lengths_m(table: Table, reading: Reading) -> list[float]:
         )
 
     def in_metres(lengths: Floats) -> Floats:
-        if not unit and 0 < lengths.max() < 1:
+        if not unit and (0 < lengths.max() < 3 or re.search(r"(?i)\b(ft|feet|km)\b", table.title)):
             raise InputError(
-                f"{table.where}: its lengths could be km. Put m or km in their heading."
+                f"{table.where}: its lengths may not be metres. Put m, km or ft in their heading."
             )
         if not unit:
             reading.note(f"{table.where}: lengths are read as metres.")
@@ -158,6 +167,9 @@ def _lengths_m(table: Table, reading: Reading) -> list[float]:
     lengths_m = table.converted(column, _METRES_PER, in_metres)
     for row in np.flatnonzero((lengths_m <= 0) | (lengths_m > 20_000)).tolist():
         raise table.fault(row, column, "will not do. Give a length above 0 and up to 20 km.")
+    for row, text in enumerate(table.texts(column)):
+        if table.delimiter == "\t" and lengths_m[row] < 10 and re.fullmatch(r"\d\.\d{3}", text):
+            raise table.fault(row, column, "could be thousands. Write it without the mark.")
     return lengths_m.tolist()
 
 

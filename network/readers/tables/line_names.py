@@ -103,6 +103,16 @@ def check_no_stray(
                 )
 
 
+def check_same_order(names: Sequence[str], in_file: Sequence[str], reading: Reading) -> None:
+    """The key `lines` renames by position, so it must not give one line another's name."""
+    for name, own in zip(names, in_file, strict=False):
+        if name != own and name in in_file:
+            raise reading.refusal(
+                f"lines: it would give the name '{name}' to the file's line '{own}', though the "
+                "file has a line of that name. List them in the file's order, or remove the key."
+            )
+
+
 def warn_if_alike(lines: Iterable[str], where: str) -> None:
     for spellings in _alike(lines):
         warn_of_channel(

@@ -18,6 +18,7 @@ from ...support.errors import InputError
 from ...support.files import read_text
 from ..reading import Reading, guarded
 from .foreign_files import foreign_kind
+from .heading_rows import UNITS, joined_headings
 from .workbooks import Uncalculated, sheets
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -28,8 +29,7 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "�
 # One mark and three digits: thousands, or decimals?
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = re.compile(r"[-+]?[.,]*+\d[\d.,]*+(?:e[-+]?\d+)?", re.ASCII)
-_UNITS = "[kmg]?hz|dbm/?hz|dbm?|bits?|k?m|met(?:re|er)s|ft|feet"
-_FINAL_UNIT = re.compile(rf"(?:{_UNITS})$")
+_FINAL_UNIT = re.compile(rf"(?:{UNITS})$")
 _NO_VALUE = (
     "is a formula with no stored value. Open the workbook in a spreadsheet, calculate it, and "
     "save it again."
@@ -45,16 +45,25 @@ def plain_word(heading: Any) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose rows keep their number in the file. A workbook's cells may be numbers."""
+    """A table whose rows keep their number in the file. A workbook's cells may be numbers.
+
+    Attributes:
+        above: the rows before the header, such as a title.
+    """
 
     where: str
     headings: list[str]
     rows: list[Row]
     delimiter: str
+    above: list[list[Any]]
 
     @cached_property
     def words(self) -> list[str]:
         return [plain_word(heading) for heading in self.headings]
+
+    @property
+    def title(self) -> str:
+        return " ".join(str(cell) for cells in self.above for cell in cells)
 
     def column(self, pattern: str) -> int | None:
         """Returns the index of the one column whose normalised heading matches, if any."""
@@ -198,13 +207,15 @@ def read_table(
     found, first_rows = [], []
     with guarded(where):
         for label, delimiter, rows in _candidate_tables(path, where, reading, sheet):
+            above = []
             for _, (_, cells) in zip(range(_HEADER_WITHIN), rows, strict=False):
                 first_rows.append([_text(cell) for cell in cells if cell != ""])
                 # A title may be merged across the columns.
                 if is_header(list(dict.fromkeys(map(plain_word, cells)))):
-                    table = Table(where, list(map(_text, cells)), list(rows), delimiter)
+                    table = Table(where, list(map(_text, cells)), list(rows), delimiter, above)
                     found.append((label, table))
                     break
+                above.append(cells)
     if not found:
         if kind := foreign_kind(text_of(path)):
             raise InputError(f"{where}: {kind}")
@@ -215,9 +226,11 @@ def read_table(
     if len(found) > 1 and found[0][0]:
         sheets = " or ".join(repr(label) for label, _ in found)
         raise InputError(
-            f"{where}: the table could be on sheet {sheets}. Set `sheet` beside the file."
+            f"{where}: the table could be on sheet {sheets}. Set `sheet` beside the file, or if "
+            "they are parts of one table, join them."
         )
-    table = _rectangular(max((table for _, table in found), key=lambda table: len(table.headings)))
+    table = max((table for _, table in found), key=_full_columns)
+    table = _rectangular(_with_one_header(table, reading))
     table = _with_units_in_headings(table if table.delimiter else _without_twin_columns(table))
     if not is_header(table.words):
         raise InputError(
@@ -225,6 +238,18 @@ def read_table(
             f"{', '.join(table.headings)[:200]}."
         )
     return table
+
+
+def _full_columns(table: Table) -> tuple[int, int]:
+    """A delimiter must split the rows too: a heading may be `|H|`."""
+    widths = (len(cells) for _, cells in table.rows[:10])
+    return min(len(table.headings), max(widths, default=0)), -len(table.headings)
+
+
+def _with_one_header(table: Table, reading: Reading) -> Table:
+    above, below = [[], *table.above][-1], table.rows[0][1] if table.rows else []
+    headings, takes_below = joined_headings(above, table.headings, below, table.where, reading)
+    return replace(table, headings=headings, rows=table.rows[takes_below:])
 
 
 def _with_units_in_headings(table: Table) -> Table:
@@ -236,7 +261,7 @@ def _with_units_in_headings(table: Table) -> Table:
     units = [
         "" if unit.lower() in {"-", "--", "–", "—", "#", "no.", "index"} else unit for unit in units
     ]
-    if not rows or not all(re.fullmatch(_UNITS, unit.lower()) for unit in units if unit):
+    if not rows or not all(re.fullmatch(UNITS, unit.lower()) for unit in units if unit):
         return table
     headings = list(table.headings)
     for column, (word, unit) in enumerate(zip(table.words, units, strict=True)):
@@ -268,9 +293,11 @@ def _rectangular(table: Table) -> Table:
             )
         if (cells := [*cells, *[""] * width][:width]) != table.headings[:width]:
             rows.append((number, cells))
+    if rows and [cell for cell in rows[-1][1] if cell != ""] == ["END"]:  # as analysers write
+        rows.pop()
     if not rows:
         raise InputError(f"{table.where}: there are no rows under its header. Add some.")
-    return Table(table.where, table.headings[:width], rows, table.delimiter)
+    return replace(table, headings=table.headings[:width], rows=rows)
 
 
 def _without_twin_columns(table: Table) -> Table:
@@ -278,7 +305,7 @@ def _without_twin_columns(table: Table) -> Table:
     headings, rows = table.headings, table.rows
 
     def is_twin(i: int) -> bool:
-        return headings[i] == headings[i - 1] and all(c[i] == c[i - 1] for _, c in rows)
+        return headings[i] == headings[i - 1] and all(c[i] in ("", c[i - 1]) for _, c in rows)
 
     kept = [i for i in range(len(headings)) if i == 0 or not is_twin(i)]
     rows = [(number, [cells[i] for i in kept]) for number, cells in rows]

@@ -22,9 +22,11 @@ from .modem_dumps import SET_SPACING, dumped_quantities, read_dump
 from .table_files import Table, read_table, text_of
 from .value_columns import DIRECTION_WORDS, NOISE, value_columns
 
-_FREQUENCY = r"(f|freq|frequency)(_in)?(_[kmg]?hz)?"
+_FREQUENCY = r"(f|freq|frequency)(_in)?(_?[kmg]?hz)?"
 _TONE = r"(tone|sub_?carrier|carrier|bin|k)s?(_(index|idx|no|number))?"
 _DIRECTION, _LINE = r"dir|direction", r"line(_name|_id)?|name|port"
+# An upstream band of VDSL2 is wider than this, and a notch for amateur radio in G.fast is narrower.
+_WIDE_GAP_TONES, _FIRST_TONES_OVER_ISDN = 200, range(59, 70)
 _RANGES = {"hlog": (-300, 60), "bits": (0, 64)}
 
 
@@ -98,23 +100,28 @@ def _read_file(
         reading.note(f"{where}: it is a table, so channel.dump_layout does not apply to it.")
     curves = _curves_of(table, spec, key, default, reading)
     if spec.tone_spacing_hz is None and table.column(_FREQUENCY) is None:
-        _check_tones_are_gfasts(curves, where, reading)
+        _check_tones_are_gfasts(curves, table, reading)
         return ToneTable(curves, TONE_SPACING_HZ)
     return ToneTable(curves, spec.tone_spacing_hz)
 
 
-def _check_tones_are_gfasts(curves: Curves, where: str, reading: Reading) -> None:
-    """G.fast leaves its lowest tones unused, and has both directions on the others."""
+def _check_tones_are_gfasts(curves: Curves, table: Table, reading: Reading) -> None:
+    """G.fast begins at tone 43, and has both directions on all tones from there on."""
+    signs = ["a title that says so"] * bool(re.search(r"(?i)[av]dsl|4[.,]?312", table.title))
     for own in curves.values():
         used = [curve.frequencies_hz[curve.values > 0] / TONE_SPACING_HZ for curve in own.values()]
-        is_fdd = (
-            len(used) == 2 and all(map(len, used)) and not np.intersect1d(used[0], used[1]).size
+        if len(used) == 2 and all(map(len, used)) and not np.intersect1d(used[0], used[1]).size:
+            signs.append("each direction on tones of its own")
+        if any((tones < UNUSED_GFAST_TONES).any() for tones in used):
+            signs.append("bits on the lowest tones")
+        for tones in (own for own in used if len(own) > _WIDE_GAP_TONES):
+            if np.diff(tones).max() > _WIDE_GAP_TONES or round(tones[0]) in _FIRST_TONES_OVER_ISDN:
+                signs.append("bands of tones")
+    if signs:
+        raise reading.refusal(
+            f"{table.where}: it gives no frequencies, and may be of VDSL2, since it has "
+            f"{signs[0]}. {SET_SPACING}"
         )
-        if is_fdd or any((tones < UNUSED_GFAST_TONES).any() for tones in used):
-            sign = "each direction on tones of its own" if is_fdd else "bits on the lowest tones"
-            raise reading.refusal(
-                f"{where}: it has {sign}, as VDSL2 has, and gives no frequencies. {SET_SPACING}"
-            )
 
 
 def _check_dumped(curve: Curve, key: str, where: str) -> None:

@@ -9,15 +9,16 @@ from ...support.errors import InputError
 from ...support.limits import check_channel_size
 from ..reading import Reading
 from .line_names import is_summary, name_key, respelt
+from .other_traces import NO_LEVEL, NOISE_WORDS, check_are_lines, may_be_noise
 from .table_files import Table, plain_word
 
 NOISE = "qln"
 DIRECTION_WORDS: dict[str, Direction] = {
-    **dict.fromkeys(("us", "up", "upstream", "u"), "upstream"),
-    **dict.fromkeys(("ds", "down", "downstream", "d"), "downstream"),
+    **dict.fromkeys(("us", "up", "upstream", "u", "ul", "uplink"), "upstream"),
+    **dict.fromkeys(("ds", "down", "downstream", "d", "dl", "dn", "downlink"), "downstream"),
 }
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
-_WAY = "us|ds|up|down|upstream|downstream"
+_WAY = "us|ds|ul|dl|dn|up|down|upstream|downstream|uplink|downlink"
 # No line has such a name. G.997 runs the words together, as in HLOGpsds.
 _QUANTITIES = "hlog|qln|bits|snrm?|hlin|aln|psd|(?:el)?fext|xlog|xlin|xtalk|crosstalk"
 _QUANTITY = re.compile(rf"(?i){_START}({_WAY})?({_QUANTITIES})(?:ps)?({_WAY})?{_END}")
@@ -25,23 +26,13 @@ _BITS = re.compile(rf"(?i){_START}bit(s?[ _]?(allocation|loading|load|table)s?)?
 _FUSED = re.compile(r"(?i)^(hlog|qln|snr|bits(?=\d))")
 _UNIT = re.compile(rf"(?i){_START}(dbm[\W_]?hz|db){_END}")
 _DIRECTION = re.compile(rf"(?i){_START}({_WAY}){_END}")
+_SURE_DIRECTION = re.compile(rf"(?i)(?:up|down)(?:stream|link)|{_START}[ud][sl]\W*+$|^ds{_END}")
 # A line might have one of these in its name, as "Power Street" does.
 _OTHER = (
     "noise|margin|phase|angle|delay|power|dbm|tss|next|time|timestamp|date|band|index|idx|row|no|nr"
     "|total|sum|mean|average|avg|median"
 )
 _NO_BITS = "gains?|gainsps[ud]s|attenuation|loss|magnitude"
-# These are no levels in dB, whatever stands beside them: `S21(DEG)`, `Re(S21)`, `Hlog phase`.
-_NO_LEVEL = re.compile(
-    r"(?i)°|(?<![^\W_])(?:(?:deg|rad|re|im|real|imag|arg|abs)\(|(?:deg(?:rees?)?|rad(?:ians?)?|re"
-    r"|im|real|imag(?:inary)?|lin(?:ear)?|v?swr|ohms?|ns)\W*+$)|^hlog[ _]phase\W*+$"
-)
-_NOISE_WORD = re.compile(
-    rf"(?i){_START}(?:quiet[\W_]line[\W_])?(?:noise|n0)(?:[\W_](?:psd|floor|level))?{_END}"
-)
-_PSD_UNIT = re.compile(r"(?i)dbm[\W_]?hz")
-_SIGNAL_WORD = re.compile(r"(?i)psd|mask|tx|transmit|signal|power")
-_S_PARAMETER = re.compile(r"s(?:[dcs]{2})?(\d)(\d)(?:_.*)?")
 
 
 class _Heading(NamedTuple):
@@ -76,7 +67,7 @@ def _spaced(headings: dict[int, str], word: str) -> dict[int, str]:
 
 
 def _with_directions(headings: dict[int, _Heading]) -> dict[int, _Heading]:
-    """Reads a word as a direction if it is the whole name, or another heading has its opposite."""
+    """A word is a direction if it is the whole name, or its opposite is there, or it is `A DS`."""
     split, ways = {}, defaultdict(set)
     letters_only = {heading.name.lower() for heading in headings.values()} <= {"u", "d", ""}
     for index, heading in headings.items():
@@ -87,7 +78,11 @@ def _with_directions(headings: dict[int, _Heading]) -> dict[int, _Heading]:
             split[index] = heading._replace(name=rest, direction=DIRECTION_WORDS[word.lower()])
             ways[name_key(rest)].add(split[index].direction)
     return headings | {
-        i: own for i, own in split.items() if not own.name or len(ways[name_key(own.name)]) > 1
+        i: own
+        for i, own in split.items()
+        if not own.name
+        or len(ways[name_key(own.name)]) > 1
+        or _SURE_DIRECTION.search(headings[i].name)
     }
 
 
@@ -99,38 +94,22 @@ def _with_noise_named(
         return headings
     names, named = {name_key(own.name) for own in headings.values()} | {""}, {}
     for index, own in headings.items():
-        rest = _trimmed(_NOISE_WORD.sub("", own.name))
-        line = name_key(_trimmed(_DIRECTION.sub("", rest)))
-        is_psd = _PSD_UNIT.search(table.headings[index]) and not _SIGNAL_WORD.search(
-            table.headings[index]
-        )
-        if rest != own.name and own.quantity in ("", "psd") and (line in names or is_psd):
-            reading.revise(4)
-            reading.note(f"{table.where}: '{table.headings[index]}' is read as the noise.")
-            named[index] = own._replace(quantity=NOISE, name=rest)
-        elif (is_psd or own.quantity == "aln") and not table.is_empty(index):
+        heading = table.headings[index]
+        if own.quantity not in ("", "psd", "aln") or not may_be_noise(table, index):
+            continue
+        rest = _trimmed(NOISE_WORDS.sub("", own.name))
+        if rest == own.name or "dbm" in rest.lower():
             raise reading.refusal(
-                f"{table.where}: the column '{table.headings[index]}' could be the noise. Call it "
-                "`qln` if it is, and remove it if not."
+                f"{table.where}: the column '{heading}' could be the noise. If it is, call it "
+                "`qln`, and give it in dBm/Hz. If it is a line, call it `hlog`. If not, remove it."
             )
+        way = _DIRECTION.search(rest)
+        if name_key(_trimmed(_DIRECTION.sub("", rest))) not in names:
+            rest = way[0] if way else ""  # as in `Background noise`
+        reading.revise(4)
+        reading.note(f"{table.where}: '{heading}' is read as the noise.")
+        named[index] = own._replace(quantity=NOISE, name=rest)
     return headings | named
-
-
-def _check_lines(table: Table, names: dict[int, str], reading: Reading) -> None:
-    """Stops where columns that would become lines may be an analyser's traces of one line."""
-    words = {index: plain_word(name) for index, name in names.items()}
-    doubtful = [i for i, word in words.items() if {"phase", "angle"} & set(word.split("_"))]
-    paths = [found for word in words.values() if (found := _S_PARAMETER.fullmatch(word))]
-    if len(doubtful) == len(words):
-        doubtful = []
-    if paths and len(paths) == len(words) and (len(paths) > 1 or paths[0][1] == paths[0][2]):
-        doubtful = list(words)
-    if doubtful:
-        listed = " and ".join(repr(table.headings[index]) for index in doubtful[:4])
-        raise reading.refusal(
-            f"{table.where}: {listed} could be a line, or a phase, a reflection or crosstalk. Put "
-            "`hlog` or `bits` into the heading of each column that is a line."
-        )
 
 
 def _plain_lines(table: Table, headings: dict[int, _Heading], word: str) -> list[int]:
@@ -157,19 +136,22 @@ def value_columns(
     texts = _spaced({i: table.headings[i] for i in others if table.words[i]}, word)
     headings = {index: _parsed(text) for index, text in texts.items()}
     if word == "hlog":
-        headings = {i: own for i, own in headings.items() if not _NO_LEVEL.search(texts[i])}
+        headings = {i: own for i, own in headings.items() if not NO_LEVEL.search(texts[i])}
         reading.revise(4, len(headings) < len(texts))
         headings = _with_noise_named(headings, table, reading)
     headings = _with_directions(headings)
+    reading.revise(4, any(own.direction for own in headings.values()))
     wanted = (word, NOISE) if word == "hlog" else (word,)
     used = {i: heading.quantity for i, heading in headings.items() if heading.quantity in wanted}
     totals = {index for index in used if is_summary(headings[index].name)}
     if any(used[index] == word and headings[index].name for index in used.keys() - totals):
         used = {index: quantity for index, quantity in used.items() if index not in totals}
         reading.revise(3, bool(totals))
-    if word not in used.values():
+    stated = {i: headings[i].name for i, quantity in used.items() if quantity == word}
+    check_are_lines(table, stated, True, reading)
+    if not stated:
         lines = _plain_lines(table, headings, word)
-        _check_lines(table, {index: headings[index].name for index in lines}, reading)
+        check_are_lines(table, {i: headings[i].name for i in lines}, False, reading)
         used |= dict.fromkeys(lines, word)
         if names := list(dict.fromkeys(filter(None, (headings[i].name for i in lines)))):
             listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)

@@ -1,5 +1,6 @@
 """The cells of an xlsx workbook, as a spreadsheet shows them."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from ...support.errors import InputError
 from ..reading import Reading
 
 _STRICT_NAMESPACE = b"purl.oclc.org/ooxml"
+_WIDEST_TABLE = 2048
 
 
 class Uncalculated(str):
@@ -41,6 +43,15 @@ def sheets(
             raise InputError(
                 f"{where}: it has no sheet '{sheet}'. Use one of: {', '.join(book.sheetnames)}."
             )
+        for title in book.sheetnames:
+            if sheet not in (None, title):
+                if where.startswith("channel.hlog") and re.search("(?i)qln|noise", title):
+                    reading.doubt(
+                        "missing-noise",
+                        f"{where}: the sheet '{title}' seems to hold noise, and would be unused. "
+                        "Put its columns beside those of the Hlog.",
+                    )
+                reading.note(f"{where}: the sheet '{title}' is unused.")
         for page in book.worksheets:
             if sheet in (None, page.title):
                 yield page.title, _rows(page, placeholders, reading)
@@ -64,7 +75,10 @@ def _rows(page: Any, placeholders: tuple[str, ...], reading: Reading) -> Iterato
         # A row with no cell of its own only makes the one above it taller.
         if any(cell is not None for cell in cells):
             for first, last, _, value in open_merges:
-                cells[first - 1 : last] = [value] * len(cells[first - 1 : last])
+                # Some merge a title up to the sheet's last column.
+                end = last if last < _WIDEST_TABLE else len(cells)
+                cells += [None] * (end - len(cells))
+                cells[first - 1 : end] = [value] * (end - first + 1)
         yield cells
 
 

@@ -17,6 +17,8 @@ from .ports import line_ends, low_power, path_power, paths_text
 
 # −180 dB, which is below what any analyser can see.
 _EMPTY = 1e-9
+# Some write a constant such as −100 dB instead.
+_FILLER = 2e-4
 _FAR_STRONGER = 10
 
 
@@ -55,7 +57,10 @@ def _with_reciprocal_paths(
     waves: SParameters, ends: list[Ints], where: str, reading: Reading
 ) -> SParameters:
     """Fills in by reciprocity the reverse paths, which a one-path analyser writes as zeros."""
-    empty = np.abs(waves.s).max(axis=0) < _EMPTY
+    peak = np.abs(waves.s).max(axis=0)
+    is_filler = (waves.s == waves.s[0]).all(axis=0) & (peak < _FILLER) & (len(waves.s) > 1)
+    reading.revise(4, bool(is_filler.any()))
+    empty = (peak < _EMPTY) | is_filler
     lines = len(ends) // 2
     paths = [(near[0], far[0]) for near, far in zip(ends[:lines], ends[lines:], strict=True)]
     paths += [(far, near) for near, far in paths]

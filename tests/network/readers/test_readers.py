@@ -73,7 +73,8 @@ def sample(reader):
             "bits": (write("b.csv", "tone,a,b\n51,2.5,3\n52,4,5\n"), channel(direct_bits="b.csv")),
             "broadcom": (
                 write(
-                    "b.txt", "US: (1,9)\nDS: (600,700)\n" + broadcom("Hlog", [600, 612], [-9, -8])
+                    "b.txt",
+                    "US: (590,599)\nDS: (600,620)\n" + broadcom("Hlog", [600, 612], [-9, -8]),
                 ),
                 channel(hlog="b.txt"),
             ),

@@ -88,6 +88,8 @@ def test_npy_and_keys_that_say_it_outright():
     [
         ({"dry": H, "wet": H / 2, "f": F_HZ}, "dry or wet", {"upstream_variable": "dry"}),
         ({"Hds": H, "f": F_HZ}, "not the upstream channel", {"upstream_variable": "Hds"}),
+        ({"H": H, "f": F_HZ, "direction": "us"}, "states a direction", {"upstream_variable": "H"}),
+        ({"H": H, "tones": TONES, "spacing": 4312.5}, "spacing of", {"tone_spacing_hz": 51_750}),
         ({"H": H, "omega": F_HZ}, "only its length", {"frequency_variable": "omega"}),
         ({"H": H, "a": F_HZ, "b": TONES}, "a or b", {"frequency_variable": "a"}),
         ({"H": H, "f": 100 + np.arange(7)}, "'MHz' or 'tone'", {"frequency_unit": "tone"}),
@@ -154,6 +156,11 @@ def test_real_values_that_may_be_no_voltage_gains_need_their_unit(name, values, 
     scenario = load(upstream="c.mat", gain_unit=unit)
     np.testing.assert_allclose(scenario.upstream, np.abs(H))
     assert "vectoring sees no phases" in notes(scenario)
+
+
+def test_0_db_of_crosstalk_is_none():
+    np.savez("c.npz", H=20 * np.log10(np.abs(H)) * np.eye(3), f=F_HZ)
+    np.testing.assert_allclose(load(upstream="c.npz", gain_unit="dB").upstream, abs(H) * np.eye(3))
 
 
 def test_a_complex_channel_is_a_voltage_gain_whatever_its_name():

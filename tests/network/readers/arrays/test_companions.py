@@ -1,6 +1,19 @@
+import h5py
 import numpy as np
 import pytest
-from samples import F_HZ, HLOG, WRITERS, H, assert_is_the_sample, load, notes, table
+from samples import (
+    F_HZ,
+    HLOG,
+    TONES,
+    WRITERS,
+    H,
+    assert_is_the_sample,
+    load,
+    notes,
+    save_hdf5,
+    table,
+)
+from scipy.io import savemat
 
 from p2mp.formulations import UpstreamDirect
 from p2mp.network import InputError, save_channel
@@ -26,7 +39,10 @@ NOISE_MW = 1e-9 * (1 + np.arange(21).reshape(7, 3) ** 2)
         (H, "level", NOISE_MW[:, 0]),
         (H, "N0", -140.0),
         (H, "noiseFloor", [-140, -141, -142]),
+        (H, "Pn", 1e-8),
+        (H, "background", -140),
         (H, "Hds", H / 2),
+        (H, "chanDL", H / 2),
     ],
 )
 def test_an_array_that_may_be_a_part_stops_until_it_is_listed(channel, name, other, keys):
@@ -68,6 +84,33 @@ def test_noise_mw_is_the_noise(writer, noise_mw):
     np.testing.assert_allclose(scenario.downstream_noise_mw, expected)
 
 
+@pytest.mark.parametrize("noise_mw", [1e-8, [1e-8, 2e-8, 3e-8]])
+def test_noise_that_is_the_same_on_every_tone(noise_mw):
+    np.savez("c.npz", H=H, f=F_HZ, noise_mw=noise_mw)
+    np.testing.assert_allclose(load(upstream="c.npz").upstream_noise_mw, np.ones((7, 3)) * noise_mw)
+
+
+def test_a_struct_for_each_direction():
+    own = {"H": H, "f": F_HZ, "noise_mw": NOISE_MW}
+    savemat("c.mat", {"us": own, "ds": own | {"noise_mw": 2 * NOISE_MW}})
+    keys = {"upstream_variable": "us.H", "downstream_variable": "ds.H"}
+    scenario = load(upstream="c.mat", downstream="c.mat", **keys)
+    np.testing.assert_allclose(scenario.upstream_noise_mw, NOISE_MW)
+    np.testing.assert_allclose(scenario.downstream_noise_mw, 2 * NOISE_MW)
+
+
+@pytest.mark.parametrize(
+    "name, value, words",
+    [("N", -140, "H@N could be part"), ("units", "power", "gain_unit"), ("df", 4312.5, "spacing")],
+)
+def test_the_attributes_of_hdf5_count(name, value, words):
+    save_hdf5("c.h5", {"H": np.abs(H), "tones": TONES})
+    with h5py.File("c.h5", "a") as file:
+        file["H"].attrs[name] = value
+    with pytest.raises(InputError, match=words):
+        load(upstream="c.h5")
+
+
 def test_noise_is_interpolated_in_db_and_a_result_rests_on_it():
     np.savez("c.npz", H=H[:3:2], f=F_HZ[:3:2], noise_mw=[1e-9, 1e-7])
     scenario = load(upstream="c.npz")
@@ -78,7 +121,9 @@ def test_noise_is_interpolated_in_db_and_a_result_rests_on_it():
     assert not verify("r.json").passed
 
 
-@pytest.mark.parametrize("noise_mw", [-140 + 0 * NOISE_MW, NOISE_MW * np.nan, COVARIANCE, 1e-9])
+@pytest.mark.parametrize(
+    "noise_mw", [-140 + 0 * NOISE_MW, NOISE_MW * np.nan, COVARIANCE, [1e-9] * 5]
+)
 def test_noise_that_cannot_be_read(noise_mw):
     np.savez("c.npz", H=H, f=F_HZ, noise_mw=noise_mw)
     with pytest.raises(InputError, match="must hold a positive noise in mW"):

@@ -68,7 +68,7 @@ def test_a_list_that_was_cut_short_is_not_halved():
     [
         ("", "both directions together", {"dump_layout": "same"}, 34),
         (
-            "US: (0,50) (900,1200)\nDS: (32,860)\n",
+            "US: (0,50)\nDS: (32,127)\n",
             "hold 7 of its tones",
             {"dump_layout": "same"},
             7,
@@ -82,3 +82,13 @@ def test_bits_that_vdsl2_would_count_twice_or_never(plan, words, key, tones):
     assert (
         np.count_nonzero(table("direct_bits", plan + BITS, **key).direct_bits("upstream")) == tones
     )
+
+
+@pytest.mark.parametrize("tones", [range(700), range(500, 1024)])
+def test_a_list_that_lost_an_end(tones):
+    dump = "US: (6,31)\nDS: (33,860)\n" + broadcom(
+        "Bits", tones, [5 * (33 <= k <= 860) for k in tones]
+    )
+    with pytest.raises(InputError, match="its bands from 6 to 860"):
+        table("direct_bits", dump)
+    assert table("direct_bits", dump, accept="incomplete").shape[0] == len(tones)

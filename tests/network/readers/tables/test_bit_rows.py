@@ -45,6 +45,8 @@ def test_a_row_never_stands_for_the_tones_of_the_next():
     "heading, rows, words",
     [
         ("tone,bits", [(33, 5), (34, 5)], "bits on the lowest tones"),
+        ("VDSL2 line 7\ntone,bits", [(100, 5), (101, 5)], "a title that says so"),
+        ("tone,bits", [(k, 10 * (k == 65) + 1e-12) for k in range(65, 400)], "bands of tones"),
         ("tone,bits us,bits ds", [(869, 0, 10), (870, 5, 0)], "each direction on tones of its own"),
     ],
 )

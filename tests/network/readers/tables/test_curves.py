@@ -68,9 +68,9 @@ def test_fillers_are_holes_and_a_true_0_db_is_not(hlog, kept):
     np.testing.assert_allclose(scenario.upstream[:, 0, 0], 10 ** (np.array(hlog)[kept] / 20))
 
 
-@pytest.mark.parametrize("hlog, words", [([0, 0], "no loss on any tone"), ([20, 21], "gains 21")])
-def test_a_line_without_loss_stops_until_it_is_accepted(hlog, words):
-    with pytest.raises(InputError, match=words):
+@pytest.mark.parametrize("hlog", [[0, 0], [20, 21], [0.5, 0.01], [0.7, -0.3]])
+def test_a_line_without_loss_stops_until_it_is_accepted(hlog):
+    with pytest.raises(InputError, match="no loss in dB"):
         read(hlog, [-120] * 2)
     assert read(hlog, [-120] * 2, accept="gain").shape[0] == 2
 
@@ -80,3 +80,15 @@ def test_a_column_without_noise_does_not_flatter_the_line(cell):
     with pytest.raises(InputError, match="gives noise, but none for line '1'"):
         read([-10] * 2, [cell] * 2)
     assert noise_dbm_hz(read([-10] * 2, [cell] * 2, accept="missing-noise")) == [-145] * 2
+
+
+def test_noise_that_ends_early_takes_no_tones_away_unasked():
+    with pytest.raises(InputError, match="4 of a line's values of Hlog lie beyond"):
+        read([-10] * 6, [-120, -120, "", "", "", ""])
+
+
+def test_the_uneven_frequencies_of_a_data_sheet_leave_no_holes():
+    rows = "".join(f"{mhz},{-mhz / 5}\n" for mhz in (1, 4, 8, 10, 16, 20, 25, 31.25, 62.5, 106))
+    scenario = table("hlog", "FreqMHz,hlog\n" + rows)
+    assert scenario.shape[0] == 2005
+    np.testing.assert_allclose(scenario.upstream[:, 0, 0], 10 ** (-scenario.frequencies_hz / 1e8))

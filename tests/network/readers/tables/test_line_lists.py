@@ -38,7 +38,11 @@ def test_a_workbook_and_a_result_that_stands_without_it(tmp_path):
         ("name,length\n,MHz\na,20\n", "unit"),
         ("name,length,teir\na,20,2\n", "Did you mean 'tier'"),
         ("name,length,cable\na,20,CAT6\n", "Did you mean 'CAT5'"),
-        ("name,length\na,0.05\nb,0.12\n", "could be km"),
+        ("name,length\na,0.05\nb,0.12\n", "may not be metres"),
+        ("All in feet\nname,length\na,200\n", "may not be metres"),
+        ("name\tlength_m\na\t1.200\nb\t800\n", "could be thousands"),
+        ("length_m,count\n50,4\n", "a row of its own"),
+        ("length_m,wire\n50,26 AWG\n", "in a column `cable`"),
         ("name,length,unit\na,200,ft\n", "Put the unit into the heading"),
         ("name,length,type\na,20,cat5\n", "in a column `cable`"),
         ("name,length,bridged tap\na,20,5\n", "Give bridged taps"),
@@ -51,3 +55,19 @@ def test_a_workbook_and_a_result_that_stands_without_it(tmp_path):
 def test_bad_line_lists(content, words):
     with pytest.raises(InputError, match=words):
         line_list(content, groups=1)
+
+
+def test_usual_columns_beside_the_known_ones():
+    found = line_list("id,name,Cable length (m),time\n7,a,20,9:30\n", groups=1)
+    assert (found.lines, found.lengths_m.tolist()) == (("a",), [20])
+    assert line_list(",feet\nname,length\na,100\n", groups=1).lengths_m.tolist() == [30.48]
+
+
+def test_the_key_lines_renames_but_never_swaps():
+    text = "name,length_m\nB,200\nA,50\n"
+    assert line_list(text, groups=1, lines=["B", "C"]).lines == ("B", "C")
+    with pytest.raises(InputError, match="give the name 'A' to the file's line 'B'"):
+        line_list(text, groups=1, lines=["A", "B"])
+    channel = {"direct_bits": write("t.csv", "tone,B,A\n50,1,2\n")}
+    with pytest.raises(InputError, match="give the name 'A' to the file's line 'B'"):
+        load_scenario({"groups": 1, "lines": ["A", "B"], "channel": channel})

@@ -31,7 +31,7 @@ def test_tables_as_people_save_them(form):
         ("name;length km\na;0,12\n", [120]),
         ("name;length\na;1.050\nb;20,5\n", [1050, 20.5]),
         ("name;length\na;1.050,5\nb;20 m\n", [1050.5, 20]),
-        ("name,length\na,1.050\n", [1.05]),
+        ("name,length_m\na,1.050\n", [1.05]),
         ("name,length\n-,[ft]\na,100\n", [30.48]),
         ("name,length_m\n,m\na,100\n", [100]),
         ("name,length\na,100 ft\nb,0.5km\n", [30.48, 500]),

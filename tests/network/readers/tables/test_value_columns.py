@@ -31,6 +31,11 @@ def levels_db(scenario, direction):
         ("A,Noise A,phase,Unnamed: 0", "-8,-110,17,0", "A", [-8, -110], None),
         ("Hlog,Noise (dBm/Hz),Noise margin", "-8,-110,6", "1", [-8, -110], None),
         ("Hlog,Noise up,Noise down", "-8,-110,-120", "1", [-8, -110], [-8, -120]),
+        ("A,Background noise", "-8,-110", "A", [-8, -110], None),
+        ("Hlog,NoisePSD", "-8,-110", "1", [-8, -110], None),
+        ("A UL,A DL", "-9,-8", "A", [-9, -145], [-8, -145]),
+        ("A DS,B DS", "-8,-9", "A,B", [-8, -145, -9, -145], None),
+        ("S1,S11,S12", "-7,-8,-9", "S1,S11,S12", [-7, -145, -8, -145, -9, -145], None),
         ("Hlog,Tx PSD (dBm/Hz)", "-8,-65", "1", [-8, -145], None),
         ("S21(DB),S21(DEG)", "-8,-40", "S21", [-8, -145], None),
         ("Trace 1 (dB),Trace 2 [°],Re(S21),S21 imag", "-8,-40,0,0", "Trace 1", [-8, -145], None),
@@ -67,18 +72,23 @@ def test_directions_of_bits_are_no_lines(headings, values):
 
 
 @pytest.mark.parametrize(
-    "headings, words",
+    "headings, second, words",
     [
-        ("S11(DB),S21(DB)", "could be a line, or a phase, a reflection"),
-        ("Mag 1,Phase 1", "'Phase 1' could be a line, or a phase"),
-        ("A,Rauschen (dBm/Hz)", "could be the noise"),
-        ("Hlog,ALN", "could be the noise"),
-        ("S21(REAL),S21(IMAG)", "name the column of values `hlog`"),
+        ("S11(DB),S21(DB)", -30, "another trace"),
+        ("H11,H12", -30, "another trace"),
+        ("Mag 1,Phase 1", -30, "'Phase 1' could be a line"),
+        ("Insertion loss,Return loss", -30, "'Return loss' could be a line"),
+        ("A,Limit", -30, "'Limit' could be a line"),
+        ("hlog min,hlog max", -7, "another trace"),
+        ("A,Rauschen", -120, "could be the noise"),
+        ("Hlog,ALN", -120, "could be the noise"),
+        ("Hlog,Noise (dBm)", -73, "could be the noise"),
+        ("re:S21,im:S21", -1, "name the column of values `hlog`"),
     ],
 )
-def test_a_column_that_could_be_two_things_is_refused(headings, words):
+def test_a_column_that_could_be_two_things_is_refused(headings, second, words):
     with pytest.raises(InputError, match=words):
-        read("hlog", headings, "-8,-90")
+        read("hlog", headings, f"-8,{second}")
 
 
 def test_every_column_is_accounted_for():
@@ -95,3 +105,8 @@ def test_names_that_print_alike_are_one_line():
     names = ["Flat A", "Flat\u00a0A", "Flat  A\u200e", "Fl\u00adat\u202fA"]
     rows = "".join(f"{100 + k},{name},5\n" for k, name in enumerate(names))
     assert table("direct_bits", "tone,line,bits\n" + rows, [[names[1]]]).lines == ("Flat A",)
+
+
+def test_an_analysers_export():
+    rows = "BEGIN CH1_DATA\nFreq(Hz),|S21| (dB),S21(DEG)\n5175000,-20,-40\n5226750,-20,-41\nEND\n"
+    np.testing.assert_allclose(table("hlog", rows).upstream, np.full((2, 1, 1), 0.1))

@@ -6,7 +6,7 @@ import pytest
 from samples import line_list, load, table
 
 from p2mp.formulations import UpstreamDirect
-from p2mp.network import InputError
+from p2mp.network import ChannelWarning, InputError
 
 
 def workbook(rows, merges=(), edits=()):
@@ -76,7 +76,8 @@ def test_stored_values_count_and_unused_formulas_do_no_harm():
     scenario = load(1, direct_bits=workbook(rows, edits=edits))
     np.testing.assert_allclose(scenario.direct_bits("upstream"), [[7, 0], [0, 2]])
     rows = [["name", "length_m", "cost"], ["a", 20, "=B2*3"], ["Total", "=SUM(B2:B2)"]]
-    assert line_list(None, workbook(rows), groups=1).lengths_m.tolist() == [20]
+    with pytest.warns(ChannelWarning, match="looks like a total"):
+        assert line_list(None, workbook(rows), groups=1).lengths_m.tolist() == [20]
 
 
 def test_strict_open_xml_is_refused_by_name():
@@ -86,3 +87,35 @@ def test_strict_open_xml_is_refused_by_name():
     )
     with pytest.raises(InputError, match="Strict Open XML"):
         line_list(None, workbook([["length_m"], [20]], edits=[strict]), groups=1)
+
+
+@pytest.mark.parametrize(
+    "heads, merges",
+    [
+        ([["tone", "A", None, "B"], [None, "DS", "US", "DS", "US"]], ["A1:A2"]),
+        ([[None, "A", None, "B"], ["tone", "DS", "US", "DS", "US"]], []),
+    ],
+)
+def test_headings_in_two_rows(heads, merges):
+    rows = [*heads, [50, 1, 2, 3, 4]]
+    scenario = load(1, direct_bits=workbook(rows, [*merges, "B1:C1", "D1:E1"]))
+    assert scenario.lines == ("A", "B")
+    np.testing.assert_allclose(scenario.direct_bits("upstream"), [[2, 4]])
+    with pytest.raises(InputError, match="'A' may or may not reach over 'US'"):
+        load(1, direct_bits=workbook(rows))
+
+
+def test_a_heading_above_tells_bits_from_another_quantity():
+    rows = [[None, "SNR (dB)", None, "Bits"], ["tone", "A", "B", "A", "B"], [50, 40, 41, 3, 4]]
+    scenario = load(1, direct_bits=workbook(rows, ["B1:C1", "D1:E1"]))
+    np.testing.assert_allclose(scenario.direct_bits("upstream"), [[3, 4]])
+
+
+def test_noise_is_not_lost_on_another_sheet_or_in_a_formula():
+    with pytest.raises(InputError, match="no stored value"):
+        load(1, hlog=workbook([["freq_hz", "hlog", "Noise"], [5175000, -10, "=-120"]]))
+    book = openpyxl.load_workbook(workbook([["freq_hz", "hlog"], [5175000, -10]]))
+    book.create_sheet("QLN")
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match="the sheet 'QLN' seems to hold noise"):
+        load(1, hlog="t.xlsx", sheet="Sheet")

@@ -215,3 +215,8 @@ def test_the_order_of_mixed_modes_may_run_over_several_rows(order):
     text = touchstone_text(waves, 2, 50).replace("[Net", f"[Mixed-Mode Order]{order}\n[Net")
     scenario = load(1, touchstone=write("c.ts", text), transceiver_ports=[1], customer_ports=[3])
     np.testing.assert_allclose(scenario.upstream[:, 0, 0], GAIN)
+
+
+def test_a_constant_in_place_of_the_way_back_is_no_path():
+    scenario = one_line(two_port(back=[1e-5] * 7), "c.s2p", **ONE_LINE)
+    np.testing.assert_allclose(scenario.upstream[:, 0, 0], GAIN)
