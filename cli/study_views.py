@@ -130,7 +130,10 @@ def show_reproduction(done: Reproduction, scenario: Scenario, quick: bool) -> No
         show(
             "The other binders are on thinned tones. Their dB are crosstalk against the worst case."
         )
-    show(f"Wrote {done.report_path}")
+    if done.written:
+        show(f"Wrote {done.report_path}")
+    else:
+        show(f"{done.report_path} is still that of an earlier run.")
 
 
 def show_sweep(done: Sweep, *beside: str) -> None:
@@ -142,7 +145,10 @@ def show_sweep(done: Sweep, *beside: str) -> None:
         show(f"{len(failed) - _MOST_FAILURES} more failed.", "bold red")
     counts = ", ".join(f"{count} {status}" for status, count in done.statuses.items())
     show(f"{len(done.rows)} cases, of which {done.resumed} from an earlier run: {counts}.")
-    show(f"Wrote {done.csv_path}, and beside it {', '.join(beside)}.")
+    if done.written:
+        show(f"Wrote {done.csv_path}, and beside it {', '.join(beside)}.")
+    else:
+        show(f"{done.csv_path} is still that of an earlier run. Finish this one to replace it.")
 
 
 def show_baseline(done: Sweep) -> None:

@@ -1,19 +1,16 @@
 """The methods of a study: the built-in ones by name, and users' own algorithms."""
 
-import hashlib
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from types import ModuleType
 
 from ..formulations.base import Problem
 from ..network.support.errors import InputError, choose
 from ..solvers.methods import METHODS
-from .scripts import Script, is_users_file
+from .scripts import Script, users_modules
 
 # A user's own method: from a problem to anything that `certify` takes.
 Algorithm = Callable[[Problem], object]
@@ -27,10 +24,6 @@ _PARTS_OF_ALGORITHM5 = {"thp": " (a)", "zf": " (b)"}
 @dataclass(frozen=True, eq=False)
 class _Pickled:
     data: bytes = field(repr=False)
-
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(self.data).hexdigest()
 
     def load(self) -> Algorithm:
         return pickle.loads(self.data)
@@ -46,13 +39,6 @@ class Method:
     @property
     def is_built_in(self) -> bool:
         return self.code is None
-
-    @property
-    def identity(self) -> str:
-        """Changes with the name, and with the code of a `portable` method."""
-        if isinstance(self.code, Script | _Pickled):
-            return f"{self.name} {self.code.digest}"
-        return self.name
 
     def load(self) -> Algorithm:
         assert self.code is not None
@@ -112,12 +98,12 @@ def _method_of(given: GivenMethod) -> Method:
 
 
 def _pickled(name: str, function: Algorithm) -> _Pickled:
-    """Pickles the user's own modules by value, so workers need no copy and a change is noticed."""
+    """Pickles the user's own modules by value, so that workers need no copy of them."""
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()
     with ExitStack() as stack:
-        for module in _users_modules():
+        for module in users_modules().values():
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
@@ -128,12 +114,3 @@ def _pickled(name: str, function: Algorithm) -> _Pickled:
                 f"method: '{name}' cannot be sent to a worker: {error}. Put it in a file, and "
                 "give FILE.py:FUNCTION."
             ) from error
-
-
-def _users_modules() -> Iterator[ModuleType]:
-    for name, module in list(sys.modules.items()):
-        # A lazy module is of another type, and would load itself if it were asked.
-        own = vars(module) if type(module) is ModuleType else {}
-        path = str(own.get("__file__"))
-        if own.get("__name__") == name and path.endswith(".py") and is_users_file(path):
-            yield module

@@ -1,6 +1,5 @@
 """The published baseline, as baseline.csv and baseline.md: a row for each case and problem."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,16 +23,12 @@ HEADINGS = (
 Answers = Mapping[str, Mapping[str, Any]]
 
 
-def write_table(
-    folder: str | os.PathLike[str], answers: list[Answers]
-) -> tuple[Path, list[dict[str, Any]]]:
-    path, rows = Path(folder, "baseline.csv"), [_row(own) for own in answers]
+def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
     write_csv(path, _COLUMNS, [list(row.values()) for row in rows])
     write_text(path.with_suffix(".md"), _markdown(rows))
-    return path, rows
 
 
-def _row(answers: Answers) -> dict[str, Any]:
+def table_row(answers: Answers) -> dict[str, Any]:
     row = dict.fromkeys(_COLUMNS) | {key: answers["fast"][key] for key in _COLUMNS[:3]}
     if errors := [f"{method}: {own['error']}" for method, own in answers.items() if own["error"]]:
         return row | {"status": "failed", "error": "; ".join(errors)}

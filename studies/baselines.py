@@ -9,7 +9,7 @@ from typing import Any
 from ..formulations.base import Problem
 from ..formulations.problem_link import has_few_patterns
 from ..formulations.problems.catalogue import PROBLEMS, make_problem
-from ..formulations.results.documents import library_versions, plain
+from ..formulations.results.documents import plain
 from ..formulations.results.gaps import relative_gap
 from ..network.display.progress import Progress, shown
 from ..network.library import BUILT_IN, library
@@ -19,7 +19,7 @@ from ..network.support.files import write_csv
 from ..solvers.options import check_limits
 from ..validation.claims import at_most
 from .algorithms import GivenMethod, Method, chosen_methods
-from .baseline_table import PAPERS_METHODS, Answers, write_table
+from .baseline_table import PAPERS_METHODS, Answers, table_row, write_table
 from .rows import certified_rows
 from .selection import chosen_kinds, is_in_the_paper
 from .sweeps.cases import Bundle, timed_row, values_of
@@ -48,8 +48,11 @@ class _Entry:
 
     @property
     def key(self) -> str:
-        what = self.labels, self.method.identity, self.options
-        return key_of(what, self.bundle.digest, library_versions()["p2mp-dsl"])
+        return key_of(self.labels, self.options, self.bundle.digest)
+
+    @property
+    def runs_users_code(self) -> bool:
+        return not self.method.is_built_in
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -165,25 +168,24 @@ def baseline(
             _set_against_each_other({e.method.name: e.labels | store.answers[e.key] for e in line})
             for line in done
         ]
-        path, rows = (
-            _write_methods(folder, answers, named) if named else write_table(folder, answers)
-        )
+        path = Path(folder, "methods.csv" if named else "baseline.csv")
+        if named:
+            rows = [row for own in answers for row in _method_rows(own, named)]
+        else:
+            rows = [table_row(own) for own in answers]
+        if written := store.supersedes_earlier_runs or not path.exists():
+            (_write_methods if named else write_table)(path, rows)
     if named:
         chosen = {method.name for method in named}
         entries = (entry for line in done for entry in line if entry.method.name in chosen)
         resumed = sum(entry.key in store.resumed for entry in entries)
     else:
         resumed = sum(all(entry.key in store.resumed for entry in line) for line in done)
-    return Sweep(path, tuple(rows), resumed, store.interrupted)
+    return Sweep(path, tuple(rows), resumed, store.interrupted, written)
 
 
-def _write_methods(
-    folder: str | os.PathLike[str], answers: list[Answers], methods: Sequence[Method]
-) -> tuple[Path, list[dict[str, Any]]]:
+def _write_methods(path: Path, rows: list[dict[str, Any]]) -> None:
     from .sweeps.method_report import write_method_report  # it loads Matplotlib
 
-    path = Path(folder, "methods.csv")
-    rows = [row for own in answers for row in _method_rows(own, methods)]
     write_csv(path, _METHOD_COLUMNS, [list(row.values()) for row in rows])
-    write_method_report(Path(folder), rows, ["case"])
-    return path, rows
+    write_method_report(path.parent, rows, ["case"])

@@ -1,7 +1,6 @@
 """A function in a user's Python file, with the code that it needs, so any machine can load it."""
 
 import ast
-import hashlib
 import importlib
 import sys
 import tempfile
@@ -10,7 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import cache_from_source
 from pathlib import Path
@@ -22,8 +21,8 @@ from ..network.support.errors import InputError
 _OUR_PACKAGES = ("network", "formulations", "solvers", "validation", "studies", "cli")
 # Loading changes `sys.modules`, and a Dask worker may have several threads.
 _LOADING = threading.RLock()
-# By digest. They last as long as the process, since a function may import when it is called.
-_COPIES: dict[str, tempfile.TemporaryDirectory[str]] = {}
+# By sources. They last as long as the process, since a function may import when it is called.
+_COPIES: dict[object, tempfile.TemporaryDirectory[str]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +50,6 @@ class Script:
                 for module in _imported(sources[name]):
                     waiting += _files_of(module, path.parent)
         return cls(str(path.parent), path.name, function, sources)
-
-    @cached_property
-    def digest(self) -> str:
-        parts = [self.file, self.function, sorted(self.sources.items())]
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def load(self) -> Callable[..., Any]:
         """Runs the file afresh, as importing it from its folder would."""
@@ -90,12 +84,12 @@ class Script:
         paths = {Path(self.folder, name): data for name, data in self.sources.items()}
         if all(path.is_file() and path.read_bytes() == data for path, data in paths.items()):
             return Path(self.folder)
-        if self.digest not in _COPIES:
-            copy = _COPIES[self.digest] = tempfile.TemporaryDirectory()
+        if (key := tuple(self.sources.items())) not in _COPIES:
+            copy = _COPIES[key] = tempfile.TemporaryDirectory()
             for name, data in self.sources.items():
                 Path(copy.name, name).parent.mkdir(parents=True, exist_ok=True)
                 Path(copy.name, name).write_bytes(data)
-        return Path(_COPIES[self.digest].name)
+        return Path(_COPIES[key].name)
 
     def _import_from(self, folder: Path) -> None:
         """Forgets earlier versions of the modules, which a worker keeps between runs."""
@@ -119,12 +113,25 @@ def error_text(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{where}"
 
 
+@cache
 def is_users_file(path: str) -> bool:
     """Tells a user's own code from that of Python, of p2mp and of installed packages."""
     ours, pythons = Path(__file__).parents[1], Path(ast.__file__).parent
     homes = [pythons, *(ours / name for name in _OUR_PACKAGES)]
     installed = {"site-packages", "dist-packages"} & set(Path(path).parts)
     return not (installed or path.startswith("<frozen") or set(homes) & set(Path(path).parents))
+
+
+def users_modules() -> dict[str, ModuleType]:
+    """The user's own modules that this process has imported."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        # A lazy module is of another type, and would load itself if it were asked.
+        own = vars(module) if type(module) is ModuleType else {}
+        path = str(own.get("__file__"))
+        if own.get("__name__") == name and path.endswith(".py") and is_users_file(path):
+            found[name] = module
+    return found
 
 
 def _imported(source: bytes) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.results.documents import library_versions, plain
+from ...formulations.results.documents import plain
 from ...network.loading import overridden
 from ...network.scenario import Scenario
 from ...network.scenario_records import record_scenario
@@ -24,8 +24,6 @@ from .same_spectrum import loss_at_mask
 from .verdicts import APART, FAILS, HOLDS, UNDECIDED, Finding
 
 SAME_SPECTRUM = "downstream, same spectrum"
-# Raise it when a claim or its criterion changes, so that no saved verdict is resumed.
-_CLAIMS_VERSION = 3
 # No real binder has exact ties, so lengths that would be equal are spread this far to each side.
 _VARIATION_M = 0.1
 
@@ -49,11 +47,11 @@ class Binder:
     binder_seed: int
     seed: int
     effort: Effort
+    runs_users_code = False
 
     @property
     def key(self) -> str:
-        version = (library_versions()["p2mp-dsl"], _CLAIMS_VERSION)
-        return key_of(self.bundle.digest, self.seed, self.effort, version)
+        return key_of(self.bundle.digest, self.seed, self.effort)
 
     @property
     def labels(self) -> dict[str, Any]:

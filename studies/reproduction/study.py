@@ -39,12 +39,14 @@ class Reproduction:
     Attributes:
         claims: as evaluated on the scenario itself.
         across_binders: by claim, on how many binders of the grid it holds, and where it fails.
+        written: false if Ctrl-C came before the first exhibit, and an earlier report was kept.
     """
 
     report_path: Path
     claims: tuple[Claim, ...]
     interrupted: bool = False
     across_binders: Mapping[str, str] = field(default_factory=dict)
+    written: bool = True
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each claim, with its criterion and its verdicts."""
@@ -62,7 +64,8 @@ class Reproduction:
             claim._asdict() | {"across_binders": self.across_binders.get(claim.claim)}
             for claim in self.claims
         ]
-        return {"report": str(self.report_path), "claims": claims, "interrupted": self.interrupted}
+        ending = {"interrupted": self.interrupted, "written": self.written}
+        return {"report": str(self.report_path), "claims": claims, **ending}
 
 
 def reproduce(
@@ -108,8 +111,10 @@ def reproduce(
     lead = _lead(bench.scenario, quick, interrupted=not claims)
     run = record_scenario(bench.scenario) | {"seed": seed, "quick": quick, "grid": grid}
     title = f"The paper, redone on {scenario.name}"
-    page = write_page(folder, title, lead, programme.exhibits, run)
-    return Reproduction(page, claims, not claims, programme.across_binders)
+    page = folder / "report.html"
+    if written := bool(programme.exhibits) or not page.exists():
+        write_page(folder, title, lead, programme.exhibits, run)
+    return Reproduction(page, claims, not claims, programme.across_binders, written)
 
 
 def _lead(scenario: Scenario, quick: bool, interrupted: bool) -> list[str]:

@@ -10,6 +10,8 @@ from functools import cache, cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
+import numpy as np
+
 from ...formulations.base import Problem
 from ...formulations.problems.catalogue import make_problem
 from ...formulations.results.documents import plain
@@ -47,7 +49,7 @@ class Bundle:
 
     @cached_property
     def digest(self) -> str:
-        text = json.dumps(plain(self.document), sort_keys=True, default=str)
+        text = json.dumps(plain(self.document), sort_keys=True, default=_in_full)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def opened(self) -> tuple[Scenario, list[str]]:
@@ -62,6 +64,11 @@ class Bundle:
                 Path(folder, name).write_bytes(data)
             scenario = build_scenario(self.document, Reading(Path(folder)), "sweep")
         return scenario, list(dict.fromkeys(str(warning.message) for warning in warned))
+
+
+def _in_full(value: object) -> object:
+    """The text of a data frame, or of an array in an open file, leaves out most of its numbers."""
+    return plain(np.asarray(value)) if hasattr(value, "__array__") else str(value)
 
 
 def bundled(
@@ -134,10 +141,12 @@ class Case:
 
     @property
     def key(self) -> str:
-        what = [self.labels["problem"], self.labels["vectoring"], self.method.identity]
-        if (what[0], what[2]) == (18, "paper"):  # earlier releases saved it with time sharing
-            what.append("one order")
+        what = [self.labels["problem"], self.labels["vectoring"], self.method.name]
         return key_of(self.bundle.digest, what, self.options)
+
+    @property
+    def runs_users_code(self) -> bool:
+        return not self.method.is_built_in
 
     def run(self) -> dict[str, Any]:
         scenario, warned = self.bundle.opened()

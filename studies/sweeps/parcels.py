@@ -2,11 +2,13 @@
 
 import io
 import pickle
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..scripts import users_modules
 from .tasks import Task, run_task
 
 _LARGE_BYTES = 2**14
@@ -40,4 +42,10 @@ def run_parcel(parcel: bytes, shared: Mapping[int, object]) -> tuple[str, dict[s
         def persistent_load(self, pid: int) -> object:
             return shared[pid]
 
-    return run_task(Unpacker(io.BytesIO(parcel)).load())
+    loaded = users_modules()
+    try:
+        return run_task(Unpacker(io.BytesIO(parcel)).load())
+    finally:
+        # The worker outlives this run, and the user may edit these before the next.
+        for name in users_modules().keys() - loaded.keys():
+            sys.modules.pop(name, None)

@@ -1,6 +1,8 @@
 """Tasks whose answers are saved as they end, so that a study can be stopped and resumed."""
 
 import json
+import logging
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
@@ -11,8 +13,11 @@ from ...network.display.progress import Progress
 from ...network.support.errors import InputError
 from ...network.support.files import write_text
 from ..reporting.exhibits import prepare_folder
+from .provenance import differences, provenance
 from .runners import on_dask, on_local_cores
 from .tasks import Task
+
+_log = logging.getLogger("p2mp")
 
 
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
@@ -21,11 +26,30 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
 
 
 class Store:
-    """Runs tasks and saves their `answers` by key. `resumed` has the keys of an earlier run."""
+    """Runs tasks and saves their `answers` by key. `resumed` has the keys of an earlier run.
+
+    A saved answer that might come out otherwise today is not used, and stays until it is replaced.
+    """
 
     def __init__(self, folder: Path, tasks: Iterable[Task]) -> None:
         self._folder, self._tasks = prepare_folder(folder), {task.key: task for task in tasks}
-        self.answers = {key: values for key in self._tasks if (values := self._saved(key))}
+        self._earlier = {path.stem for path in folder.glob("[!.]*.json")}
+        self.answers: dict[str, dict[str, Any]] = {}
+        reasons, ours = Counter[str](), provenance()
+        for key in filter(self._earlier.__contains__, self._tasks):
+            values = self._saved(key)
+            if reason := _reason_to_run_again(self._tasks[key], values, ours):
+                reasons[reason] += 1
+            else:
+                self.answers[key] = values
+        for reason, count in reasons.items():
+            _log.warning(f"Running {count:,} of the saved cases again: {reason}.")
+        others = self._earlier - self._tasks.keys()
+        if others and self._tasks.keys() - self._earlier:
+            _log.warning(
+                f"Not using {len(others):,} of the saved cases: they are for other settings or "
+                "files than this run's."
+            )
         self.resumed, self.interrupted = set(self.answers), False
 
     def finish(self, jobs: int | None, scheduler: str | None, progress: Progress | None) -> None:
@@ -44,20 +68,36 @@ class Store:
         except KeyboardInterrupt:
             self.interrupted = True
 
+    @property
+    def supersedes_earlier_runs(self) -> bool:
+        """Whether this run has ended, or has every case that an earlier table could hold."""
+        return len(self.answers) == len(self._tasks) or self._earlier <= self.answers.keys()
+
     def _report(self, progress: Progress | None) -> None:
         if progress is not None and self._tasks:
             done, total = len(self.answers), len(self._tasks)
             progress(f"{done:,} of {total:,} cases", done / total)
 
     def _save(self, key: str, values: dict[str, Any]) -> None:
-        document = plain({**self._tasks[key].labels, **values})
-        write_text(self._folder / f"{key}.json", json.dumps(document, default=str))
+        # A failure is no replacement for an answer.
+        if values["status"] != "failed" or self._saved(key)["status"] == "failed":
+            document = plain({**self._tasks[key].labels, **values})
+            write_text(self._folder / f"{key}.json", json.dumps(document, default=str))
         self.answers[key] = values
 
-    def _saved(self, key: str) -> dict[str, Any] | None:
-        """Returns a task's saved answer, or None if it has none or failed, and so must be run."""
+    def _saved(self, key: str) -> dict[str, Any]:
+        """A missing or damaged answer counts as a failed one."""
         try:
             values = json.loads((self._folder / f"{key}.json").read_text(encoding="utf-8"))
-            return None if values["status"] == "failed" else values
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+            return {"status": "failed"} | values
+        except (OSError, ValueError, TypeError):
+            return {"status": "failed"}
+
+
+def _reason_to_run_again(task: Task, saved: dict[str, Any], ours: dict[str, str]) -> str:
+    if saved["status"] == "failed":
+        return "they failed, or their files are damaged"
+    if task.runs_users_code:
+        return "they are by your own function, and p2mp cannot tell whether that has changed"
+    changed = differences(saved.get("provenance"), ours)
+    return changed and f"they were computed with {changed}"

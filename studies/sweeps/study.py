@@ -32,12 +32,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """A sweep's `rows`, in the order of the grid. `resumed` counts those of an earlier run."""
+    """A sweep's `rows`, in the order of the grid. `resumed` counts those of an earlier run.
+
+    `written` is false if an interrupted run left the tables of an earlier one in place.
+    """
 
     csv_path: Path
     rows: tuple[dict[str, Any], ...] = field(repr=False)
     resumed: int
     interrupted: bool
+    written: bool = True
 
     @property
     def statuses(self) -> dict[str, int]:
@@ -50,12 +54,13 @@ class Sweep:
     def _repr_html_(self) -> str:
         facts = {"Cases": len(self.rows), **self.statuses, "From an earlier run": self.resumed}
         title = "Sweep" + ", interrupted" * self.interrupted
-        note = f"The rows are in to_frame(), and in {self.csv_path}."
+        note = "The rows are in to_frame()" + f", and in {self.csv_path}" * self.written + "."
         return html_table(title, facts.items(), notes=[note])
 
     def to_dict(self) -> dict[str, Any]:
         summary = {"csv": str(self.csv_path), "resumed": self.resumed, "statuses": self.statuses}
-        return summary | {"interrupted": self.interrupted, "rows": list(self.rows)}
+        ending = {"interrupted": self.interrupted, "written": self.written}
+        return summary | ending | {"rows": list(self.rows)}
 
 
 def sweep(
@@ -76,6 +81,7 @@ def sweep(
 ) -> Sweep:
     """Runs each case that `folder` does not hold yet, and writes its tables and plots there.
 
+    A saved case runs again if p2mp or a library has changed, or if its method is your own.
     `source` and `overrides` are as for `load_scenario`. `vary` gives the values of dotted keys.
     A method is a built-in name, or an algorithm of your own: a function from a problem to an
     allocation, "FILE.py:FUNCTION", or a pair of a name to show and one of those two.
@@ -92,7 +98,7 @@ def sweep(
         for method in chosen
     ]
     cases = _cases(source, overrides or {}, axes, runs, {"gap": gap, "time_limit_s": time_limit_s})
-    store = Store(Path(folder, "cases"), cases.values())
+    store, path = Store(Path(folder, "cases"), cases.values()), Path(folder, "results.csv")
     try:
         with shown(progress) as progress:
             store.finish(jobs, scheduler, progress)
@@ -101,13 +107,15 @@ def sweep(
         rows = tuple(_row(case, done[key]) for key, case in cases.items() if key in done)
         header = ["case", *axes, "problem", "vectoring", "method", *RESULT_COLUMNS]
         header += ["tone_step", "method_name"]
-        write_csv(Path(folder, "results.csv"), header, map(_cells, rows))
-    from .loss_plot import plot_losses
-    from .method_report import write_method_report
+        if written := store.supersedes_earlier_runs or not path.exists():
+            write_csv(path, header, map(_cells, rows))
+    if written:
+        from .loss_plot import plot_losses
+        from .method_report import write_method_report
 
-    plot_losses(rows, list(axes), Path(folder, "loss.png"))
-    write_method_report(Path(folder), rows, [key for key in axes if key != "binder.seed"])
-    return Sweep(Path(folder, "results.csv"), rows, len(store.resumed), store.interrupted)
+        plot_losses(rows, list(axes), Path(folder, "loss.png"))
+        write_method_report(Path(folder), rows, [key for key in axes if key != "binder.seed"])
+    return Sweep(path, rows, len(store.resumed), store.interrupted, written)
 
 
 def _cases(

@@ -5,11 +5,18 @@ import json
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from .provenance import provenance
+
 
 class Task(Protocol):
     @property
     def key(self) -> str:
-        """The name of the saved answer. It must change with anything that changes the answer."""
+        """The name of the saved answer. It must change with any input that changes the answer."""
+        ...
+
+    @property
+    def runs_users_code(self) -> bool:
+        """If so, its answer is never reused, since that code may read or import anything."""
         ...
 
     @property
@@ -33,10 +40,11 @@ def failure(error: BaseException | str) -> dict[str, Any]:
 
 def run_task(task: Task) -> tuple[str, dict[str, Any]]:
     try:
-        return task.key, task.run()
+        values = task.run()
     except KeyboardInterrupt:
-        return task.key, {"status": "interrupted"}
+        values = {"status": "interrupted"}
     except SystemExit:
         raise
     except BaseException as error:  # one bad task must not cost the others, even by a panic in Rust
-        return task.key, failure(error)
+        values = failure(error)
+    return task.key, values | {"provenance": provenance()}

@@ -3,7 +3,6 @@
 import csv
 import json
 import shutil
-import subprocess
 import sys
 import threading
 from functools import partial
@@ -90,18 +89,18 @@ def test_a_baseline_certifies_a_users_file_and_goes_on_past_its_faults(p2mp, min
     assert "cheat & - & - & - & infeasible" in table and "crash & - & - & - & failed" in table
     assert Path("out/methods.pdf").read_bytes().startswith(b"%PDF")
     shown = p2mp(*command).stdout
-    assert "Algorithm 6" in shown and "3 from an earlier run" in shown
+    assert "Algorithm 6" in shown and "1 from an earlier run" in shown
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_a_change_to_the_file_or_to_what_it_imports_reruns_only_its_rows(mine, jobs):
+def test_a_users_rows_always_run_again_and_the_others_are_kept(mine, caplog):
     def run():
-        done = sweep("fttb-12", "out", methods=["heuristic", "mine.py:deal"], jobs=jobs, **THINNED)
+        done = sweep("fttb-12", "out", methods=["heuristic", "mine.py:deal"], jobs=1, **THINNED)
         return done.resumed, done.rows[1]["sustained_mbps"]
 
     scenario = load_scenario("fttb-12", THINNED["overrides"])
     in_ones, in_twos = (pytest.approx(dealt_mbps(scenario, "downstream", n)) for n in (1, 2))
-    assert [run(), run()] == [(0, in_ones), (2, in_ones)]
+    assert [run(), run()] == [(0, in_ones), (1, in_ones)]
+    assert "Running 1 of the saved cases again: they are by your own function" in caplog.text
     Path("settings/turn.py").write_text("TONES = 2")
     assert run() == (1, in_twos)
     Path("mine.py").write_text(MINE.replace("// turn.TONES", ""))
@@ -125,32 +124,37 @@ def test_a_file_can_pickle_its_own_classes_and_displaces_no_other_module(mine, f
     assert b"Own" in method.load()(None) and sys.modules["random"] is before
 
 
-def test_functions_from_python_go_to_workers_and_a_changed_one_runs_again(tmp_path):
-    def run(tones):
-        methods = [in_turns, partial(in_turns, tones=tones), ("fast", lambda p: in_turns(p, 4))]
-        return sweep("fttb-12", tmp_path, methods=methods, jobs=2, **THINNED)
-
-    scenario, first = load_scenario("fttb-12", THINNED["overrides"]), run(2)
+def test_functions_from_python_go_to_workers(tmp_path):
+    methods = [in_turns, partial(in_turns, tones=2), ("fast", lambda p: in_turns(p, 4))]
+    first = sweep("fttb-12", tmp_path, methods=methods, jobs=2, **THINNED)
+    scenario = load_scenario("fttb-12", THINNED["overrides"])
     assert [row["method"] for row in first.rows] == ["in_turns", "in_turns (2)", "fast (2)"]
     expected = [dealt_mbps(scenario, "downstream", tones) for tones in (1, 2, 4)]
     assert [row["sustained_mbps"] for row in first.rows] == pytest.approx(expected)
-    assert (run(2).resumed, run(3).resumed) == (3, 2)
 
 
-def test_an_imported_function_is_known_again_in_a_new_process(mine):
-    script = (
-        "import mine; from p2mp.studies.algorithms import chosen_methods\n"
-        "print(chosen_methods([mine.cheat])[0].portable().identity)"
-    )
+def test_workers_see_a_changed_helper_that_a_function_imports_in_its_body(mine):
+    def deal(problem):
+        from settings import turn
 
-    def identity():
-        return subprocess.run(
-            [sys.executable, "-Bc", script], capture_output=True, check=True
-        ).stdout
+        turns = np.arange(problem.scenario.shape[0]) // turn.TONES
+        return np.stack([np.array(g)[turns % len(g)] for g in problem.scenario.groups], axis=1)
 
-    first, second = identity(), identity()
-    Path("mine.py").write_text(MINE.replace("np.ones", "np.zeros"))
-    assert first == second != identity()
+    sys.path.insert(0, str(Path.cwd()))
+    scenario = load_scenario("fttb-12", THINNED["overrides"])
+    for tones in (1, 10):
+        Path("settings/turn.py").write_text(f"TONES = {tones}")
+        (row,) = sweep("fttb-12", "out", methods=[deal], jobs=2, **THINNED).rows
+        assert row["sustained_mbps"] == pytest.approx(dealt_mbps(scenario, "downstream", tones))
+
+
+def test_a_failure_does_not_replace_a_saved_answer(mine):
+    (good,) = sweep("fttb-12", "out", methods=["mine.py:deal"], jobs=1, **THINNED).rows
+    Path("settings/turn.py").write_text("")
+    (bad,) = sweep("fttb-12", "out", methods=["mine.py:deal"], jobs=1, **THINNED).rows
+    saved = json.loads(Path(f"out/cases/{bad['case']}.json").read_text())
+    assert (bad["status"], bad["sustained_mbps"]) == ("failed", None)
+    assert saved["sustained_mbps"] == good["sustained_mbps"] > 0
 
 
 def test_an_algorithm_cannot_change_the_rules_that_it_is_judged_by(tmp_path):

@@ -82,6 +82,19 @@ def test_the_same_seed_gives_the_same_numbers_and_verdicts_follow_the_channel(
     assert not ungrouped.across_binders
 
 
+def test_verdicts_of_other_code_run_again_and_ctrl_c_then_keeps_the_report(done, tmp_path, caplog):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    shutil.copytree(done.report_path.parent, tmp_path, dirs_exist_ok=True)
+    saved = next(tmp_path.glob("binders/*.json"))
+    saved.write_text(json.dumps(json.loads(saved.read_text()) | {"provenance": None}))
+    again = reproduce(tiny(), tmp_path, quick=True, grid=True, jobs=1, progress=interrupt)
+    assert "Running 1 of the saved cases again" in caplog.text
+    assert again.interrupted and not again.written
+    assert again.report_path.read_bytes() == done.report_path.read_bytes()
+
+
 def test_the_map_has_the_loss_that_a_user_gets_on_that_binder(done):
     with (done.report_path.parent / "heuristic-map.csv").open(encoding="utf-8") as file:
         row = list(csv.DictReader(file))[-3]

@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import truth
@@ -101,6 +102,39 @@ def test_a_changed_file_makes_new_cases(home):
     )
 
 
+def test_a_changed_number_in_a_large_array_makes_new_cases(tmp_path):
+    scenario = truth.small_binder(8, groups=1, **{"binder.lengths_m": [20, 50]})
+
+    def resumed(frequencies_hz):
+        arrays = {"H": scenario.upstream, "f": pd.Series(frequencies_hz)}
+        document = {"groups": 1, "channel": {"upstream": arrays}}
+        done = sweep(document, tmp_path, problems=[61], methods=["heuristic"], jobs=1)
+        assert "failed" not in done.statuses
+        return done.resumed
+
+    moved_hz = scenario.frequencies_hz + 1000 * (np.arange(scenario.shape[0]) == 100)
+    assert [resumed(own) for own in (scenario.frequencies_hz, moved_hz, moved_hz)] == [0, 0, 1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+@pytest.mark.parametrize("name, status", [("SIGTERM", 143), ("SIGKILL", -9)])
+def test_workers_end_with_their_sweep(home, name, status):
+    (home / "slow.py").write_text(
+        "import os, time\ndef slow(problem):\n"
+        "    open(f'{os.getpid()}.pid', 'w').close()\n    time.sleep(3600)"
+    )
+    arguments = ["sweep", *GRID, "-m", "slow.py:slow", "--jobs", "2", "--out", "out"]
+    with running("p2mp.cli", *arguments) as process:
+        wait_until(lambda: len(list(home.glob("*.pid"))) == 2, process)
+        workers = [psutil.Process(int(path.stem)) for path in home.glob("*.pid")]
+        process.send_signal(getattr(signal, name))
+        assert process.wait() == status
+        for worker in workers:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                while worker.status() != psutil.STATUS_ZOMBIE:
+                    time.sleep(0.01)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="kills process groups")
 def test_joblib_survives_a_killed_worker(p2mp, home):
     assert p2mp("sweep", *GRID, "--jobs", "1", "--out", "serial").returncode == 0
@@ -174,4 +208,16 @@ def test_dask_survives_a_killed_worker_and_a_killed_sweep(p2mp, home, tmp_path_f
         )
         assert [row["loss_low"] for row in own.rows] == [1, None]
         assert own.rows[1]["error"].startswith("ZeroDivisionError")
+
+        def by_helper(problem):
+            import helper
+
+            raise ValueError(helper.WORD)
+
+        for word in ("old", "newer"):  # a worker finds it in its own folder
+            (elsewhere / "helper.py").write_text(f"WORD = '{word}'")
+            done = sweep(
+                "s.toml", "own", problems=[61], methods=[by_helper], scheduler=arguments[-1]
+            )
+            assert done.rows[0]["error"].startswith(f"ValueError: {word}")
     assert numbers("dask") == numbers("serial") and len(numbers("dask")) == CASES

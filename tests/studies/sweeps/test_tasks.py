@@ -18,7 +18,7 @@ def raising(error):
 
 def test_a_panic_fails_its_task_but_an_exit_passes():
     _, values = run_task(raising(PanicException("out of range")))
-    assert values == {"status": "failed", "error": "PanicException: out of range"}
-    assert run_task(raising(KeyboardInterrupt()))[1] == {"status": "interrupted"}
+    assert (values["status"], values["error"]) == ("failed", "PanicException: out of range")
+    assert run_task(raising(KeyboardInterrupt()))[1]["status"] == "interrupted"
     with pytest.raises(SystemExit):
         run_task(raising(SystemExit()))
