@@ -1,5 +1,6 @@
 """`p2mp compare`, `solve` and `verify`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,9 +50,11 @@ def compare(
         progress=True,
         log=log,
     )
-    answer(comparison, json, show_comparison)
-    if out is not None:
-        say(f"Wrote {comparison.write_report(out)}.")
+    try:
+        answer(comparison, json, show_comparison)
+    finally:
+        if out is not None:
+            say(f"Wrote {comparison.write_report(out)}.")
     finish(comparison.interrupted, comparison.passed)
 
 
@@ -142,14 +145,13 @@ def present(
     explain: bool = False,
     allocation: Path | None = None,
 ) -> None:
-    """Checks and shows a result, and then saves it. If either step fails, the other is done."""
-    try:
-        passed = _checked_and_shown(result, json, explain)
-    finally:
+    """Checks and shows a result, and then saves it. If one step fails, the others are done."""
+    with ExitStack() as afterwards:
+        if allocation is not None and result.power_mw is not None:
+            afterwards.callback(result.save_allocation, allocation)
         if out is not None:
-            result.save(out)
-    if allocation is not None and result.power_mw is not None:
-        result.save_allocation(allocation)
+            afterwards.callback(result.save, out)
+        passed = _checked_and_shown(result, json, explain)
     finish(result.status == "interrupted", passed)
 
 

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -16,7 +16,8 @@ def say(text: str) -> None:
     """Prints to standard error, which takes everything that is not the answer."""
     from ..network.display.text import printable
 
-    print(printable(text), file=sys.stderr)
+    with suppress(OSError):  # a note that cannot be written must not cost the answer
+        print(printable(text), file=sys.stderr)
 
 
 def console() -> Any:

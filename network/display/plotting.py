@@ -1,7 +1,8 @@
 """The look that all figures share."""
 
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -75,16 +76,24 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_formatter("")
 
 
+@contextmanager
+def _drawn_into(path: Path) -> Iterator[io.BytesIO]:
+    """Draws in memory, since Matplotlib's PDF writer hides a failed write behind another error."""
+    with styled(), atomic_path(path) as scratch, io.BytesIO() as file:
+        yield file
+        scratch.write_bytes(file.getvalue())
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     kind = choose("the figure's ending", path.suffix, (".png", ".pdf", ".svg"))[1:]
-    with styled(), atomic_path(path) as scratch:
-        figure.savefig(scratch, format=kind, metadata=_UNDATED if kind == "pdf" else None)
+    with _drawn_into(path) as file:
+        figure.savefig(file, format=kind, metadata=_UNDATED if kind == "pdf" else None)
 
 
 def save_pages(figures: Iterable[Figure], path: Path) -> None:
     """Writes a PDF file with a page for each figure."""
     from matplotlib.backends.backend_pdf import PdfPages
 
-    with styled(), atomic_path(path) as scratch, PdfPages(scratch, metadata=_UNDATED) as pages:
+    with _drawn_into(path) as file, PdfPages(file, metadata=_UNDATED) as pages:
         for figure in figures:
             pages.savefig(figure)

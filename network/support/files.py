@@ -63,20 +63,21 @@ def check_writable(path: Path) -> None:
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yields a scratch path that takes the place of `path` once it is written whole."""
     check_writable(path)
-    if path.exists() and not path.is_file():
-        yield path  # a device or a pipe must not be replaced
-        return
-    path = path.resolve()
-    scratch = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
     try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
+        if path.exists() and not path.is_file():
+            yield path  # a device or a pipe must not be replaced
+            return
+        path = path.resolve()
+        scratch = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
+        try:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

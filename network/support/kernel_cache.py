@@ -6,6 +6,7 @@ shared between environments. Here a file that cannot be used, for any reason, is
 
 import hashlib
 import inspect
+import logging
 import pickle
 import sys
 import tempfile
@@ -120,4 +121,13 @@ def save(name: str, dispatcher: Any) -> None:
     with suppress(Exception):
         content = serialize.dumps(getattr(result, "_reduce")())  # noqa: B009
         # A reader, or another writer, may meet half a file. The checksum then fails.
-        (folder / name).write_bytes(_checksum(content) + b"\n" + content)
+        try:
+            (folder / name).write_bytes(_checksum(content) + b"\n" + content)
+        except OSError as error:
+            _warn_once(f"Cannot save kernels in {folder}: {error.strerror}.")
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    cure = "Later runs compile them again, unless NUMBA_CACHE_DIR names another folder."
+    logging.getLogger("p2mp").warning(f"{cause} {cure}")

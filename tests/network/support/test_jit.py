@@ -88,6 +88,15 @@ def test_only_a_kernel_that_is_called_is_compiled_and_only_once(release, tmp_pat
     assert answer(module) == 7 and not was_compiled(module.combined) and not caplog.text
 
 
+def test_a_full_cache_is_named_and_costs_no_answer(release, tmp_path, monkeypatch, caplog):
+    def refuse(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("pathlib.Path.write_bytes", refuse)
+    assert answer(release()) == 7
+    assert f"Cannot save kernels in {tmp_path / 'first'}: No space left" in caplog.text
+
+
 def test_a_change_in_another_file_is_noticed(release):
     assert answer(release()) == 7
     assert answer(release(factor=5)) == 16
