@@ -58,7 +58,7 @@ def test_powers_in_a_disjunct_need_no_bounds_but_a_users_variable_does():
     assert (result.power_mw.sum(axis=1) == 0).any() and certify(problem, result).passed
     model.free = pyo.Var()
     model.other = Disjunction(expr=[[model.free <= 0], [model.free >= 1]])
-    with pytest.raises(UnsupportedError, match="other.* give it some"):
+    with pytest.raises(UnsupportedError, match="other.* Give each variable in a disjunct bounds"):
         solve(problem, "model", model=model)
 
 
