@@ -20,7 +20,7 @@ from p2mp.network import UnsupportedError
 from p2mp.solvers import solve
 from p2mp.solvers.backends.request import Request
 from p2mp.solvers.declarative.relaxations import Relaxations
-from p2mp.solvers.methods import CAPABILITIES, NOT_CONVEX
+from p2mp.solvers.methods import CAPABILITIES, NOT_CONVEX, capability_of
 from p2mp.studies import best_grouping
 from p2mp.validation.certification import certify
 
@@ -92,6 +92,7 @@ def test_a_solver_gets_only_the_time_that_is_left(key, clock, monkeypatch):
 
     monkeypatch.setattr(Request, "__init__", recorded)
     scenario = truth.at_snr(0, 30, 3, 2, 2)
+    capability_of(make_problem(scenario, int(key)), "model").load()  # an import would tick too
     with clock.ticking():
         solve(
             make_problem(scenario, int(key)),

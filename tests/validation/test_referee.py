@@ -128,7 +128,7 @@ def test_it_follows_a_tree_of_counts(verdict, number, vectoring):
 @pytest.mark.parametrize("name", FILES)
 def test_the_released_files(name, tmp_path, capsys):
     problem = f.load_result(RELEASED / name).problem
-    others = [own for v in problem.variants if isinstance(v, f.Robust) for own in v.scenarios]
+    others = [own for v in problem.all_variants if isinstance(v, f.Robust) for own in v.scenarios]
     paths = [tmp_path / f"{number}.npz" for number in range(1 + len(others))]
     for scenario, path in zip([problem.scenario, *others], paths, strict=True):
         save_channel(scenario, path, problem.direction)
