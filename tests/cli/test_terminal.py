@@ -1,3 +1,4 @@
+import importlib
 import json
 import os
 import subprocess
@@ -8,6 +9,10 @@ from scipy.io import loadmat
 
 from p2mp.network import ChannelWarning, InputError, load_scenario
 from p2mp.network.support.errors import warn_of_channel
+
+# Their loggers keep the stream that they find at their import, and a test's stream is soon closed.
+for library in ("cvxpy", "pyomo.environ"):
+    importlib.import_module(library)
 
 NOISY = """
 import ctypes, os, sys
