@@ -4,6 +4,7 @@ import hashlib
 import os
 import secrets
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 
@@ -18,14 +19,21 @@ _LIBRARIES = (
 
 def _source_digest() -> str:
     """Covers the built-in binders too, and is the same in a clone and in a wheel, on any system."""
-    digest = hashlib.sha256()
+    paths = []
     for top in _FOLDERS:
         for folder, inner, names in os.walk(_ROOT / top):
             inner[:] = sorted(name for name in inner if name[0] not in "._")
-            for name in sorted(names):
-                if name.endswith((".py", ".toml")) and name[0] != ".":  # editors hide their copies
-                    source = Path(folder, name).read_bytes().replace(b"\r\n", b"\n")
-                    digest.update(name.encode() + source)
+            shown = sorted(name for name in names if name[0] != ".")  # editors hide their copies
+            paths += [f"{folder}/{name}" for name in shown if name.endswith((".py", ".toml"))]
+    return _digest_of(tuple((path, os.stat(path).st_mtime_ns) for path in paths))
+
+
+@lru_cache(1)
+def _digest_of(files: tuple[tuple[str, int], ...]) -> str:
+    """Each case asks for it, so the files are read again only if one has been written."""
+    digest = hashlib.sha256()
+    for path in (Path(path) for path, _ in files):
+        digest.update(path.name.encode() + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]
 
 
