@@ -5,9 +5,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints.finite_set import FiniteSet
-from cvxpy.constraints.nonpos import Inequality, NonNeg, NonPos
-from cvxpy.constraints.zero import Equality, Zero
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..linear.formulation import Formulation, Row, Variable
@@ -24,13 +21,13 @@ from .conic_attachments import (
 from .conic_terms import linear_form
 from .origin import Origin
 
-# The range of each linear kind of constraint's `expr`.
+# The range of each linear kind of constraint's `expr`. By name, since cvxpy means to drop NonPos.
 _SIDES = {
-    Inequality: (-math.inf, 0.0),
-    NonPos: (-math.inf, 0.0),
-    NonNeg: (0.0, math.inf),
-    Equality: (0.0, 0.0),
-    Zero: (0.0, 0.0),
+    "Inequality": (-math.inf, 0.0),
+    "NonPos": (-math.inf, 0.0),
+    "NonNeg": (0.0, math.inf),
+    "Equality": (0.0, 0.0),
+    "Zero": (0.0, 0.0),
 }
 # A solver gets these kinds of constraint and variable, and they are shown as not checked. Any
 # that is listed nowhere here is refused, so one that cvxpy adds later is too.
@@ -54,12 +51,12 @@ def read_conic_formulation(origin: Origin, model: cp.Problem) -> Formulation:
     reader, rows, unread = _Reader(origin), [], []
     for name, row in added_rows(origin, model):
         _refuse_odd_parts(origin, name, row)
-        entries = reader.read(row.expr) if type(row) in _SIDES else None
+        entries = reader.read(row.expr) if _kind(row) in _SIDES else None
         if entries is None:
             unread.append(name)
             continue
         for label, (terms, constant) in zip(entry_names(name, row), entries, strict=True):
-            rows.append(_row(label, terms, constant, _SIDES[type(row)]))
+            rows.append(_row(label, terms, constant, _SIDES[_kind(row)]))
     objective = None
     if model.objective is not origin.objective[0]:
         _refuse_odd_parts(origin, "the objective", model.objective)
@@ -89,14 +86,19 @@ def entry_names(name: str, row: Any) -> list[str]:
 
 def sign_of(row: Any) -> int:
     """cvxpy's multiplier of a linear row is this times the certificate's."""
-    return -1 if type(row) is NonNeg else 1
+    return -1 if _kind(row) == "NonNeg" else 1
 
 
 def integer_parts(origin: Origin, model: cp.Problem) -> list[str]:
     """The variables and rows that need a mixed-integer solver, each in a few words."""
     integers = (v for v in model.variables() if v.attributes["boolean"] or v.attributes["integer"])
-    sets = (name for name, row in added_rows(origin, model) if type(row) is FiniteSet)
+    sets = (name for name, row in added_rows(origin, model) if _kind(row) == "FiniteSet")
     return [f"the integer variable {v.name()}" for v in integers] + [f"the set {n}" for n in sets]
+
+
+def _kind(part: Any) -> str:
+    """The name of its class, if that is one of cvxpy's own."""
+    return type(part).__name__ if type(part).__module__.startswith("cvxpy.") else ""
 
 
 def _row(name: str, terms: Terms, constant: float, sides: tuple[float, float]) -> Row:
@@ -109,11 +111,10 @@ def _row(name: str, terms: Terms, constant: float, sides: tuple[float, float]) -
 
 
 def _refuse_odd_parts(origin: Origin, name: str, part: Any) -> None:
-    kind = type(part)
-    is_listed = kind in _SIDES or kind in (cp.Maximize, cp.Minimize)
-    if not is_listed and not (kind.__name__ in _CONES and kind.__module__.startswith("cvxpy.")):
+    if _kind(part) not in {*_SIDES, *_CONES, "Maximize", "Minimize"}:
+        kind = type(part).__name__
         raise UnsupportedError(
-            f"model: {name} is a {kind.__name__}, which p2mp can neither solve nor check. Drop it."
+            f"model: {name} is a {kind}, which p2mp can neither solve nor check. Drop it."
         )
     built = {variable.name(): variable for variable in origin.variables}
     for variable in part.variables():

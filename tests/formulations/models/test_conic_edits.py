@@ -67,7 +67,7 @@ def test_what_cannot_be_solved_is_named(rows, words):
 def test_every_kind_that_cvxpy_lists_has_been_considered():
     """A new one is refused anyway. This fails so that someone decides whether it should be."""
     kinds = {name for name, own in vars(cp.constraints).items() if isinstance(own, type)}
-    known = {kind.__name__ for kind in conic_edits._SIDES} | conic_edits._CONES
+    known = conic_edits._SIDES.keys() | conic_edits._CONES
     assert kinds - {"Constraint", "Cone"} <= known
     assert cp.Variable().attributes.keys() <= conic_edits._RANGES | conic_edits._OTHER_ATTRIBUTES
 
