@@ -49,7 +49,7 @@ def solve_conic(model: "cp.Problem", solver: str, run: Run, options: SolverOptio
 def _solve(model: "cp.Problem", solver: str, options: dict[str, Any], run: Run) -> Termination:
     """Only this thread writes to the model, so a solver can be left behind after Ctrl-C."""
     verbose = bool(options.pop("verbose", run.log is not None))
-    if solver == "SCS" and options.get("time_limit_secs") == 0:  # its way to say no limit
+    if solver == "SCS" and options.get("time_limit_secs") in (0, "0"):  # its way to say no limit
         del options["time_limit_secs"]
     data, chain, inverse = cast(Any, model.get_problem_data(solver, solver_opts=options))
     timed = dict(options)

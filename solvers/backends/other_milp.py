@@ -1,7 +1,7 @@
 """Any other MILP solver that Pyomo finds, through its new interface or its classic one."""
 
 import io
-import math
+import re
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +10,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
-from pyomo.contrib.solver.common.base import SolverBase
-from pyomo.contrib.solver.common.results import SolutionStatus
-from pyomo.opt.solver.shellcmd import SystemCallSolver
+from pyomo.opt.solver import shellcmd
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
-from .dialects import dialect_of
+from .dialects import Answer, Dialect, dialect_of
 from .installed import pyomo_solver, silenced
 from .request import NONLINEAR, Request, SolverOptions, Termination, one_line, termination_for
 
@@ -31,8 +30,10 @@ _ENDS = {
 }
 # A search whose gap may be out of reach ends by its nodes. A solver with no such limit gets this.
 _CORE_S = 20.0
-# CBC can go a minute without looking at its clock. Pyomo ends a program a second after this.
-_OVERRUN_S = 2
+# CBC can go a minute without looking at its clock. A program is ended this long after its limit.
+_OVERRUN_S = 3
+# With such an option a solver skips points, and then calls what is left optimal or infeasible.
+_CUTOFF = re.compile("cuto|objdifference|^inc", re.IGNORECASE)
 
 
 def check_other(name: str, options: SolverOptions) -> None:
@@ -44,8 +45,10 @@ def check_other(name: str, options: SolverOptions) -> None:
     model.row, model.objective = pyo.Constraint(expr=x <= 1), pyo.Objective(expr=-x)
     try:
         _solve(solver, name, model, Request(0.0, _CORE_S, options=options), Run())
+    except InputError:
+        raise
     except Exception as error:  # each solver has its own
-        cure = "Check its options, and its licence." if options else "Check its licence."
+        cure = f"Check {', '.join(options)}, and its licence." if options else "Check its licence."
         raise InputError(f"solver: {name} cannot run: {one_line(error)}. {cure}") from None
 
 
@@ -71,21 +74,21 @@ def solve_with_other(
 
 
 def _solve(solver: Any, name: str, model: Any, request: Request, run: Run) -> Termination:
+    from pyomo.contrib.solver.common.base import SolverBase
+
     dialect, said = dialect_of(name), io.StringIO()
-    is_new = isinstance(solver, SolverBase)
-    options = dialect.options_for(request, with_limits=not is_new)
+    by_interface = _by_new_interface if isinstance(solver, SolverBase) else _by_classic_interface
     try:
         with silenced(said, run.log), _minimised(model) as sign:
-            if is_new:
-                found, bound, end = _by_new_interface(solver, model, request, options)
-            else:
-                found, bound, end = _by_classic_interface(solver, model, request, options)
-    except Exception:
+            found, bound, end = by_interface(solver, dialect, model, request, run)
+    finally:
         dialect.raise_complaint(said.getvalue())
-        raise
-    dialect.raise_complaint(said.getvalue())
-    end = "nodes" if found and end == dialect.at_a_limit else end
     end, bound = dialect.read_log(said.getvalue()) or (_ENDS.get(end, end), bound)
+    if cutoff := next(filter(_CUTOFF.search, request.options), None):
+        end = "limit" if end == "infeasible" else end
+        termination = termination_for(found, None, end, request, run)
+        message = f"{termination.message} With {cutoff}, no claim of {name} is shown."
+        return replace(termination, message=message.strip())
     return termination_for(found, None if bound is None else sign * bound, end, request, run)
 
 
@@ -103,42 +106,70 @@ def _minimised(model: Any) -> Iterator[float]:
 
 
 def _by_new_interface(
-    solver: Any, model: Any, request: Request, options: dict[str, object]
-) -> tuple[bool, float | None, str]:
+    solver: Any, dialect: Dialect, model: Any, request: Request, run: Run
+) -> Answer:
+    options, limit_s = dialect.options_for(request)
     wanted = {"rel_gap": request.gap, "abs_gap": 0.0}
     wanted |= dict.fromkeys(("warmstart_discrete_vars", "warmstart"), request.warm)
+    dialect.listen(solver, run)
     results = solver.solve(
         model,
         load_solutions=False,
         tee=True,
         raise_exception_on_nonoptimal_result=False,
-        time_limit=None if math.isinf(request.seconds) else request.seconds,
+        time_limit=limit_s,
         solver_options=options,
         **{key: value for key, value in wanted.items() if key in solver.config},
     )
-    found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    found = results.solution_status.name in ("optimal", "feasible")
     if found:
         results.solution_loader.load_vars()
+    # There is none if Pyomo itself finds a row that cannot be met.
+    own_model = getattr(results.solution_loader, "_solver_model", None)
+    if dialect.read_status and own_model is not None:
+        return dialect.read_status(own_model)
     return found, results.objective_bound, results.termination_condition.name
 
 
 def _by_classic_interface(
-    solver: Any, model: Any, request: Request, options: dict[str, object]
-) -> tuple[bool, float | None, str]:
+    solver: Any, dialect: Dialect, model: Any, request: Request, run: Run
+) -> Answer:
     warm = request.warm and getattr(solver, "warm_start_capable", lambda: False)()
     extras: dict[str, object] = {"warmstart": True} if warm else {}
-    if isinstance(solver, SystemCallSolver) and request.whole_seconds is not None:
-        extras["timelimit"] = request.whole_seconds + _OVERRUN_S
+    own_model = None
+    if isinstance(solver, PersistentSolver):
+        deadline_s = run.elapsed_s + request.seconds
+        solver.set_instance(model)
+        request = replace(request, seconds=max(deadline_s - run.elapsed_s, 0.0))
+        if run.interrupted or request.seconds == 0:
+            return False, None, "time"
+        dialect.listen(solver, run)
+        own_model = getattr(solver, "_solver_model", None)
+    options, limit_s = dialect.options_for(request)
+    if isinstance(solver, shellcmd.SystemCallSolver):
+        extras["timelimit"] = limit_s
     try:
-        with TempfileManager:  # Pyomo removes its files only after a solve that ends
+        with TempfileManager, _patient():  # Pyomo removes its files only after a solve that ends
             results = solver.solve(model, load_solutions=False, options=options, tee=True, **extras)
     except subprocess.TimeoutExpired:
         return False, None, "time"
     end = str(results.solver.termination_condition)
     found = len(results.solution) > 0 and end not in ("infeasible", "intermediateNonInteger")
+    bound = None
+    if dialect.read_status and own_model is not None:
+        found, bound, end = dialect.read_status(own_model)
     if found:
         results.solver.status = pyo.SolverStatus.ok  # Pyomo would not load after a limit
         model.solutions.load_from(results)
-    # Of the classic interfaces that were tried, only these pass on the true bound.
-    trusted = type(solver).__name__ in ("CPLEXDirect", "XpressDirect")
-    return found, results.problem.lower_bound if trusted else None, end
+    return found, bound, end
+
+
+@contextmanager
+def _patient() -> Iterator[None]:
+    """A longer `timelimit` would not do, since Pyomo passes that on to the program."""
+    before = shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST
+    shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST = _OVERRUN_S
+    try:
+        yield
+    finally:
+        shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST = before

@@ -1,9 +1,10 @@
 """What a back end is asked, and what it answers."""
 
 import difflib
-import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...formulations.results.result_keys import Status
 from ...network.support.errors import InputError
@@ -45,11 +46,6 @@ class Request:
     def fine(self) -> bool:
         return self.strict or self.gap < FINE_GAP
 
-    @property
-    def whole_seconds(self) -> int | None:
-        """For a solver that takes only integers. None means no limit."""
-        return math.ceil(self.seconds) if self.seconds < 1e9 else None
-
 
 @dataclass(frozen=True)
 class Termination:
@@ -66,8 +62,15 @@ class Termination:
 
 def within_seconds(options: SolverOptions, key: str, seconds: float) -> dict[str, object]:
     """The options, whose time limit under `key` may shorten ours but not lengthen it."""
-    given = options.get(key, seconds)
-    return {**options, key: min(given, seconds) if isinstance(given, int | float) else given}
+    return {**options, key: min(seconds, seconds_in(key, options.get(key, seconds)))}
+
+
+def seconds_in(key: str, value: Any) -> float:
+    """Solvers read a number from text too, and some take a negative one for no limit."""
+    with suppress(TypeError, ValueError):
+        if float(value) >= 0:
+            return float(value)
+    raise InputError(f"solver option {key}: {value!r} is no time. Give seconds, from 0 up.")
 
 
 def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:

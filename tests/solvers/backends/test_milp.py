@@ -1,6 +1,5 @@
 import json
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 import truth
@@ -52,21 +51,6 @@ def test_a_limit_on_the_nodes_is_a_normal_stop(solver, option):
     assert result.sustained_mbps < result.solver_bound_mbps <= result.bound_mbps * (1 + 1e-6)
 
 
-@pytest.fixture
-def knapsack():
-    """A model that needs a tree, and its optimum by brute force."""
-    rng, count = np.random.default_rng(0), 16
-    weights = rng.integers(10, 99, (4, count))
-    values, room = weights.mean(axis=0) + 10 * rng.random(count), weights.sum(axis=1) // 2
-    model = pyo.ConcreteModel()
-    model.x, model.rows = pyo.Var(range(count), within=pyo.Binary), pyo.ConstraintList()
-    for row, most in zip(weights.tolist(), room.tolist(), strict=True):
-        model.rows.add(sum(row[i] * model.x[i] for i in model.x) <= most)
-    model.goal = pyo.Objective(expr=sum(values[i] * model.x[i] for i in model.x), sense="maximize")
-    every = np.arange(2**count)[:, None] >> np.arange(count) & 1
-    return model, (every @ values)[(every @ weights.T <= room).all(axis=1)].max()
-
-
 @pytest.mark.parametrize(
     "solver, key, limit, message",
     [
@@ -99,9 +83,10 @@ def test_each_limit_is_named_and_leaves_a_true_bound(knapsack, solver, key, limi
 
 
 @pytest.mark.parametrize("solver, key", [("highs", "time_limit"), ("scip", "limits/time")])
-def test_no_option_lifts_the_time_limit(knapsack, monkeypatch, solver, key):
+@pytest.mark.parametrize("limit", [1e6, "1e6"])
+def test_no_option_lifts_the_time_limit(knapsack, monkeypatch, solver, key, limit):
     monkeypatch.setattr(Run, "elapsed_s", 0.0)  # so that the limit is left to the solver
-    end = solve_milp(knapsack[0], solver, Request(0, 1e-9, options={key: 1e6}), Run())
+    end = solve_milp(knapsack[0], solver, Request(0, 1e-9, options={key: limit}), Run())
     assert (end.stop, end.message) == ("time-limit", OUT_OF_TIME)
 
 

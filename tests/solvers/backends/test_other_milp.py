@@ -1,5 +1,6 @@
 import json
 import logging
+import re
 import shutil
 import subprocess
 import sys
@@ -57,6 +58,37 @@ def test_a_bad_option_gets_one_line(p2mp, solver):
     done = p2mp("solve", "-m", "model", "--solver", solver, "--solver-option", "nonsense=3")
     assert done.returncode == 2 and not done.stdout
     assert len(done.stderr.splitlines()) == 1 and "nonsense" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "solver, ours_s, options, limit_s",
+    [
+        pytest.param("cbc", 5.5, {"seconds": 99}, 5.5, marks=needs("cbc")),
+        pytest.param("cbc", 5.5, {"SEC": "2"}, 2, marks=needs("cbc")),
+        pytest.param("glpk", 5.5, {"tmlim": 99}, 5, marks=needs("glpsol")),
+        pytest.param("glpk", 5.5, {"tmlim": 2}, 2, marks=needs("glpsol")),
+        pytest.param("glpk", 0.5, {}, 1, marks=needs("glpsol")),
+    ],
+)
+def test_a_program_gets_the_shorter_time_limit(
+    knapsack, monkeypatch, solver, ours_s, options, limit_s
+):
+    def recorded(command, *given, **keys):
+        words.extend(command)
+        return run(command, *given, **keys)
+
+    run, words = subprocess.run, []
+    monkeypatch.setattr(subprocess, "run", recorded)
+    milp.solve_milp(knapsack[0], solver, Request(0, ours_s, options=options), Run())
+    limits = re.findall(r"(?i)-(?:sec\w*|tmlim) (\S+)", " ".join(words))
+    assert set(map(float, limits)) == {limit_s}
+
+
+@needs("cbc")
+def test_a_cutoff_gives_no_false_claim(knapsack):
+    model, optimum = knapsack
+    end = milp.solve_milp(model, "cbc", Request(0, 1e6, options={"cutoff": -optimum - 1}), Run())
+    assert (end.stop, end.bound) == ("time-limit", None) and "no claim" in end.message
 
 
 @needs("cbc")
