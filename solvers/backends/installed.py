@@ -1,9 +1,10 @@
 """Finds solvers by name."""
 
 import io
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from importlib.util import find_spec
 from typing import Any, TextIO
 
@@ -33,7 +34,12 @@ def silenced(*logs: TextIO | None) -> Iterator[None]:
     """Pyomo and many solvers print to standard output, where an answer in JSON may be going."""
     from pyomo.common.tee import capture_output
 
-    with _capturing, capture_output([log for log in logs if log is not None], capture_fd=True):
+    # If both streams are one, as under --json, Pyomo feeds the log back into itself for ever.
+    with (
+        _capturing,
+        redirect_stdout(io.StringIO() if sys.stdout is sys.stderr else sys.stdout),
+        capture_output([log for log in logs if log is not None], capture_fd=True),
+    ):
         yield
 
 

@@ -105,8 +105,9 @@ def test_cbc_gets_the_warm_start_and_the_clock_on_the_wall(capfd):
 def test_only_json_reaches_standard_output():
     """In a process of its own, since Pyomo's log keeps the stream that it first saw."""
     arguments = ["solve", "--set", "profile.tone_step=64", "-m", "model", "--whole", "--json"]
-    arguments += ["--solver", "cbc", "--solver-option", "maxNodes=0", "--gap", "0"]
+    arguments += ["--solver", "cbc", "--solver-option", "maxNodes=0", "--gap", "0", "--log"]
     done = subprocess.run([sys.executable, "-m", "p2mp.cli", *arguments], capture_output=True)
+    assert done.stderr.count(b"Welcome to the CBC") == 1
     result = json.loads(done.stdout)
     assert "limit of its options" in result["message"]
     assert result["sustained_mbps"] < result["solver_bound_mbps"] < 1.01 * result["bound_mbps"]
