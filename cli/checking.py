@@ -59,10 +59,7 @@ def export(
     with shown(True):
         notes = export_model(chosen, out, dec=dec)
     if out.suffix.lower() == ".mps":
-        notes.append(
-            "HiGHS and SCIP read this file as it is. CBC ignores its OBJSENSE, so for a maximum "
-            f"run `cbc {out} max solve`. GLPK refuses it. All four read a .lp file."
-        )
+        notes.append("An MPS file always minimises. Its first line gives the objective's sign.")
     beside = f" and {out.with_suffix('.dec')}" * dec
     for note in [*notes, f"Wrote {out}{beside}."]:
         say(note)
@@ -70,7 +67,7 @@ def export(
 
 def certify(
     scenario: shared.ScenarioName,
-    solution: Annotated[Path, typer.Argument(help="A solution file of HiGHS, SCIP or CBC.")],
+    solution: Annotated[Path, typer.Argument(help="A solver's solution of an exported model.")],
     problem: shared.ProblemName = "34",
     vectoring: shared.Vectoring = None,
     out: shared.ResultOut = None,

@@ -107,7 +107,7 @@ def show_report(report: Report) -> None:
     show_table("", ["Check", "Verdict", "Detail"], sections)
     _show_findings(report)
     _show_thinning(report.tone_step)
-    colour = "green" if is_wholly_verified(report) else "yellow" if report.passed else "red"
+    colour = "green" if is_wholly_verified(report) else "red" if report.failures else "yellow"
     show(verdict_text(report), f"bold {colour}")
 
 

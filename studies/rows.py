@@ -181,7 +181,7 @@ def certified_rows(
     certified = []
     for row in rows:
         report = None if row.result is None else next(reports)
-        broken = report is not None and not report.passed
+        broken = report is not None and bool(report.failures)
         if report and report.not_checked and "Not checked" not in row.note:
             note = f"{row.note} Not checked: {', '.join(report.not_checked)}."
             row = replace(row, note=note.strip())

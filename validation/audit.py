@@ -33,6 +33,16 @@ def audit(
     return audit_with_size(stated, allocation, values)[0]
 
 
+def audit_with_values(
+    stated: StatedProblem, allocation: Allocation
+) -> tuple[Report, Mapping[str, float] | None]:
+    """Also gives the best values of the formulation's variables, if it has any rows."""
+    problem = stated.problem
+    usage = (_shared_tones if problem.shares_tones else _patterns)(problem, allocation)[1]
+    values = _best_values(stated, usage) if usage is not None and stated.formulation else None
+    return audit(stated, allocation, values), values
+
+
 def audit_with_size(
     stated: StatedProblem, allocation: Allocation, values: Mapping[str, float] | None
 ) -> tuple[Report, float]:
@@ -103,12 +113,7 @@ def _rows_and_objective(
         return [], own_objective_value(problem, usage), 0.0
     exact = ExactRows(problem, formulation)
     if values is None or any(name not in values for _, name in exact.ranges):
-        values, _, timed_out = stated.completed(usage, _SEARCH_S)  # checked like any others
-        if timed_out:
-            raise UnsupportedError(
-                f"allocation: it cannot be checked, since {_SEARCH_S:g} s did not settle the best "
-                "values of the model's own variables. Pass a result of this model, which has them."
-            )
+        values = _best_values(stated, usage)  # checked like any others
     if endless := [name for _, name in exact.ranges if not abs(values[name]) <= LARGEST]:
         return [(name, f"{values[name]} is not in its range") for name in endless], None, 0.0
     point = exact.point(usage, values)
@@ -117,6 +122,16 @@ def _rows_and_objective(
     if stated.objective.logarithmic:
         value = own_objective_value(problem, usage)
     return list(exact.violations(point)), None if formulation.hides_objective else value, size
+
+
+def _best_values(stated: StatedProblem, usage: Usage) -> Mapping[str, float]:
+    values, _, timed_out = stated.completed(usage, _SEARCH_S)
+    if timed_out:
+        raise UnsupportedError(
+            f"allocation: it cannot be checked, since {_SEARCH_S:g} s did not settle the best "
+            "values of the model's own variables. Pass a result of this model, which has them."
+        )
+    return values
 
 
 def _with_rows(

@@ -101,8 +101,9 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        """No constraint is broken, and no claim is false."""
-        return not self.failures
+        """No claim is false, and it has a feasible allocation or a proof that there is none."""
+        is_proof = any(check.name == "infeasibility" and check.checked for check in self.claims)
+        return not self.failures and (self.feasible or is_proof)
 
     def __repr__(self) -> str:
         otherwise = "not feasible" if self.constraints else "no allocation"
@@ -114,7 +115,7 @@ class Report:
             parts += _figures(self)
         parts += [f"problem for {self.decoding}"] * bool(self.decoding)
         parts += [f"bound for {self.bound_decoding}"] * bool(self.bound_decoding)
-        if not self.passed:
+        if self.failures:
             parts.append("THE CHANNEL DIFFERS" if _is_other_channel(self) else "THE CHECKS FAILED")
         elif claim := _solvers_claim(self):
             parts.append(f"{claim} is only the solver's claim")
@@ -164,7 +165,7 @@ def verdict_text(report: Report) -> str:
             "Not verified: this channel differs from the one that was solved. That does not show "
             "that the result is wrong."
         )
-    if not report.passed:
+    if report.failures:
         return "The checks failed."
     if report.not_checked:
         return f"Verified only in part. Not checked: {', '.join(report.not_checked)}."

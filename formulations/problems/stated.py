@@ -17,6 +17,7 @@ from ..linear.least_rates import with_least_rates
 from ..linear.points import resolution
 from ..linear.presolve import Presolved, presolved, strengthened_ranges
 from ..linear.program import Program
+from ..linear.records import LARGEST
 from ..linear.steps import ObjectiveStep
 from ..models.origin import Origin, origin_of
 from ..objectives import SIGN, SUSTAINED, Objective
@@ -26,7 +27,7 @@ from .catalogue import PROBLEMS
 from .downstream_power import build_implicit_model
 
 # Beside rows that could not be read, variables move only enough to undo a solver's tolerance.
-_UNREAD_REACH = 1e-4
+_UNREAD_REACH, _LAST_DIGITS_REACH = 1e-4, 1e-8
 # Further ranges are worth a second program if a range and an M shrink this many times.
 _NARROWER = 100
 # Among more variables than this, they are sought only for an M of that many times its row's size.
@@ -113,12 +114,23 @@ class StatedProblem:
         return resolution(self.program)
 
     def completed(
-        self, usage: Usage, seconds: float, near: Mapping[str, float] | None = None
+        self,
+        usage: Usage,
+        seconds: float,
+        near: Mapping[str, float] | None = None,
+        keeps_integers: bool = False,
     ) -> Completion:
         """The best values of the variables beside an allocation, and any row that they break."""
-        program, reach = self.program, _UNREAD_REACH if self.formulation.unread else math.inf
-        q, solvable = program.values_in(usage), (self.strengthened or self).presolved
-        return best_variables(program, solvable, q, program.from_names(near), reach, seconds)
+        program, solvable = self.program, (self.strengthened or self).presolved
+        q, z = program.values_in(usage), program.from_names(near)
+        if not self.formulation.unread:
+            reach = LARGEST if keeps_integers else math.inf
+            return best_variables(program, solvable, q, z, reach, seconds)
+        # To move a variable may break a row that we cannot see, so it moves only if it must.
+        found = best_variables(program, solvable, q, z, _LAST_DIGITS_REACH, seconds)
+        if found.violation:
+            return best_variables(program, solvable, q, z, _UNREAD_REACH, seconds)
+        return found
 
     @property
     def recorded_formulation(self) -> Formulation | None:

@@ -29,7 +29,12 @@ _FOR_VARIABLES = 0.1
 
 
 def evaluate(
-    stated: StatedProblem, allocation: Allocation, run: Run, near: Mapping[str, float] | None = None
+    stated: StatedProblem,
+    allocation: Allocation,
+    run: Run,
+    near: Mapping[str, float] | None = None,
+    *,
+    keeps_integers: bool = False,
 ) -> Solution:
     """Uses the true rates. `near` holds a solver's values for the formulation's variables."""
     problem, formulation = stated.problem, stated.formulation
@@ -40,7 +45,7 @@ def evaluate(
     if formulation.rows or formulation.variables or not formulation.narrows:
         program = stated.program
         seconds = 0.0 if run.interrupted else _FOR_VARIABLES * run.remaining_s
-        variable_values, violation, _ = stated.completed(usage, seconds, near)
+        variable_values, violation, _ = stated.completed(usage, seconds, near, keeps_integers)
         if not stated.objective.logarithmic:
             z = np.array(list(variable_values.values()))
             value = objective_value(program, program.values_in(usage), z)

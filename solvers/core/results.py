@@ -68,6 +68,15 @@ def result_of(
     return replace(result, seconds=run.elapsed_s)
 
 
+def broken_result(method: str, outcome: Outcome, run: Run) -> Result:
+    """An answer from elsewhere that breaks a row. It is kept, so that validation names the row."""
+    stated, solution = outcome.stated, outcome.solution
+    assert stated is not None and solution is not None
+    message = f"{outcome.message} It is not feasible: {solution.violation}.".strip()
+    failed = Outcome(status="failed", message=message, stated=stated)
+    return _with_rates(result_of(stated.problem, method, failed, run, {}), stated, solution)
+
+
 def _applies(bound: Bound, stated: StatedProblem) -> bool:
     """Whether the proof speaks of the problem as it was stated."""
     if not stated.formulation.can_be_bounded:

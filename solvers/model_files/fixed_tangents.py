@@ -1,36 +1,34 @@
 """The model of 48 for a file, where nobody can add tangents later."""
 
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
 
-from ...formulations.base import Problem
 from ...formulations.models.power_rows import PowerModel, add_tangents
-from ...formulations.problems.downstream_power import build_power_model
-from ..core.run import Run
+from ...formulations.models.tone_model import ToneModel
+from ..declarative.column_generation.proofs import bound_of
 from ..declarative.job import Job
 from ..declarative.relaxations import Relaxations
 from ..declarative.whole.outer_approximation import OuterApproximation
-from ..warm_starts.shortlist import shortlist_with_powers
 
-# How long, and to what gap, the tangents are refined before they are written.
-_REFINE_S, _REFINE_GAP = 20.0, 1e-7
 _EXTRA_TANGENTS = 20_000
 
 
-def model_with_fixed_tangents(problem: Problem) -> tuple[PowerModel, list[str]]:
-    """The model, and what to bear in mind about it."""
-    model = build_power_model(problem, *shortlist_with_powers(problem))
-    notes, exact = [], problem.rules.whole_bits
-    if model.layout.complete and not exact:
-        job = Job.of(problem, Run.limited(_REFINE_GAP, _REFINE_S, None), "highs", None, None)
+def with_fixed_tangents(job: Job, given: ToneModel) -> tuple[PowerModel, list[str]]:
+    """The model with refined tangents, and what to bear in mind. A user's own stays as it is."""
+    model, exact = cast(PowerModel, given.clone() if given is job.model else given), False
+    if model.layout.complete and job.stated.formulation.can_be_bounded:
         relaxation = Relaxations(job).solve(job.stated, finely=True)
-        whole = OuterApproximation(job=job, model=model, bound=None, relaxation=relaxation)
-        termination, _ = whole.optimise(None)
-        exact = termination.stop is None and not job.run.stopped
-    if not problem.rules.whole_bits:
-        _spread_tangents(model)
-    if not exact:
-        notes.append("Its tangents overrate a poor solution by far. Always certify the solution.")
-    return model, notes
+        bound = None if relaxation.infeasible else bound_of(job.stated, relaxation)
+        job = replace(job, model=None)
+        whole = OuterApproximation(
+            job=job, model=model, bound=bound and bound.value, relaxation=relaxation
+        )
+        exact = whole.optimise(None)[0].stop in (None, "infeasible") and not job.run.stopped
+    _spread_tangents(model)
+    poor = "Its tangents overrate a poor solution by far. Always certify the solution."
+    return model, [] if exact else [poor]
 
 
 def _spread_tangents(model: PowerModel) -> None:

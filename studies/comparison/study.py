@@ -44,7 +44,7 @@ class Comparison:
     def passed(self) -> bool:
         """Whether some method found an allocation, and no result failed its checks."""
         reports = [row.report for row in self.rows if row.report]
-        return any(r.feasible for r in reports) and all(r.passed for r in reports)
+        return any(r.feasible for r in reports) and not any(r.failures for r in reports)
 
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
         """Writes a report with the tables and a map of the tones, and returns its page."""

@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ....formulations.linear.formulation import BINARY_KINDS
+from ....formulations.linear.presolve import Presolved
 from ....formulations.linear.propagation import sides_of
 from ....formulations.linear.rational import Inequality, exact
 from ....formulations.linear.scales import SIZE, power_of_two
@@ -19,6 +20,7 @@ from ....formulations.models.tone_model import ToneModel
 from ....formulations.models.values import named_variables
 from ....formulations.objectives import Number, Quantity, Terms
 from ....formulations.problems.stated import StatedProblem
+from ....network.support.arrays import Bools
 from ...backends.request import FINE_FEASIBILITY
 
 _BLOCK = "p2mp_rescaled"
@@ -27,6 +29,8 @@ _SMALL_OBJECTIVE, _ZERO = 0.1, 1e-10
 # Tangents cannot follow the logarithm to a power below this many masks.
 _LOW_POWER = 1e-3
 _FEW_SWITCHES = 4
+# A variable of this scale is about 0.1, which a solver still resolves.
+_LEAST_PLAIN = 1e-4
 # In multiples of the size of its row. A solver takes 1e-6 for an integer.
 _LARGEST_M = 3e5
 
@@ -40,16 +44,42 @@ class _Copy(NamedTuple):
     scale: float
 
 
-class Rescaled:
-    """The solver's objective is `factor` times the model's."""
+def flipped(program: Presolved, only_if_large: bool) -> Bools:
+    """The integers that count down from their upper end: −M × (1 − b) would cost its digits."""
+    flips = program.z_integer & (program.objective_z > 0) & (program.z_upper < math.inf)
+    large = SIZE * program.scales.least_term
+    if only_if_large:
+        return flips & (program.objective_z > large) & (abs(program.objective_constant) > large)
+    return flips
 
-    def __init__(self, model: ToneModel, stated: StatedProblem, bound: float | None) -> None:
-        """`bound` is the certified one, which tells the size of the objective."""
+
+class Rescaled:
+    """The solver's objective is `factor` times the model's.
+
+    Attributes:
+        is_tied: whether the user's variables stay beside their `copies`.
+        names: by their ids, those of the rows that the new ones stand for.
+    """
+
+    def __init__(
+        self,
+        model: ToneModel,
+        stated: StatedProblem,
+        bound: float | None,
+        factor: float | None = None,
+    ) -> None:
+        """`bound` is the certified one, which tells the size of the objective.
+
+        A file for people gives its own `factor`. Its variables stay as they are where they can.
+        """
         self._model, self._stated = model, stated
         self._block: Any = pyo.Block(concrete=True)
-        self._copies: dict[Quantity, _Copy] = {}
+        self.copies: dict[Quantity, _Copy] = {}
         self._program = (stated.strengthened or stated).presolved
-        self.factor = self._objective_factor(abs(bound or 0.0))
+        self._is_for_people = factor is not None
+        self.factor = factor or self._objective_factor(abs(bound or 0.0))
+        self.is_tied = bool(stated.formulation.unread)
+        self.names: dict[int, str] = {}
 
     @property
     def resolution(self) -> float:
@@ -62,7 +92,8 @@ class Rescaled:
         return bool(self._stated.formulation) and self._program.big_m > _LARGEST_M
 
     @contextmanager
-    def in_place(self) -> Iterator[None]:
+    def in_place(self) -> Iterator[Any]:
+        """Yields the block that holds the new parts."""
         model, formulation = self._model, self._stated.formulation
         objective: Any = next(iter(model.component_data_objects(pyo.Objective, active=True)))
         replaced = [objective, *self._stated_constraints()] if formulation else []
@@ -76,21 +107,21 @@ class Rescaled:
                 self._add_objective(objective)
             for part in replaced:
                 part.deactivate()
-            yield
+            yield self._block
         finally:
             model.del_component(_BLOCK)
             for part in replaced:
                 part.activate()
 
     def write_start(self, values: Mapping[str, float] | None) -> None:
-        for (_, name), copy in self._copies.items():
+        for (_, name), copy in self.copies.items():
             if copy.solver.is_integer() and values and name in values:
                 start = (values[name] - copy.offset) / copy.scale
                 copy.solver.set_value(start, skip_validation=True)
 
     def read_values(self) -> None:
         """Gives the user's variables the solver's values."""
-        for user, solver, offset, scale in self._copies.values():
+        for user, solver, offset, scale in self.copies.values():
             if not user.fixed and solver.value is not None:
                 user.set_value(offset + scale * solver.value, skip_validation=True)
 
@@ -117,18 +148,20 @@ class Rescaled:
         block: Any = self._block
         program = self._program
         by_name = {var.name: var for var in named_variables(self._model)}
+        is_flipped = flipped(program, self._is_for_people)
         block.add_component("z", pyo.Var(range(len(program.variables))))
         block.add_component("rows", pyo.ConstraintList())
         for j, (name, lower, upper, whole) in enumerate(program.variables):
             copy = _Copy(by_name[name], block.z[j], 0.0, float(program.scales.z[j]))
-            # In −M × (1 − b) the constant would cost the objective its digits, so b is flipped.
-            if whole and program.objective_z[j] > 0 and upper < math.inf:
+            if self._is_for_people and _LEAST_PLAIN < copy.scale < SIZE:
+                copy = copy._replace(scale=1.0)
+            if is_flipped[j]:
                 copy, lower, upper = copy._replace(offset=upper, scale=-1.0), upper, lower
             copy.solver.domain = pyo.Integers if whole else pyo.Reals
             copy.solver.bounds = tuple((end - copy.offset) / copy.scale for end in (lower, upper))
-            self._copies["variable", name] = copy
-            if self._stated.formulation.unread:
-                block.rows.add((copy.user - copy.offset) / copy.scale == copy.solver)
+            self.copies["variable", name] = copy
+            if self.is_tied:
+                self._add_row(f"{name} tied", (copy.user - copy.offset) / copy.scale == copy.solver)
 
     def _add_rows(self) -> None:
         program = self._program
@@ -136,12 +169,15 @@ class Rescaled:
         for row, scale in zip(program.rows[: program.stated_row_count], scales, strict=False):
             lower, upper = (scale * float(limit) for limit in (row.lower, row.upper))
             if lower == upper:
-                self._block.rows.add(self._sum(row.terms, scale) == upper)
+                self._add_row(row.name, self._sum(row.terms, scale) == upper)
             elif lower > -math.inf or upper < math.inf:
                 limits = [limit if math.isfinite(limit) else None for limit in (lower, upper)]
-                self._block.rows.add((limits[0], self._sum(row.terms, scale), limits[1]))
+                self._add_row(row.name, (limits[0], self._sum(row.terms, scale), limits[1]))
         if isinstance(self._model, PowerModel):
             self._add_bit_caps(self._model)
+
+    def _add_row(self, name: str, row: Any) -> None:
+        self.names[id(self._block.rows.add(row))] = name
 
     def _add_objective(self, own: Any) -> None:
         stated, objective, expression = (
@@ -154,13 +190,16 @@ class Rescaled:
         if stated.formulation and is_linear:
             expression = self._sum(objective.terms or {}, self.factor, objective.constant)
             sense = pyo.maximize if objective.sense == "max" else pyo.minimize
+        if self.factor < 0:
+            sense = pyo.minimize if sense == pyo.maximize else pyo.maximize
         self._block.objective = pyo.Objective(expr=expression, sense=sense)
+        self.names[id(self._block.objective)] = "objective"
 
     def _sum(self, terms: Terms, factor: float, constant: Number = 0) -> Any:
         """The zero term keeps it an expression where no variable is left in it."""
         parts, constant = [pyo.expr.MonomialTermExpression((0, self._block.z[0]))], exact(constant)
         for quantity, value in terms.items():
-            if copy := self._copies.get(quantity):
+            if copy := self.copies.get(quantity):
                 parts.append(float(value) * factor * copy.scale * copy.solver)
                 constant += exact(value) * exact(copy.offset)
             else:
@@ -187,15 +226,15 @@ class Rescaled:
                     if room < _LOW_POWER * own:
                         bits = math.log2(1 + slots.gain[slot] * room / own) + 1e-9 * bool(room)
                         cap = bits + most_bits[slot] * switched
-                        self._block.rows.add(variables[slot].bits <= cap)
+                        self._add_row(f"{row.name} bit cap", variables[slot].bits <= cap)
 
     def _room_and_switches(self, side: Inequality) -> tuple[float, Any] | None:
         """What is left for the powers with each integer at its worst, and the steps from there."""
         program, room, steps = self._program, side.most, []
         for quantity, value in side.terms.items():
             ends = program.ranges.get(quantity, (0, 1 if quantity[0] in BINARY_KINDS else math.inf))
-            is_copy = quantity in self._copies
-            is_switch = self._copies[quantity].solver.is_integer() if is_copy else ends[1] == 1
+            is_copy = quantity in self.copies
+            is_switch = self.copies[quantity].solver.is_integer() if is_copy else ends[1] == 1
             end = ends[(value > 0) == is_switch]
             room -= value * end
             if is_switch:

@@ -85,7 +85,7 @@ def sample(reader):
             "toml": (write("s.toml", SCENARIO), lambda: load_scenario("s.toml")),
             "result": ("r.json", lambda: load_result("r.json") and verify("r.json")),
             "solution": (
-                write("m.sol", "assigned(0,1) 1\nassigned(1,2) 1\n"),
+                write("m.sol", "assigned(0,1) 1\nassigned(1,2) 1\nsustained_mbps 0\n"),
                 lambda: read_solution(problem, "m.sol"),
             ),
         }[reader]

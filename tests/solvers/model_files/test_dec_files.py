@@ -30,8 +30,8 @@ def test_the_blocks_share_no_variable_as_scip_reads_them(number, variants, count
     blocks, master = sections(tmp_path / "m.dec")
     assert sorted(sum(blocks, master)) == sorted(columns) and len(blocks) == count
     own = [set().union(*(columns[row] for row in block)) for block in blocks]
-    assert sum(map(len, own)) == len(set().union(*own)) == scip.getNVars() - 1
-    assert len(master) == 4 + 2 * (number == 48)
+    assert sum(map(len, own)) == len(set().union(*own)) == scip.getNVars() - 2
+    assert len(master) == 5 + 2 * (number == 48)
 
 
 def test_a_users_row_goes_to_its_tone_or_to_the_master(tmp_path):
@@ -39,7 +39,7 @@ def test_a_users_row_goes_to_its_tone_or_to_the_master(tmp_path):
     model = problem.model()
     model.local = pyo.Constraint(expr=model.holds[2, "1"] + model.holds[2, "2"] <= 1)
     model.linking = pyo.Constraint(
-        expr=pyo.inequality(1, model.holds[0, "1"] + model.holds[1, "1"], 2)
+        expr=pyo.inequality(1, model.holds[0, "1"] + model.holds[1, "1"], 1.5)
     )
     export_model(problem, tmp_path / "m.lp", model, dec=True)
     blocks, master = sections(tmp_path / "m.dec")

@@ -1,15 +1,13 @@
-import json
-import shutil
-import subprocess
-from pathlib import Path
-
 import highspy
+import pyomo.environ as pyo
 import pyscipopt
 import pytest
 import truth
 from cases import TINY
+from other_solvers import by_scip
 
 from p2mp.formulations import Bands, WholeBits, make_problem, problem_link
+from p2mp.network import UnsupportedError
 from p2mp.solvers import export_model, read_solution, solve
 from p2mp.solvers.warm_starts import shortlist
 from p2mp.validation import certify
@@ -43,7 +41,8 @@ def test_exported_models_solve_elsewhere_and_read_back(number, variants, suffix,
     scip.readProblem(path)
     scip.optimize()
     scip.writeBestSol(str(tmp_path / "scip.sol"))
-    assert [highs.getObjectiveValue(), scip.getObjVal()] == pytest.approx([ours] * 2, rel=1e-6)
+    expected = [ours if suffix == "lp" else -ours] * 2
+    assert [highs.getObjectiveValue(), scip.getObjVal()] == pytest.approx(expected, rel=1e-6)
     for name in ("raw", "pretty", "scip"):
         report = certify(problem, read_solution(problem, tmp_path / f"{name}.sol"))
         assert report.passed and report.sustained_mbps == pytest.approx(
@@ -58,10 +57,10 @@ def test_a_model_with_too_many_patterns_is_exported_on_a_shortlist(
     monkeypatch.setattr(problem_link, "MAX_PATTERNS", 10)
     monkeypatch.setattr(shortlist, "_ALL_SLOTS", 10)
     problem = make_problem(truth.random_scenario(1, 6, 3, tones=16), number, variants=variants)
-    assert "shortlist" in export_model(problem, tmp_path / "m.mps")[0]
+    assert "shortlist" in export_model(problem, tmp_path / "m.lp")[0]
     highs = highspy.Highs()
     highs.silent()
-    highs.readModel(str(tmp_path / "m.mps"))
+    highs.readModel(str(tmp_path / "m.lp"))
     # Proving the optimum would take a minute more.
     highs.setOptionValue("objective_target", solve(problem).sustained_mbps * (1 - 2e-4))
     highs.run()
@@ -82,7 +81,7 @@ def test_export_and_certify_commands(p2mp, tmp_path):
     assert p2mp("certify", "fttb-12", "m.sol", *TINY, "-p", "61", "--out", "r.json").returncode == 0
     assert p2mp("verify", "r.json").returncode == 0
     for arguments, words in [
-        (["certify", "fttb-12", "m.sol", *TINY, "-p", "34"], "not in the model"),
+        (["certify", "fttb-12", "m.sol", *TINY, "-p", "34"], "exported for problem 61"),
         (["certify", "fttb-12", "r.json", *TINY], "holds no allocation"),
         (["export", *TINY, "-p", "18", "--out", "m.lp"], "conic"),
         (["export", *TINY, "--out", "m.txt"], ".mps or .lp"),
@@ -91,20 +90,36 @@ def test_export_and_certify_commands(p2mp, tmp_path):
         assert done.returncode == 2 and words in done.stderr
 
 
-@pytest.mark.skipif(not (shutil.which("cbc") and shutil.which("glpsol")), reason="no CBC or GLPK")
-def test_the_command_says_which_file_suits_cbc_and_glpk(p2mp, caplog):
-    def printed(*command):
-        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def test_exporting_leaves_the_users_model_as_it_was(tmp_path):
+    problem = make_problem(truth.random_scenario(0, 3, 2, 2), 48)
+    model = problem.model()
+    model.cap = pyo.Constraint(expr=model.power_mw[0, "1"] <= 1e-3)
+    before = [row.name for row in model.component_data_objects(active=True)]
+    export_model(problem, tmp_path / "m.mps", model)
+    assert [row.name for row in model.component_data_objects(active=True)] == before
 
-    settings = ["--set", "profile.tone_step=256", "-p", "61"]
-    best = solve(make_problem(truth.small_binder(256), 61), "model", gap=0).sustained_mbps
-    assert "`cbc m.mps max solve`" in p2mp("export", *settings, "--out", "m.mps").stderr
-    assert not p2mp("export", *settings, "--out", "m.lp").stdout and not caplog.records
-    printed("glpsol", "--lp", "m.lp", "-o", "glpk.txt")
-    found = [Path("glpk.txt").read_text().split("objective = ")[1].split()[0]]
-    for command in (["m.mps", "max"], ["m.lp"]):
-        log = printed("cbc", *command, "solve", "solution", "cbc.sol")
-        found.append(log.split("Objective value:")[1].split()[0])
-    assert list(map(float, found)) == pytest.approx([best] * 3)
-    certified = json.loads(p2mp("certify", "fttb-12", "cbc.sol", *settings, "--json").stdout)
-    assert certified["sustained_mbps"] == pytest.approx(best)
+
+@pytest.mark.parametrize(
+    "unit, suffix, factor",
+    [(1, "lp", 1), (-1e6, "lp", 1), (1, "mps", -1), (-1, "mps", 1), (1e-9, "lp", 1e9)],
+)
+def test_the_header_gives_the_factor_on_the_objective(unit, suffix, factor, tmp_path):
+    problem, path = make_problem(truth.four_lines(400), 40), tmp_path / f"m.{suffix}"
+    model = problem.model()
+    model.objective.expr = unit * model.sustained_mbps
+    model.objective.sense = pyo.maximize if unit > 0 else pyo.minimize
+    notes = export_model(problem, path, model)
+    assert f" {factor:g} times the objective" in path.read_text().partition("\n")[0]
+    assert bool(notes) == (abs(factor) != 1) and "OBJSENSE" not in path.read_text()
+    expected = factor * unit * truth.brute_force(problem)
+    assert by_scip(path, tmp_path / "m.sol") == pytest.approx(expected)
+
+
+def test_a_row_that_no_file_can_hold(tmp_path):
+    problem = make_problem(truth.random_scenario(0), 40)
+    model = problem.model()
+    model.odd = pyo.Constraint(expr=pyo.log(1 + model.rate_mbps["1"]) <= 1)
+    for name in ("m.lp", "m.mps"):
+        with pytest.raises(UnsupportedError, match="cannot hold it"):
+            export_model(problem, tmp_path / name, model)
+    assert not list(tmp_path.iterdir())
