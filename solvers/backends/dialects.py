@@ -7,18 +7,14 @@ Every model here is that of a minimum.
 
 import math
 import re
-import signal
-import threading
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..core.run import Run
+from .libraries import Library, by_cplex, by_gurobi, by_xpress
 from .request import FINE_FEASIBILITY, UNBOUNDED, UNDECIDED, Request, seconds_in
 
 # How it ended, and the bound.
 _Ending = tuple[str, float | None]
-# Whether it has a point, the bound, and how it ended.
-Answer = tuple[bool, float | None, str]
 _NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 
 
@@ -30,8 +26,7 @@ class Dialect(NamedTuple):
         whole_seconds: whether it takes only those.
         tolerances: the options that say how closely rows and integers are met.
         complaint: a line of the log that reports a fault, where the solver itself goes on.
-        read_status: asks the library's own model.
-        listen: makes Pyomo's solver stop once the run is interrupted.
+        library: the name of its Python package, and what runs that in place of Pyomo.
     """
 
     gap: str = ""
@@ -43,8 +38,7 @@ class Dialect(NamedTuple):
     always: Mapping[str, object] = {}
     complaint: str = ""
     read_log: Callable[[str], _Ending | None] = lambda _: None
-    read_status: Callable[[Any], Answer] | None = None
-    listen: Callable[[Any, Run], None] = lambda *_: None
+    library: tuple[str, Library] | None = None
 
     def options_for(self, request: Request) -> tuple[dict[str, object], float | None]:
         """Also returns the time limit, which the user's options may shorten but not lengthen."""
@@ -115,56 +109,6 @@ def _scip(log: str) -> _Ending | None:
     return status and (scip_end(status[1]), _last(rf"Dual Bound +: \+?{_NUMBER}", log))
 
 
-def _end_of(status: int, ends: Mapping[str, tuple[int, ...]]) -> str:
-    return next((end for end, codes in ends.items() if status in codes), f"its status is {status}")
-
-
-def _gurobi(model: Any) -> Answer:
-    ends = {"optimal": (2,), "infeasible": (3,), UNDECIDED: (4,), UNBOUNDED: (5,), "nodes": (8,)}
-    ends |= {"time": (9,), "interrupted": (11,), "limit": (6, 7, 10, 15, 16, 17)}
-    bound = getattr(model, "ObjBound", None) if model.IsMIP else None
-    return model.SolCount > 0, bound, _end_of(model.Status, ends)
-
-
-def _cplex(model: Any) -> Answer:
-    """The codes below 100 are those of an LP."""
-    ends = {"optimal": (1, 101, 102), "infeasible": (3, 103), UNDECIDED: (4, 119)}
-    ends |= {UNBOUNDED: (2, 118), "nodes": (105, 106), "time": (11, 107, 108)}
-    ends |= {"interrupted": (13, 113, 114), "limit": (10, 12, 25, 104, 111, 112, 131, 132)}
-    solution, status = model.solution, model.solution.get_status()
-    bound = solution.MIP.get_best_objective() if status > 100 else None
-    return solution.is_primal_feasible(), bound, _end_of(status, ends)
-
-
-def _xpress(model: Any) -> Answer:
-    """It tells apart what it found, and why it stopped."""
-    ends = {"time": (1,), "interrupted": (2, 9), "nodes": (3,), "limit": (4, 6, 14)}
-    own = model.attributes
-    end = {1: "optimal", 3: "infeasible", 4: UNBOUNDED}.get(own.solstatus)
-    bound = own.bestbound if own.mipents else None
-    return own.solstatus in (1, 2), bound, end or _end_of(own.stopstatus, ends)
-
-
-def _listen_in_gurobi(solver: Any, run: Run) -> None:
-    """It hears Ctrl-C itself, but not one that came while it was handed the model."""
-    solver._callback = lambda model, _: run.interrupted and model.terminate()
-
-
-def _listen_in_xpress(solver: Any, run: Run) -> None:
-    """As it starts, it removes Python's handler, so that Ctrl-C would end the process."""
-
-    def look_up(model: Any, _: object) -> None:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, handler)
-        if run.interrupted:
-            model.interrupt(2)  # its code for Ctrl-C
-
-    handler = signal.getsignal(signal.SIGINT)
-    # Python runs a handler only in the main thread.
-    solver._solver_model.setControl({"callbackfrommainthread": 1, "callbackchecktimedelay": 50})
-    solver._solver_model.addCheckTimeCallback(look_up)
-
-
 _DIALECTS = {
     "cbc": Dialect(
         *("ratioGap", "sec", "maxNodes", "sec(o|on|ond|onds)?"),
@@ -177,13 +121,13 @@ _DIALECTS = {
     "cplex": Dialect(
         *("mip_tolerances_mipgap", "timelimit", "mip_limits_nodes"),
         tolerances=("simplex_tolerances_feasibility", "mip_tolerances_integrality"),
-        read_status=_cplex,
+        library=("cplex", by_cplex),
     ),
     "gurobi": Dialect(
         *("MIPGap", "TimeLimit", "NodeLimit", "timelimit"),
         tolerances=("FeasibilityTol", "IntFeasTol"),
-        read_status=_gurobi,
-        listen=_listen_in_gurobi,
+        always={"MIPGapAbs": 0.0},
+        library=("gurobipy", by_gurobi),
     ),
     "mosek": Dialect("dparam.mio_tol_rel_gap", "dparam.mio_max_time", "", ".*miomaxtime"),
     "scip": Dialect(
@@ -196,8 +140,7 @@ _DIALECTS = {
         tolerances=("feastol", "miptol"),
         # By default it passes over gains below a millionth, so a finer gap would stay open.
         always={"miprelcutoff": 0.0, "mipaddcutoff": 0.0},
-        read_status=_xpress,
-        listen=_listen_in_xpress,
+        library=("xpress", by_xpress),
     ),
 }
 

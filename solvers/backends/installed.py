@@ -70,9 +70,6 @@ def pyomo_solver(name: str) -> Any:
         raise UnsupportedError(f"solver: {name} cannot solve a MILP. Use highs or scip.")
     choices = [(SolverFactory, f"{name}_direct"), (SolverFactory, name)]
     choices += [(pyo.SolverFactory, name), (pyo.SolverFactory, f"{name}_direct")]
-    # These show the solver's own model before it runs. Xpress's new one fails on named expressions.
-    if (maker := name.removesuffix("_direct")) in ("cplex", "xpress"):
-        choices = [(pyo.SolverFactory, f"{maker}_persistent"), *choices[2:]]
     for factory, alias in choices:
         try:
             with silenced(io.StringIO()):

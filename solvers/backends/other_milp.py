@@ -1,24 +1,33 @@
-"""Any other MILP solver that Pyomo finds, through its new interface or its classic one."""
+"""Any other MILP solver: through its own library, or Pyomo's new or classic interface to it."""
 
 import io
 import re
 import subprocess
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt.solver import shellcmd
-from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+from pyomo.repn.plugins.lp_writer import LPWriter
 
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
-from .dialects import Answer, Dialect, dialect_of
+from .dialects import Dialect, dialect_of
 from .installed import pyomo_solver, silenced
+from .libraries import Library
 from .request import NONLINEAR, Request, SolverOptions, Termination, one_line, termination_for
 
+# Whether the model holds a point, the bound, and how it ended.
+_Answer = tuple[bool, float | None, str]
+_Interface = Callable[[Dialect, Any, Request, Run], _Answer]
 # Pyomo's words for an end, in either interface.
 _ENDS = {
     "convergenceCriteriaSatisfied": "optimal",
@@ -38,13 +47,13 @@ _CUTOFF = re.compile("cuto|objdifference|^inc", re.IGNORECASE)
 
 def check_other(name: str, options: SolverOptions) -> None:
     """A model of one binary shows a missing licence or library, and a bad option."""
-    solver = pyomo_solver(name)
+    interface = _interface_to(name)
     model: Any = pyo.ConcreteModel()
     x: Any = pyo.Var(within=pyo.Binary)
     model.x = x
     model.row, model.objective = pyo.Constraint(expr=x <= 1), pyo.Objective(expr=-x)
     try:
-        _solve(solver, name, model, Request(0.0, _CORE_S, options=options), Run())
+        _solve(interface, name, model, Request(0.0, _CORE_S, options=options), Run())
     except InputError:
         raise
     except Exception as error:  # each solver has its own
@@ -55,7 +64,7 @@ def check_other(name: str, options: SolverOptions) -> None:
 def solve_with_other(
     model: pyo.ConcreteModel, name: str, request: Request, run: Run
 ) -> Termination:
-    solver = pyomo_solver(name)
+    interface = _interface_to(name)
     if request.seconds == 0:
         return termination_for(False, None, "time", request, run)
     in_place_of_nodes = request.nodes is not None and not dialect_of(name).nodes
@@ -64,23 +73,30 @@ def solve_with_other(
         is_cut_short = termination.stop == "time-limit"
         return Termination(termination.found, termination.bound) if is_cut_short else termination
     try:
-        return _solve(solver, name, model, request, run)
+        return _solve(interface, name, model, request, run)
     except Exception as error:  # such as the size limit of a free edition
         if run.interrupted:  # a program of its own gets Ctrl-C too, and may die of it
             return Termination(False, None, "interrupted")
-        if "expression type" in str(error):
+        if re.search("expression type|nonlinear terms", str(error)):
             raise UnsupportedError(f"model: {name} says: {one_line(error)}. {NONLINEAR}") from None
         return Termination(False, None, "failed", f"{name} failed: {one_line(error)}.")
 
 
-def _solve(solver: Any, name: str, model: Any, request: Request, run: Run) -> Termination:
+def _interface_to(name: str) -> _Interface:
+    if (library := dialect_of(name).library) and find_spec(library[0]):
+        return partial(_by_library, *library)
     from pyomo.contrib.solver.common.base import SolverBase
 
+    solver = pyomo_solver(name)
+    is_new = isinstance(solver, SolverBase)
+    return partial(_by_new_interface if is_new else _by_classic_interface, solver)
+
+
+def _solve(interface: _Interface, name: str, model: Any, request: Request, run: Run) -> Termination:
     dialect, said = dialect_of(name), io.StringIO()
-    by_interface = _by_new_interface if isinstance(solver, SolverBase) else _by_classic_interface
     try:
         with silenced(said, run.log), _minimised(model) as sign:
-            found, bound, end = by_interface(solver, dialect, model, request, run)
+            found, bound, end = interface(dialect, model, request, run)
     finally:
         dialect.raise_complaint(said.getvalue())
     end, bound = dialect.read_log(said.getvalue()) or (_ENDS.get(end, end), bound)
@@ -105,13 +121,33 @@ def _minimised(model: Any) -> Iterator[float]:
         objective.expr, objective.sense = expression, sense
 
 
+def _by_library(
+    package: str, library: Library, dialect: Dialect, model: Any, request: Request, run: Run
+) -> _Answer:
+    deadline_s = run.elapsed_s + request.seconds
+    with tempfile.TemporaryDirectory() as folder:
+        with (path := Path(folder, "model.lp")).open("w", encoding="utf-8") as file:
+            symbols = LPWriter().write(model, file).symbol_map.bySymbol
+        variables = {name: own for name, own in symbols.items() if own.ctype is pyo.Var}
+        start = {
+            name: float(var.value)
+            for name, var in variables.items()
+            if request.warm and var.is_integer() and var.value is not None
+        }
+        seconds = max(deadline_s - run.elapsed_s, 0.0)
+        options, _ = dialect.options_for(replace(request, seconds=seconds))
+        point, bound, end = library(import_module(package), str(path), options, start, run)
+    for name in point.keys() & variables.keys():
+        variables[name].set_value(point[name], skip_validation=True)
+    return bool(point), bound, end
+
+
 def _by_new_interface(
-    solver: Any, dialect: Dialect, model: Any, request: Request, run: Run
-) -> Answer:
+    solver: Any, dialect: Dialect, model: Any, request: Request, _: Run
+) -> _Answer:
     options, limit_s = dialect.options_for(request)
     wanted = {"rel_gap": request.gap, "abs_gap": 0.0}
     wanted |= dict.fromkeys(("warmstart_discrete_vars", "warmstart"), request.warm)
-    dialect.listen(solver, run)
     results = solver.solve(
         model,
         load_solutions=False,
@@ -124,27 +160,14 @@ def _by_new_interface(
     found = results.solution_status.name in ("optimal", "feasible")
     if found:
         results.solution_loader.load_vars()
-    # There is none if Pyomo itself finds a row that cannot be met.
-    own_model = getattr(results.solution_loader, "_solver_model", None)
-    if dialect.read_status and own_model is not None:
-        return dialect.read_status(own_model)
     return found, results.objective_bound, results.termination_condition.name
 
 
 def _by_classic_interface(
-    solver: Any, dialect: Dialect, model: Any, request: Request, run: Run
-) -> Answer:
+    solver: Any, dialect: Dialect, model: Any, request: Request, _: Run
+) -> _Answer:
     warm = request.warm and getattr(solver, "warm_start_capable", lambda: False)()
     extras: dict[str, object] = {"warmstart": True} if warm else {}
-    own_model = None
-    if isinstance(solver, PersistentSolver):
-        deadline_s = run.elapsed_s + request.seconds
-        solver.set_instance(model)
-        request = replace(request, seconds=max(deadline_s - run.elapsed_s, 0.0))
-        if run.interrupted or request.seconds == 0:
-            return False, None, "time"
-        dialect.listen(solver, run)
-        own_model = getattr(solver, "_solver_model", None)
     options, limit_s = dialect.options_for(request)
     if isinstance(solver, shellcmd.SystemCallSolver):
         extras["timelimit"] = limit_s
@@ -155,13 +178,10 @@ def _by_classic_interface(
         return False, None, "time"
     end = str(results.solver.termination_condition)
     found = len(results.solution) > 0 and end not in ("infeasible", "intermediateNonInteger")
-    bound = None
-    if dialect.read_status and own_model is not None:
-        found, bound, end = dialect.read_status(own_model)
     if found:
         results.solver.status = pyo.SolverStatus.ok  # Pyomo would not load after a limit
         model.solutions.load_from(results)
-    return found, bound, end
+    return found, None, end
 
 
 @contextmanager

@@ -130,12 +130,12 @@ class Licensed:
 def test_a_missing_licence_and_a_size_limit(monkeypatch, capfd):
     problem = UpstreamFdma(truth.random_scenario(0))
     monkeypatch.setattr(other_milp, "pyomo_solver", lambda _: Licensed(0))
-    with pytest.raises(InputError, match="^solver: gurobi cannot run: Model too large for this"):
-        whole(problem, "gurobi")
+    with pytest.raises(InputError, match="^solver: mosek cannot run: Model too large for this"):
+        whole(problem, "mosek")
     monkeypatch.setattr(other_milp, "pyomo_solver", lambda _: Licensed(5))
-    result = whole(problem, "gurobi", warm_start=False)
+    result = whole(problem, "mosek", warm_start=False)
     assert result.status == "failed" and result.active is None
-    assert result.message == "gurobi failed: Model too large for this licence."
+    assert result.message == "mosek failed: Model too large for this licence."
     assert not capfd.readouterr().out
 
 

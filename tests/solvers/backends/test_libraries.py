@@ -13,7 +13,7 @@ import scaled_models
 import truth
 
 from p2mp.formulations import UpstreamFdma, make_problem
-from p2mp.network import InputError
+from p2mp.network import InputError, UnsupportedError
 from p2mp.solvers import solve
 from p2mp.solvers.backends.milp import check_solver, solve_milp
 from p2mp.solvers.backends.request import OPTION_LIMIT, OUT_OF_TIME, Request
@@ -168,6 +168,13 @@ def test_a_bad_option_is_named(solver):
         check_solver(solver, {"nonsense": 3})
     with pytest.raises(InputError, match="-1 is no time"):
         check_solver(solver, option(solver, "time", -1))
+
+
+def test_a_logarithm_is_refused(solver, knapsack):
+    model, _ = knapsack
+    model.curved = pyo.Constraint(expr=pyo.log(1 + model.x[0]) <= 0.5)
+    with pytest.raises(UnsupportedError, match="use the solver scip"):
+        solve_milp(model, solver, Request(0, 1e6), Run())
 
 
 def test_a_model_too_large_for_the_free_edition(solver):
