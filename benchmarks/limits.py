@@ -68,7 +68,7 @@ def attempt(scenario: Scenario, posed: tuple, method: str, limit_s: float, out: 
     out.send([*row, "UNCHECKED", "-", round(peak_mb())])
     started_s = time.perf_counter()
     report = certify(result.problem, result)
-    found = "FAILED" if not report.passed else "-" if report.gap is None else f"{report.gap:.1%}"
+    found = "FAILED" if report.failures else "-" if report.gap is None else f"{report.gap:.1%}"
     out.send([*row, found, time.perf_counter() - started_s, round(peak_mb())])
 
 

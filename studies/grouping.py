@@ -225,7 +225,7 @@ def _certified(chosen: list[Problem], groups: Groups, gap: float, limit_s: float
         for own in problems
     )
     reports = [certify(result.problem, result) for result in results]
-    if failed := [report for report in reports if not report.passed]:
+    if failed := [report for report in reports if report.failures]:
         raise RuntimeError(f"a grouping's result fails its checks, a bug in p2mp: {failed[0]}")
     return _Certified(
         results,

@@ -252,7 +252,7 @@ def solved(case, units, **options):
     gap = 1e-4 if case.problem.shares_tones else 1e-6  # a conic solver has fewer digits
     result = solve(case.problem, "model", model=model, gap=gap, **options)
     report, best = certify(case.problem, result), case.worth(case.points).max()
-    assert report.passed and not report.not_checked, report
+    assert not report.failures and not report.not_checked, report
     assert result.status != "infeasible" or best == -np.inf, "it is feasible"
     for bound, slack in [(report.objective_bound, 1e-9), (result.objective_bound, 1e-5)]:
         assert bound is None or bound / factor >= best - slack * (1 + abs(best)), "a false bound"

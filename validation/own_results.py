@@ -12,6 +12,7 @@ from ..formulations.problems.stated import StatedProblem
 from ..formulations.problems.upstream_power import is_bounded_by_subsets
 from ..formulations.results.proofs import Certificate
 from ..formulations.results.result import Result
+from ..network.display.text import some_of
 from ..network.support.errors import InputError
 from .allocations import as_allocation, resolve, time_shares
 from .audit import audit_with_values
@@ -83,12 +84,30 @@ def as_result(
         return _with_certificate(result, against.certificate, "against", "Pass solve(problem).")
     if against is not None:
         raise InputError("against: a result has one certificate. Pass that, or your multipliers.")
+    if row_multipliers is not None:
+        _check_rows(stated, row_multipliers, weights is not None or prices_bits_per_mw is not None)
     certificate = _own_certificate(result, weights, prices_bits_per_mw, row_multipliers)
     kinds = [certificate]
     if row_multipliers is None and is_bounded_by_subsets(problem):
         kinds.append(replace(certificate, by_subsets=True))
     bounded = (_with_certificate(result, own, "multipliers", "Correct them.") for own in kinds)
     return min(bounded, key=lambda own: own.gap or 0.0)
+
+
+def _check_rows(stated: StatedProblem, rows: object, has_weights: bool) -> None:
+    """A proof by rows would pass over an unknown name, and over weights and prices."""
+    names = [row.name for row in stated.priced.rows]
+    if not isinstance(rows, Mapping):
+        raise InputError(f"row_multipliers: give a dict by name, as {{{names[0]!r}: 1.0}}.")
+    for name in rows.keys() - set(names):
+        raise InputError(
+            f"row_multipliers: no row has the name {name!r}. It has {some_of(names, 12)}."
+        )
+    if has_weights and not stated.objective.logarithmic:
+        raise InputError(
+            "row_multipliers: they are the whole proof, so give weights and prices among them, as "
+            "those of every_line_sustains[line] and group_budget[group]."
+        )
 
 
 def _own_certificate(

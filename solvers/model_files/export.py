@@ -3,6 +3,8 @@
 import math
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -128,7 +130,7 @@ def _write(
     goal = "maximises" if stated.sign * factor > 0 else "minimises"
     header = [f"p2mp, problem {stated.problem.label}. It {goal} {factor:g} times the objective."]
     header += [*notes, SCALING_LEGEND, f"The column {mark} tells whose solution it is."]
-    with rescaled.in_place() as block, atomic_path(path) as scratch:
+    with _fixed_by_bounds(model), rescaled.in_place() as block, atomic_path(path) as scratch:
         block.mark = pyo.Var(bounds=(0, 1))
         block.marked = pyo.Constraint(expr=block.mark == 1)
         rescaled.names[id(block.marked)], label = "p2mp_mark", labeller(model, rescaled)
@@ -140,6 +142,22 @@ def _write(
         text = re.sub(r" LI (BOUND \S+) -10E20", r" MI \1", text)
         scratch.write_text(comments + text, "utf-8")
     return notes
+
+
+@contextmanager
+def _fixed_by_bounds(model: "ToneModel") -> Iterator[None]:
+    """Pyomo would leave our fixed variables out, and a solution would then lack their tones."""
+    built = (var for component, _ in model.origin.variables for var in component.values())
+    fixed = [(var, var.lower, var.upper) for var in built if var.fixed]
+    for var, _, _ in fixed:
+        var.unfix()
+        var.bounds = var.value, var.value
+    try:
+        yield
+    finally:
+        for var, lower, upper in fixed:
+            var.bounds = lower, upper
+            var.fix()
 
 
 def _write_by_pyomo(model: "ToneModel", path: Path, is_mps: bool, options: dict[str, Any]) -> None:

@@ -96,7 +96,7 @@ def _result(bench: Bench, problem: Problem, method: str) -> Result:
 
 def certified(result: Result, against: Result | None = None) -> Report:
     report = certify(result.problem, result, against)
-    if not report.passed:
+    if report.failures:
         raise RuntimeError(f"a result fails its checks, a bug in p2mp: {report}")
     return report
 

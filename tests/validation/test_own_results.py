@@ -108,6 +108,10 @@ def test_a_users_row_multipliers():
     assert result.objective_bound == pytest.approx(
         certify(problem, ours).dual_bound_mbps or ours.objective_bound
     )
+    with pytest.raises(InputError, match="no row has the name 'cpa'"):
+        as_result(problem, ours, model=model, row_multipliers={"cpa": 1})
+    with pytest.raises(InputError, match="among them"):
+        as_result(problem, ours, model=model, row_multipliers={"cap": 1}, weights=np.ones(4))
     with pytest.raises(InputError, match="another objective"):
         as_result(problem, ours, model=model, weights=np.ones(4))
 

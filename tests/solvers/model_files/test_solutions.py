@@ -12,6 +12,7 @@ from p2mp.formulations import (
     Lexicographic,
     MaxRuns,
     Tiers,
+    WholeBits,
     WireBudgets,
     make_problem,
 )
@@ -111,6 +112,21 @@ def test_every_solver_reads_the_file_and_we_read_its_answer(solver, suffix, tmp_
         except InputError:
             continue
         assert again.objective_value == result.objective_value and again.status != "failed"
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("number, variants", [(34, []), (40, []), (48, [WholeBits()])])
+def test_a_fixed_choice_comes_back(number, variants, suffix, tmp_path):
+    problem = make_problem(truth.random_scenario(0, 3, 2, 3), number, variants=variants)
+    model, solution = problem.model(), tmp_path / "m.sol"
+    choice = model.assigned[0, "1"] if number == 40 else model.pattern_used[0, 3]
+    choice.fix(1)
+    export_model(problem, path := tmp_path / f"m.{suffix}", model)
+    assert choice.fixed and choice.bounds == (0, 1)
+    best = abs(by_scip(path, solution))
+    report = certify(problem, read_solution(problem, solution, model))
+    assert report.passed and report.sustained_mbps == pytest.approx(best)
+    assert best == pytest.approx(solve(problem, "model", model=model, gap=0).sustained_mbps)
 
 
 def test_the_bound_is_that_of_the_edited_model(files):
