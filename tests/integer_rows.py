@@ -78,7 +78,7 @@ def solved(case, **options):
     """Solves it, and asserts that nothing false is claimed. Gives the result and its shortfall."""
     result = solve(case.problem, "model", model=case.model(), gap=1e-6, **options)
     report, best = certify(case.problem, result), case.worth(case.points).max()
-    assert report.passed and not report.not_checked, report
+    assert not report.failures and not report.not_checked, report
     assert result.status != "infeasible" or best == -np.inf, "it is feasible"
     slack = 1e-9 * (abs(best) + abs(case.prices).max())
     assert report.objective_bound is None or case.sign * report.objective_bound >= best - slack

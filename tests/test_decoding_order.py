@@ -116,7 +116,7 @@ def test_a_users_variant_may_set_the_order_and_otherwise_records_none(tmp_path):
     result = solve(f.UpstreamFdma(scenario, "gdfe", [OwnOrder(np.array(ORDER))]))
     assert result.decoding_orders.tolist() == [ORDER] and verdicts(result, tmp_path) == (True, 0)
     plain = solve(f.UpstreamFdma(scenario, variants=[OwnOrder(None)])).to_dict()
-    assert "decoding_order" not in plain["variants"][0]["rules"]
+    assert plain["variants"][0]["rules"]["decoding_order"] is None
 
 
 def strong_binder(seed=1, tone_step=700):

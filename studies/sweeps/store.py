@@ -97,6 +97,8 @@ class Store:
 def _reason_to_run_again(task: Task, saved: dict[str, Any], ours: dict[str, str]) -> str:
     if saved["status"] == "failed":
         return "they failed, or their files are damaged"
+    if saved["status"] == "time-limit":
+        return "a time limit stopped them, so they depend on the machine"
     if task.runs_users_code:
         return "they are by your own function, and p2mp cannot tell whether that has changed"
     changed = differences(saved.get("provenance"), ours)

@@ -46,7 +46,7 @@ def test_model_finds_the_optimum_of_the_least_rates(number, vectoring, goal, tmp
         values = (values - 0.01 * rates[:, 1])[rates[:, 0] <= cap_mbps]
     result = solve(problem, "model", model=model, gap=1e-4, warm_start=False)
     report = certify(problem, result)
-    assert report.passed and report.objective_bound >= values.max() * (1 - 1e-9)
+    assert not report.failures and report.objective_bound >= values.max() * (1 - 1e-9)
     assert goal == "capped" or result.objective_value == pytest.approx(values.max(), rel=2e-4)
     status = referee_status(result.to_dict(), scenarios, problem.direction, tmp_path)
     assert status == (0 if result.bound_source == "certificate" else 2)

@@ -40,7 +40,7 @@ def drawn(number, vectoring, seed):
 def check(problem, case, best, result):
     """Whatever a result says must be true. Returns its gain."""
     report = certify(problem, result)
-    assert report.passed and not report.not_checked
+    assert not report.failures and not report.not_checked
     assert result.status != "infeasible" or best == -np.inf
     for bound, slack in [(report.objective_bound, 1e-8), (result.objective_bound, 1e-5)]:
         assert bound is None or case.sign * bound >= best - slack

@@ -200,5 +200,5 @@ def test_a_sum_proves_its_bound_with_any_weights(weights, number, channels, limi
     variants += [f.WeightedSum(weights), f.Guarantees({"1": floor, "2": floor, "4": floor})]
     problem = f.make_problem(scenarios[0], number, None, variants)
     result = solve(problem, time_limit_s=limit_s)
-    assert certify(problem, result).passed and result.objective_bound > 0
+    assert not certify(problem, result).failures and result.objective_bound > 0
     assert refereed(problem, result, tmp_path) == 0

@@ -104,3 +104,11 @@ def test_a_worker_with_another_p2mp_is_refused_by_name(joins_later, tmp_path, mo
         with pytest.raises(InputError, match=refusal):
             STUDIES["sweep"](tmp_path, scheduler=cluster.scheduler_address)
     assert contents(tmp_path) == before
+
+
+def test_a_row_that_a_time_limit_stopped_runs_again(tmp_path, caplog):
+    STUDIES["sweep"](tmp_path, jobs=1)
+    path = next((tmp_path / "cases").glob("*.json"))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"status": "time-limit"}))
+    assert STUDIES["sweep"](tmp_path, jobs=1).resumed == 1
+    assert "Running 1 of the saved cases again: a time limit stopped them" in caplog.text
