@@ -211,7 +211,7 @@ def _agreeing_codes(report, damage):
     if report is None:
         return (1, 2)
     checks = report.constraints + report.claims
-    if not report.passed:
+    if report.failures:
         is_other_channel = report.failures[0].name == "channel"
         return (1, 2) if damage is odd_value or is_other_channel else (1,)
     if damage is odd_value:
