@@ -48,7 +48,7 @@ def admission(problem, asked_mbps, prices, big_m=None):
 def verdicts(document, problem, folder):
     save_channel(problem.scenario, folder / "channel.npz", problem.direction)
     report, code, _ = damaged_results.verdicts(document, folder)
-    return report.passed, code
+    return not report.failures, code
 
 
 @pytest.mark.parametrize("number, vectoring", AT_MASK)
