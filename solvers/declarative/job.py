@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ...formulations.allocation import Allocation
+from ...formulations.allocation import Allocation, active_of
 from ...formulations.base import Problem, objective_of
 from ...formulations.models.edits import prepared
-from ...formulations.models.tone_model import ToneModel
+from ...formulations.models.tone_model import ToneModel, write_active
+from ...formulations.models.values import write_booleans, write_usage
 from ...formulations.problems.stated import StatedProblem, overrides_model
 from ...formulations.results.gaps import closes_gap, relative_gap, without_noise
 from ...formulations.variants.records import RecordedWithRows
@@ -73,6 +74,13 @@ class Job:
     @property
     def seconds(self) -> float:
         return self.run.remaining_s * self.time_share
+
+    def write_back(self, solution: Solution) -> None:
+        """Gives the user's model, if there is one, the values of this solution."""
+        if self.given is not None:
+            write_active(self.given, active_of(solution.allocation))
+            write_usage(self.given, solution.usage, solution.variable_values)
+            write_booleans(self.given, self.model, solution.variable_values or {})
 
 
 class Search:

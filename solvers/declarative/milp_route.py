@@ -11,12 +11,10 @@ import math
 
 import numpy as np
 
-from ...formulations.allocation import active_of
 from ...formulations.models.implicit_rows import ImplicitModel
 from ...formulations.models.offered_patterns import MAX_SLOTS, every_pattern, slot_count
 from ...formulations.models.power_rows import PowerModel
-from ...formulations.models.tone_model import ToneModel, write_active
-from ...formulations.models.values import write_booleans, write_usage
+from ...formulations.models.tone_model import ToneModel
 from ...formulations.problem_link import is_bounded_without_crosstalk
 from ...formulations.problems.downstream_power import build_power_model
 from ...formulations.results.proofs import RowProof
@@ -79,10 +77,8 @@ def solve_milp_model(job: Job, starts: Starts) -> Outcome:
         search.outcome.note(f"No allocation was found, nor proved impossible.{advice}")
     if root is not None and not search.is_closed:
         _explain_gap(search, root)
-    if job.given is not None and (best := search.incumbent.feasible):
-        write_active(job.given, active_of(best.allocation))
-        write_usage(job.given, best.usage, best.variable_values)
-        write_booleans(job.given, job.model, best.variable_values or {})
+    if best := search.incumbent.feasible:
+        job.write_back(best)
     return search.finished()
 
 

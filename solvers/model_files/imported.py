@@ -9,7 +9,7 @@ from ...formulations.allocation import active_of, by_line
 from ...formulations.linear.scales import SIZE
 from ...formulations.models.offered_patterns import INTEGRALITY
 from ...formulations.models.tone_model import write_active
-from ...formulations.models.values import write_booleans, write_usage
+from ...formulations.models.values import write_usage
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.result import Result
 from ...network.support.errors import InputError, UnsupportedError
@@ -100,10 +100,7 @@ def imported_result(job: Job, solution: Solution, notes: list[str]) -> Result:
     """It never has our own allocation, only our bound."""
     stated, run = job.stated, job.run
     ours = Outcome() if solution.violation else _own_solve(job)
-    if job.given is not None:
-        write_active(job.given, active_of(solution.allocation))
-        write_usage(job.given, solution.usage, solution.variable_values)
-        write_booleans(job.given, job.model, solution.variable_values or {})
+    job.write_back(solution)
     if stated.formulation.hides_objective:
         solution = replace(solution, value=stated.sign * _objective_of(job, solution))
     bound = None if ours.bound is None or ours.bound.value == INFEASIBLE else ours.bound
