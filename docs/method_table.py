@@ -5,7 +5,8 @@ from contextlib import suppress
 import p2mp.formulations as f
 from p2mp.formulations.robust import channels_of
 from p2mp.network import InputError, load_scenario
-from p2mp.solvers.methods import METHODS, refusal
+from p2mp.solvers.methods import METHODS
+from p2mp.solvers.plan import refusal
 
 
 class OwnRows(f.Variant):

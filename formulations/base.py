@@ -1,8 +1,8 @@
 """The two base classes, which speak of each other: a problem, and a variant of one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -266,3 +266,25 @@ def bound_decoding_of(problem: Problem) -> Decoding | None:
 def counts_wire_power(problem: Problem) -> bool:
     """(48e) counts symbol power under THP, and (58) wire power under the ZF precoder."""
     return problem.vectoring == "zf" or problem.rules.wire_budgets
+
+
+def spent_mw(problem: Problem, usage: Usage) -> Floats:
+    """[G], the power that each group's budget counts in 48."""
+    if counts_wire_power(problem):
+        return np.asarray(usage.wire_power_mw).sum(axis=0)
+    return np.bincount(problem.scenario.group_of_line, usage.power_mw.sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class ChangedRules(Variant):
+    """The solvers' own, in `with_rules`."""
+
+    changes: Mapping[str, Any]
+
+    def adjust(self, rules: Rules, problem: Problem) -> Rules:
+        return replace(rules, **self.changes)
+
+
+def with_rules(problem: Problem, **changes: Any) -> Problem:
+    """The problem with these fields of its rules changed, for a part of a solve."""
+    return replace(problem, variants=(*problem.variants, ChangedRules(changes)))

@@ -20,7 +20,8 @@ SIGN = {"max": 1.0, "min": -1.0}
 #     ("power_mw", tone, line)        ("wire_power_mw", tone, group)
 #     ("pattern_used", tone, *pattern)
 #     ("pattern_power_mw", tone, line, *pattern), ("bits", tone, line, *pattern)
-#     ("variable", name)              ("channel_rate_mbps", channel, line), only in the solvers
+#     ("variable", name)
+#     ("channel_rate_mbps", channel, line) and ("spent_mw", group), only in the solvers
 Quantity = tuple[Any, ...]
 # A fraction stands where a double would lose a small number beside a big M.
 Number = float | Fraction

@@ -27,5 +27,5 @@ def count_text(count: int) -> str:
 def fewer_patterns(excess: float, tones: int) -> str:
     """Returns the advice for a pattern table that is `excess` times too large."""
     if excess > tones:
-        return "No tone_step is enough. Use the method fast or heuristic."
-    return "Raise profile.tone_step, or use the method fast."
+        return "No tone_step is enough."
+    return "Raise profile.tone_step."

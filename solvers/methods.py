@@ -14,29 +14,30 @@ import numpy as np
 from ..formulations.base import Problem, Variant, adds_rows
 from ..formulations.problems.stated import StatedProblem, overrides_model
 from ..formulations.problems.upstream_power import has_loose_bound
-from ..formulations.robust import Robust, is_robust
+from ..formulations.robust import Robust
 from ..formulations.rules import Rules
+from ..formulations.variants.added_rows import MaxRuns
 from ..formulations.variants.records import is_built_in
 from ..network.support.errors import UnsupportedError
 from .core.outcome import Outcome
 
 METHOD_OPTIONS = {
-    "fast": ("start", "tighten_s", "tighten_steps"),
-    "model": ("solver", "solver_options", "warm_start", "model", "whole"),
+    "fast": ("model", "start", "tighten_s", "tighten_steps"),
+    "model": ("solver", "solver_options", "warm_start", "model", "whole", "start"),
     "paper": ("iterations", "step_rule", "step", "price_step", "time_sharing"),
     "heuristic": ("bands", "band_rule", "reserved_tones"),
 }
 METHODS = tuple(METHOD_OPTIONS)
 
-# A feature is an objective's name, a field of `Rules`, or one of the next three.
+# A feature is an objective's name, a field of `Rules`, or one of the next four.
 BUILT_IN_ROWS, USERS_ROWS = "rows of a built-in variant", "rows of a user's"
-CHANNELS = "several channels"
+CHANNELS, RUNS = "several channels", "runs of tones"
 NOT_CONVEX = "18 outside its convex case"
 _PLAIN = {"max-min", "decoding_order"}
 _LOADING = _PLAIN | {"bit_cap", "whole_bits"}
 _RULES = _LOADING | {"on", "tiers", "guaranteed_mbps", "band_edges", "wire_budgets"}
 _SMOOTH = _RULES | {"sum", "proportional"}
-_ALL = _SMOOTH | {"lexicographic", "least-power", BUILT_IN_ROWS, USERS_ROWS}
+_ALL = _SMOOTH | {"lexicographic", "least-power", BUILT_IN_ROWS, USERS_ROWS, RUNS}
 _AT_MASK = ("34", "40", "61")
 
 
@@ -57,17 +58,12 @@ class Capability(NamedTuple):
         return pkgutil.resolve_name(f"{__package__}.{self.routine}")
 
 
-_FAST, _CONIC = "fast.decomposition:solve_fast", "warm_starts.for_conic:solve_conic_model"
-_ROBUST = "fast.robust:solve_robust"
-_POWERED = _SMOOTH - {"whole_bits"} | {"least-power"}
+_FAST, _CONIC = "search.fdma:solve_fast", "search.shared_tones:solve_conic_model"
 CAPABILITIES = (
-    Capability("fast", _AT_MASK, _FAST, _SMOOTH),
-    Capability("fast", ("48",), _FAST, _POWERED),
-    Capability("fast", _AT_MASK, _ROBUST, _SMOOTH | {CHANNELS}),
-    Capability("fast", ("48",), _ROBUST, _POWERED | {CHANNELS}),
-    Capability("fast", ("18",), "fast.convex_gdfe:solve_convex_gdfe", _SMOOTH),
-    Capability("fast", (NOT_CONVEX,), "fast.shared_tones.driver:solve_shared_tones", _SMOOTH),
-    Capability("model", (*_AT_MASK, "48"), "warm_starts.for_milp:solve_by_milp", _ALL | {CHANNELS}),
+    Capability("fast", (*_AT_MASK, "48"), _FAST, _ALL - {RUNS} | {CHANNELS}),
+    Capability("fast", ("18",), "shared_tones.convex_gdfe:solve_convex_gdfe", _ALL),
+    Capability("fast", (NOT_CONVEX,), "search.searched_powers:solve_shared_tones", _SMOOTH),
+    Capability("model", (*_AT_MASK, "48"), "search.fdma:solve_by_milp", _ALL | {CHANNELS}),
     Capability("model", ("18",), _CONIC, _ALL),
     # There the model is only a bound, and its point is no solution.
     Capability("model", (NOT_CONVEX,), _CONIC, _ALL - {"lexicographic", USERS_ROWS}),
@@ -85,32 +81,13 @@ _GROUPING = _RULES - {"guaranteed_mbps", "band_edges"}
 
 
 def capability_of(problem: Problem, method: str) -> Capability:
-    """The first row that fits. A method may have a further one for several channels."""
-    key = _key_of(problem)
-    rows = [row for row in CAPABILITIES if row.method == method and key in row.problems]
-    return rows[-1 if is_robust(problem) else 0]
-
-
-def refusal(problem: Problem, method: str, model: object = None) -> str | None:
-    """Says why the method cannot take the problem, and which can. None if it can."""
-    beyond = _first_beyond(problem, capability_of(problem, method).features, model)
-    if beyond is None:
-        return None
-    rows = (capability_of(problem, other) for other in METHODS)
-    able = [row.method for row in rows if not _first_beyond(problem, row.features, model)]
-    cause = f"the method {method} cannot honour {beyond} in problem {problem.number}."
-    if able:
-        listed = able[0] if len(able) == 1 else f"{', '.join(able[:-1])} or {able[-1]}"
-        return f"{cause} Use the method {listed}."
-    if _key_of(problem) == NOT_CONVEX:
-        cure = "Use gdfe with profile.gap_db = 0"
-        cure += ", and no fixed decoding order" * (problem.rules.decoding_order is not None)
-        return f"{cause} No method can where 18 is not convex. {cure}."
-    return f"{cause} No method can."
+    return next(
+        row for row in CAPABILITIES if row.method == method and _key_of(problem) in row.problems
+    )
 
 
 def refuse_for_grouping(problem: Problem) -> None:
-    if beyond := _first_beyond(problem, capability_of(problem, "fast").features & _GROUPING, None):
+    if beyond := first_beyond(problem, capability_of(problem, "fast").features & _GROUPING, None):
         raise UnsupportedError(f"the search for a grouping cannot honour {beyond}. Leave it out.")
     if not problem.scenario.has_channel and problem.direction == "upstream":
         raise UnsupportedError(
@@ -127,7 +104,7 @@ def _key_of(problem: Problem) -> str:
     return "48" if problem.has_budgets else "34"
 
 
-def _first_beyond(problem: Problem, features: set[str], model: object) -> str | None:
+def first_beyond(problem: Problem, features: set[str], model: object) -> str | None:
     """Names the first part of the problem that needs more than these features."""
     steps = itertools.pairwise(problem.rule_history)
     for variant, (before, after) in zip(problem.all_variants, steps, strict=True):
@@ -142,6 +119,8 @@ def _first_beyond(problem: Problem, features: set[str], model: object) -> str | 
 def _features_of(variant: Variant, before: Rules, after: Rules) -> Iterator[str]:
     if isinstance(variant, Robust):
         yield CHANNELS
+    if isinstance(variant, MaxRuns):
+        yield RUNS
     if adds_rows(variant):
         yield BUILT_IN_ROWS if is_built_in(variant) else USERS_ROWS
     for name, value in vars(after).items():

@@ -6,7 +6,6 @@ from pydantic import Field, InstanceOf
 
 from ..formulations.base import Problem, fixed_order
 from ..formulations.results.result import Result
-from ..formulations.robust import is_robust
 from ..network.bands import BAND_RULES
 from ..network.support.errors import InputError, UnsupportedError
 from ..network.support.sections import Number, Section, Text, Whole, one_of, parse
@@ -45,7 +44,7 @@ def own_options(method: str, checked: Options) -> dict[str, object]:
     """Returns the method's options that were given, and refuses another method's."""
     given = {key: value for key, value in checked if value is not None and key not in _LIMITS}
     for key in given.keys() - METHOD_OPTIONS[method]:
-        owner = next(name for name, keys in METHOD_OPTIONS.items() if key in keys)
+        owner = " or ".join(name for name, keys in METHOD_OPTIONS.items() if key in keys)
         raise UnsupportedError(
             f"{key}: this is an option of the method {owner}, not of {method}. Change the method."
         )
@@ -70,12 +69,6 @@ def refuse_idle_options(problem: Problem, checked: Options) -> None:
 def refuse_misfits(problem: Problem, checked: Options) -> None:
     if checked.bands is not None and problem.rules.has_bands:
         raise InputError("bands: the problem has bands of its own. Leave this option out.")
-    for key in ("tighten_s", "tighten_steps"):
-        if getattr(checked, key) is not None and is_robust(problem):
-            raise UnsupportedError(
-                f"{key}: the method fast cannot tighten under the variant Robust. Leave it out, "
-                "or use the method model."
-            )
     earlier = problem if checked.start is None else checked.start.problem
     if earlier.number != problem.number or earlier.scenario.shape[1:] != problem.scenario.shape[1:]:
         raise InputError(

@@ -1,10 +1,8 @@
-"""What a large problem costs that no time limit can cut short, and the refusal of too much.
+"""What a large problem costs that no time limit can cut short.
 
 The seconds were measured with benchmarks/limits.py. They are fixed, so that every machine refuses
 the same problems.
 """
-
-import math
 
 from ..formulations.base import Problem
 from ..formulations.models.subsets import fits_a_conic_solver
@@ -15,25 +13,11 @@ from ..network.support.errors import UnsupportedError
 # A limit may be overrun by this much.
 _MARGIN_S = 3.0
 _NEGLIGIBLE_S = 1.0
-_MOST_BYTES = 4 * 2**30
 # Under Robust, the table of `fast` has an entry for each channel, tone, pattern and group.
 _MOST_ENTRIES = 2**25
 # How often a method must rate a whole allocation, at least.
 _RATINGS = {"fast": 4, "model": 4, "paper": 1, "heuristic": 3}
 _DECODINGS = {"fast": 4, "model": 4, "paper": 5, "heuristic": 1}
-
-
-def refuse_too_large(problem: Problem, method: str) -> None:
-    """Newton's method for 18 holds several matrices of lines by lines on every tone."""
-    tones, lines, groups = problem.scenario.shape
-    size = 8 * tones * lines * (10 * lines + 8 * groups)
-    if problem.shares_tones and method != "heuristic" and size > _MOST_BYTES:
-        step = problem.scenario.tone_step * math.ceil(size / _MOST_BYTES)
-        raise UnsupportedError(
-            f"problem 18 with {lines} lines on {tones:,} tones needs {size / 2**30:.1f} GiB, and "
-            f"the limit is {_MOST_BYTES / 2**30:g}. Set profile.tone_step to {step} or more, or "
-            "use the method heuristic."
-        )
 
 
 def working_limit_s(

@@ -13,9 +13,10 @@ from ..network.display.progress import Progress, shown
 from ..network.support.errors import InputError, UnsupportedError, choose
 from ..network.support.sections import parse
 from .core.run import Run
-from .methods import METHODS, capability_of, refusal
+from .methods import METHODS, capability_of
 from .options import Options, own_options, refuse_idle_options, refuse_misfits
-from .sizes import refuse_too_large, working_limit_s
+from .plan import refusal
+from .sizes import working_limit_s
 
 
 def solve(
@@ -49,7 +50,6 @@ def solve(
     if reason := refusal(problem, method, checked.model):
         raise UnsupportedError(reason)
     refuse_misfits(problem, checked)
-    refuse_too_large(problem, method)
     limit_s = working_limit_s(problem, method, checked.time_limit_s)
 
     with shown(progress, log) as progress:

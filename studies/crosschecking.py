@@ -18,8 +18,8 @@ from ..network.scenario import Scenario
 from ..network.support.errors import InputError, UnsupportedError
 from ..solvers.backends.installed import available_solvers, is_conic
 from ..solvers.backends.request import SolverOptions
-from ..solvers.declarative.conic.relaxation import solve_relaxation
-from ..solvers.methods import refusal
+from ..solvers.conic.relaxation import solve_relaxation
+from ..solvers.plan import refusal
 from ..validation.certification import stated_by
 from .routes import TOLERANCES, CheckedProblem, CrossCheck, Route
 from .rows import Row, certified_rows, show_unchecked, solved_row, within

@@ -39,12 +39,15 @@ class Presolved(Program):
         premises: for each row, the names of those that the ranges of its variables rest on.
         absorbed: the names of the rows that an LP gets as a narrower range.
         conflict: the names of rows that leave no point, if their ranges alone show it.
+        log_shares: for a geometric mean, by the name of the row in which a rate fills the segments
+            of its logarithm, that line's exponent.
     """
 
     implied: Mapping[Quantity, tuple[Number, Number]] = field(default_factory=dict)
     premises: Mapping[str, frozenset[str]] = field(default_factory=dict)
     absorbed: frozenset[str] = frozenset()
     conflict: frozenset[str] | None = None
+    log_shares: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def unchanged(cls, program: Program) -> Self:
@@ -53,6 +56,10 @@ class Presolved(Program):
     @cached_property
     def scales(self) -> Scales:
         return Scales.of(self, self.implied_ends)
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        return self.multipliers_from(self.log_shares)
 
     @cached_property
     def ranges(self) -> dict[Quantity, tuple[Number, Number]]:
@@ -100,7 +107,8 @@ class Presolved(Program):
         """
         priced = np.flatnonzero(self.signed(y)).tolist()
         signs = [1 if y[r] > 0 else -1 for r in priced]
-        sides = [dict(sides_of(self.rows[r]))[sign] for r, sign in zip(priced, signs, strict=True)]
+        rows = map(self._on_variables, priced)
+        sides = [dict(sides_of(row))[sign] for row, sign in zip(rows, signs, strict=True)]
         weight = int(objective_weight * self.sign)
         reduced = exact_terms(self.objective.terms or {}, weight)
         sizes = dual_feasible([*map(exact, abs(y[priced]).tolist())], sides, reduced, self.ranges)
@@ -116,6 +124,15 @@ class Presolved(Program):
         y = np.zeros(len(y))
         y[priced] = np.array(sizes, dtype=float) * signs
         return y, float(value), endless
+
+    def _on_variables(self, r: int) -> Row:
+        """The row with its terms in the quantities as one, of which only the size counts."""
+        row, (first, last) = self.rows[r], self.on_q.indptr[r : r + 2]
+        terms = {
+            variable: row.terms[variable] for variable in row.terms.keys() & self.ranges.keys()
+        }
+        others = float(abs(self.on_q.data[first:last]).sum())
+        return row._replace(terms={**dict(sorted(terms.items())), ("others",): others})
 
     def rows_behind(self, names: list[str]) -> set[str]:
         """These rows, and those that a proof by them needs for its ranges."""
@@ -164,7 +181,7 @@ def implied_box(program: Program, loosened: bool) -> Box:
 def _tightened(row: Row, box: Box) -> Row:
     """A row with two limits that can bind keeps its coefficients."""
     fixed = {q for q in row.terms if q in box.ranges and box[q][0] == box[q][1]}
-    if not fixed and not any(map(box.is_integer, row.terms)):
+    if not fixed and (_is_far_from_redundant(row) or not any(map(box.is_integer, row.terms))):
         return row
     sides = {sign: box.tightened(side) for sign, side in sides_of(row)}
     binding = {sign: side for sign, side in sides.items() if side is not None}
@@ -177,6 +194,17 @@ def _tightened(row: Row, box: Box) -> Row:
         return Row(row.name, {})
     given = sum(exact(row.terms[quantity]) * box[quantity][0] for quantity in fixed)
     return Row(row.name, terms, exact(row.lower) - given, exact(row.upper) - given)
+
+
+def _is_far_from_redundant(row: Row) -> bool:
+    """Whether it is on holders, and no one of them can make it hold. That needs no exact sums."""
+    if not row.terms or not all(quantity[0] in BINARY_KINDS for quantity in row.terms):
+        return False
+    values = np.array(list(row.terms.values()), dtype=float)
+    excess = np.array(
+        [values.clip(0).sum() - row.upper, row.lower - values.clip(max=0).sum()], float
+    )
+    return bool((np.isinf(excess) | (excess > 2 * abs(values).max())).all())
 
 
 def _as_row(name: str, side: Inequality, sign: int) -> Row:
@@ -216,7 +244,7 @@ class UpperEnds:
             return math.inf
         if kind == "rate_mbps":
             most = self._rates_mbps[quantity[1]]
-        elif kind == "wire_power_mw":
+        elif kind in ("wire_power_mw", "spent_mw"):
             most = self._all_budgets_mw
         else:
             most = (self._bits if kind == "bits" else self._power_mw)[quantity[1:3]]

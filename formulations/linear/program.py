@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...network.support.arrays import IDLE, Bools, Floats, Ints
-from ..base import Problem, Usage, counts_wire_power, objective_of
+from ..base import Problem, Usage, objective_of, spent_mw
 from ..objectives import SIGN, SUSTAINED, LinearObjective, Quantity, Terms
 from .formulation import (
     BINARY_KINDS,
@@ -125,13 +125,15 @@ class Program:
         return np.array([self.unit_of(quantity) for quantity in self.quantities])
 
     def unit_of(self, quantity: Quantity) -> float:
-        """The mask for a power in mW, and otherwise 1."""
-        is_power = quantity[0].endswith("_mw")
-        return float(self.problem.scenario.mask_mw[quantity[1]]) if is_power else 1.0
+        """The mask for a tone's power in mW, the budget for a group's, and otherwise 1."""
+        kind, scenario = quantity[0], self.problem.scenario
+        if kind == "spent_mw":
+            return scenario.budget_mw
+        return float(scenario.mask_mw[quantity[1]]) if kind.endswith("_mw") else 1.0
 
     def values_in(self, usage: Usage) -> Floats:
         """The q of an allocation."""
-        return np.array([_value(quantity, usage) for quantity in self.quantities], dtype=float)
+        return np.array([_value(q, usage, self.problem) for q in self.quantities], dtype=float)
 
     def by_name(self, z: Floats) -> dict[str, float]:
         return {v.name: value for v, value in zip(self.variables, z.tolist(), strict=True)}
@@ -158,16 +160,8 @@ def linear_objective(problem: Problem) -> LinearObjective:
     objective, scenario = objective_of(problem), problem.scenario
     tiers, step = problem.rules.tiers.tolist(), float(scenario.tone_step)
     rates = ((("rate_mbps", n), tiers[n]) for n in sum(problem.groups_on, ()))
-    power = ((q, step) for g in range(len(scenario.groups)) for q in _spent_by(problem, g))
+    power = ((("spent_mw", g), step) for g in range(len(scenario.groups)))
     return LinearObjective(objective.linear_terms(rates, power), objective.sense)
-
-
-def _spent_by(problem: Problem, group: int) -> list[Quantity]:
-    """The quantities that a group's budget counts."""
-    tones = range(problem.scenario.shape[0])
-    if counts_wire_power(problem):
-        return [("wire_power_mw", k, group) for k in tones]
-    return [("power_mw", k, n) for k in tones for n in problem.groups_on[group]]
 
 
 def _every_line_sustains(problem: Problem, formulation: Formulation) -> list[Row]:
@@ -191,7 +185,7 @@ def _guaranteed_rate(problem: Problem) -> list[Row]:
 def _group_budget(problem: Problem) -> list[Row]:
     scenario = problem.scenario
     return [
-        Row(budget_name(g), dict.fromkeys(_spent_by(problem, g), 1), upper=scenario.budget_mw)
+        Row(budget_name(g), {("spent_mw", g): 1}, upper=scenario.budget_mw)
         for g in range(len(scenario.groups) if problem.has_budgets else 0)
     ]
 
@@ -208,8 +202,10 @@ def _matrix(all_terms: Sequence[Terms], columns: Sequence[Quantity]) -> Sparse:
     return matrix
 
 
-def _value(quantity: Quantity, usage: Usage) -> Floats | float:
+def _value(quantity: Quantity, usage: Usage, problem: Problem) -> Floats | float:
     kind, *index = quantity
+    if kind == "spent_mw":
+        return spent_mw(problem, usage)[index[0]]
     if kind == "rate_mbps":
         return usage.rates_mbps[index[0]]
     if kind in ("holds", "power_mw", "wire_power_mw"):

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...network.support.arrays import Floats, Ints
-from ..problem_link import link_of
+from ..problem_link import rates_alone_mbps
 from .program import Program, Sparse
 
 # What a row, a variable or the objective typically comes to, once it is scaled.
@@ -33,7 +33,7 @@ class Scales(NamedTuple):
     def of(cls, program: Program, ends: Floats) -> Self:
         """`ends[2, variables]` are the narrowest ranges that are known."""
         problem, lines = program.problem, program.line_of_rate
-        alone_mbps = link_of(problem).best_case_bits().sum(axis=0) * problem.scenario.mbps_per_bit
+        alone_mbps = rates_alone_mbps(problem)
         alone_mbps = np.where(alone_mbps > 0, alone_mbps, alone_mbps.max() or 1.0)
         q_size = np.where(lines >= 0, alone_mbps[lines], program.q_unit)
         sides = np.abs([program.lower, program.upper])

@@ -1,6 +1,6 @@
 """The choices that a problem has on each tone, with their bits, gains and powers.
 
-The Pyomo models and the column generation both take their numbers from here.
+The Pyomo models and the solvers' pricing both take their numbers from here.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from ..base import Problem, counts_wire_power
 from ..models.offered_patterns import every_pattern
 from ..problem_link import is_bounded_without_crosstalk, link_of
 from ..robust import channels_of
+from ..rules import Rules
 
 
 class Assignment(NamedTuple):
@@ -46,6 +47,14 @@ class Slots:
         return len(self.index)
 
 
+class KeptTables(NamedTuple):
+    """The tables of every pattern, without their problem, so that its scenario can keep them."""
+
+    rules: Rules
+    patterns: Ints
+    tables: tuple[Floats, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Choices:
     """The problem falls into C blocks, each of which makes one of P choices.
@@ -54,7 +63,7 @@ class Choices:
     Choice 0 is idle. A slot is one group of one choice on one tone, and only 48 has any.
 
     Attributes:
-        shortlist: [units, P − 1, G], if not every pattern is on offer.
+        shortlist: [units, P − 1, G], if not every pattern is on offer. One unit may stand for all.
     """
 
     problem: Problem
@@ -87,8 +96,8 @@ class Choices:
         return np.repeat(np.arange(len(edges) - 1), np.diff(edges))
 
     @cached_property
-    def lines(self) -> Ints:
-        """[C, P, G], the active lines of each choice."""
+    def patterns(self) -> Ints:
+        """[C, P, G], the active lines of each choice. Where all blocks agree, C is 1."""
         problem = self.problem
         if self.by_group:
             members = np.full((max(map(len, problem.groups_on)), len(problem.groups_on)), IDLE)
@@ -96,26 +105,38 @@ class Choices:
                 members[: len(group), g] = group
             offered = np.where(self.groups_of_block[:, None], members, IDLE)
         else:
-            offered = every_pattern(problem) if self.shortlist is None else self.shortlist
-        return np.pad(offered, ((0, 0), (1, 0), (0, 0)), constant_values=IDLE)
+            offered = every_pattern(problem)[:1] if self.shortlist is None else self.shortlist
+        return np.concatenate([np.full_like(offered[:, :1], IDLE), offered], axis=1)
+
+    @cached_property
+    def lines(self) -> Ints:
+        """The same with a row for each block."""
+        return np.broadcast_to(self.patterns, (len(self.unit), *self.patterns.shape[1:]))
+
+    @property
+    def _on_tones(self) -> Ints:
+        is_by_tone = len(self.patterns) == 1 or not self.problem.rules.has_bands
+        return self.patterns if is_by_tone else self.patterns[self.unit_of_tone]
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.lines.shape[0], self.lines.shape[1]
 
     @cached_property
-    def rates_at_mask_mbps(self) -> list[Floats]:
-        """[C, P, G] for each channel, the terms of (34b), (40b) and (61b)."""
-        return [self._rates_at_mask_mbps(link_of(own)) for own in channels_of(self.problem)]
+    def rates_at_mask_mbps(self) -> Floats:
+        """[channels, C, P, G], the terms of (34b), (40b) and (61b)."""
+        each = [self._bits_at_mask(link_of(own)) for own in channels_of(self.problem)]
+        table = _stacked(each)
+        table *= self.problem.scenario.mbps_per_bit
+        return table
 
-    def _rates_at_mask_mbps(self, link: Link) -> Floats:
-        starts = self.problem.rules.band_edges[:-1]
-        mbps_per_bit = self.problem.scenario.mbps_per_bit
+    def _bits_at_mask(self, link: Link) -> Floats:
+        rules = self.problem.rules
+        bits = link.best_case_bits() if self.by_group else bit_table(link, self._on_tones)
+        bits = np.add.reduceat(bits, rules.band_edges[:-1]) if rules.has_bands else bits
         if not self.by_group:
-            bits = bit_table(link, self.lines[self.unit_of_tone])
-            return np.add.reduceat(bits, starts) * mbps_per_bit
-        bits = np.add.reduceat(link.best_case_bits(), starts)
-        return bits[self.unit[:, None, None], self.lines] * (self.lines != IDLE) * mbps_per_bit
+            return bits
+        return bits[self.unit[:, None, None], self.lines] * (self.lines != IDLE)
 
     @cached_property
     def slots(self) -> Slots:
@@ -137,8 +158,12 @@ class Choices:
         """[channels, K, P, G], SINR/Γ at the mask. Without budgets there are no slots."""
         if not self.problem.has_budgets:
             return np.empty((1, 0, *self.lines.shape[1:]))
-        links = map(link_of, channels_of(self.problem))
-        return np.array([gain_table(link, self.lines[self.unit_of_tone])[0] for link in links])
+        others = map(link_of, channels_of(self.problem)[1:])
+        return _stacked([self._own[0], *(gain_table(link, self._on_tones)[0] for link in others)])
+
+    @cached_property
+    def _own(self) -> tuple[Floats, Floats]:
+        return gain_table(self.link, self._on_tones)
 
     @cached_property
     def gain(self) -> Floats:
@@ -150,7 +175,7 @@ class Choices:
     @cached_property
     def sent(self) -> Floats:
         """[K, P, slot, group], the power on the wires."""
-        return wire_table(self.link, self.lines[self.unit_of_tone])
+        return self._own[1] if self._own[1].size else wire_table(self.link, self._on_tones)
 
     @cached_property
     def most_power(self) -> Floats:
@@ -159,6 +184,25 @@ class Choices:
         charge = self.sent.max(axis=3) if counts_wire_power(self.problem) else 1.0
         masks = scenario.budget_mw / scenario.mask_mw[:, None, None]
         return masks / np.where(self.gain > 0, charge, np.inf)
+
+    def kept_tables(self) -> KeptTables:
+        """For choices that have every pattern, on one channel."""
+        tables = self._own if self.problem.has_budgets else (self.rates_at_mask_mbps[0],)
+        return KeptTables(self.problem.rules, self.patterns[0], tables)
+
+    def takes_over(self, kept: KeptTables) -> bool:
+        """Cuts its tables from those of the same problem with more lines on, if they fit."""
+        rules, names = self.problem.rules, ("band_edges", "bit_cap", "whole_bits", "wire_budgets")
+        pairs = ((getattr(rules, n), getattr(kept.rules, n)) for n in (*names, "decoding_order"))
+        if (rules.on > kept.rules.on).any() or not all(np.array_equal(*pair) for pair in pairs):
+            return False
+        is_on = np.append(rules.on, True)[kept.patterns].all(axis=1)
+        tables = [own if is_on.all() else own.compress(is_on, axis=1) for own in kept.tables]
+        if self.problem.has_budgets:
+            vars(self)["_own"] = tuple(tables)
+        else:
+            vars(self)["rates_at_mask_mbps"] = tables[0][None]
+        return True
 
     def slots_of(self, choice: Ints) -> Ints:
         """[K, G], flat indices of the chosen slots."""
@@ -208,3 +252,8 @@ class Choices:
         if allocation.power_mw is not None:
             power = power_in_masks(problem.scenario, active, allocation.power_mw)
         return Assignment(choice, power[: len(self.gain)])
+
+
+def _stacked(tables: list[Floats]) -> Floats:
+    """A single table is not copied."""
+    return tables[0][None] if len(tables) == 1 else np.array(tables)

@@ -71,11 +71,13 @@ class Coefficients:
         for g in np.flatnonzero((wires >= 0).any(axis=0)):
             sent_mw = self.choices.sent[..., g].ravel()[slots] * mask_mw
             entries.append((wires[tones, g], slots, sent_mw))
+        for row, g in self._of_kind("spent_mw").T[:, :2]:
+            entries.append((row, slots, self.choices.slot_charges[:, g] * mask_mw))
         return self._over_slots(entries)
 
     @cached_property
     def block_of_quantity(self) -> Ints:
-        """[Q], the block that each quantity is about, or −1 for a rate."""
+        """[Q], the block that each quantity is about, or −1 for a sum over all."""
         problem, quantities = self._problem, self.quantities
         per_unit = len(self.choices.unit) // (self.choices.unit[-1] + 1)
         place_of_group = self.choices.groups_of_block[:per_unit].argmax(axis=0)
@@ -83,7 +85,7 @@ class Coefficients:
         first = self.choices.unit_of_tone * per_unit
 
         def block_of(kind: str, *index: int) -> int:
-            if kind.endswith("rate_mbps"):
+            if kind.endswith("rate_mbps") or kind == "spent_mw":
                 return -1
             return first[index[0]] + (place[index[1]] if kind == "holds" else 0)
 

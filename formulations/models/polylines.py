@@ -11,7 +11,7 @@ from ..linear.formulation import Row, Variable
 from ..linear.least_rates import rate_of
 from ..linear.presolve import Presolved
 from ..objectives import LinearObjective, Quantity
-from ..problem_link import link_of
+from ..problem_link import rates_alone_mbps
 
 # Where tangents touch, in multiples of the rate that a line gets alone at the mask. In the usual
 # range they are 2% apart, and overrate the mean by at most 0.005%.
@@ -31,7 +31,7 @@ class Polyline(NamedTuple):
 
 def polylines(problem: Problem) -> dict[int, Polyline]:
     """For each line that is on. The last segment has no end."""
-    alone_mbps = link_of(problem).best_case_bits().sum(axis=0) * problem.scenario.mbps_per_bit
+    alone_mbps = rates_alone_mbps(problem)
     corners = np.diff(np.log(_TOUCH)) / -np.diff(1 / _TOUCH)
     widths, found = np.diff(corners, prepend=0, append=np.inf), {}
     for n in np.flatnonzero(problem.rules.on).tolist():
@@ -45,7 +45,8 @@ def polyline_program(program: Presolved, users_rows: int) -> Presolved:
     """The program that maximises the logarithm, which each rate earns segment by segment."""
     rows, variables, constant = [], list(program.variables), 0.0
     slopes: dict[Quantity, float] = {}
-    for n, curve in polylines(program.problem).items():
+    curves, shares = polylines(program.problem), program.problem.rules.shares
+    for n, curve in curves.items():
         names = [f"p2mp_segment[{n},{i}]" for i in range(len(curve.slopes))]
         keys = [("variable", name) for name in names]
         variables += map(Variable, names, [0.0] * len(names), curve.widths_mbps.tolist())
@@ -59,4 +60,5 @@ def polyline_program(program: Presolved, users_rows: int) -> Presolved:
         stated_row_count=program.stated_row_count + len(rows),
         variables=variables,
         objective=LinearObjective(slopes, "max", constant),
+        log_shares={row.name: float(shares[n]) for n, row in zip(curves, rows, strict=True)},
     )

@@ -12,6 +12,7 @@ from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable
 
 from ...network.support.arrays import IDLE
 from ...network.support.errors import InputError
+from ..base import counts_wire_power
 from ..linear.formulation import BINARY_KINDS, Row, Variable
 from ..linear.records import LARGEST
 from ..objectives import SUSTAINED, Number, Quantity, Terms
@@ -170,6 +171,11 @@ def expression_of(model: Any, quantity: Quantity) -> Any:
     (kind, *index), scenario = quantity, model.layout.problem.scenario
     if kind == "wire_power_mw":
         return model.wire_power_mw[tuple(index)]
+    if kind == "spent_mw" and counts_wire_power(model.layout.problem):
+        return sum(model.wire_power_mw[:, index[0]])
+    if kind == "spent_mw":
+        lines = [scenario.lines[n] for n in model.layout.problem.groups_on[index[0]]]
+        return sum(model.power_mw[k, line] for k in model.tones for line in lines)
     if kind in _NAMED:
         return getattr(model, kind)[(*index[:-1], scenario.lines[index[-1]])]
     tone, pattern = index[0], index[-len(scenario.groups) :]

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...network.support.errors import UnsupportedError
-from ..base import Problem, Usage, adds_rows, counts_wire_power, has_check, objective_of
+from ..base import Problem, Usage, adds_rows, has_check, objective_of, spent_mw
 from ..linear.completion import Completion, best_variables
 from ..linear.formulation import Formulation, Row
 from ..linear.least_rates import with_least_rates
@@ -20,6 +20,7 @@ from ..linear.program import Program
 from ..linear.records import LARGEST
 from ..linear.steps import ObjectiveStep
 from ..models.origin import Origin, origin_of
+from ..models.polylines import polyline_program
 from ..objectives import SIGN, SUSTAINED, Objective
 from ..robust import is_robust
 from ..variants.records import RecordedWithRows, is_built_in
@@ -43,11 +44,13 @@ class StatedProblem:
 
     Attributes:
         edited: whether `formulation` holds more than the problem's variants add.
+        presolves: False in a tree whose proof takes the rows of its splits as they are.
     """
 
     problem: Problem
     formulation: Formulation
     edited: bool = False
+    presolves: bool = True
 
     @classmethod
     def of(cls, problem: Problem, model: Any = None) -> Self:
@@ -68,14 +71,21 @@ class StatedProblem:
 
     @cached_property
     def presolved(self) -> Presolved:
-        if not self.formulation:
+        if not (self.formulation and self.presolves):
             return Presolved.unchanged(self.program)
         return presolved(self.program, self.formulation.loosened)
 
     @cached_property
     def priced(self) -> Presolved:
-        """The program that column generation solves."""
+        """The program whose rows a certificate prices."""
         return with_least_rates(self.presolved)
+
+    @cached_property
+    def relaxed(self) -> Presolved:
+        """The same with a polyline for any logarithm, so that a master can take it."""
+        if self.objective.logarithmic:
+            return polyline_program(self.priced, len(self.formulation.rows))
+        return self.priced
 
     @cached_property
     def objective_step(self) -> ObjectiveStep | None:
@@ -165,9 +175,7 @@ def own_objective_value(problem: Problem, usage: Usage) -> float:
     """The problem's own objective. Each tone's power stands for `tone_step` tones."""
     if not objective_of(problem).counts_power:
         return problem.rules.value_mbps(usage.rates_mbps)
-    spent_mw = usage.wire_power_mw if counts_wire_power(problem) else usage.power_mw
-    assert spent_mw is not None
-    return float(spent_mw.sum() * problem.scenario.tone_step)
+    return float(spent_mw(problem, usage).sum() * problem.scenario.tone_step)
 
 
 def overrides_model(problem: Problem) -> bool:

@@ -1,6 +1,7 @@
 """One direction of a scenario under one kind of vectoring, as plain arrays."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
 
@@ -49,13 +50,13 @@ class Link(NamedTuple):
     def of(cls, scenario: Scenario, direction: Direction, vectoring: str | None) -> "Link":
         """Builds the link of one direction. Without `vectoring` it carries direct bits."""
         if vectoring is None:
-            return cls.direct(scenario.direct_snr(direction) / scenario.snr_gap)
+            return cls.direct(_kept(_direct_scale, scenario, direction))
         scale = np.ones(scenario.shape[:2])
         if direction == "downstream":
             scale = scenario.mask_mw[:, None] / scenario.downstream_noise_mw
         return cls(
             _MODES[direction, vectoring],
-            _kept_signatures(scenario, direction),
+            _kept(signatures, scenario, direction),
             np.ascontiguousarray(scale / scenario.snr_gap),
         )
 
@@ -85,6 +86,11 @@ class Link(NamedTuple):
         return np.argsort(self.turns) if self.mode == GDFE and self.turns.size else None
 
     @property
+    def top_snr(self) -> float:
+        """The SINR/Γ at which the bits reach their cap."""
+        return 2.0 ** min(self.bit_cap, 200) - 1
+
+    @property
     def pattern_work(self) -> int:
         """About how many inner steps it takes to rate one pattern on one tone."""
         slots = max(self.vectors.shape[2], 1)
@@ -105,15 +111,21 @@ class Link(NamedTuple):
         return np.floor(bits + WHOLE_BIT_ROUNDING) if self.whole_bits else bits
 
 
-_kept: WeakKeyDictionary[Scenario, dict[Direction, Complexes]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Scenario, dict[object, Floats]] = WeakKeyDictionary()
 
 
-def _kept_signatures(scenario: Scenario, direction: Direction) -> Complexes:
-    """Caches the signatures, which a solve needs several times and can take a second each."""
-    known = _kept.setdefault(scenario, {})
-    if direction not in known:
-        known[direction] = frozen(np.ascontiguousarray(signatures(scenario, direction)))
-    return known[direction]
+def _kept(
+    compute: Callable[[Scenario, Direction], Floats], scenario: Scenario, direction: Direction
+) -> Floats:
+    """Caches an array that a solve needs several times, and that can take a second."""
+    known = _known.setdefault(scenario, {})
+    if (compute, direction) not in known:
+        known[compute, direction] = frozen(np.ascontiguousarray(compute(scenario, direction)))
+    return known[compute, direction]
+
+
+def _direct_scale(scenario: Scenario, direction: Direction) -> Floats:
+    return scenario.direct_snr(direction) / scenario.snr_gap
 
 
 def signatures(scenario: Scenario, direction: Direction) -> Complexes:

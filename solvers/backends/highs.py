@@ -1,4 +1,4 @@
-"""HiGHS, on the matrix that Pyomo compiles, with a Ctrl-C that works."""
+"""A MILP in HiGHS, handed over as a matrix, with a Ctrl-C that works."""
 
 import math
 import warnings
@@ -7,23 +7,20 @@ from typing import Any, cast
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
 from highspy.highs import HighsCallbackEvent
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from ...network.support.arrays import Floats
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 from .background import in_background
+from .matrices import Linear
 from .request import (
     FINE_FEASIBILITY,
-    NONLINEAR,
     UNBOUNDED,
     UNDECIDED,
     Request,
     SolverOptions,
     Termination,
-    one_line,
     termination_for,
     unknown_option,
     within_seconds,
@@ -61,60 +58,45 @@ def check_highs_options(options: SolverOptions) -> None:
         warnings.warn(message, stacklevel=2)
 
 
-def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Termination:
-    """The run is ours, since Pyomo's loses the incumbent on Ctrl-C."""
+def solve_matrix(
+    linear: Linear, start: Floats, request: Request, run: Run
+) -> tuple[Termination, Floats]:
+    """The run is ours, since Pyomo's loses the incumbent on Ctrl-C.
+
+    With `request.warm`, `start` holds the integer variables' first values, or else NaN.
+    """
     deadline_s, highs = run.elapsed_s + request.seconds, highspy.Highs()
-    run.report("handing the model to HiGHS")
-    highs.silent()
-    try:
-        variables = _hand_over(model, highs)
-    except InfeasibleConstraintException:
-        return termination_for(False, None, "infeasible", request, run)
-    seconds = max(deadline_s - run.elapsed_s, 0.0)
-    _set_options(highs, _options_for(request, seconds))
-    if run.interrupted or seconds == 0:
-        return termination_for(False, None, "time", request, run)
+    _set_options(highs, _options_for(request, request.seconds))
+    _hand_over(linear, highs)
+    if run.interrupted or request.seconds == 0:
+        return termination_for(False, None, "time", request, run), start
     if request.warm:
-        known = [i for i, var in enumerate(variables) if var.is_integer() and var.value is not None]
-        start = np.array([variables[i].value for i in known], dtype=float)
-        highs.setSolution(len(known), np.array(known, dtype=np.int32), start)
+        known = np.flatnonzero(linear.integer & ~np.isnan(start))
+        highs.setSolution(len(known), known.astype(np.int32), start[known])
     values, bound, end = _solved(highs, run)
     is_claimed = end == "infeasible" or (end == "optimal" and bound is not None)
-    if is_claimed and request.nodes is None and len(variables) <= _FEW_COLUMNS:
+    if is_claimed and request.nodes is None and len(start) <= _FEW_COLUMNS:
         seconds = min(max(deadline_s - run.elapsed_s, 0.0), max(highs.getRunTime(), 1.0))
         options = {"presolve": "off", **_options_for(request, seconds)}
         values, bound, end = _refutation(highs, options, run) or (values, bound, end)
-    for var, value in zip(variables, () if values is None else values, strict=False):
-        var.set_value(float(value), skip_validation=True)
-    return termination_for(values is not None, bound, end, request, run)
+    termination = termination_for(values is not None, bound, end, request, run)
+    return termination, start if values is None else np.array(values)
 
 
-def _hand_over(model: pyo.ConcreteModel, highs: highspy.Highs) -> list[Any]:
-    """Returns the variable of each column."""
-    try:
-        form: Any = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
-        )
-    except (ValueError, AttributeError) as error:  # Pyomo trips over some conditions
-        raise UnsupportedError(f"model: {one_line(error)}. {NONLINEAR}") from None
-    # A row's side is −1 for a lower limit, 1 for an upper one, and 0 for both.
-    sides, limits = np.array([int(side) for _, side in form.rows]), np.array(form.rhs, dtype=float)
-    ranges = np.array([var.bounds for var in form.columns], dtype=float).reshape(-1, 2)
-    lp, matrix = highspy.HighsLp(), form.A.tocsc()
+def _hand_over(linear: Linear, highs: highspy.Highs) -> None:
+    lp, matrix = highspy.HighsLp(), linear.matrix.tocsc()
     lp.num_row_, lp.num_col_ = matrix.shape
-    lp.row_lower_ = np.where(sides > 0, -np.inf, limits)
-    lp.row_upper_ = np.where(sides < 0, np.inf, limits)
-    lp.col_lower_, lp.col_upper_ = np.where(np.isnan(ranges), [-np.inf, np.inf], ranges).T.copy()
+    lp.row_lower_, lp.row_upper_ = linear.lower, linear.upper
+    lp.col_lower_, lp.col_upper_ = linear.x_lower, linear.x_upper
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
-    lp.col_cost_, lp.offset_ = form.c.toarray().sum(axis=0), float(np.sum(form.c_offset))
-    if any(objective.sense == pyo.maximize for objective in form.objectives):
+    lp.col_cost_, lp.offset_ = linear.objective, linear.constant
+    if linear.sense == "max":
         lp.sense_ = highspy.ObjSense.kMaximize
     kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-    lp.integrality_ = [kinds[var.is_integer()] for var in form.columns]
+    lp.integrality_ = [kinds[integer] for integer in linear.integer.tolist()]
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise UnsupportedError("model: HiGHS refuses its numbers. Scale the largest down.")
-    return form.columns
 
 
 def _solved(highs: highspy.Highs, run: Run) -> Answer:

@@ -1,13 +1,24 @@
-"""Hands a Pyomo model to the solver of a given name."""
+"""Hands a Pyomo model, or a matrix, to the solver of a given name."""
 
+from dataclasses import replace
 from importlib.util import find_spec
+from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.expr import LinearExpression
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from ...formulations.models.building import without_collecting
+from ...formulations.models.components import row_list
+from ...network.support.arrays import Floats
+from ...network.support.errors import UnsupportedError
 from ..core.run import Run
-from .highs import check_highs_options, solve_with_highs
+from .highs import check_highs_options, solve_matrix
+from .matrices import Linear
 from .other_milp import check_other, solve_with_other
-from .request import Request, SolverOptions, Termination
+from .request import NONLINEAR, Request, SolverOptions, Termination, one_line, termination_for
 
 
 def _is_own_scip(solver: str) -> bool:
@@ -38,3 +49,82 @@ def solve_milp(model: pyo.ConcreteModel, solver: str, request: Request, run: Run
         if (termination := solve_with_scip(model, request, run)) is not None:
             return termination
     return solve_with_other(model, solver.lower(), request, run)
+
+
+def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Termination:
+    deadline_s = run.elapsed_s + request.seconds
+    run.report("handing the model to HiGHS")
+    try:
+        form: Any = LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
+        )
+    except InfeasibleConstraintException:
+        return termination_for(False, None, "infeasible", request, run)
+    except (ValueError, AttributeError) as error:  # Pyomo trips over some conditions
+        raise UnsupportedError(f"model: {one_line(error)}. {NONLINEAR}") from None
+    start = np.array([var.value for var in form.columns], dtype=float)
+    request = replace(request, seconds=max(deadline_s - run.elapsed_s, 0.0))
+    termination, values = solve_matrix(_linear(form), start, request, run)
+    for var, value in zip(form.columns, values.tolist() if termination.found else (), strict=False):
+        var.set_value(value, skip_validation=True)
+    return termination
+
+
+def _linear(form: Any) -> Linear:
+    """A row's side is −1 for a lower limit, 1 for an upper one, and 0 for both."""
+    sides, limits = np.array([int(side) for _, side in form.rows]), np.array(form.rhs, dtype=float)
+    ranges = np.array([var.bounds for var in form.columns], dtype=float).reshape(-1, 2)
+    x_lower, x_upper = np.where(np.isnan(ranges), [-np.inf, np.inf], ranges).T.copy()
+    return Linear(
+        objective=form.c.toarray().sum(axis=0),
+        constant=float(np.sum(form.c_offset)),
+        matrix=form.A,
+        lower=np.where(sides > 0, -np.inf, limits),
+        upper=np.where(sides < 0, np.inf, limits),
+        x_lower=x_lower,
+        x_upper=x_upper,
+        integer=np.array([var.is_integer() for var in form.columns], dtype=bool),
+        sense="max" if any(own.sense == pyo.maximize for own in form.objectives) else "min",
+    )
+
+
+def solve_in_pyomo(
+    solver: str, linear: Linear, start: Floats, request: Request, run: Run
+) -> tuple[Termination, Floats]:
+    """`solve_matrix` for any solver."""
+    model = _pyomo_model(linear)
+    variables = list(model.x.values())
+    for index in np.flatnonzero(~np.isnan(start)).tolist():
+        variables[index].set_value(round(start[index]), skip_validation=True)
+    termination = solve_milp(model, solver, request, run)
+    return termination, np.array([var.value or 0.0 for var in variables], dtype=float)
+
+
+@without_collecting()
+def _pyomo_model(linear: Linear) -> Any:
+    model: Any = pyo.ConcreteModel("p2mp_core")
+    model.x = pyo.Var(range(len(linear.objective)))
+    variables: list[Any] = list(model.x.values())
+    ranges = zip(linear.x_lower.tolist(), linear.x_upper.tolist(), strict=True)
+    for var, bounds, integer in zip(variables, ranges, linear.integer.tolist(), strict=True):
+        var.domain, var.bounds = pyo.Integers if integer else pyo.Reals, bounds
+
+    def weighted(values: Floats, indices: Any, constant: float = 0.0) -> LinearExpression:
+        own = [variables[index] for index in indices.tolist()]
+        return LinearExpression(constant=constant, linear_coefs=values.tolist(), linear_vars=own)
+
+    matrix = linear.matrix.tocsr()
+    model.rows = rows = row_list([])
+    for r, (lower, upper) in enumerate(
+        zip(linear.lower.tolist(), linear.upper.tolist(), strict=True)
+    ):
+        own = slice(matrix.indptr[r], matrix.indptr[r + 1])
+        body = weighted(matrix.data[own], matrix.indices[own])
+        if lower == upper:
+            rows.add(body == upper)
+        else:
+            rows.add((lower if lower > -np.inf else None, body, upper if upper < np.inf else None))
+    used = np.flatnonzero(linear.objective)
+    total = weighted(linear.objective[used], used, linear.constant)
+    model.objective = pyo.Objective(expr=total, sense=pyo.maximize)
+    return model

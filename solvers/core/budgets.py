@@ -1,7 +1,5 @@
 """Powers in 48 that fit the budgets."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...formulations.allocation import by_line
@@ -9,35 +7,9 @@ from ...formulations.base import Problem
 from ...network.support.arrays import IDLE, Floats, Ints
 from ...network.vectoring.pattern_tables import gain_table
 from .instance import Instance
-from .table import Table
 
 # A solver's point may overspend by this much and still be meant as feasible.
 _OVERSHOOT = 1e-5
-
-
-class Powered(NamedTuple):
-    """Patterns [units, slots], their powers [K, slots] in masks, and the objective."""
-
-    active: Ints
-    power: Floats
-    value: float
-    multipliers: Floats | None = None
-
-
-def within_budgets(table: Table, multipliers: Floats, choice: Ints) -> Powered:
-    """Water-fills the chosen patterns, then scales the powers to fit the budgets."""
-    instance, channels = table.instance, table.instance.channel_count
-    tones = np.arange(instance.tone_count)
-    load = table.water_filled(multipliers, tones, instance.per_tone(choice)[:, None])
-    spent = (load.power[..., None] * load.spend).sum(axis=(0, 1, 2))
-    # Under a bit cap, more power would only be wasted.
-    fills = np.isinf(instance.link.bit_cap) and not instance.objective.counts_power
-    spent = np.maximum(spent, 1e-100 if fills else 1)
-    # Under the ZF precoder each line draws on every budget.
-    power = load.power / (spent.max() if table.charges.size else np.tile(spent, channels))
-    bits = instance.line_totals(load.lines, instance.link.load(load.gain * power))
-    value = instance.value(bits, float((power[..., None] * load.spend).sum()))
-    return Powered(table.lines(choice), power[:, 0], value, multipliers)
 
 
 def _costs(instance: Instance, active: Ints) -> tuple[Floats, Floats]:

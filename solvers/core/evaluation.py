@@ -12,7 +12,7 @@ from ...formulations.allocation import (
     power_at_mask_mw,
     power_in_masks,
 )
-from ...formulations.base import Problem, Usage, counts_wire_power, fixed_order
+from ...formulations.base import Problem, Usage, fixed_order, spent_mw
 from ...formulations.linear.points import objective_value
 from ...formulations.problem_link import link_of
 from ...formulations.problems.stated import StatedProblem, own_objective_value
@@ -63,12 +63,8 @@ def is_too_small_for_a_solver(stated: StatedProblem, certified_bound: float | No
 
 
 def _overspends(problem: Problem, usage: Usage) -> bool:
-    if usage.wire_power_mw is None:
-        return False
-    spent_mw = usage.wire_power_mw.sum(axis=0)
-    if not counts_wire_power(problem):
-        spent_mw = np.bincount(problem.scenario.group_of_line, usage.power_mw.sum(axis=0))
-    return bool(spent_mw.max() > problem.scenario.budget_mw * (1 + 1e-9))
+    most_mw = problem.scenario.budget_mw * (1 + 1e-9)
+    return problem.has_budgets and bool(spent_mw(problem, usage).max() > most_mw)
 
 
 def _broken_limit(problem: Problem, usage: Usage) -> str | None:

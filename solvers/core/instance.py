@@ -8,11 +8,21 @@ from typing import Self
 import numpy as np
 
 from ...formulations.allocation import Allocation, by_line
-from ...formulations.base import Problem, objective_of
-from ...formulations.objectives import NEGLIGIBLE_TIER, MaxMin, Objective
-from ...formulations.problem_link import link_of
-from ...formulations.results.proofs import DualProof, EnumerationProof
-from ...network.support.arrays import IDLE, Bools, Floats, Groups, Ints
+from ...formulations.base import Problem, objective_of, with_rules
+from ...formulations.linear.formulation import (
+    Formulation,
+    budget_name,
+    guarantee_name,
+    sustain_name,
+)
+from ...formulations.linear.presolve import Presolved
+from ...formulations.linear.program import Program
+from ...formulations.models.polylines import SEGMENT_ROW
+from ...formulations.objectives import NEGLIGIBLE_TIER, OBJECTIVES, MaxMin, Objective
+from ...formulations.problem_link import link_of, rates_alone_mbps
+from ...formulations.problems.stated import StatedProblem
+from ...formulations.results.proofs import EnumerationProof
+from ...network.support.arrays import Bools, Floats, Groups, Ints
 from ...network.vectoring.link import Link
 from .bounds import Bound, DualSolution
 
@@ -32,9 +42,9 @@ class Instance:
         floors: [N], guaranteed bits.
         mask_share: [K], the mask as a share of a group's budget. Empty if power is fixed.
         kept: the share of the tones that a sample has.
-        channel_count: above 1 only in the `ChannelInstance` of `fast`, under `Robust`.
     """
 
+    problem: Problem
     link: Link
     groups: Groups
     edges: Ints
@@ -46,14 +56,13 @@ class Instance:
     budget_mw: float
     tone_step: int
     kept: float = 1.0
-    channel_count: int = 1
 
     @classmethod
-    def of(cls, problem: Problem, at_mask: bool = False) -> Self:
-        priced = problem.has_budgets and not at_mask
-        rules, scenario = problem.rules, problem.scenario
+    def of(cls, problem: Problem) -> Self:
+        rules, scenario, priced = problem.rules, problem.scenario, problem.has_budgets
         least_tier = NEGLIGIBLE_TIER * rules.tiers[rules.on].max()
         return cls(
+            problem=problem,
             link=link_of(problem),
             groups=problem.groups_on,
             edges=np.ascontiguousarray(rules.band_edges, dtype=np.int64),
@@ -65,6 +74,51 @@ class Instance:
             budget_mw=scenario.budget_mw,
             tone_step=scenario.tone_step,
         )
+
+    @cached_property
+    def program(self) -> Presolved:
+        """Its rows, for all tones. It has no row of a user's."""
+        name = next(key for key, own in OBJECTIVES.items() if type(own) is type(self.objective))
+        guaranteed_mbps = self.floors * self.mbps_per_bit / self.kept
+        rules = {"on": self.on, "tiers": self.tiers, "guaranteed_mbps": guaranteed_mbps}
+        return StatedProblem(
+            with_rules(self.problem, objective=name, **rules), Formulation()
+        ).relaxed
+
+    @property
+    def unit(self) -> float:
+        """What a value of 1 is in the objective's units."""
+        scenario = self.problem.scenario
+        if self.objective.counts_power:
+            return scenario.budget_mw * scenario.tone_step
+        return scenario.mbps_per_bit
+
+    def multipliers_for(self, program: Program, y: Floats, objective_weight: float = 1.0) -> Floats:
+        """What the multipliers of a program's rows make a bit and a whole budget worth."""
+        reduced = objective_weight * program.objective_q - program.on_q.T @ y
+        weights = np.bincount(program.line_of_rate + 1, reduced)[1:].clip(0) * self.mbps_per_bit
+        is_spent = [quantity[0] == "spent_mw" for quantity in program.quantities]
+        prices = -reduced[is_spent][: self.price_count] * self.problem.scenario.budget_mw
+        return np.append(weights, prices) / self.unit
+
+    def rows_for(self, multipliers: Floats) -> Floats:
+        """The way back, as a start: multipliers for `program` with about these weights."""
+        weights, prices = np.split(multipliers, [self.line_count])
+        lines, scale = self.problem.scenario.lines, self.unit / self.mbps_per_bit
+        if self.objective.has_level:
+            names, scale = map(sustain_name, lines), 1 / (weights @ self.tiers)
+        elif self.objective.logarithmic:  # there each line's weighted rate is its share
+            names = (f"{SEGMENT_ROW}[{n}]" for n in range(len(lines)))
+            scale = self.on.sum() / len(self.groups) / (weights @ rates_alone_mbps(self.problem))
+        else:
+            names, weights = (
+                map(guarantee_name, lines),
+                (self.rate_coefficients - weights).clip(max=0),
+            )
+        named = dict(zip(names, weights, strict=True))
+        for g, price in enumerate(prices):
+            named[budget_name(g)] = price * self.mbps_per_bit / self.budget_mw
+        return scale * self.program.multipliers_from(named)
 
     @property
     def rate_coefficients(self) -> Floats:
@@ -129,9 +183,6 @@ class Instance:
         groups = tuple(tuple(n for n in group if not lines[n]) for group in self.groups)
         return replace(self, groups=groups, floors=self.floors * ~lines)
 
-    def with_fractional_bits(self) -> Self:
-        return replace(self, link=self.link._replace(whole_bits=False))
-
     def thinned(self, step: int) -> Self:
         """Every `step`-th tone, each a unit, with budgets and floors scaled to match."""
         link, share = self.link, self.mask_share[step // 2 :: step]
@@ -179,9 +230,6 @@ class Instance:
             power[np.arange(len(power)), group[worth[:, group].argmax(axis=1)]] = 1
         return power
 
-    def silence(self) -> Allocation:
-        return self.allocation(np.full((self.unit_count, len(self.groups)), IDLE))
-
     def unpriced(self, weights: Floats) -> Floats:
         """The multipliers that have these weights, and every price at zero."""
         return np.append(weights, np.zeros(self.price_count))
@@ -228,10 +276,6 @@ class Instance:
         """The multipliers as a proof has them, with any prices per mW."""
         weights, prices = np.split(multipliers[: self.multiplier_count], [self.line_count])
         return weights, prices / self.budget_mw if prices.size else None
-
-    def multipliers_of(self, proof: DualProof) -> Floats:
-        prices = np.empty(0) if proof.prices_bits_per_mw is None else proof.prices_bits_per_mw
-        return np.append(proof.weights, prices * self.budget_mw)
 
     def with_proof(self, dual: DualSolution) -> Bound:
         """The bound of a dual solution for which every pattern was priced."""

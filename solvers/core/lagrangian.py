@@ -1,4 +1,4 @@
-"""What one active line adds to the Lagrangian. Every kernel takes it from here."""
+"""What one active line adds to the paper's Lagrangian, for the searches that list no rows."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from ...network.support.arrays import F1, I1, Floats
 from ...network.support.jit import step
-from ...network.vectoring.gains import loaded_bits
+from ...network.vectoring.gains import Pattern, find_gains, loaded_bits
 from ...network.vectoring.link import LN2, Link
 from .instance import Instance
 
@@ -44,44 +44,36 @@ class Lagrangian(NamedTuple):
 
 
 @step
-def price_of(at: Lagrangian, spend: Floats) -> float:
-    """The price of these shares of each budget."""
-    price = 0.0
-    for g in range(len(spend)):
-        price += at.prices[g] * spend[g]
-    return price
-
-
-@step
 def line_cost(at: Lagrangian, tone: int, slot: int, charge: Floats) -> float:
     """What a mask's worth of symbol power costs in this slot: (48e), or with a `charge` (58)."""
     if len(at.prices) == 0:
         return AT_MASK
-    price = price_of(at, charge) if len(charge) else at.prices[slot]
+    price = 0.0 if len(charge) else at.prices[slot]
+    for g in range(len(charge)):
+        price += at.prices[g] * charge[g]
     return price * at.mask_share[tone]
 
 
 @step
-def water_fill(weight: float, cost: float, gain: float, cap: float) -> tuple[float, float]:
-    """(53) and (60): the bits, and the power as a multiple of the mask, that pay best."""
+def line_value(at: Lagrangian, line: int, cost: float, gain: float) -> float:
+    """Its weighted bits, less what their power costs. That power is as in (53) and (60)."""
+    weight, cap = at.weights[line], at.link.bit_cap
+    if cost == AT_MASK:
+        return weight * loaded_bits(at.link, gain)
     if weight * gain <= LN2 * cost:
-        return 0.0, 0.0
+        return 0.0
     level = weight * gain / (LN2 * cost)
     bits = math.log(level) / LN2
     if bits > cap:
-        return cap, (2.0**cap - 1) / gain
-    return bits, (level - 1) / gain
+        return weight * cap - cost * (2.0**cap - 1) / gain
+    return weight * bits - cost * (level - 1) / gain
 
 
 @step
-def bits_and_payment(at: Lagrangian, line: int, cost: float, gain: float) -> tuple[float, float]:
-    if cost == AT_MASK:
-        return loaded_bits(at.link, gain), 0.0
-    bits, power = water_fill(at.weights[line], cost, gain, at.link.bit_cap)
-    return bits, cost * power
-
-
-@step
-def line_value(at: Lagrangian, line: int, cost: float, gain: float) -> float:
-    bits, payment = bits_and_payment(at, line, cost, gain)
-    return at.weights[line] * bits - payment
+def true_value(at: Lagrangian, tone: int, pattern: Pattern) -> float:
+    find_gains(at.link, tone, pattern)
+    value = 0.0
+    for i in range(len(pattern.lines)):
+        cost = line_cost(at, tone, i, pattern.charge[i])
+        value += line_value(at, pattern.lines[i], cost, pattern.gain[i])
+    return value

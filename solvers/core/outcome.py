@@ -1,14 +1,10 @@
 """What every method hands back: an allocation, and a bound with its proof."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
-import numpy as np
-
-from ...formulations.allocation import Allocation, active_of
+from ...formulations.allocation import Allocation
 from ...formulations.problems.stated import StatedProblem
-from ...formulations.results.proofs import EnumerationProof
 from ...formulations.results.result_keys import Status
 from .bounds import INFEASIBLE, Bound
 from .incumbent import Solution
@@ -59,34 +55,3 @@ class Outcome:
     def note(self, sentence: str) -> None:
         if sentence not in self.message:
             self.message = f"{self.message} {sentence}".strip()
-
-
-def merge_groups(
-    instance: Instance, groups: Sequence[tuple[Allocation, Bound]]
-) -> tuple[Allocation, Bound]:
-    """Joins the answers for each group alone, in 40 and 61. A single answer stands as it is."""
-    if len(groups) == 1:
-        return groups[0]
-    allocation = Allocation(np.hstack([active_of(own) for own, _ in groups]))
-    bounds = [bound for _, bound in groups]
-    lowest, objective = min(bounds), instance.objective
-    if lowest.value == INFEASIBLE or (objective.logarithmic and lowest.value == 0):
-        return allocation, lowest
-    if objective.logarithmic:
-        shares = [instance.shares[list(group)].sum() for group in instance.groups]
-        return allocation, _joint_bound(instance, bounds, shares)
-    reached = [bound.relaxation_value for bound in bounds if bound.relaxation_value is not None]
-    reached = reached if len(reached) == len(bounds) else []
-    if objective.has_level:  # the lowest group's bound holds for all
-        return allocation, replace(lowest, relaxation_value=min(reached, default=None))
-    joint = _joint_bound(instance, bounds, [1.0] * len(bounds))
-    return allocation, replace(joint, relaxation_value=sum(reached) if reached else None)
-
-
-def _joint_bound(instance: Instance, bounds: Sequence[Bound], shares: Sequence[float]) -> Bound:
-    """What the groups' weights prove together, when each group's count with its share."""
-    groups = [list(group) for group in instance.groups]
-    weights = np.array(shares) @ np.array([bound.root.weights for bound in bounds])
-    values = np.add.reduceat(instance.link.best_case_bits(), instance.edges[:-1]) * weights
-    dual_value = sum(values[:, group].max(axis=1, initial=0.0).sum() for group in groups)
-    return Bound(instance.bound(weights, float(dual_value)), EnumerationProof(weights))

@@ -99,7 +99,10 @@ def _with_status(result: Result, run: Run, unproven: bool) -> Result:
     options = result.options
     can_tighten = not result.problem.shares_tones or is_bounded_by_subsets(result.problem)
     untried = "tighten_s" in options and not (options["tighten_s"] or options["tighten_steps"])
-    return _noted(replace(result, status="feasible"), _TIGHTEN if can_tighten and untried else "")
+    return _noted(
+        replace(result, status="feasible"),
+        _TIGHTEN if can_tighten and untried and not closed else "",
+    )
 
 
 def _infeasible(result: Result, bound: Bound | None) -> Result:

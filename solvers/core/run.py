@@ -137,6 +137,20 @@ class Run:
             self.gap, self.trace = kept
 
     @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """Keeps the figures of an auxiliary solve out of the trace, the log and the progress."""
+        kept, self.trace, self.log, self.progress = (
+            (self.trace, self.log, self.progress),
+            [],
+            None,
+            None,
+        )
+        try:
+            yield
+        finally:
+            self.trace, self.log, self.progress = kept
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """The first Ctrl-C asks the method to wind up. The second stops it at once."""
 

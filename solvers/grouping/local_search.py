@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from ...formulations.base import Problem
 from ...formulations.problems.direct import DownstreamDirect, UpstreamDirect
 from ...network.support.arrays import Groups
-from ..core.instance import Instance
 from ..core.run import Run
 from .groupings import in_order, line_ranks, orders_of, regrouped
 from .quick_bounds import LoneGroups, sketch
@@ -38,8 +37,8 @@ class LocalSearch:
         return sorted(min(side.value(group).bound_mbps for side in self._sides) for group in groups)
 
     def _vectored_score(self, groups: Groups) -> _Score:
-        instances = (Instance.of(regrouped(problem, groups)) for problem in self._problems)
-        return [min(sketch(instance, self._run.remaining_s)[0] for instance in instances)]
+        problems = (regrouped(problem, groups) for problem in self._problems)
+        return [min(sketch(problem, self._run.remaining_s)[0] for problem in problems)]
 
     def _ascend(
         self,

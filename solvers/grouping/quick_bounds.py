@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...formulations.base import Problem
+from ...formulations.linear.formulation import Formulation
+from ...formulations.problem_link import MAX_PATTERNS
+from ...formulations.problems.stated import StatedProblem
+from ...network.patterns import pattern_count
 from ...network.support.arrays import Floats, Groups
 from ...network.vectoring.link import ON_WIRES
+from ..core.exhaustive import Exhaustive
 from ..core.instance import Instance
 from ..core.run import Run
-from ..core.table import Table
-from ..fast.dual import minimise_dual
-from ..fast.relaxation import relax
+from ..engine.job import Job
+from ..engine.newton import minimise_dual
+from ..pricing.table import Table
 
 _GROUP_TOLERANCE = 3e-5
 # Multipliers for a quick bound come from about this many tones.
@@ -41,15 +46,12 @@ class LoneGroups:
         self._known: dict[tuple[int, ...], GroupValue] = {}
 
     def instance(self, group: tuple[int, ...]) -> Instance:
-        lines, whole = list(group), self._whole
-        snr = self._snr[:, lines]
+        lines, whole, snr = list(group), self._whole, self._snr
         if self.problem.direction == "upstream":
-            noise_mw = self.problem.scenario.upstream_noise_mw[:, lines]
-            snr = snr * noise_mw / noise_mw.sum(axis=1, keepdims=True)
-        link = whole.link.without_crosstalk(snr)
-        on = tuple(np.flatnonzero(whole.on[lines]).tolist())
-        tiers, floors = whole.tiers[lines], whole.floors[lines]
-        return replace(whole, link=link, groups=(on,), tiers=tiers, floors=floors)
+            noise_mw = self.problem.scenario.upstream_noise_mw
+            snr = snr * noise_mw / noise_mw[:, lines].sum(axis=1, keepdims=True)
+        on = tuple(n for n in group if whole.on[n])
+        return replace(whole, link=whole.link.without_crosstalk(snr), groups=(on,))
 
     def rough_mbps(self, group: tuple[int, ...]) -> float:
         """A bound from weights that are only guessed. For a problem at the mask."""
@@ -57,7 +59,7 @@ class LoneGroups:
         instance = self.instance(group)
         if not instance.on.any() or instance.dead.any():
             return self.value(group).bound_mbps
-        bits = instance.link.best_case_bits()[:, instance.on]
+        bits = instance.link.load(instance.link.scale[:, instance.on])
         weights = 1 / bits.sum(axis=0)
         dual_bits = (bits * weights).max(axis=1).sum() / (weights @ instance.tiers[instance.on])
         return float(dual_bits) * instance.mbps_per_bit
@@ -72,28 +74,33 @@ def _value_of(instance: Instance) -> GroupValue:
     if instance.dead.any() or not instance.on.any():
         bound_mbps = 0.0 if instance.dead.any() else math.inf
         return GroupValue(bound_mbps, instance.unpriced(instance.dead))
-    dual = minimise_dual(Table.complete(instance), Run(), _GROUP_TOLERANCE)
-    return GroupValue(dual.bound * instance.mbps_per_bit, dual.multipliers)
+    return GroupValue(*_relaxed(instance, Run(), _GROUP_TOLERANCE))
 
 
-def sketch(instance: Instance, seconds: float = math.inf) -> tuple[float, Floats | None]:
-    """An estimate in Mbit/s from a few tones, and multipliers for all of them."""
-    step = max(instance.unit_count // _SKETCH_TONES, 1)
-    thin = instance.thinned(step)
+def _relaxed(instance: Instance, run: Run, tolerance: float) -> tuple[float, Floats]:
+    """The dual's minimum in Mbit/s, and its multipliers."""
+    solved = minimise_dual(Table.complete(instance), run, tolerance)
+    return solved.bound, instance.multipliers_for(instance.program, np.asarray(solved.y))
+
+
+def sketch(problem: Problem, seconds: float = math.inf) -> tuple[float, Floats | None]:
+    """An estimate in Mbit/s from a few tones. Where patterns are listed, also its multipliers."""
+    instance, run = Instance.of(problem), Run(time_limit_s=seconds)
+    thin = instance.thinned(max(instance.unit_count // _SKETCH_TONES, 1))
     if thin.dead.any():
         return 0.0, None
-    dual = relax(thin, Run(time_limit_s=seconds), _SKETCH_TOLERANCE)[1]
-    stretch = instance.unit_count / thin.unit_count
-    multipliers = dual.multipliers.copy()
-    multipliers[instance.line_count :] *= stretch
-    return dual.bound * stretch * instance.mbps_per_bit, multipliers
+    if thin.tone_count * pattern_count(thin.groups) <= MAX_PATTERNS:
+        return _relaxed(thin, run, _SKETCH_TOLERANCE)
+    few = replace(problem, scenario=problem.scenario.thinned(round(1 / thin.kept)))
+    job = Job(StatedProblem(few, Formulation()), run, method="fast")
+    return job.plan.pricing()(job).relax(job.stated).value, None
 
 
 def bound_at_mbps(instance: Instance, multipliers: Floats | None) -> float:
     """A true bound on all tones, from the multipliers of a sketch."""
     if multipliers is None:
         return math.inf
-    dual_bits = Table.complete(instance).price(multipliers).value
+    dual_bits = Exhaustive.of(instance).search(multipliers).value
     return instance.bound(multipliers, dual_bits) * instance.mbps_per_bit
 
 
@@ -103,8 +110,10 @@ def bound_without_interference_mbps(side: LoneGroups, groups: Groups) -> float:
     lone, multipliers = side.instance(group), side.value(group).multipliers
     if not lone.on.any() or lone.dead.any():
         return math.inf
-    link = lone.link.without_crosstalk(_lone_gains(side, groups, list(group)))
-    dual_bits = Table.complete(replace(lone, link=link)).price(multipliers).value
+    gains = np.zeros(lone.link.scale.shape)
+    gains[:, list(group)] = _lone_gains(side, groups, list(group))
+    link = lone.link.without_crosstalk(gains)
+    dual_bits = Exhaustive.of(replace(lone, link=link)).search(multipliers).value
     if side.charges_wires:
         dual_bits += _OTHER_PRICES * (len(groups) - 1) * multipliers[-1]
     return lone.bound(multipliers, dual_bits) * lone.mbps_per_bit

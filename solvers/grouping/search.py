@@ -12,8 +12,8 @@ from ...network.support.arrays import Floats, Groups
 from ..core.evaluation import usage_of
 from ..core.instance import Instance
 from ..core.run import Run
-from ..fast.decomposition import solve_fast
-from ..fast.relaxation import listable
+from ..plan import lists_patterns
+from ..search.fdma import solve_fast
 from .groupings import (
     MAX_ORDERED,
     all_groupings,
@@ -44,7 +44,7 @@ def solve_limit_s(problem: Problem, run: Run) -> float:
     if problem.vectoring is None:
         quick = tones * lines <= _MOST_QUICK_CELLS
     else:
-        quick = listable(Instance.of(problem))
+        quick = lists_patterns(problem)
     return math.inf if quick else run.time_limit_s * _SHARE_OF_A_SOLVE
 
 
@@ -112,7 +112,7 @@ class Search:
         if grouping_count(len(self._ranks), len(start), self.sizes) > _MAX_GROUPINGS:
             return False
         # Groups of even size have the most patterns.
-        return all(listable(Instance.of(regrouped(p, start))) for p in self.problems)
+        return all(lists_patterns(regrouped(p, start)) for p in self.problems)
 
     def _solve(self, groups: Groups) -> float:
         """Solves in full, keeps the grouping if it is the best, and returns its bound."""
@@ -188,7 +188,7 @@ class Search:
     def _sketch(self, problem: Problem, groups: Groups) -> tuple[float, Floats | None]:
         """A bound, and its multipliers."""
         if (key := (problem.number, groups)) not in self._sketches:
-            instance = Instance.of(regrouped(problem, groups))
-            multipliers = sketch(instance)[1]
-            self._sketches[key] = bound_at_mbps(instance, multipliers), multipliers
+            own = regrouped(problem, groups)
+            multipliers = sketch(own)[1]
+            self._sketches[key] = bound_at_mbps(Instance.of(own), multipliers), multipliers
         return self._sketches[key]

@@ -8,7 +8,7 @@ from ...formulations.problems.stated import StatedProblem
 from ...network.support.arrays import IDLE, Floats
 from ...network.support.errors import InputError
 from ..core.budgets import settled_power_mw
-from ..declarative.whole.rescaling import flipped
+from ..whole.rescaling import flipped
 from .marks import Mark
 from .names import (
     BINARIES,

@@ -16,14 +16,14 @@ from ...formulations.robust import is_robust
 from ...network.support.errors import InputError, UnsupportedError
 from ...network.support.files import atomic_path, check_writable
 from ..core.run import Run
-from ..warm_starts.shortlist import shortlist_with_powers
+from ..search.shortlist import shortlist_with_powers
 from .dec_files import write_dec
 from .names import SCALING_LEGEND, labeller, refuse_conic
 
 if TYPE_CHECKING:
     from ...formulations.models.tone_model import ToneModel
     from ...formulations.problems.stated import StatedProblem
-    from ..declarative.job import Job
+    from ..engine.job import Job
 
 # Outside these sizes an objective is lost in a solver's absolute tolerances, or in its limits.
 _LEAST_OBJECTIVE, _MOST_OBJECTIVE = 1e-2, 1e9
@@ -39,7 +39,7 @@ def export_model(
     `dec` also writes a .dec file beside it, with a block for each tone, for a solver such as GCG.
     """
     from ...formulations.models.edits import read_formulation
-    from ..declarative.job import Job
+    from ..engine.job import Job
     from .fixed_tangents import with_fixed_tangents
     from .marks import Mark
 
@@ -94,19 +94,22 @@ def _written_out(job: "Job") -> "ToneModel":
 
 def _objective_size(job: "Job") -> float | None:
     """What the objective comes to, roughly, if that can be told."""
-    from ..declarative.column_generation.proofs import bound_of
-    from ..declarative.relaxations import Relaxations
-    from ..fast.decomposition import solve_fast
+    from ..engine.job import Job
+    from ..search.fdma import solve_without_rows
 
     stated = job.stated.strengthened or job.stated
     if stated.objective.logarithmic or stated.formulation.hides_objective:
         return None
     bound = None
     if stated.formulation.objective is None and not is_robust(job.problem):
-        bound = solve_fast(job.problem, Run.limited(0.1, _PREPARE_S, None)).bound
+        bound = solve_without_rows(job.problem, Run.limited(0.1, _PREPARE_S, None)).bound
     elif stated.formulation.can_be_bounded:
-        rough = replace(job, run=Run.limited(0.1, _PREPARE_S, None))
-        bound = bound_of(stated, Relaxations(rough).solve(stated))
+        rough = Job(
+            replace(stated, formulation=replace(stated.formulation, unread=())),
+            run=Run.limited(0.1, _PREPARE_S, None),
+        )
+        kind = rough.plan.pricing()(rough)
+        bound = kind.bound(stated, kind.relax(stated))
     value = bound.value if bound is not None and math.isfinite(bound.value) else 0.0
     return stated.presolved.scales.objective_size(value)
 
@@ -116,7 +119,7 @@ def _write(
 ) -> list[str]:
     import pyomo.environ as pyo
 
-    from ..declarative.whole.rescaling import Rescaled
+    from ..whole.rescaling import Rescaled
 
     is_mps, factor, notes = path.suffix.lower() == ".mps", 1.0, []
     if size is not None and not _LEAST_OBJECTIVE <= size <= _MOST_OBJECTIVE:

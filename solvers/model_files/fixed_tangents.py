@@ -7,10 +7,11 @@ import numpy as np
 
 from ...formulations.models.power_rows import PowerModel, add_tangents
 from ...formulations.models.tone_model import ToneModel
-from ..declarative.column_generation.proofs import bound_of
-from ..declarative.job import Job
-from ..declarative.relaxations import Relaxations
-from ..declarative.whole.outer_approximation import OuterApproximation
+from ..engine.job import Job
+from ..plan import FINEST_TOLERANCE
+from ..pricing.listed_patterns import ListedPatterns
+from ..pricing.proofs import bound_of
+from ..whole.outer_approximation import OuterApproximation
 
 _EXTRA_TANGENTS = 20_000
 
@@ -19,7 +20,7 @@ def with_fixed_tangents(job: Job, given: ToneModel) -> tuple[PowerModel, list[st
     """The model with refined tangents, and what to bear in mind. A user's own stays as it is."""
     model, exact = cast(PowerModel, given.clone() if given is job.model else given), False
     if model.layout.complete and job.stated.formulation.can_be_bounded:
-        relaxation = Relaxations(job).solve(job.stated, finely=True)
+        relaxation = ListedPatterns(job).relax(job.stated, tolerance=FINEST_TOLERANCE)
         bound = None if relaxation.infeasible else bound_of(job.stated, relaxation)
         job = replace(job, model=None)
         whole = OuterApproximation(

@@ -7,23 +7,24 @@ import numpy as np
 
 from ...formulations.allocation import active_of, by_line
 from ...formulations.linear.scales import SIZE
+from ...formulations.models.choices import Choices
 from ...formulations.models.offered_patterns import INTEGRALITY
 from ...formulations.models.tone_model import write_active
 from ...formulations.models.values import write_usage
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.result import Result
-from ...network.support.errors import InputError, UnsupportedError
+from ...network.support.errors import InputError
 from ..core.bounds import INFEASIBLE
 from ..core.evaluation import evaluate
 from ..core.incumbent import Solution
 from ..core.outcome import Outcome
 from ..core.results import broken_result, result_of
 from ..core.run import Run
-from ..declarative.job import Job
-from ..declarative.primal.power_fitting import fitted
-from ..declarative.relaxations import Relaxations
-from ..fast.decomposition import solve_fast
-from ..warm_starts.for_milp import solve_by_milp
+from ..engine.job import Job
+from ..plan import FINEST_TOLERANCE, refusal
+from ..pricing.listed_patterns import ListedPatterns
+from ..primal.power_fitting import fitted
+from ..search.fdma import solve_by_milp, solve_without_rows
 from .answers import Answer
 
 METHOD = "imported"
@@ -85,9 +86,9 @@ def _with_fitted_powers(job: Job, solution: Solution, answer: Answer) -> Solutio
     """Tangents overrate the logarithm, so a solver may waste good patterns on poor powers."""
     job = replace(job, run=Run.limited(_FITTING_GAP, job.run.remaining_s, None))
     stated = job.stated.strengthened or job.stated
-    relaxations = Relaxations(job, answer.active[:, None])
-    relaxation = relaxations.solve(stated, finely=True)
-    start = relaxations.choices.assignment_for(solution.allocation)
+    kind = ListedPatterns(job, Choices(job.problem, answer.active[:, None]))
+    relaxation = kind.relax(stated, tolerance=FINEST_TOLERANCE)
+    start = kind.choices.assignment_for(solution.allocation)
     found = fitted(stated, relaxation, start, answer.values, job.run)
     if found is None:
         return None
@@ -127,9 +128,12 @@ def _own_solve(job: Job) -> Outcome:
     stated = job.stated
     if stated.not_checked or not stated.formulation.can_be_bounded:
         return Outcome()
-    if stated.formulation and not stated.objective.has_further_levels:
-        try:
-            return solve_by_milp(job.problem, job.run, model=job.given)
-        except UnsupportedError:  # too many patterns: the problem's own bound may still hold
-            pass
-    return solve_fast(job.problem, job.run)
+    problem = job.problem
+    is_read = stated.formulation and not stated.formulation.unread
+    if (
+        is_read
+        and not stated.objective.has_further_levels
+        and not refusal(problem, "model", job.given)
+    ):
+        return solve_by_milp(problem, job.run, model=job.given)
+    return solve_without_rows(problem, job.run)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pyomo.core.base.component import ComponentData
 
     from ...formulations.models.tone_model import ToneModel
-    from ..declarative.whole.rescaling import Rescaled
+    from ..whole.rescaling import Rescaled
 
 IDLE_WORD = "idle"
 # Ends the word that stands in a pattern without lines, which is only padding.

@@ -29,7 +29,7 @@ def read_solution(
         model: the edited model that was exported. It gets the answer's values.
         time_limit_s: for the solve that gives the bound.
     """
-    from ..declarative.job import Job
+    from ..engine.job import Job
     from .answers import EXPORTED, Answer
     from .imported import imported_result, solution_of
 

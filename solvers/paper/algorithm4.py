@@ -4,10 +4,11 @@ from typing import Unpack
 
 import numpy as np
 
+from ...formulations.allocation import Allocation, active_of
 from ...formulations.base import Problem
 from ...network.support.arrays import Ints
 from ..core.instance import Instance
-from ..core.outcome import Outcome, merge_groups
+from ..core.outcome import Outcome
 from ..core.run import Run
 from .best_so_far import Best
 from .ties import TIE, has_tie
@@ -35,7 +36,8 @@ def algorithm4(
             weights.update(bits)
         answers.append((alone.allocation(best.found[:, None]), alone.with_proof(best.proof)))
         history += best.history
-    outcome = Outcome.of(instance, *merge_groups(instance, answers), history)
+    allocation = Allocation(np.hstack([active_of(own) for own, _ in answers]))
+    outcome = Outcome.of(instance, allocation, min(bound for _, bound in answers), history)
     if any(has_tie(direct_bits[:, [n for n in own if instance.on[n]]]) for own in instance.groups):
         outcome.note(TIE)
     return outcome

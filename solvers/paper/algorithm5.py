@@ -5,12 +5,12 @@ from typing import Unpack
 import numpy as np
 
 from ...formulations.base import Problem
+from ...network.support.arrays import Floats, Ints
 from ...network.vectoring.link import LN2
-from ..core.budgets import Powered, within_budgets
+from ..core.exhaustive import Exhaustive
 from ..core.instance import Instance
 from ..core.outcome import Outcome
 from ..core.run import Run
-from ..core.table import Table
 from .best_so_far import Best
 from .weights import StepOptions, Weights
 
@@ -27,19 +27,18 @@ def algorithm5(
 ) -> Outcome:
     """`price_step` is the η of the printed rule, in bits per mW²."""
     instance = Instance.of(problem)
-    lines = instance.line_count
-    grid, every_pattern = Table.complete(instance, idle=False), Table.complete(instance)
+    grid, every_pattern = Exhaustive.of(instance, idle=False), Exhaustive.of(instance)
     weights = Weights(instance.on, **step)
     # Prices here are per whole budget. These put the water level near the mask.
     prices = np.full(instance.price_count, instance.tone_count / (LN2 * instance.on.sum()))
     least_price = 1e-100 * prices[0]  # at zero, (53) asks for infinite power
-    best: Best[Powered] = Best(run, instance.mbps_per_bit, iterations)
+    best: Best[tuple[Ints, Floats]] = Best(run, instance.mbps_per_bit, iterations)
     while True:
         updates = 0
         while True:  # OPTIMIZE_s
             multipliers = np.append(weights.values, prices)
-            search = grid.price(multipliers)  # EXHSRCH on every tone
-            spent = 1 - search.gradient[lines:]
+            search = grid.search(multipliers)  # EXHSRCH on every tone
+            spent = search.spent
             updates += 1
             if updates > _PRICE_UPDATES or (np.abs(spent - 1) <= _BUDGET_TOLERANCE).all():
                 break
@@ -48,15 +47,18 @@ def algorithm5(
             else:  # water-filled power is nearly in inverse proportion to its price
                 prices = prices * np.clip(spent, 0.25, 4)
             prices = np.maximum(prices, least_price)
-        bits = search.gradient[:lines]
+        bits = search.bits
         balanced = weights.balanced(bits)
         if balanced or best.bound_is_due:
-            best.offer_bound(every_pattern.price(multipliers).value, multipliers)
+            best.offer_bound(every_pattern.search(multipliers).value, multipliers)
         # The prices may not have converged, so the powers are scaled to the budgets.
-        powered = within_budgets(grid, multipliers, search.choice)
-        best.offer(powered.value, powered)
+        # Under the ZF precoder each line draws on every budget.
+        spent = np.maximum(spent, 1e-100)
+        power = search.power / (spent.max() if grid.charges.size else spent)
+        carried = instance.line_totals(search.lines, instance.link.load(search.entries * power))
+        best.offer(instance.value(carried), (search.lines, power))
         if balanced or best.done:
             break
         weights.update(bits)
-    allocation = instance.allocation(best.found.active, best.found.power)
+    allocation = instance.allocation(*best.found)
     return Outcome.of(instance, allocation, instance.with_proof(best.proof), best.history)

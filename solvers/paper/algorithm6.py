@@ -42,7 +42,7 @@ def algorithm6(
     band_rule: str = "uniform",
     reserved_tones: int = 0,
 ) -> Outcome:
-    scenario, instance = problem.scenario, Instance.of(problem, at_mask=True)
+    scenario, instance = problem.scenario, Instance.of(problem)
     tones, line_count, groups = scenario.shape
     if reserved_tones >= tones:
         raise InputError(f"reserved_tones: there are {tones} tones. Reserve fewer.")

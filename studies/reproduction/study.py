@@ -13,6 +13,7 @@ from ...network.loading import load_scenario
 from ...network.scenario import Scenario
 from ...network.scenario_records import record_scenario
 from ...network.support.errors import InputError, UnsupportedError
+from ...solvers.plan import too_many_for_the_paper
 from ..reporting.exhibits import prepare_folder, size_sentence, write_page
 from ..reporting.frames import frame_of
 from ..sweeps.store import check_workers
@@ -85,8 +86,8 @@ def reproduce(
     `grid` also evaluates the claims on binders around this one, which is the default for the binder
     of fttb-12. That part resumes from `folder`, and takes `jobs` and `scheduler` as `sweep` does.
     """
-    from ...solvers.core.instance import Instance
-    from ...solvers.core.table import refuse_if_too_large
+
+    pass
     from .programme import FULL, QUICK, Programme  # it loads the kernels and Matplotlib
 
     if not 0 <= seed < 2**32:
@@ -102,7 +103,8 @@ def reproduce(
         raise InputError("scheduler: only the grid of binders uses it. Ask for the grid too.")
     plan = QUICK if quick else FULL
     bench = Bench(thinned_to_about(scenario, plan.effort.tones), seed, plan.effort, quick)
-    refuse_if_too_large(Instance.of(bench.problem(48)))  # Algorithms 3 and 5 try every pattern
+    if reason := too_many_for_the_paper(bench.problem(48)):
+        raise UnsupportedError(reason)
     programme = Programme(bench, plan, grid)
     folder = prepare_folder(folder)
     with suppress(KeyboardInterrupt), shown(progress) as progress:

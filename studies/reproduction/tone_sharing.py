@@ -1,6 +1,5 @@
 """Problem 18: whether the lines of a group share tones, and what that gains them."""
 
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,8 @@ from ...network.scenario import Scenario, without_gap
 from ...network.support.arrays import Floats, Groups
 from ...solvers.core.instance import Instance
 from ...solvers.core.run import Run
-from ...solvers.fast.shared_tones.master import exact_duals
 from ...solvers.paper.algorithm2 import balance_spectra, even_powers
+from ...solvers.shared_tones.master import exact_weights
 from ...validation.fdma_bound import FdmaBound
 from ...validation.filters import postcoded_sinr, upstream_columns
 from ...validation.report import Interval
@@ -22,7 +21,6 @@ from .bench import Bench, cached, certified, sustained_mbps, thinned_to_about
 
 # Tones are independent for given weights, so about this many will do to find those.
 SAMPLE_TONES = 125
-_MOST_PASSES = 25
 # A power below this share of the mask is silence.
 TRACE = 1e-9
 
@@ -58,9 +56,7 @@ def gdfe_sharing(bench: Bench, with_gap: bool) -> Sharing:
 def fdma_bound_mbps(scenario: Scenario) -> float:
     """Returns a dual bound on every FDMA allocation. It is valid whatever weights are found."""
     bound, weights = FdmaBound(scenario), np.ones(len(scenario.lines))
-    duals = exact_duals(Instance.of(UpstreamPower(scenario)), bound.best_bits, weights, Run())
-    for dual in islice(duals, _MOST_PASSES):
-        weights = dual.multipliers
+    weights = exact_weights(Instance.of(UpstreamPower(scenario)), bound.best_bits, weights, Run())
     bits = bound.best_bits(weights).sum(axis=0)
     return float(weights @ bits / weights.sum()) * scenario.mbps_per_bit
 

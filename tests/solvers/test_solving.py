@@ -19,8 +19,8 @@ from p2mp.formulations import Guarantees, make_problem
 from p2mp.network import UnsupportedError
 from p2mp.solvers import solve
 from p2mp.solvers.backends.request import Request
-from p2mp.solvers.declarative.relaxations import Relaxations
 from p2mp.solvers.methods import CAPABILITIES, NOT_CONVEX, capability_of
+from p2mp.solvers.pricing.listed_patterns import ListedPatterns
 from p2mp.studies import best_grouping
 from p2mp.validation.certification import certify
 
@@ -151,7 +151,7 @@ def test_every_call_of_a_solver_is_within_the_limit(make, clock, limits_s):
 
 
 def test_a_dive_tries_nothing_once_the_time_is_over(clock, monkeypatch):
-    (problem, model), solve_node, late = both_directions(32), Relaxations.solve, []
+    (problem, model), solve_node, late = both_directions(32), ListedPatterns.relax, []
 
     def slowly(*arguments, **keywords):
         late.append(clock.seconds > 20)
@@ -159,7 +159,7 @@ def test_a_dive_tries_nothing_once_the_time_is_over(clock, monkeypatch):
         clock.seconds += 15
         return relaxation
 
-    monkeypatch.setattr(Relaxations, "solve", slowly)
+    monkeypatch.setattr(ListedPatterns, "relax", slowly)
     solve(problem, "model", model=model, time_limit_s=20, warm_start=False)
     assert late == [False, False]
 

@@ -12,7 +12,7 @@ from p2mp.formulations.linear.formulation import Formulation, Row, Variable
 from p2mp.formulations.objectives import LinearObjective
 from p2mp.formulations.problems.stated import StatedProblem
 from p2mp.formulations.results import proofs
-from p2mp.solvers.core.branch_and_bound import BranchAndBound, Node
+from p2mp.solvers.search.tree import BranchAndBound, Node
 from p2mp.validation.checkers import check_proof
 
 PROBLEM = UpstreamFdma(truth.random_scenario(0, tones=3))

@@ -11,7 +11,7 @@ from p2mp.formulations import UpstreamFdma
 from p2mp.network import UnsupportedError
 from p2mp.solvers import solve
 from p2mp.solvers.backends import background
-from p2mp.solvers.backends.highs import solve_with_highs
+from p2mp.solvers.backends.milp import solve_with_highs
 from p2mp.solvers.backends.request import Request
 from p2mp.solvers.core.run import Run
 

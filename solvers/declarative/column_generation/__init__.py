@@ -1,1 +1,0 @@
-"""The relaxation of a model and its certificate, by column generation."""

@@ -1,1 +1,0 @@
-"""The cvxpy models, in a conic solver."""

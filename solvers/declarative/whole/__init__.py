@@ -1,1 +1,0 @@
-"""An entire Pyomo model, in a MILP solver."""

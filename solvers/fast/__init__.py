@@ -1,1 +1,0 @@
-"""The method `fast`: our own dual decomposition."""

@@ -1,1 +1,0 @@
-"""The method `fast` for problem 18 outside its convex case."""

@@ -1,1 +1,0 @@
-"""After the usual solve: more work on the gap, from both ends."""

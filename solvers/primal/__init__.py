@@ -1,0 +1,1 @@
+"""Primal heuristics: from a relaxation to an allocation."""

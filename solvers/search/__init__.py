@@ -1,0 +1,1 @@
+"""The steps of a solve in order, and branch and price."""

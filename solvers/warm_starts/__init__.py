@@ -1,1 +1,0 @@
-"""Where one method starts another: warm starts and shortlists. Only here do methods meet."""

@@ -1,0 +1,1 @@
+"""The whole model, in a MILP solver."""
