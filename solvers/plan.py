@@ -140,7 +140,7 @@ def plan_for(
         kind=kind,
         master=NEWTON if is_newton else LP,
         tries=tries,
-        node_tolerance=1e-6 if kind == MANY and is_newton else usual,
+        node_tolerance=usual,
         dive_tolerance=max(usual, 1e-3 * is_newton * (not is_small)),
         dive_trials=3 if is_newton or problem.has_budgets or kind != LISTED else 12,
         # No built-in variant ties groups together, and under max-min each has its own optimum.

@@ -7,7 +7,6 @@ without crosstalk, where those stand in for too many patterns.
 
 from dataclasses import replace
 
-from ..base import Problem
 from ..objectives import Quantity, Terms
 from ..problem_link import is_bounded_without_crosstalk
 from ..robust import channels_of, is_robust
@@ -16,24 +15,24 @@ from .presolve import Presolved, UpperEnds
 from .rational import exact
 
 
-def has_least_rates(problem: Problem) -> bool:
-    return is_robust(problem) or is_bounded_without_crosstalk(problem)
-
-
-def rate_of(problem: Problem, line: int) -> Quantity:
+def rate_of(program: Presolved, line: int) -> Quantity:
     """What stands for a line's rate in column generation."""
-    if has_least_rates(problem):
-        return "variable", f"the least rate of line {line}"
+    if program.quantities[-1][0] == "channel_rate_mbps":
+        return _least_rate(line)
     return "rate_mbps", line
+
+
+def _least_rate(line: int) -> Quantity:
+    return "variable", f"the least rate of line {line}"
 
 
 def with_least_rates(program: Presolved) -> Presolved:
     """The same program, with each channel's rates as quantities of their own."""
     problem, first = program.problem, program.stated_row_count
-    if not has_least_rates(problem):
+    if not (is_robust(problem) or is_bounded_without_crosstalk(problem)):
         return program
     lines, channels = problem.scenario.lines, range(len(channels_of(problem)))
-    least = {("rate_mbps", n): rate_of(problem, n) for n in range(len(lines))}
+    least = {("rate_mbps", n): _least_rate(n) for n in range(len(lines))}
 
     def rewritten(terms: Terms) -> Terms:
         return {least.get(quantity, quantity): value for quantity, value in terms.items()}

@@ -50,7 +50,7 @@ def polyline_program(program: Presolved, users_rows: int) -> Presolved:
         names = [f"p2mp_segment[{n},{i}]" for i in range(len(curve.slopes))]
         keys = [("variable", name) for name in names]
         variables += map(Variable, names, [0.0] * len(names), curve.widths_mbps.tolist())
-        terms = {**dict.fromkeys(keys, 1.0), rate_of(program.problem, n): -1.0}
+        terms = {**dict.fromkeys(keys, 1.0), rate_of(program, n): -1.0}
         rows.append(Row(f"{SEGMENT_ROW}[{n}]", terms, upper=0.0))
         slopes.update(zip(keys, curve.slopes.tolist(), strict=True))
         constant += curve.start

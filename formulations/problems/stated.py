@@ -78,7 +78,7 @@ class StatedProblem:
     @cached_property
     def priced(self) -> Presolved:
         """The program whose rows a certificate prices."""
-        return with_least_rates(self.presolved)
+        return with_least_rates(self.presolved) if self.has_rows else self.presolved
 
     @cached_property
     def relaxed(self) -> Presolved:

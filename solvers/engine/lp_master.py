@@ -86,7 +86,7 @@ def solve_by_lp(
 def _master_rows(pricer: Pricing[Priced]) -> Ints:
     program, rows = pricer.program, pricer.coupling
     if rows.sum() > _MOST_ROWS and not program.objective_z[1:].any():
-        rates = {rate_of(program.problem, n) for n in range(len(program.problem.scenario.lines))}
+        rates = {rate_of(program, n) for n in range(len(program.problem.scenario.lines))}
         on_rates = np.array([not rates.isdisjoint(row.terms) for row in program.rows])
         rows = rows & ((np.diff(program.on_q.indptr) > _FEW_TERMS) | on_rates)
     return np.flatnonzero(rows)

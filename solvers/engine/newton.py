@@ -18,7 +18,7 @@ from ..core.run import Run
 from .relaxation import MasterSolution, Smoothed, SmoothPricing
 
 # A level is a temperature over what an average block adds to the Lagrangian.
-HOT, _COLDEST, _COOLING = 0.1, 1e-11, 0.2
+HOT, _COLDEST, _COOLING = 0.02, 1e-11, 0.2
 _MOST_STEPS, _MOST_TRIALS = 40, 30
 # In multiples of its usual size: the end of a variable that has none, and where a row gives way.
 _FAR, _GIVES_WAY = 100.0, 10.0
@@ -115,7 +115,7 @@ class _Stage:
     ) -> None:
         self.pricing, self.dual, self.scale = pricing, dual, scale
         # Only a split on a variable can do with a rough point. One on tones needs the shares.
-        is_rough = cutoff is not None and (dual.program.z_integer & dual.free).any()
+        is_rough = (dual.program.z_integer & dual.free).any()
         self.cutoff = cutoff if cutoff is not None and is_rough else math.inf
         self.lowest = dual.floor if cutoff is None else max(cutoff, dual.floor)
         blocks, count = pricing.block_count, len(dual.limits)

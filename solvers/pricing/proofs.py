@@ -131,7 +131,7 @@ def _mean_bound(
     proof = _row_proof(pricer.program, y, 1.0, pricer.choices.by_group)
     named = dict(proof.row_multipliers)
     weights = np.array([named.pop(f"{SEGMENT_ROW}[{n}]", 0.0) for n in range(instance.line_count)])
-    terms = {rate_of(stated.problem, n): weight for n, weight in enumerate(weights.tolist())}
+    terms = {rate_of(stated.priced, n): weight for n, weight in enumerate(weights.tolist())}
     weighted = replace(stated.priced, objective=LinearObjective(terms))
     own, rest, _ = weighted.certified(weighted.multipliers_from(named), 1.0)
     named = weighted.multipliers_by_name(own)

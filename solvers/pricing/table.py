@@ -18,8 +18,6 @@ from .amounts import Amounts
 from .table_kernel import Findings, Listing, Offer, Prices, price_blocks
 
 _NONE = np.empty((0, 0))
-# A sample is priced at a high temperature, where many choices tie. That is this much more work.
-_SOFT_WORK = 4
 
 
 class Table:
@@ -82,8 +80,6 @@ class Table:
         size, prices = len(y) + 1, self._prices(y, temperature)
         best, no_power = np.empty(len(self.offer.blocks), np.int64), _NONE[None][:0]
 
-        work = self._work * (_SOFT_WORK if self.stands_for > 1 else 1)
-
         def price_chunk(first: int, last: int) -> Floats:
             # One block holds the Hessian, the activities and the two values, to be added at once.
             sums = np.zeros((size + 2, size + 1))
@@ -91,8 +87,9 @@ class Table:
             sums[-1, :2] = self._price(prices, found, first, last)
             return sums
 
-        sums = self.stands_for * np.sum(over_chunks(price_chunk, len(best), work), axis=0)
-        return Smoothed(sums[-1, 0], sums[-1, 1], sums[-2, :size], sums[: size - 1, : size - 1])
+        sums = self.stands_for * np.sum(over_chunks(price_chunk, len(best), self._work), axis=0)
+        half = sums[: size - 1, : size - 1]
+        return Smoothed(sums[-1, 0], sums[-1, 1], sums[-2, :size], half + half.T)
 
     def activities(self, y: Floats, blocks: Ints, choices: Ints) -> Floats:
         """[len(blocks), rows and the objective], of one choice on each, at the powers of `y`."""

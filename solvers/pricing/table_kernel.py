@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.support.arrays import F1, F3, F4, I1, I2, I3, Floats, Ints, OutF2, OutF3, OutI1
-from ...network.support.jit import allocating_step, kernel, step
+from ...network.support.jit import kernel, step
 from ...network.vectoring.link import LN2, WHOLE_BIT_ROUNDING
 
 # A choice this many temperatures below the best has a share under 2e-9.
@@ -17,6 +17,7 @@ _NEGLIGIBLE = 20.0
 # More than the share of a mean's square that rounding leaves in a covariance.
 _CANCELLATION = 1e-13
 _MOST_STEPS = 100
+_TOUCHED = 1e-200
 
 
 class Listing(NamedTuple):
@@ -83,7 +84,7 @@ class Findings(NamedTuple):
         values: the Lagrangian of each choice.
         power: [K, choices, S] in masks.
         activities: the activity in each row, under the softmax shares. A single row gets their sum.
-        hessian: of the log-sum-exp, by the rows' multipliers.
+        hessian: of the log-sum-exp by the rows' multipliers, once its transpose is added.
     """
 
     best: OutI1
@@ -94,60 +95,66 @@ class Findings(NamedTuple):
 
 
 class _Vector(NamedTuple):
-    """A sparse vector over the rows. `rows[0]` counts its entries, and `place` finds a row's."""
+    """A vector over the rows. `rows` lists those that were touched, after their number."""
 
-    rows: Ints
     values: Floats
-    place: Ints
+    rows: Ints
 
 
 class _Work(NamedTuple):
-    """Scratch space. The first two are for one block's choices. `weights` and `gains` are those of one slot on each channel."""
+    """Scratch space. The first two are for one block's choices, and the next for one slot's channels."""
 
     values: Floats
     near: Ints
     weights: Floats
     gains: Floats
+    mean: Floats
     own: _Vector
     bend: _Vector
-    mean: _Vector
-
-
-@allocating_step
-def _new_vector(size: int) -> _Vector:
-    return _Vector(np.zeros(size + 1, np.int64), np.empty(size + 1), np.zeros(size, np.int64))
-
-
-@step
-def _add_entry(vector: _Vector, row: int, value: float) -> None:
-    if not vector.place[row]:
-        vector.rows[0] += 1
-        vector.place[row] = place = vector.rows[0]
-        vector.rows[place], vector.values[place] = row, 0.0
-    vector.values[vector.place[row]] += value
 
 
 @step
 def _add(prices: Prices, index: int, amount: float, vector: _Vector) -> None:
-    for j in range(prices.starts[index], prices.starts[index + 1]):
-        _add_entry(vector, prices.rows[j], prices.coefficients[j] * amount)
+    """An entry that is touched never quite returns to zero, so it is listed only once."""
+    place, (values, rows) = np.uint64(index), vector
+    for j in range(prices.starts[place], prices.starts[place + np.uint64(1)]):
+        row = np.uint64(prices.rows[np.uint64(j)])
+        if values[row] == 0:
+            rows[0] += 1
+            rows[np.uint64(rows[0])] = row
+        values[row] = values[row] + prices.coefficients[np.uint64(j)] * amount or _TOUCHED
 
 
 @step
-def _flush(vector: _Vector, factor: float, hessian: Floats) -> None:
-    """Adds the vector's outer product times `factor`, and clears it.
-
-    What is subtracted nearly cancels, and a low temperature magnifies the rounding error. So a
-    little stays on the diagonal. Otherwise Newton's step could go uphill.
-    """
-    rows, values, place = vector
+def _flush(vector: _Vector, share: float, mean: Floats, factor: float, hessian: Floats) -> None:
+    """Adds a `share` of the vector to `mean`, half its outer product to `hessian`, and clears it."""
+    values, rows = vector
     for a in range(1, rows[0] + 1):
-        place[rows[a]], scaled = 0, factor * values[a]
-        if scaled != 0:
-            for b in range(1, rows[0] + 1):
-                hessian[rows[a], rows[b]] += scaled * values[b]
-            hessian[rows[a], rows[a]] -= _CANCELLATION * min(scaled * values[a], 0.0)
+        row = np.uint64(rows[a])
+        mean[row] += share * values[row]
+        scaled, values[row] = factor * values[row], values[row] / 2
+        for b in range(a, rows[0] + 1 if scaled else 0):
+            other = np.uint64(rows[np.uint64(b)])
+            hessian[row, other] += scaled * values[other]
+        values[row] = 0.0
     rows[0] = 0
+
+
+@step
+def _subtract_mean(mean: Floats, factor: float, totals: Floats, hessian: Floats) -> None:
+    """Turns a block's outer products into their covariance, and moves `mean` into `totals`.
+
+    The two nearly cancel, and a low temperature magnifies their rounding errors. So a little stays
+    on the diagonal. Otherwise the Hessian could be indefinite, and Newton's step would go uphill.
+    """
+    for a in range(len(mean)):
+        if mean[a] != 0:
+            scaled = factor * mean[a]
+            for b in range(a + 1, len(mean) if scaled else 0):
+                hessian[a, b] -= scaled * mean[b]
+            if scaled:
+                hessian[a, a] -= (0.5 - _CANCELLATION) * scaled * mean[a]
+            totals[a], mean[a] = totals[a] + mean[a], 0.0
 
 
 @step
@@ -316,7 +323,7 @@ def _find_activity(
             _add_slot(listing, at, prices, (tone, p, i, n), weights, power, work.own)
             if len(hessian) and power > 0 and abs(slope - cost) < 1e-9 * slope:
                 _add_slot(listing, at, prices, (tone, p, i, n), gains, 1.0, work.bend)
-                _flush(work.bend, share / bend, hessian)
+                _flush(work.bend, 0.0, work.mean, share / bend, hessian)
 
 
 @step
@@ -373,7 +380,7 @@ def _price_each(
     span: tuple[int, int],
     work: _Work,
 ) -> tuple[float, float]:
-    values, own, hard, soft = work.values, work.own, 0.0, 0.0
+    values, hard, soft = work.values, 0.0, 0.0
     for index in range(span[0], span[1]):
         block, choices = offer.blocks[index], offer.choices[index if len(offer.choices) > 1 else 0]
         found.best[index] = best = _best_choice(
@@ -386,16 +393,13 @@ def _price_each(
             continue
         mass, near = _soften(values, best, prices.temperature, work.near)
         soft += prices.temperature * math.log(mass) if near > 1 else 0.0
-        totals = found.activities[index if len(found.activities) > 1 else 0]
+        factor = 1 / prices.temperature if near > 1 else 0.0
         for j in range(near):
             share, p = values[j] / mass, choices[work.near[j]]
             _find_activity(listing, at, prices, block, p, share, work, found.hessian)
-            for a in range(1, own.rows[0] + 1):
-                totals[own.rows[a]] += share * own.values[a]
-                if near > 1:
-                    _add_entry(work.mean, own.rows[a], share * own.values[a])
-            _flush(own, share / prices.temperature if near > 1 else 0.0, found.hessian)
-        _flush(work.mean, -1 / prices.temperature if near > 1 else 0.0, found.hessian)
+            _flush(work.own, share, work.mean, share * factor, found.hessian)
+        totals = found.activities[index if len(found.activities) > 1 else 0]
+        _subtract_mean(work.mean, factor, totals, found.hessian)
     return hard, soft
 
 
@@ -415,5 +419,7 @@ def price_blocks(
     """
     channels, count, size = len(listing.entries), offer.choices.shape[1], found.activities.shape[1]
     scratch = np.empty(count), np.empty(count, np.int64), np.empty(channels), np.empty(channels)
-    work = _Work(*scratch, _new_vector(size), _new_vector(size), _new_vector(size))
+    own = _Vector(np.zeros(size), np.zeros(size + 1, np.int64))
+    bend = _Vector(np.zeros(size), np.zeros(size + 1, np.int64))
+    work = _Work(*scratch, np.zeros(size), own, bend)
     return _price_each(listing, at, prices, offer, found, (first, last), work)

@@ -19,7 +19,7 @@ _TUNINGS = [(0.6, 20, 0.05), (0.6, 20, 0.2), (0.3, 8, 0.05), (0.3, 20, 0.2), (0.
 _STEPS_PER_LINE, _WIDTH = 100, 64
 _ROUNDS_IN_A_NEIGHBOURHOOD = 3
 # A column is good for a side if it takes this share off what another on its block has there.
-_LEAST_HELP = 0.1
+_LEAST_HELP, _NOTHING = 0.1, 1e-12
 # In inner steps: the most for one round, and after how many a round that gains nothing is the last.
 _ROUND_WORK, _PATIENT_WORK = 10**9, 10**10
 
@@ -101,7 +101,7 @@ def _columns(
     table, places = relaxation.pricer.table, (blocks[owners], choices)
     activities = table.activities(np.asarray(relaxation.y), *places) @ to_sides
     worst = np.maximum.reduceat(activities, np.searchsorted(owners, np.arange(len(blocks))))[owners]
-    helps = worst - activities > _LEAST_HELP * np.maximum(abs(worst), abs(activities))
+    helps = worst - activities > _LEAST_HELP * np.maximum(abs(worst), abs(activities)) + _NOTHING
     sides, helpers = np.array(np.nonzero(helps.T))
     firsts = np.searchsorted(sides, np.arange(len(helps.T) + 1))
     losses = -relaxation.values[places] / price
@@ -130,7 +130,7 @@ def _aims(relaxation: LpRelaxation) -> tuple[Floats, _Aims, float]:
         for share in (1.0, 0.9, 0.0)
     )
     with np.errstate(invalid="ignore"):
-        give, hard = (10 * (lower - top)).clip(0), np.maximum(hard, top) + 1e-12
+        give, hard = (10 * (lower - top)).clip(0), np.maximum(hard, top) + _NOTHING
     top[-1], hard[-1] = relaxation.activities @ to_sides[:, -1], np.inf
     give[-1] = relaxation.gap_scale / sizes[-1]
     paid = (np.append(np.asarray(relaxation.y)[rows], -1.0) * sizes * sizes @ to_sides).clip(0)[
@@ -219,7 +219,10 @@ def _tabu_search(
         for m in helpers[firsts[worst] : firsts[worst + 1]]:
             held = present[owners[m]]
             gain = activities[held, worst] - activities[m, worst]
-            if gain > _LEAST_HELP * abs(activities[m, worst]) and free_at[owners[m]] <= now:
+            if (
+                gain > _LEAST_HELP * abs(activities[m, worst]) + _NOTHING
+                and free_at[owners[m]] <= now
+            ):
                 cost = softness * (losses[m] - losses[held])
                 for r in range(len(totals)):
                     change = activities[m, r] - activities[held, r]

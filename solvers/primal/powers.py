@@ -13,7 +13,7 @@ from ..core.evaluation import evaluate
 from ..core.run import Run
 from ..engine.newton import minimise_dual
 from ..engine.search import Search
-from ..plan import Rounds
+from ..plan import THOROUGH, Rounds
 from ..pricing.relaxation import LpRelaxation
 from ..pricing.table import Table
 from ..pricing.table_kernel import Offer
@@ -32,12 +32,14 @@ class _Powered(NamedTuple):
     y: Floats
 
 
-def _with_best_powers(relaxation: LpRelaxation, choice: Ints, run: Run) -> _Powered:
+def _with_best_powers(
+    relaxation: LpRelaxation, choice: Ints, run: Run, cutoff: float | None = None
+) -> _Powered:
     """With the patterns fixed 48 is convex, so the same dual solves it exactly."""
     table, problem = relaxation.pricer.table, relaxation.pricer.program.problem
     table = table.offering(Offer(table.offer.blocks, choice[:, None].copy()))
     # Only the minimum gives even rates, so it may run over. Few groups need only milliseconds.
-    fixed = minimise_dual(table, run.overrunning(), _TOLERANCE, relaxation.y, _FIRST_LEVEL)
+    fixed = minimise_dual(table, run.overrunning(), _TOLERANCE, relaxation.y, _FIRST_LEVEL, cutoff)
     y, groups = np.asarray(relaxation.y if fixed.infeasible else fixed.y), len(problem.groups_on)
     spent = (
         table.smoothed(y[table.rows], 0.0).activities[-1 - groups : -1] / problem.scenario.budget_mw
@@ -61,7 +63,7 @@ def offer_with_powers(
 
     def is_better(other: Ints) -> bool:
         nonlocal best
-        found = _with_best_powers(relaxation, other, run)
+        found = _with_best_powers(relaxation, other, run, best.value)
         if found.value <= best.value + _NEGLIGIBLE * relaxation.gap_scale:
             return False
         best = found
@@ -71,7 +73,7 @@ def offer_with_powers(
     if not search.is_over:
         is_better(improved(relaxation, choice, run, rounds))
     moves: Iterator[Ints] = _promising_moves(table, best)
-    for trial in range(_MOST_TRIALS if rounds.least > 1 else 0):
+    for trial in range(_MOST_TRIALS if rounds == THOROUGH else 0):
         if search.is_over or (moved := next(moves, None)) is None:
             break
         run.report("trying other patterns", trial / _MOST_TRIALS)

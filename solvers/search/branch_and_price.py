@@ -216,7 +216,9 @@ class BranchAndPrice:
         has_powers = relaxation.temperature and relaxation.pricer.choices.gain.size
         if is_thorough and not has_powers and not search.is_over:
             root = self._root if not integer_values(relaxation) else relaxation
-            search_core_at_incumbent(search, root, relaxation)
+            own = Search(search.job)  # a core that the time for tightening cuts short is no failure
+            own.incumbent, own.has_run = search.incumbent, True
+            search_core_at_incumbent(own, root, relaxation)
         return split or unfixed_split(relaxation)
 
     def _few_counts(self, node: _Node, relaxation: LpRelaxation) -> Split | None:
