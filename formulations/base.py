@@ -208,8 +208,8 @@ class Variant:
     def constrain(self, model: Any, problem: Problem) -> Any:
         """Adds constraints to a Pyomo model, or returns a list of them for a cvxpy problem.
 
-        Linear ones become data, which validation checks and the certificate prices. Of the
-        methods, only `model` can honour them.
+        Linear ones become data, which validation checks and the certificate prices. The
+        methods `fast` and `model` can honour them.
         """
 
     def check(self, usage: Usage, problem: Problem) -> str | None:

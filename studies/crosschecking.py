@@ -59,7 +59,7 @@ def crosscheck(
     solver_options: Mapping[str, object] | None = None,
     log: bool = False,
 ) -> CrossCheck:
-    """Solves by independent routes, each from cold, and compares what they find and bound.
+    """Solves by several routes, each from cold, and compares what they find and bound.
 
     Given a scenario, it runs each problem through `fast` and through each solver. A large problem
     also runs on fewer tones, where the solvers can prove something. Given a problem, and perhaps
@@ -84,9 +84,10 @@ def crosscheck(
             rows = {}
             for plan in plans:
                 given: dict[str, Any] = {"gap": gap, "progress": report, "log": log}
+                given["model"] = model
                 if plan.solver is not None:
                     given |= {"solver": plan.solver, "solver_options": options.get(plan.solver)}
-                    given |= {"warm_start": False, "time_limit_s": limit_s, "model": model}
+                    given |= {"warm_start": False, "time_limit_s": limit_s}
                     given |= {"whole": plan.whole or problem.shares_tones}
                 rows[plan] = solved_row(problem, plan.method, **given)
                 show_unchecked(rows[plan], plan.solver)
@@ -119,8 +120,9 @@ def _own_plans(problem: Problem, model: Any, solvers: list[str]) -> list[_Plan]:
     """For a user's problem. A solver that gets it whole answers with its own bound alone."""
     if not solvers:
         raise InputError(f"solvers: none of them can take problem {problem.number}. Name another.")
-    is_read = not StatedProblem.of(problem, model).formulation.unread
-    plans = [] if refusal(problem, "fast", model) else _plans([])
+    formulation = StatedProblem.of(problem, model).formulation
+    is_read = not formulation.unread
+    plans = _plans([]) if is_read and formulation.can_be_bounded and not refusal(problem, "fast", model) else []
     if problem.shares_tones:
         return plans + _plans(solvers)[1:]
     if is_read:

@@ -74,9 +74,9 @@ class Case(NamedTuple):
         return model
 
 
-def solved(case, **options):
+def solved(case, method="model", **options):
     """Solves it, and asserts that nothing false is claimed. Gives the result and its shortfall."""
-    result = solve(case.problem, "model", model=case.model(), gap=1e-6, **options)
+    result = solve(case.problem, method, model=case.model(), gap=1e-6, **options)
     report, best = certify(case.problem, result), case.worth(case.points).max()
     assert not report.failures and not report.not_checked, report
     assert result.status != "infeasible" or best == -np.inf, "it is feasible"

@@ -246,11 +246,11 @@ def _concave(problem, form, sign):
     return Form(form.holds, sign * abs(form.power), -sign * abs(form.rates))
 
 
-def solved(case, units, **options):
+def solved(case, units, method="model", **options):
     """Solves it, and asserts that nothing false is claimed. Gives the result and its worth."""
     model, factor = case.written(units)
     gap = 1e-4 if case.problem.shares_tones else 1e-6  # a conic solver has fewer digits
-    result = solve(case.problem, "model", model=model, gap=gap, **options)
+    result = solve(case.problem, method, model=model, gap=gap, **options)
     report, best = certify(case.problem, result), case.worth(case.points).max()
     assert not report.failures and not report.not_checked, report
     assert result.status != "infeasible" or best == -np.inf, "it is feasible"

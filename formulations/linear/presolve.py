@@ -61,6 +61,12 @@ class Presolved(Program):
     def log_weights(self) -> Floats:
         return self.multipliers_from(self.log_shares)
 
+    def in_mbps(self, value: float) -> float | None:
+        """For the log: a value of its objective as a rate, if that is one."""
+        if self.log_shares:
+            return math.exp(min(value, 700))
+        return self.sign * value if self.objective.unit == "Mbit/s" else None
+
     @cached_property
     def ranges(self) -> dict[Quantity, tuple[Number, Number]]:
         declared = {("variable", v.name): (exact(v.lower), exact(v.upper)) for v in self.variables}

@@ -222,7 +222,9 @@ def minimise_dual(
     ahead = np.append(sides, np.tile(2 * stage.barrier / np.diff(dual.ends, axis=0)[0], 2))
     while True:
         at, z, has_converged = stage.descend(dual.completed(ahead), tolerance, run)
-        run.report("minimising the dual", lagrangian=at.bound)
+        dual_mbps = dual.program.in_mbps(at.bound)
+        figures = {"lagrangian": at.bound} if dual_mbps is None else {"dual_mbps": dual_mbps}
+        run.report("minimising the dual", None, **figures)
         is_last = stage.is_sharp(at, tolerance) or level < _COLDEST
         if is_last or at.bound < stage.lowest or run.stopped:
             return _solution(stage, at, z, has_converged and is_last)

@@ -83,7 +83,9 @@ def improved(relaxation: LpRelaxation, choice: Ints, run: Run, rounds: Rounds) -
         tuning = _Tuning(*map(float, _TUNINGS[index % len(_TUNINGS)]))
         _tabu_search(columns, aims, tuning, steps, index, totals, taken, record)
         best[blocks], work = choices[taken], work + steps * step_work
-        run.report("repairing the allocation", index / rounds.most, shortfall=record[1])
+        reached = relaxation.value - record[1] * relaxation.gap_scale
+        best_mbps = None if record[0] else table.program.in_mbps(reached)
+        run.report("repairing the allocation", index / rounds.most, best_mbps=best_mbps)
         is_closed = record[0] == 0 and record[1] <= (enough if index + 1 >= rounds.least else 0.0)
         if is_closed or (work > _PATIENT_WORK and tuple(record) == before):
             break

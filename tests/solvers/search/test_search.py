@@ -2,6 +2,7 @@
 
 import itertools
 
+import mixed_models
 import numpy as np
 import pytest
 import random_rows
@@ -59,6 +60,23 @@ def test_the_optimum_is_found_and_no_allocation_beats_the_bound(number, vectorin
     assert result.certificate is not None or result.status == "infeasible"
     result.save(tmp_path / "r.json")
     assert verify(tmp_path / "r.json").to_dict() == certify(problem, result).to_dict()
+
+
+@pytest.mark.parametrize("method", ["fast", "model"])
+@pytest.mark.parametrize("number", [34, 40, 61])
+@pytest.mark.parametrize("seed", range(8))
+def test_variants_rows_and_integers_at_random(seed, number, method):
+    mixed_models.check_mix(seed, number, method)
+
+
+@kinds
+@pytest.mark.parametrize("seed", range(2))
+def test_fast_claims_nothing_false_under_rows_in_any_units(number, vectoring, seed):
+    problem, case, best = drawn(number, vectoring, seed)
+    result = solve(problem, model=case.model(problem), gap=1e-6)
+    assert check(problem, case, best, result) >= best - 1e-3 or not case.is_convex
+    scaled = scaled_models.Case.drawn(seed, number, vectoring)
+    scaled_models.solved(scaled, scaled_models.Units(seed), "fast")
 
 
 @pytest.fixture
