@@ -26,12 +26,9 @@ from ..network.support.errors import UnsupportedError
 from .methods import METHODS, capability_of, first_beyond
 
 NEWTON, LP = "Newton's method", "an LP in HiGHS"
-# Each kind of tone, and the class that prices it.
-LISTED = "listed patterns", "pricing.listed_patterns:ListedPatterns"
-MANY = "many patterns", "pricing.many_patterns:ManyPatterns"
-WITHOUT_CROSSTALK = "no crosstalk", "search.without_crosstalk:WithoutCrosstalk"
 
-FINEST_TOLERANCE = 1e-7
+# Without a user's rows, Newton's method can go on to the last digits.
+FINEST_TOLERANCE, _LAST_DIGITS = 1e-7, 1e-9
 # Newton's method factorises a dense matrix. It takes so many of a user's rows and variables, and
 # so many channels times lines.
 _NEWTON_ROWS, _NEWTON_WEIGHTS = 150, 600
@@ -57,6 +54,22 @@ KEPT_PATTERNS, _POOL_BYTES, _MOST_POOL_BYTES = 8, 2**28, 2**31
 _MOST_TABLE_BYTES, _MOST_BYTES_IN_18 = 2**29, 4 * 2**30
 
 
+class Kind(NamedTuple):
+    """A kind of tone: its name in the log, and the class that prices it.
+
+    One that `is_listed` offers every pattern, so that a tree or a whole model can finish its work.
+    """
+
+    name: str
+    path: str
+    is_listed: bool = True
+
+
+LISTED = Kind("listed patterns", "pricing.listed_patterns:ListedPatterns")
+MANY = Kind("many patterns", "pricing.many_patterns:ManyPatterns", False)
+WITHOUT_CROSSTALK = Kind("no crosstalk", "search.without_crosstalk:WithoutCrosstalk", False)
+
+
 class Rounds(NamedTuple):
     """How many rounds of tabu search to run. After the `least`, a closed gap ends them."""
 
@@ -77,7 +90,7 @@ class Plan:
     lines_in_pool: where patterns are searched, how many of a group's lines the pool varies.
     """
 
-    kind: tuple[str, str]
+    kind: Kind
     master: str
     tries: tuple[tuple[float, Rounds], ...]
     node_tolerance: float
@@ -94,16 +107,12 @@ class Plan:
         heuristics = "rounding and local search" if self.master == NEWTON else "cores"
         tree = f"up to {self.most_splits:,} splits" if self.most_splits else "none"
         return (
-            f"plan: pricing by {self.kind[0]}{', group by group' * self.by_group}; master: "
+            f"plan: pricing by {self.kind.name}{', group by group' * self.by_group}; master: "
             f"{self.master}; heuristics: {heuristics}; tree: {tree}; whole model: {self.whole}"
         )
 
-    @property
-    def searches_patterns(self) -> bool:
-        return self.kind in (MANY, WITHOUT_CROSSTALK)
-
     def pricing(self) -> Any:
-        return pkgutil.resolve_name(f"{__package__}.{self.kind[1]}")
+        return pkgutil.resolve_name(f"{__package__}.{self.kind.path}")
 
 
 def plan_for(
@@ -121,10 +130,10 @@ def plan_for(
     units, lines = len(problem.rules.band_edges) - 1, int(problem.rules.on.sum())
     choices = units * (pattern_count(problem.groups_on) if problem.vectoring else lines)
     is_newton = method == "fast" and kind != WITHOUT_CROSSTALK and _suits_newton(stated)
-    is_small = kind == LISTED and _is_small(stated, model, choices)
+    is_small = kind.is_listed and _is_small(stated, model, choices)
     usual = max(gap / 50, FINEST_TOLERANCE)
     tries = ((FINEST_TOLERANCE if is_small else usual, THOROUGH),)
-    if is_newton and kind == LISTED and not formulation and not is_robust(problem):
+    if is_newton and kind.is_listed and not formulation and not is_robust(problem):
         is_rough = choices > _FEW_CHOICES and gap >= _NARROW_GAP
         tries = ((gap / 30, BRIEF),) * is_rough + ((FINEST_TOLERANCE, THOROUGH),)
     ranges = stated.presolved.z_upper - stated.presolved.z_lower
@@ -140,9 +149,9 @@ def plan_for(
         kind=kind,
         master=NEWTON if is_newton else LP,
         tries=tries,
-        node_tolerance=usual,
+        node_tolerance=max(gap / 50, _LAST_DIGITS) if is_newton and not formulation else usual,
         dive_tolerance=max(usual, 1e-3 * is_newton * (not is_small)),
-        dive_trials=3 if is_newton or problem.has_budgets or kind != LISTED else 12,
+        dive_trials=3 if is_newton or problem.has_budgets or not kind.is_listed else 12,
         # No built-in variant ties groups together, and under max-min each has its own optimum.
         by_group=problem.vectoring is None and is_plain and stated.objective.has_level,
         most_splits=has_tree * (_MOST_SPLITS_IF_SMALL if falls_back else _MOST_SPLITS),
@@ -172,7 +181,7 @@ def lists_patterns(problem: Problem) -> bool:
     return problem.vectoring is None or (count <= MOST_LISTED and has_few_patterns(problem))
 
 
-def _kind_of(problem: Problem, method: str, has_rows: bool) -> tuple[str, str]:
+def _kind_of(problem: Problem, method: str, has_rows: bool) -> Kind:
     tones, _, groups = problem.scenario.shape
     entries = len(channels_of(problem)) * tones * pattern_count(problem.groups_on) * groups
     is_robust_and_fits = method == "fast" and is_robust(problem) and entries <= _MOST_ENTRIES
@@ -270,7 +279,7 @@ def _cause(problem: Problem, method: str, model: object) -> str | None:
     too_many = f"{count_text(count)} patterns on each of {tones:,} tones are too many to list"
     has_rows = any(map(adds_rows, problem.all_variants)) or is_robust(problem)
     has_rows |= overrides_model(problem) or (model is not None and problem.has_budgets)
-    if (kind := _kind_of(problem, method, has_rows)) == LISTED:
+    if (kind := _kind_of(problem, method, has_rows)).is_listed:
         return None
     cure = fewer_patterns(tones * count / MAX_PATTERNS, tones)
     if objective_of(problem).has_further_levels:
@@ -278,12 +287,16 @@ def _cause(problem: Problem, method: str, model: object) -> str | None:
     if problem.has_budgets and (has_rows or problem.rules.whole_bits):
         return f"{too_many}, as problem 48 needs under added rows, Robust or WholeBits. {cure}"
     if kind == MANY and groups > _MOST_GROUPS:
-        return f"groups: a search of the patterns takes at most {_MOST_GROUPS} groups, and there are {groups}."
+        return (
+            f"groups: a search of the patterns takes at most {_MOST_GROUPS} groups, "
+            f"and there are {groups}."
+        )
     least = 1 + KEPT_PATTERNS + sum(2 + (len(group) > 2) for group in problem.groups_on if group)
     if kind == MANY and (size := least * _pattern_bytes(problem)) > _MOST_POOL_BYTES:
         return (
             f"a search of the patterns of {groups} groups on {tones:,} tones needs "
-            f"{size / 2**30:,.1f} GiB, and the limit is {_MOST_POOL_BYTES / 2**30:g}. Raise profile.tone_step."
+            f"{size / 2**30:,.1f} GiB, and the limit is {_MOST_POOL_BYTES / 2**30:g}. "
+            "Raise profile.tone_step."
         )
     return None
 

@@ -122,7 +122,8 @@ def _own_plans(problem: Problem, model: Any, solvers: list[str]) -> list[_Plan]:
         raise InputError(f"solvers: none of them can take problem {problem.number}. Name another.")
     formulation = StatedProblem.of(problem, model).formulation
     is_read = not formulation.unread
-    plans = _plans([]) if is_read and formulation.can_be_bounded and not refusal(problem, "fast", model) else []
+    suits_fast = is_read and formulation.can_be_bounded and not refusal(problem, "fast", model)
+    plans = _plans([]) if suits_fast else []
     if problem.shares_tones:
         return plans + _plans(solvers)[1:]
     if is_read:

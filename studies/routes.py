@@ -159,7 +159,8 @@ def method_notes(checked: CrossCheck) -> list[str]:
         f"Figures are in {unit}. Every route starts cold. A certificate is recomputed; a solver's "
         "bound is only its claim.",
         "The routes whose bound is a certificate, by fast or by model, share one engine and its "
-        "pricing. A solver's claim on a whole model does not, and nor does the check of a certificate.",
+        "pricing. A solver's claim on a whole model does not, "
+        "and nor does the check of a certificate.",
         f"Relative tolerance on a bound: {tolerances}.",
     ]
     for solver, options in checked.solver_options.items():

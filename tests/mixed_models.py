@@ -32,7 +32,8 @@ class Case(NamedTuple):
     def drawn(cls, seed, number):
         random = np.random.default_rng([seed, number, 33])
         crosstalk, channels = random.choice([0.1, 0.8]), random.choice([1, 1, 3])
-        scenarios = [truth.random_scenario(seed + c, 4, GROUPS, 3, crosstalk) for c in range(channels)]
+        seeds = range(seed, seed + channels)
+        scenarios = [truth.random_scenario(own, 4, GROUPS, 3, crosstalk) for own in seeds]
         plain, variants = f.make_problem(scenarios[0], number), []
         variants += [f.Robust(scenarios[1:])] if channels > 1 else []
         is_loaded = random.random() < 0.25
@@ -60,7 +61,8 @@ class Case(NamedTuple):
             variants.append(f.CpePowerLimit(10 * np.log10(limit_mw)))
             allowed &= points.power_mw.sum(axis=1).max(axis=1) <= limit_mw
         objective = random.choice(["least", "least", "sum", "mean"])
-        variants += {"least": [], "sum": [f.WeightedSum()], "mean": [f.ProportionalFair()]}[objective]
+        objectives = {"least": [], "sum": [f.WeightedSum()], "mean": [f.ProportionalFair()]}
+        variants += objectives[objective]
         own = {
             "least": (rates / tiers)[:, on].min(axis=1),
             "sum": rates @ (tiers * on),

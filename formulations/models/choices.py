@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...network.patterns import all_patterns, pattern_count
 from ...network.support.arrays import IDLE, Bools, Floats, Ints
 from ...network.vectoring.link import Link
 from ...network.vectoring.pattern_tables import bit_table, gain_table, wire_table
@@ -74,6 +75,14 @@ class Choices:
         """Whether its bits ignore crosstalk, so that each group chooses alone."""
         is_unlisted = self.shortlist is None and is_bounded_without_crosstalk(self.problem)
         return self.problem.vectoring is None or is_unlisted
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether every pattern is on offer, so that pricing gives a bound."""
+        groups = self.problem.groups_on
+        if self.shortlist is None or self.shortlist.shape[1] != pattern_count(groups):
+            return self.shortlist is None
+        return bool((self.shortlist == all_patterns(groups)).all())
 
     @cached_property
     def groups_of_block(self) -> Bools:

@@ -1,1 +1,1 @@
-"""The decomposition that `fast` and `model` share: one loop of column generation, and two masters."""
+"""What `fast` and `model` share: one loop of column generation, and two masters."""

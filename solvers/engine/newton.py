@@ -124,7 +124,8 @@ class _Stage:
         self.loose = max(0.05 * self.barrier, 0.1 * level * level * scale)
         # Rows that leave no room, as an equation does, would drive their multipliers up for ever.
         self.room = np.zeros(count)
-        self.room[: dual.count] = self.barrier * dual.sizes / (_GIVES_WAY * scale)
+        usual = min(scale, dual.size_of(dual.program.scales.objective_range))
+        self.room[: dual.count] = self.barrier * dual.sizes / (_GIVES_WAY * usual)
         self.weights = self.barrier + dual.log_weights
 
     def trial(self, x: Floats) -> _Trial:
@@ -258,7 +259,7 @@ def _solution(stage: _Stage, at: _Trial, values: Floats, is_solved: bool) -> Mas
         gap_scale=dual.size_of(at.bound),
         temperature=stage.temperature,
         activities=activities,
-        is_finished=stage.cutoff == math.inf and at.bound >= stage.lowest,
+        is_finished=bool(stage.cutoff == math.inf and at.bound >= stage.lowest),
         has_converged=is_solved and bool((abs(z) < 0.9 * dual.far).all()),
     )
 

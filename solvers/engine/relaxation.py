@@ -51,6 +51,7 @@ class Smoothed(NamedTuple):
     """The tones' part of the Lagrangian, its log-sum-exp, and the derivatives of the latter.
 
     `activities` are those of the softmax shares, in the coupling rows and then in the objective.
+    `hessian` has a row and a column for each coupling row.
     """
 
     value: float
@@ -67,7 +68,12 @@ class SmoothPricing(Protocol):
     block_count: int
     stands_for: float
 
-    def smoothed(self, y: Floats, temperature: float) -> Smoothed: ...
+    def smoothed(self, y: Floats, temperature: float) -> Smoothed:
+        """A choice is worth its objective, less `y` times its activity in the `rows`.
+
+        At a temperature of 0, each block takes its best choice, and the Hessian is not read.
+        """
+        ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,11 @@ _PLAIN_REACH = 64.0
 class ListedPatterns:
     """Solves the relaxation of a job, and of each node that a dive or a tree makes of it.
 
-    Its `choices`, with their tables, are made once and serve every node.
+    Its `choices`, with their tables, are made once and serve every node. A kind with other choices
+    overrides `offered`. One that prices them in its own way names a subclass in `pricer_type`.
     """
+
+    pricer_type = Pricer
 
     def __init__(self, job: Job, choices: Choices | None = None) -> None:
         self.job, self.choices = job, choices or self.offered(job)
@@ -55,9 +58,11 @@ class ListedPatterns:
         return relax_by_lp(pricer, run, tolerance, None, cutoff, kept)
 
     def bound(self, stated: StatedProblem, relaxation: LpRelaxation) -> Bound | None:
-        """A true bound on every pattern, with its proof."""
+        """A true bound on every pattern, with its proof. A shortlist gives none."""
+        if not self.choices.is_complete:
+            return None
         return node_bound(stated, relaxation, self.job.stated.objective_step)
 
     def _pricer(self, program: Presolved, reach: float, keeps_limits: bool) -> Pricer:
-        self._latest = Pricer(program, self.choices, reach, self._latest, keeps_limits)
+        self._latest = self.pricer_type(program, self.choices, reach, self._latest, keeps_limits)
         return self._latest

@@ -18,6 +18,7 @@ from ...network.support.jit import compile_ahead
 from ...network.support.threads import abandoning
 from ..core.bounds import Bound
 from ..core.instance import Instance
+from ..core.run import Run
 from ..engine.generation import PoolMaster, generate_columns
 from ..engine.job import Job
 from ..engine.newton import minimise_dual
@@ -185,10 +186,9 @@ class ManyPatterns(ListedPatterns):
             if instance.objective.counts_power and not alone.floors.any():
                 continue
             table = Table.complete(alone)
-            with run.quietly():
-                solved = minimise_dual(table, run, 1e-4)
+            # Even with no time left, every line gets its tones.
+            solved = minimise_dual(table, Run(), 0.05 if run.stopped else 1e-4)
             y += program.multipliers_from(alone.program.multipliers_by_name(np.asarray(solved.y)))
-            # Short of the minimum, each tone's best pattern would leave most lines with nothing.
             best[:, slot] = table.listing.patterns[0, rounded(table, solved), slot]
         return y / (len(instance.groups) if instance.objective.needs_every_line else 1), best
 

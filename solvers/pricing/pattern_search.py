@@ -84,7 +84,7 @@ def _rate_slice(at: Lagrangian, changes: Changes, units: Ints, first: int, last:
 
 
 def variations(instance: Instance, changes: Changes, each: int) -> list[Ints]:
-    """Patterns [units, slots]. Each slot is varied in turn: idle, and its `each` likeliest lines."""
+    """Patterns [units, slots]. Each slot in turn is idle, or has its `each` likeliest lines."""
     best, units, varied = changes.active, np.arange(len(changes.active)), []
     for slot, group in enumerate(map(np.array, instance.groups)):
         if not group.size:

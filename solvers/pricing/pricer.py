@@ -35,6 +35,8 @@ class Pricer:
         limits: the caps on one tone's power, if they are kept from the LP master.
     """
 
+    table_type = Table
+
     def __init__(
         self,
         program: Presolved,
@@ -66,12 +68,12 @@ class Pricer:
         if reach == 1:
             is_smooth = len(choices.gains) == 1 and not rules.has_bands and not rules.whole_bits
             self._take_local_rows(keeps_limits and is_smooth)
-        self._whole = self._notched = Table(
+        self._whole = self._notched = self.table_type(
             program, listing, amounts, np.flatnonzero(self.coupling)
         )
         if self._notches is not None:
             listing = listing._replace(most_power=self.most_power)
-            self._notched = Table(program, listing, amounts, self._whole.rows)
+            self._notched = self.table_type(program, listing, amounts, self._whole.rows)
 
     def _listing(self) -> Listing:
         choices, problem = self.choices, self.program.problem

@@ -71,7 +71,7 @@ def node_bound(
 
 
 def count_leaf(problem: Problem, relaxation: LpRelaxation, path: NodePath) -> tuple[float, Leaf]:
-    """A node of a problem that has no rows but those of its splits, as a `CountTreeProof` has it."""
+    """A node with no rows but those of its splits, as a `CountTreeProof` has it."""
     instance, y = Instance.of(problem), relaxation.y
     if y is None or (dual := _plain_dual(instance, relaxation, y, len(path))) is None:
         return math.inf, Leaf(path, {})

@@ -54,7 +54,7 @@ class LpRelaxation(MasterSolution[Assignment]):
 
     @cached_property
     def shares(self) -> Floats:
-        """[C, P], each choice's share of its block in the master's point. Tiny ones are left out."""
+        """[C, P], each choice's share of its block in the master's point, if it is not tiny."""
         shares = np.zeros(self.pricer.choices.shape)
         for assignment, share in self.solution:
             shares[np.arange(len(shares)), assignment.choice] += share

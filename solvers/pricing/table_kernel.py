@@ -102,7 +102,7 @@ class _Vector(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """Scratch space. The first two are for one block's choices, and the next for one slot's channels."""
+    """Scratch space: two arrays for a block's choices, and then two for a slot's channels."""
 
     values: Floats
     near: Ints
@@ -127,7 +127,7 @@ def _add(prices: Prices, index: int, amount: float, vector: _Vector) -> None:
 
 @step
 def _flush(vector: _Vector, share: float, mean: Floats, factor: float, hessian: Floats) -> None:
-    """Adds a `share` of the vector to `mean`, half its outer product to `hessian`, and clears it."""
+    """Moves a `share` of the vector to `mean`, and half its outer product to `hessian`."""
     values, rows = vector
     for a in range(1, rows[0] + 1):
         row = np.uint64(rows[a])
@@ -167,7 +167,7 @@ def _bits(snr: float, whole_bits: bool) -> float:
 def water_filled(
     weight: float, gain: float, cost: float, most: float, top_snr: float, whole_bits: bool
 ) -> tuple[float, float]:
-    """(53) and (60): the power up to `most` with the most weight × bits − cost × power, and that."""
+    """(53) and (60): the best power up to `most`, and its weight × bits − cost × power."""
     power = value = 0.0
     if weight > 0 and weight * gain > max(LN2 * cost, 0.0):
         top = min(most * gain, top_snr)
@@ -205,7 +205,7 @@ def _common_power(work: _Work, cost: float, most: float, top_snr: float) -> tupl
                 end = min(end, top_snr / gains[c])
         if power >= most or slope <= cost * LN2 * (1 + 1e-14):
             break
-        power = min(power + (slope / (cost * LN2) - 1) * slope / bend, end)
+        power = min(power + (slope / (cost * LN2) - 1) * slope / bend, end) if cost > 0 else end
     value = -cost * power
     for c in range(len(gains) if power > 0 else 0):
         value += max(weights[c], 0.0) * _bits(min(gains[c] * power, top_snr), False)

@@ -69,7 +69,7 @@ def search_core_at_incumbent(search: Search, relaxation: LpRelaxation, guide: Lp
 
 
 def _is_wanted(search: Search, relaxation: LpRelaxation) -> bool:
-    """After the local search, a core is the last resort: for any allocation, or under added rows."""
+    """After the local search, a core is a last resort: for any allocation, or under rows."""
     if search.is_over or not relaxation.temperature:
         return not search.is_over
     aim, job = aim_of(relaxation), search.job
@@ -78,7 +78,7 @@ def _is_wanted(search: Search, relaxation: LpRelaxation) -> bool:
     is_needed &= is_poor
     # The local search only aims at the relaxation's rates, which on few tones is far from the best.
     is_needed |= job.stated.objective.logarithmic and not relaxation.pricer.choices.gain.size
-    return is_needed and not job.plan.searches_patterns
+    return is_needed and job.plan.kind.is_listed
 
 
 def search_runs(search: Search, relaxation: LpRelaxation) -> None:

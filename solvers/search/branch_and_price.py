@@ -78,13 +78,17 @@ class BranchAndPrice:
         self._tried: dict[tuple[object, ...], bool] = {}
         self._count_splits_left, self._split_count = _MOST_COUNT_SPLITS, 0
 
+    def anew(self) -> "BranchAndPrice":
+        """From the root again, since a leaf that one rule has closed stays closed."""
+        return BranchAndPrice(self._search, self._root, self._kind, self._guides)
+
     def grow(self, most_splits: int, on_single_tones: bool = False) -> bool:
         """Says whether it ended before `most_splits`. Splits on single tones complete a proof."""
         rule = self._single_tone if on_single_tones else self._few_counts
         return len([*islice(self._splits(rule), most_splits)]) < most_splits
 
     def tightening(self) -> Iterator[None]:
-        """Yields after each split. It splits on counts of tones for as long as any is fractional."""
+        """Yields after each split. It splits on counts of tones while any is fractional."""
         return self._splits(self._any_count)
 
     def _splits(self, rule: Callable[[_Node, LpRelaxation], Split | None]) -> Iterator[None]:

@@ -194,7 +194,7 @@ def _plain_starts(job: Job) -> list[Start]:
     if first is not None:
         starts.append(Start("fast", first))
     is_wanted = job.method == "model" and job.stated.formulation
-    if starts and is_wanted and not objective_of(problem).counts_power:
-        if (quick := algorithm6(problem, Run()).allocation) is not None:
-            starts.append(Start("heuristic", quick))
+    is_wanted = is_wanted and starts and not objective_of(problem).counts_power
+    if is_wanted and (quick := algorithm6(problem, Run()).allocation) is not None:
+        starts.append(Start("heuristic", quick))
     return starts

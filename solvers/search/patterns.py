@@ -18,7 +18,6 @@ from ..engine.job import Job
 from ..engine.search import Search, Starts
 from ..plan import (
     FINEST_TOLERANCE,
-    LISTED,
     MANY,
     MOST_INTEGERS,
     THOROUGH,
@@ -66,7 +65,7 @@ class PatternSearch(Search):
             solve_whole(self, guide)
         is_claimed = self.is_closed or self.outcome.status == "infeasible"
         if tree is not None and plan.is_tiny and (is_claimed or plan.whole == "never"):
-            tree.grow(_MOST_SPLITS_OF_A_PROOF, on_single_tones=True)
+            tree.anew().grow(_MOST_SPLITS_OF_A_PROOF, on_single_tones=True)
         if self.incumbent.best is None and self.outcome.status is None and not job.run.stopped:
             advice = " Try whole=True, or --whole." * (job.method == "model" and not is_whole)
             self.outcome.note(f"No allocation was found, nor proved impossible.{advice}")
@@ -115,7 +114,7 @@ class PatternSearch(Search):
         return guide, tree
 
     def _guides(self) -> ListedPatterns:
-        """The kind of tone that leads to allocations: with true bits, on the model's own patterns."""
+        """What leads to allocations: true bits, on the model's own patterns."""
         job, layout = self.job, self.job.model and self.job.model.layout
         if job.plan.kind == WITHOUT_CROSSTALK:
             return Shortlisted(job)
@@ -167,7 +166,7 @@ class PatternSearch(Search):
                 if relaxation is not None:
                     round_and_repair(self, relaxation, THOROUGH)
                 yield
-        elif job.plan.kind == LISTED and self._guides() is kind and self.bound not in (None, 0):
+        elif job.plan.kind.is_listed and self._guides() is kind and self.bound not in (None, 0):
             root = kind.relax(stated, root and root.kept, None, FINEST_TOLERANCE)
             self.offer_bound(bound := kind.bound(stated, root))
             if bound and self.outcome.bound and not stated.has_rows:

@@ -16,7 +16,6 @@ from ...network.support.arrays import IDLE, Floats
 from ..core.instance import Instance
 from ..engine.job import Job
 from ..engine.search import Search, Start, Starts
-from ..plan import LISTED
 from ..pricing.pricer import Pricer
 from ..pricing.relaxation import LpRelaxation
 from .patterns import PatternSearch
@@ -47,7 +46,7 @@ def resolved(job: Job, starts: Starts, earlier: Result | None) -> PatternSearch:
     search, problem = PatternSearch(job, starts), job.problem
     if (
         job.method != "fast"
-        or job.plan.kind != LISTED
+        or not job.plan.kind.is_listed
         or not problem.vectoring
         or is_robust(problem)
     ):

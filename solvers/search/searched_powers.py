@@ -53,7 +53,10 @@ def solve_shared_tones(
     tighten_s: float | None = None,
     tighten_steps: int | None = None,
 ) -> Outcome:
-    """It takes only a `model` with no edits, and gains nothing from a `start`. Tightening branches on boxes of powers."""
+    """It takes only a `model` with no edits, and gains nothing from a `start`.
+
+    Tightening branches on boxes of powers.
+    """
     instance = Instance.of(problem)
     if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
         return Outcome.of(instance, None, infeasibility)

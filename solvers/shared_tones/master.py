@@ -46,7 +46,7 @@ class SolvedPool(MasterSolution[None]):
 def solved_pool(
     instance: Instance, run: Run, tolerance: float, bits: Floats, y: Floats | None
 ) -> SolvedPool:
-    """Takes a pool's bits [K, columns, N]. Its own dual bounds nothing, so it stays out of the log."""
+    """Takes a pool's bits [K, columns, N]. Its dual bounds nothing, so it stays out of the log."""
     patterns = np.tile(np.arange(instance.line_count), (1, bits.shape[1], 1))
     table = Table.of(instance, patterns, bits, np.empty((0, 0, 0, 0)))
     with run.quietly():

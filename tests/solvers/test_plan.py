@@ -1,13 +1,18 @@
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 import truth
 
-from p2mp.formulations import make_problem
+from p2mp.formulations import Robust, make_problem
+from p2mp.formulations.models.choices import Choices
 from p2mp.network import UnsupportedError
 from p2mp.network.support import threads
 from p2mp.solvers import plan, solve
 from p2mp.solvers.core.run import Run
+from p2mp.solvers.pricing.listed_patterns import ListedPatterns
 from p2mp.solvers.pricing.many_patterns import ManyPatterns
+from p2mp.solvers.pricing.pricer import Pricer
+from p2mp.solvers.pricing.table import Table
 from p2mp.solvers.search.fdma import solve_fast
 from p2mp.solvers.sizes import least_seconds, working_limit_s
 from p2mp.validation import certify
@@ -113,3 +118,54 @@ def test_a_slow_search_of_the_patterns_leaves_time_for_the_repair(monkeypatch):
 def test_with_no_time_at_all_no_line_is_starved():
     result = solve(make_problem(binder(64, 4, 8), 34), time_limit_s=0)
     assert set(range(64)) <= set(result.active.ravel())
+
+
+def with_kind(monkeypatch, kind):
+    """Does what one line of the plan would."""
+    monkeypatch.setattr(plan, "_kind_of", lambda *_: plan.Kind("a toy", "toy"))
+    monkeypatch.setattr(plan.Plan, "pricing", lambda _: kind)
+
+
+def with_rows_and_an_integer(problem):
+    model = problem.model()
+    model.pairs = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 4))
+    model.even = pyo.Constraint(
+        expr=sum(model.holds[k, "1"] for k in model.tones) == 2 * model.pairs
+    )
+    return model
+
+
+@pytest.mark.parametrize("method", ["fast", "model"])
+def test_a_new_kind_of_tone_solves_under_rows_integers_and_robust(method, monkeypatch):
+    priced = []
+
+    class ToyTable(Table):
+        def valued(self, *given, **named):
+            priced.append(self)
+            return super().valued(*given, **named)
+
+    class ToyPricer(Pricer):
+        table_type = ToyTable
+
+    class Toy(ListedPatterns):
+        pricer_type = ToyPricer
+
+    first, second = (truth.random_scenario(seed) for seed in (0, 1))
+    problem = make_problem(first, 34, variants=[Robust([second])])
+    best = solve(problem, "model", model=with_rows_and_an_integer(problem), whole=True, gap=0)
+    with_kind(monkeypatch, Toy)
+    result = solve(problem, method, model=with_rows_and_an_integer(problem), gap=1e-6)
+    assert priced and result.status == "optimal" and certify(problem, result).passed
+    assert result.sustained_mbps == pytest.approx(best.sustained_mbps, rel=1e-6)
+
+
+def test_a_kind_that_leaves_patterns_out_inherits_no_bound(monkeypatch):
+    class Few(ListedPatterns):
+        @staticmethod
+        def offered(job):
+            return Choices(job.problem, ListedPatterns.offered(job).shortlist[:, :-2])
+
+    with_kind(monkeypatch, Few)
+    problem = make_problem(truth.random_scenario(0), 34)
+    result = solve(problem, model=with_rows_and_an_integer(problem))
+    assert result.status == "feasible" and result.bound_mbps is None

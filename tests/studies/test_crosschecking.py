@@ -69,6 +69,7 @@ def test_an_edited_model_by_independent_routes():
     (case,) = checked.problems
     assert checked.passed and "own unit" in checked._repr_html_() and case.edited
     assert {r.name: (r.bound_source, r.bound_solver, r.bound_method) for r in case.routes} == {
+        "fast": ("certificate", "p2mp", "dual decomposition"),
         "highs": ("certificate", "highs", "column generation"),
         "scip": ("certificate", "highs", "column generation"),
         "highs, whole": ("solver", "highs", "branch and cut"),
@@ -102,6 +103,7 @@ def test_a_problem_with_variants_and_an_edited_18():
     model = problem.model()
     model = cp.Problem(model.objective, [*model.constraints, model.var_dict["rate_mbps"][0] <= 0.1])
     conic = crosscheck(problem, solvers=["clarabel"], model=model, time_limit_s=300)
-    (route,) = conic.problems[0].routes
+    fast, route = conic.problems[0].routes
+    assert fast.bound_mbps == pytest.approx(0.1, rel=1e-3)
     assert checked.passed and conic.passed and route.bound_solver == "clarabel"
     assert route.bound_mbps == pytest.approx(0.1, rel=1e-5)

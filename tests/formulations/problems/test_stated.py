@@ -234,14 +234,14 @@ def test_it_may_be_in_cvxpy():
     )
 
 
-@pytest.mark.parametrize("method", ["fast", "paper", "heuristic"])
+@pytest.mark.parametrize("method", ["paper", "heuristic"])
 def test_other_methods_refuse_it_unless_it_changes_nothing(method):
     class Same(f.UpstreamFdma):
         def model(self):
             return super().model()
 
     problem = tiny(f.UpstreamFdma)
-    with pytest.raises(UnsupportedError, match=r"Capped.model\(\).*Use the method model"):
+    with pytest.raises(UnsupportedError, match=r"Capped.model\(\).*Use the method fast or model"):
         solve(problem, method)
     same, plain = (solve(kind(problem.scenario), method) for kind in (Same, f.UpstreamFdma))
     assert same.sustained_mbps == plain.sustained_mbps

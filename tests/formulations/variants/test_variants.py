@@ -100,6 +100,10 @@ def test_each_variant_equals_brute_force_and_binds(name, number):
             pyo.TransformationFactory("core.relax_integer_vars").apply_to(relaxed)
             pyo.SolverFactory("highs").solve(relaxed)
             assert fast.bound_mbps == pytest.approx(pyo.value(relaxed.objective), rel=1e-6)
+        elif name == "power":
+            fast = solve(problem, gap=0)
+            assert certify(problem, fast).passed
+            assert fast.objective_mbps == pytest.approx(best, rel=1e-8)
         else:
             with pytest.raises(UnsupportedError, match=variants[0].name):
                 solve(problem)

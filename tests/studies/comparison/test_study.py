@@ -11,9 +11,9 @@ from p2mp.studies import compare
 def test_what_cannot_be_held_is_refused_and_skipped():
     scenario = load_scenario("fttb-48", {"profile.tone_step": 64})
     with pytest.raises(UnsupportedError, match="244,140,624 patterns.*the method fast"):
-        solve(f.UpstreamFdma(scenario), "model")
-    rows = compare(scenario, [34, 48], ["model", "paper"], vectorings=["zf"]).rows
-    assert [row.status for row in rows] == ["skipped"] * 4 and all(
+        solve(f.UpstreamFdma(scenario), "paper")
+    rows = compare(scenario, [34, 48], ["paper"], vectorings=["zf"]).rows
+    assert [row.status for row in rows] == ["skipped"] * 2 and all(
         "patterns" in row.note for row in rows
     )
 

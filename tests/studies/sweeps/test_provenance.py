@@ -84,7 +84,7 @@ def test_the_source_itself_counts_wherever_it_lies(tmp_path):
         return json.loads(subprocess.check_output(command, env=environment, cwd=tmp_path))
 
     same, mixed = around_an_edit("network/built_in/fttb-12.toml")
-    edited, mixed_again = around_an_edit("solvers/fast/dual.py")
+    edited, mixed_again = around_an_edit("solvers/engine/newton.py")
     assert same == runners.AT_IMPORT
     assert len({own["p2mp's source"] for own in (same, mixed, edited, mixed_again)}) == 4
 
