@@ -72,13 +72,13 @@ def has_grown(ours: float | None, theirs: float | None) -> bool:
 
 
 def rows(ours: Revision, theirs: Revision, methods: list[str]) -> Iterator[list[Any]]:
-    from p2mp.network import built_in_scenarios
+    from p2mp.network.library import BUILT_IN
 
     for method, problem in ((method, problem) for method in methods for problem in PROBLEMS):
         for revision in (ours, theirs):  # loads the kernels
             revision.solve("fttb-12", {"profile.tone_step": 4}, problem, method)
         ratios, grown = {}, []
-        for name in built_in_scenarios():
+        for name in sorted(BUILT_IN):
             if (pair := paired(ours, theirs, name, {}, problem, method)) is not None:
                 new, old = pair
                 print(method, problem, name, new, old, file=sys.stderr)

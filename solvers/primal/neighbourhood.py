@@ -50,9 +50,10 @@ def neighbours(relaxation: LpRelaxation, base: Ints, width: int) -> Bools:
     several[several >= single] = np.inf
     if relaxation.temperature:  # there every row has a price, so such a change does nothing
         losses[losses == 0] = np.inf
-    for own, to, count in zip(
-        losses, choices, np.repeat([width, width // 2, width // 2], lines), strict=True
-    ):
+    # The other changes double the time of a MILP, which needs them only under added rows.
+    others = width // 2 * bool(relaxation.temperature or table.program.stated_row_count)
+    counts = np.repeat([width, others, others], lines)
+    for own, to, count in zip(losses, choices, counts, strict=True):
         blocks, near = np.flatnonzero(own < np.inf), max(count / 6, 4)
         if len(blocks) > count:
             ranks = near * ((len(blocks) - 1) / near + 1) ** np.linspace(0, 1, count) - near
