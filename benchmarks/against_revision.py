@@ -13,12 +13,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-GAP, MOST_GROWTH = 1e-3, 1.1
+GAP, MOST_GROWTH, LIMIT_S = 1e-3, 1.1, 300
 PROBLEMS = [(18, "gdfe"), (34, "mmse"), (40, None), (48, "thp"), (61, None)]
 # `model` starts cold, since its warm start is `fast`. Each iteration of the paper's costs the same.
 METHODS = {"fast": {}, "model": {"warm_start": False}, "paper": {"iterations": 20}, "heuristic": {}}
 # A solve is repeated, up to this often, while the repeats take less than these seconds.
-MOST_PAIRS, PAIRS_S = 5, 0.5
+MOST_PAIRS, PAIRS_S = 5, 0.3
+# On all tones, this alone would take a quarter of the time.
+THINNED = {("fttb-48", 18): {"profile.tone_step": 16}}
 
 
 def serve() -> None:
@@ -28,11 +30,12 @@ def serve() -> None:
     from p2mp.solvers import solve
 
     warnings.simplefilter("ignore")
+    print("serving", sys.modules["p2mp.solvers"].__file__, file=sys.stderr)
     for line in sys.stdin:
         name, overrides, problem, method = json.loads(line)
         try:
             problem = make_problem(load_scenario(name, overrides), *problem)
-            result = solve(problem, method, gap=GAP, **METHODS[method])
+            result = solve(problem, method, gap=GAP, time_limit_s=LIMIT_S, **METHODS[method])
             answer = {"seconds": result.seconds, "gap": result.gap}
         except InputError:
             answer = None
@@ -76,10 +79,11 @@ def rows(ours: Revision, theirs: Revision, methods: list[str]) -> Iterator[list[
 
     for method, problem in ((method, problem) for method in methods for problem in PROBLEMS):
         for revision in (ours, theirs):  # loads the kernels
-            revision.solve("fttb-12", {"profile.tone_step": 4}, problem, method)
+            revision.solve("fttb-12", {}, problem, method)
         ratios, grown = {}, []
         for name in sorted(BUILT_IN):
-            if (pair := paired(ours, theirs, name, {}, problem, method)) is not None:
+            overrides = THINNED.get((name, problem[0]), {})
+            if (pair := paired(ours, theirs, name, overrides, problem, method)) is not None:
                 new, old = pair
                 print(method, problem, name, new, old, file=sys.stderr)
                 ratios[name] = new["seconds"] / old["seconds"]

@@ -46,7 +46,7 @@ _MOST_SPLITS, _MOST_SPLITS_IF_SMALL = 2000, 200
 # as many for a tree: see validation/count_trees.py.
 MOST_LISTED = MAX_PATTERNS
 # Under Robust, `fast` lists up to so many channels × tones × patterns × groups.
-_MOST_ENTRIES = 2**25
+MOST_ENTRIES = 2**25
 # Beyond this, trying every line on a single tone takes seconds.
 _MOST_GROUPS = 64
 # A pool keeps so many of its best patterns. Its memory aims at the first size, up to the second.
@@ -184,7 +184,7 @@ def lists_patterns(problem: Problem) -> bool:
 def _kind_of(problem: Problem, method: str, has_rows: bool) -> Kind:
     tones, _, groups = problem.scenario.shape
     entries = len(channels_of(problem)) * tones * pattern_count(problem.groups_on) * groups
-    is_robust_and_fits = method == "fast" and is_robust(problem) and entries <= _MOST_ENTRIES
+    is_robust_and_fits = method == "fast" and is_robust(problem) and entries <= MOST_ENTRIES
     if lists_patterns(problem) or is_robust_and_fits:
         return LISTED
     if has_few_patterns(problem) and (has_rows or method == "model"):  # under Bands

@@ -9,12 +9,11 @@ from ..formulations.models.subsets import fits_a_conic_solver
 from ..formulations.robust import other_scenarios
 from ..network.patterns import pattern_count
 from ..network.support.errors import UnsupportedError
+from .plan import MOST_ENTRIES
 
 # A limit may be overrun by this much.
 _MARGIN_S = 3.0
 _NEGLIGIBLE_S = 1.0
-# Under Robust, the table of `fast` has an entry for each channel, tone, pattern and group.
-_MOST_ENTRIES = 2**25
 # How often a method must rate a whole allocation, at least.
 _RATINGS = {"fast": 4, "model": 4, "paper": 1, "heuristic": 3}
 _DECODINGS = {"fast": 4, "model": 4, "paper": 5, "heuristic": 1}
@@ -53,6 +52,6 @@ def least_seconds(problem: Problem, method: str) -> float:
     seconds *= channels
     if channels > 1 and method == "fast" and problem.vectoring:
         entries = channels * tones * pattern_count(problem.groups_on) * groups
-        if entries <= _MOST_ENTRIES:  # more are refused
+        if entries <= MOST_ENTRIES:  # more are not listed
             seconds += (3e-7 if problem.has_budgets else 6e-8) * entries
     return seconds

@@ -96,8 +96,6 @@ class Exhaustive(NamedTuple):
         level = worth / np.where(worth > cost, np.maximum(cost, 1e-280), np.inf)
         snr = np.clip(level - 1, 0, instance.link.top_snr)
         power = snr / np.where(worth > cost, entries, 1)
-        bits, spent = (
-            instance.line_totals(lines, np.log2(1 + snr)),
-            np.einsum("ks,ksg->g", power, spend),
-        )
+        bits = instance.line_totals(lines, np.log2(1 + snr))
+        spent = np.einsum("ks,ksg->g", power, spend)
         return Searched(value + at.prices.sum(), lines, entries, power, bits, spent)

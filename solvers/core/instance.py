@@ -111,10 +111,8 @@ class Instance:
             names = (f"{SEGMENT_ROW}[{n}]" for n in range(len(lines)))
             scale = self.on.sum() / len(self.groups) / (weights @ rates_alone_mbps(self.problem))
         else:
-            names, weights = (
-                map(guarantee_name, lines),
-                (self.rate_coefficients - weights).clip(max=0),
-            )
+            names = map(guarantee_name, lines)
+            weights = (self.rate_coefficients - weights).clip(max=0)
         named = dict(zip(names, weights, strict=True))
         for g, price in enumerate(prices):
             named[budget_name(g)] = price * self.mbps_per_bit / self.budget_mw

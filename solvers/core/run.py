@@ -139,12 +139,8 @@ class Run:
     @contextmanager
     def quietly(self) -> Iterator[None]:
         """Keeps the figures of an auxiliary solve out of the trace, the log and the progress."""
-        kept, self.trace, self.log, self.progress = (
-            (self.trace, self.log, self.progress),
-            [],
-            None,
-            None,
-        )
+        kept = self.trace, self.log, self.progress
+        self.trace, self.log, self.progress = [], None, None
         try:
             yield
         finally:

@@ -80,10 +80,8 @@ class _Dual:
         """Raises the multipliers of the variables' ends until the equations hold."""
         sides, of_lower, of_upper = np.split(x, [self.count, self.count + len(self.gains)])
         reduced = self.gains - self.equations[:, : self.count] @ sides
-        lower, upper = (
-            np.maximum(of_lower, of_upper - reduced),
-            np.maximum(of_upper, of_lower + reduced),
-        )
+        lower = np.maximum(of_lower, of_upper - reduced)
+        upper = np.maximum(of_upper, of_lower + reduced)
         return np.concatenate([sides, lower, upper])
 
     def without_tones(self, x: Floats) -> float:

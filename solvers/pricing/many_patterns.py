@@ -175,10 +175,8 @@ class ManyPatterns(ListedPatterns):
         instance, program, run = self._instance, self.job.stated.relaxed, self.job.run
         direct = instance.link.without_crosstalk(instance.link.best_case_gains())
         floors = instance.floors * instance.objective.counts_power
-        y, best = (
-            np.zeros(len(program.rows)),
-            np.full((instance.unit_count, len(instance.groups)), IDLE),
-        )
+        y = np.zeros(len(program.rows))
+        best = np.full((instance.unit_count, len(instance.groups)), IDLE)
         for slot in (slot for slot, group in enumerate(instance.groups) if group):
             alone = replace(instance, link=direct, floors=floors).without(
                 instance.slot_of_line != slot
@@ -199,10 +197,8 @@ def _lagrangian(relaxation: LpRelaxation, y: Floats) -> float:
 
 def _top_patterns(relaxation: LpRelaxation, y: Floats) -> _Pool:
     """Each unit's best patterns. Of those with one value, the first counts. None is all idle."""
-    values, lines = (
-        relaxation.pricer.table.values_at(y).values[:, 1:],
-        relaxation.pricer.choices.lines,
-    )
+    values = relaxation.pricer.table.values_at(y).values[:, 1:]
+    lines = relaxation.pricer.choices.lines
     ranked = np.argsort(-values, axis=1, kind="stable")
     repeats = np.diff(np.take_along_axis(values, ranked, axis=1), prepend=np.inf) == 0
     ranked = np.take_along_axis(ranked, np.argsort(repeats, axis=1, kind="stable"), axis=1)

@@ -59,10 +59,8 @@ class Pricer:
             amounts = Amounts.of(
                 program, listing, mask_mw, scenario.group_of_line, self.coefficients
             )
-        self.block, self.removing = (
-            np.full(len(program.rows), -1),
-            np.zeros(len(program.rows), bool),
-        )
+        self.block = np.full(len(program.rows), -1)
+        self.removing = np.zeros(len(program.rows), dtype=bool)
         self.allowed, self.coupling = np.ones(choices.shape, dtype=bool), ~self.removing
         self.limits, self._notches = None, None
         if reach == 1:

@@ -34,10 +34,8 @@ def dive(formulation: Formulation, relaxation: LpRelaxation, kind: ListedPattern
         below = np.floor(z + 1e-6)
         can_rise = integer & (below + 1 <= [variable.upper for variable in formulation.variables])
         order = [j for j in np.argsort(-fractions, kind="stable").tolist() if can_rise[j]]
-        tried, first = (
-            order[: plan.dive_trials if step < _CAREFUL_STEPS else 1],
-            int(fractions.argmax()),
-        )
+        tried = order[: plan.dive_trials if step < _CAREFUL_STEPS else 1]
+        first = int(fractions.argmax())
         raised = [with_values(formulation, {names[j]: float(below[j] + 1)}) for j in tried]
         lowered = [with_values(formulation, {names[first]: float(below[first])})]
         best = _best_of(raised, relaxation, kind) or _best_of(lowered, relaxation, kind)

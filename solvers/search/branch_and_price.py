@@ -148,10 +148,8 @@ class BranchAndPrice:
         lowest = math.inf if search.bound is None else search.bound
         if root and value - _ALLOWANCE * abs(value) <= self._tree.bound < lowest:
             kind = RowTreeProof if search.job.stated.has_rows else CountTreeProof
-            proof, mixing = (
-                kind(root.root, self._tree.leaves),
-                (search.outcome.bound or root).mixing,
-            )
+            proof = kind(root.root, self._tree.leaves)
+            mixing = (search.outcome.bound or root).mixing
             search.offer_bound(replace(root, value=self._tree.bound, proof=proof, mixing=mixing))
 
     def _stated_at(self, path: NodePath) -> StatedProblem:

@@ -104,11 +104,8 @@ def _solve(
 def _searched(job: Job, starts: Starts, earlier: Result | None = None) -> PatternSearch:
     """A dead line proves that the least rate is zero. The others are still served."""
     problem, dead = job.problem, dead_lines(job.problem).any(axis=0)
-    if (
-        dead.any()
-        and not job.stated.formulation
-        and (job.method == "fast" or job.plan.kind == MANY)
-    ):
+    leaves_them_out = job.method == "fast" or job.plan.kind == MANY
+    if dead.any() and leaves_them_out and not job.stated.formulation:
         search, rules = PatternSearch(job, starts), problem.rules
         is_lost = (dead & (rules.guaranteed_mbps > 0)).any()
         if not is_lost and (rules.on & ~dead).any():

@@ -39,18 +39,10 @@ def search_each_group(
             Start(start.method, Allocation(np.where(is_own, active_of(start.allocation), IDLE)))
             for start in starts
         ]
+        has_rows = bool(job.stated.formulation)
+        stated = StatedProblem.of(alone) if has_rows else StatedProblem(alone, Formulation())
         with run.for_a_share(1 / left):
-            parts.append(
-                solve(
-                    replace(
-                        job,
-                        stated=StatedProblem.of(alone)
-                        if job.stated.formulation
-                        else StatedProblem(alone, Formulation()),
-                    ),
-                    own_starts,
-                )
-            )
+            parts.append(solve(replace(job, stated=stated), own_starts))
         if parts[-1].bound == INFEASIBLE or parts[-1].outcome.status == "infeasible":
             break
     return parts

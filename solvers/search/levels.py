@@ -57,11 +57,8 @@ def fill_further_levels(search: PatternSearch) -> None:
 
 
 def _with_level(stated: StatedProblem, free: Bools, floors_mbps: Floats) -> Formulation:
-    formulation, tiers, level = (
-        stated.formulation,
-        stated.problem.rules.tiers,
-        ("variable", _LEVEL.name),
-    )
+    formulation, tiers = stated.formulation, stated.problem.rules.tiers
+    level = ("variable", _LEVEL.name)
     rows = [
         Row(
             f"p2mp_level[{n}]",

@@ -44,12 +44,8 @@ def starts_from(job: Job, earlier: Result | None) -> list[Start]:
 def resolved(job: Job, starts: Starts, earlier: Result | None) -> PatternSearch:
     """The earlier allocation with a new bound if it is still within the gap, or else a search."""
     search, problem = PatternSearch(job, starts), job.problem
-    if (
-        job.method != "fast"
-        or not job.plan.kind.is_listed
-        or not problem.vectoring
-        or is_robust(problem)
-    ):
+    has_one_table = job.plan.kind.is_listed and problem.vectoring and not is_robust(problem)
+    if job.method != "fast" or not has_one_table:
         return search.run()
     tables, choices = _kept.setdefault(problem.scenario, {}), search.kind.choices
     if not (earlier and problem.label in tables and choices.takes_over(tables[problem.label])):
@@ -58,10 +54,8 @@ def resolved(job: Job, starts: Starts, earlier: Result | None) -> PatternSearch:
         y = _carried_over(job.stated, earlier, earlier.certificate)
         pricer = Pricer(job.stated.relaxed, choices, 1.0 if job.stated.has_rows else math.inf)
         trial = Search(job)
-        trial.incumbent, trial.outcome.bound = (
-            search.incumbent,
-            search.kind.bound(job.stated, LpRelaxation(y, pricer=pricer)),
-        )
+        trial.incumbent = search.incumbent
+        trial.outcome.bound = search.kind.bound(job.stated, LpRelaxation(y, pricer=pricer))
         if trial.is_closed:
             search.offer_bound(trial.outcome.bound)
             return search
@@ -76,17 +70,12 @@ def _carried_over(stated: StatedProblem, earlier: Result, certificate: Certifica
     program, instance = stated.relaxed, Instance.of(stated.problem)
     if certificate.row_multipliers is not None:
         return program.signed(program.multipliers_from(certificate.row_multipliers))
-    now, before, groups = (
-        stated.problem.rules,
-        earlier.problem.rules,
-        stated.problem.scenario.group_of_line,
-    )
+    now, before = stated.problem.rules, earlier.problem.rules
+    groups, prices = stated.problem.scenario.group_of_line, certificate.prices_bits_per_mw
     changed = (now.on != before.on) | (now.tiers != before.tiers)
     changed |= now.guaranteed_mbps != before.guaranteed_mbps
     factors = np.where(np.bincount(groups, changed) > 0, _FADED, 1.0)
-    prices = (
-        np.empty(0) if certificate.prices_bits_per_mw is None else certificate.prices_bits_per_mw
-    )
+    prices = np.empty(0) if prices is None else prices
     weights = np.maximum(certificate.weights, 1e-100) * factors[groups] * now.on
     y = instance.rows_for(np.append(weights, prices * instance.budget_mw * factors[: len(prices)]))
     return program.multipliers_from(instance.program.multipliers_by_name(y))

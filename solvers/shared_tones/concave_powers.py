@@ -108,10 +108,8 @@ class SpectrumPricer:
         return self.with_notches_priced(kept.y, 0.0)
 
     def lagrangian(self, y: Floats, objective_weight: float) -> float:
-        (weights, costs), point = (
-            self.prices_at(y, objective_weight),
-            self.best[objective_weight].point,
-        )
+        (weights, costs) = self.prices_at(y, objective_weight)
+        point = self.best[objective_weight].point
         tones = tangent_bound(self.prices.convex, weights.clip(0), costs, point)
         return tones + self.program.lagrangian_without_tones(y, objective_weight)
 

@@ -125,10 +125,8 @@ def _sketched(convex: Instance, run: Run) -> tuple[list[Bools], Floats | None]:
     Most subsets that are generated end up slack, and a Newton step pays for each of them. So a
     coarse sample finds those that bind, and a finer one any that are missing.
     """
-    first, step = (
-        first_subsets(convex.groups, convex.line_count),
-        len(convex.link.scale) // _SKETCH_TONES,
-    )
+    first = first_subsets(convex.groups, convex.line_count)
+    step = len(convex.link.scale) // _SKETCH_TONES
     if step <= 2 or run.stopped:
         return first, None
     coarse, fine, subsets = convex.thinned(4 * step), convex.thinned(step), first.copy()

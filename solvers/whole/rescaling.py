@@ -180,11 +180,9 @@ class Rescaled:
         self.names[id(self._block.rows.add(row))] = name
 
     def _add_objective(self, own: Any) -> None:
-        stated, objective, expression = (
-            self._stated,
-            self._program.objective,
-            self.factor * own.expr,
-        )
+        stated = self._stated
+        objective = self._program.objective
+        expression = self.factor * own.expr
         is_linear = not (stated.objective.logarithmic or stated.formulation.hides_objective)
         sense = own.sense
         if stated.formulation and is_linear:
