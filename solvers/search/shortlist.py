@@ -59,6 +59,12 @@ def shortlist_with_powers(problem: Problem) -> tuple[Ints, Floats | None]:
         each = max(2, _SPARE_SLOTS * len(base) // (tones * groups * int(alive.rules.on.sum())))
         wanted = neighbours(root, base, each)
         wanted[np.arange(len(base)), base] = True
+    # A pool may hold a pattern twice. Of each, and of the idle one too, only the first counts.
+    wanted[:, 0] = True
+    places = np.argwhere(wanted)
+    keys = np.column_stack([places[:, 0], choices.lines[wanted]])
+    wanted[:] = False
+    wanted[tuple(places[np.unique(keys, axis=0, return_index=True)[1]].T)] = True
     wanted[:, 0] = False
     kept = np.argsort(~wanted, axis=1, kind="stable")[:, : max(wanted.sum(axis=1).max(), 1)]
     kept *= np.take_along_axis(wanted, kept, axis=1)
