@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.patterns import all_patterns, pattern_count
 from ...network.support.arrays import IDLE, Bools, Floats, Ints
 from ...network.vectoring.link import Link
 from ...network.vectoring.pattern_tables import bit_table, gain_table, wire_table
 from ..allocation import Allocation, active_of, by_line, power_in_masks
 from ..base import Problem, counts_wire_power
-from ..models.offered_patterns import every_pattern
+from ..models.offered_patterns import covers_all, every_pattern
 from ..problem_link import is_bounded_without_crosstalk, link_of
 from ..robust import channels_of
 from ..rules import Rules
@@ -79,10 +78,7 @@ class Choices:
     @cached_property
     def is_complete(self) -> bool:
         """Whether every pattern is on offer, so that pricing gives a bound."""
-        groups = self.problem.groups_on
-        if self.shortlist is None or self.shortlist.shape[1] != pattern_count(groups):
-            return self.shortlist is None
-        return bool((self.shortlist == all_patterns(groups)).all())
+        return self.shortlist is None or covers_all(self.problem, self.shortlist)
 
     @cached_property
     def groups_of_block(self) -> Bools:
