@@ -20,8 +20,8 @@ from ..formulations.problems.upstream_power import has_loose_bound
 from ..formulations.robust import channels_of, is_robust
 from ..formulations.variants.records import is_built_in
 from ..network.display.text import some_of
-from ..network.patterns import count_text, fewer_patterns, pattern_count
-from ..network.support.arrays import Bools
+from ..network.patterns import all_patterns, count_text, fewer_patterns, pattern_count
+from ..network.support.arrays import IDLE, Bools
 from ..network.support.errors import UnsupportedError
 from .methods import METHODS, capability_of, first_beyond
 
@@ -216,6 +216,13 @@ def _is_on_one_tone(problem: Problem, row: Row) -> bool:
 def dead_lines(problem: Problem) -> Bools:
     """[channels, N], the lines that are on and can carry no bit."""
     return np.array([rates_alone_mbps(own) == 0 for own in channels_of(problem)]) & problem.rules.on
+
+
+def has_few_slots(problem: Problem) -> bool:
+    """Whether a shortlist of 48 can keep every pattern."""
+    tones, groups = problem.scenario.shape[0], problem.groups_on
+    is_listable = tones * pattern_count(groups) <= _FEW_SLOTS
+    return is_listable and tones * int((all_patterns(groups) != IDLE).sum()) <= _FEW_SLOTS
 
 
 def _is_small(stated: StatedProblem, model: Any, choices: int) -> bool:

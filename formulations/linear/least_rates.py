@@ -17,9 +17,7 @@ from .rational import exact
 
 def rate_of(program: Presolved, line: int) -> Quantity:
     """What stands for a line's rate in column generation."""
-    if program.quantities[-1][0] == "channel_rate_mbps":
-        return _least_rate(line)
-    return "rate_mbps", line
+    return _least_rate(line) if _least_rate(line) in program.ranges else ("rate_mbps", line)
 
 
 def _least_rate(line: int) -> Quantity:

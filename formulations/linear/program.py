@@ -64,10 +64,15 @@ class Program:
 
     @cached_property
     def _matrix(self) -> Sparse:
-        """The rows, and then the objective."""
-        all_terms = [*(row.terms for row in self.rows), self.objective.terms or {}]
+        """The rows, and then the objective as it is maximised."""
+        gains = {q: self.sign * gain for q, gain in (self.objective.terms or {}).items()}
+        all_terms = [*(row.terms for row in self.rows), gains]
         variables = (("variable", variable.name) for variable in self.variables)
         return _matrix(all_terms, [*self.quantities, *variables])
+
+    def on_q_with_objective(self, rows: Ints) -> Sparse:
+        """These rows of `on_q`, and then `objective_q`."""
+        return self._matrix[np.append(rows, len(self.rows))][:, : len(self.quantities)]
 
     @cached_property
     def on_q(self) -> Sparse:
@@ -79,11 +84,11 @@ class Program:
 
     @cached_property
     def objective_q(self) -> Floats:
-        return self.sign * self._matrix[-1:].toarray()[0, : len(self.quantities)]
+        return self._matrix[-1:].toarray()[0, : len(self.quantities)]
 
     @cached_property
     def objective_z(self) -> Floats:
-        return self.sign * self._matrix[-1:].toarray()[0, len(self.quantities) :]
+        return self._matrix[-1:].toarray()[0, len(self.quantities) :]
 
     @property
     def objective_constant(self) -> float:

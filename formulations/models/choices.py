@@ -108,7 +108,8 @@ class Choices:
             members = np.full((max(map(len, problem.groups_on)), len(problem.groups_on)), IDLE)
             for g, group in enumerate(problem.groups_on):
                 members[: len(group), g] = group
-            offered = np.where(self.groups_of_block[:, None], members, IDLE)
+            blocks = 1 if sum(map(bool, problem.groups_on)) == 1 else None
+            offered = np.where(self.groups_of_block[:blocks, None], members, IDLE)
         else:
             offered = every_pattern(problem)[:1] if self.shortlist is None else self.shortlist
         return np.concatenate([np.full_like(offered[:, :1], IDLE), offered], axis=1)

@@ -99,8 +99,8 @@ def compile_ahead() -> None:
 
 
 def _missing() -> Iterator[str]:
-    """Yields the kernels of the imported modules that are still to be compiled, latest first."""
-    for each in reversed(_declared):
+    """Yields the kernels of the imported modules that are still to be compiled."""
+    for each in _declared:
         if not each.is_ready and not kernel_cache.holds(each.file_name):
             yield each.name
 

@@ -77,7 +77,7 @@ class Pricer:
         choices, problem = self.choices, self.program.problem
         edges = np.ascontiguousarray(problem.rules.band_edges, dtype=np.int64)
         if choices.by_group:  # each choice has one line at most
-            rates = choices.rates_at_mask_mbps.sum(axis=3, keepdims=True)
+            rates = np.einsum("cbpg->cbp", choices.rates_at_mask_mbps)[..., None]
             return Listing(choices.patterns.max(axis=2, keepdims=True), rates, edges)
         if not problem.has_budgets:
             return Listing(choices.patterns, choices.rates_at_mask_mbps, edges)

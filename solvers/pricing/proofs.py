@@ -23,12 +23,11 @@ from ...network.display.text import some_of
 from ...network.support.arrays import Bools, Floats
 from ..core.bounds import INFEASIBLE, Bound, DualSolution
 from ..core.instance import Instance
+from ..core.water_filling import ANY_POWER
 from ..plan import dead_lines
 from .pricer import Pricer
 from .relaxation import LpRelaxation
 
-# A certificate of the paper's own problems lets a slot send any power.
-_ANY_POWER = 1e150
 _MOST_DROPPED, _MOST_NAMED = 40, 6
 # More than the share of the count prices that validation adds for rounding.
 _ROUNDING = 4e-12
@@ -165,7 +164,8 @@ def _plain_dual(
     alone_bits = rates_alone_mbps(program.problem) / instance.mbps_per_bit
     y[budgets] = y[budgets].clip(1e-13 * weights @ alone_bits * instance.unit / instance.budget_mw)
     multipliers = instance.multipliers_for(program, y, objective_weight)
-    value = relaxation.pricer.value(y, objective_weight, _ANY_POWER)
+    # A certificate of the paper's own problems lets a slot send any power.
+    value = relaxation.pricer.value(y, objective_weight, ANY_POWER)
     # The count prices cancel against the tones' values, which could make a node pass for empty.
     counts = np.where(y > 0, program.upper, np.where(y < 0, program.lower, 0))[:splits]
     value += counts @ y[:splits] + _ROUNDING * (counts + instance.unit_count) @ abs(y[:splits])

@@ -1,11 +1,10 @@
 """A table of choices under a program's rows, as Newton's method and the local search see it."""
 
 import copy
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from ...formulations.linear.presolve import Presolved
 from ...formulations.linear.program import Sparse
@@ -25,12 +24,14 @@ class Table:
 
     Attributes:
         rows: the coupling rows. Activities are in those, and then in the objective.
+        on_q: their coefficients, and the objective's.
         offer: the blocks that count, and their choices.
         stands_for: how many blocks each of those stands for. It is above 1 in a sample.
     """
 
     def __init__(self, program: Presolved, listing: Listing, amounts: Amounts, rows: Ints) -> None:
         self.program, self.listing, self.amounts, self.rows = program, listing, amounts, rows
+        self.on_q = program.on_q_with_objective(rows)
         blocks = len(listing.edges) - 1 if amounts.offsets.power else listing.entries.shape[1]
         self.offer = Offer(np.arange(blocks), np.arange(listing.entries.shape[2])[None])
         self.block_count, self.stands_for = blocks, 1.0
@@ -56,9 +57,7 @@ class Table:
     @cached_property
     def terms(self) -> Sparse:
         """[amounts, rows and the objective]."""
-        program = self.program
-        on_q = sparse.vstack([program.on_q[self.rows], program.objective_q[None]], format="csr")
-        terms = (self.amounts.matrix @ on_q.T).tocsr()
+        terms = (self.amounts.matrix @ self.on_q.T).tocsr()
         terms.indptr, terms.indices = terms.indptr.astype(np.int64), terms.indices.astype(np.int64)
         return terms
 
@@ -87,7 +86,7 @@ class Table:
             sums[-1, :2] = self._price(prices, found, first, last)
             return sums
 
-        sums = self.stands_for * np.sum(over_chunks(price_chunk, len(best), self._work), axis=0)
+        sums = reduce(np.add, over_chunks(price_chunk, len(best), self._work)) * self.stands_for
         half = sums[: size - 1, : size - 1]
         return Smoothed(sums[-1, 0], sums[-1, 1], sums[-2, :size], half + half.T)
 

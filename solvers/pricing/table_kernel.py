@@ -10,13 +10,13 @@ import numpy as np
 
 from ...network.support.arrays import F1, F3, F4, I1, I2, I3, Floats, Ints, OutF2, OutF3, OutI1
 from ...network.support.jit import kernel, step
-from ...network.vectoring.link import LN2, WHOLE_BIT_ROUNDING
+from ...network.vectoring.link import LN2
+from ..core.water_filling import ANY_POWER, bits_at, common_power, water_filled
 
 # A choice this many temperatures below the best has a share under 2e-9.
 _NEGLIGIBLE = 20.0
 # More than the share of a mean's square that rounding leaves in a covariance.
 _CANCELLATION = 1e-13
-_MOST_STEPS = 100
 _TOUCHED = 1e-200
 
 
@@ -150,66 +150,10 @@ def _subtract_mean(mean: Floats, factor: float, totals: Floats, hessian: Floats)
     for a in range(len(mean)):
         if mean[a] != 0:
             scaled = factor * mean[a]
-            for b in range(a + 1, len(mean) if scaled else 0):
+            for b in range(a + 1, len(mean)):
                 hessian[a, b] -= scaled * mean[b]
-            if scaled:
-                hessian[a, a] -= (0.5 - _CANCELLATION) * scaled * mean[a]
+            hessian[a, a] -= (0.5 - _CANCELLATION) * scaled * mean[a]
             totals[a], mean[a] = totals[a] + mean[a], 0.0
-
-
-@step
-def _bits(snr: float, whole_bits: bool) -> float:
-    bits = (math.log(1 + snr) if snr > 1e-3 else math.log1p(snr)) * (1 / LN2)
-    return math.floor(bits + WHOLE_BIT_ROUNDING) if whole_bits else bits
-
-
-@step
-def water_filled(
-    weight: float, gain: float, cost: float, most: float, top_snr: float, whole_bits: bool
-) -> tuple[float, float]:
-    """(53) and (60): the best power up to `most`, and its weight × bits − cost × power."""
-    power = value = 0.0
-    if weight > 0 and weight * gain > max(LN2 * cost, 0.0):
-        top = min(most * gain, top_snr)
-        snr = min(weight * gain / (LN2 * cost) - 1, top) if cost > 0 else top
-        bits = _bits(snr, whole_bits)
-        if whole_bits:
-            steps = float(1 << min(int(bits), 62))
-            rises = 2 * steps <= (1 + top) * (1 + 1e-9) and weight * gain > cost * steps
-            bits, snr = (bits + 1, 2 * steps - 1) if rises else (bits, steps - 1)
-        power = snr / gain
-        value = weight * bits - cost * power
-    if cost < 0 < gain:  # where power is wanted, the far end competes
-        weight = max(weight, 0.0) if whole_bits else weight
-        far = weight * _bits(min(gain * most, top_snr), whole_bits) - cost * most
-        if far > value:
-            return most, far
-    return power, value
-
-
-@step
-def _common_power(work: _Work, cost: float, most: float, top_snr: float) -> tuple[float, float]:
-    """The same for one power on several channels, whose weighted bits are concave in it.
-
-    The reciprocal of their slope is concave too and nearly straight, so Newton's method on that
-    rises to the water level in a few steps. A step ends where a channel reaches the bit cap.
-    """
-    weights, gains, power = work.weights, work.gains, most if cost < 0 else 0.0
-    for _ in range(_MOST_STEPS):
-        slope, bend, end = 0.0, 0.0, most
-        for c in range(len(gains)):
-            if weights[c] > 0 and gains[c] > 0 and power < top_snr / gains[c]:
-                rise = gains[c] / (1 + gains[c] * power)
-                slope += weights[c] * rise
-                bend += weights[c] * rise * rise
-                end = min(end, top_snr / gains[c])
-        if power >= most or slope <= cost * LN2 * (1 + 1e-14):
-            break
-        power = min(power + (slope / (cost * LN2) - 1) * slope / bend, end) if cost > 0 else end
-    value = -cost * power
-    for c in range(len(gains) if power > 0 else 0):
-        value += max(weights[c], 0.0) * _bits(min(gains[c] * power, top_snr), False)
-    return power, value
 
 
 @step
@@ -223,7 +167,7 @@ def _load_slot(
     for g in range(slots if at.wire else 0):
         cost -= listing.sent[tone, p, i, g] * worth[at.wire + tone * slots + g]
     cost -= worth[at.slot_power + slot] if at.slot_power else 0.0
-    most = prices.reach * listing.most_power[tone, p, i] if len(listing.most_power) else 1e150
+    most = prices.reach * listing.most_power[tone, p, i] if len(listing.most_power) else ANY_POWER
     top_snr = listing.top_snr
     weight = worth[n] + (worth[at.slot_bits + slot] if at.slot_bits else 0.0)
     gain = listing.entries[0, tone, p, i]
@@ -231,7 +175,7 @@ def _load_slot(
     for c in range(1, channels):
         work.weights[c], work.gains[c] = worth[c * at.stride + n], listing.entries[c, tone, p, i]
     if channels > 1:
-        power, value = _common_power(work, cost, most, top_snr)
+        power, value = common_power(work.weights, work.gains, cost, most, top_snr)
     else:
         power, value = water_filled(weight, gain, cost, most, top_snr, listing.whole_bits)
     return power, value, cost
@@ -316,7 +260,7 @@ def _find_activity(
             slope = bend = 0.0
             for c in range(channels):  # they become each channel's bits, and the slope of those
                 snr = min(gains[c] * power, listing.top_snr)
-                bits = _bits(snr, listing.whole_bits)
+                bits = bits_at(snr, listing.whole_bits)
                 rise = gains[c] / (1 + snr) / LN2 * (snr < listing.top_snr * (1 - 1e-12))
                 slope, bend = slope + weights[c] * rise, bend + weights[c] * rise * rise * LN2
                 weights[c], gains[c] = bits, rise
@@ -394,12 +338,15 @@ def _price_each(
         mass, near = _soften(values, best, prices.temperature, work.near)
         soft += prices.temperature * math.log(mass) if near > 1 else 0.0
         factor = 1 / prices.temperature if near > 1 else 0.0
+        totals = found.activities[index if len(found.activities) > 1 else 0]
         for j in range(near):
             share, p = values[j] / mass, choices[work.near[j]]
             _find_activity(listing, at, prices, block, p, share, work, found.hessian)
-            _flush(work.own, share, work.mean, share * factor, found.hessian)
-        totals = found.activities[index if len(found.activities) > 1 else 0]
-        _subtract_mean(work.mean, factor, totals, found.hessian)
+            _flush(
+                work.own, share, work.mean if near > 1 else totals, share * factor, found.hessian
+            )
+        if near > 1:
+            _subtract_mean(work.mean, factor, totals, found.hessian)
     return hard, soft
 
 

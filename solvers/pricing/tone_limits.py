@@ -9,7 +9,7 @@ from ...formulations.models.choices import Assignment, Choices
 from ...network.support.arrays import F1, Bools, Floats, Ints, OutF2
 from ...network.support.jit import kernel
 from ...network.vectoring.link import LN2, Link
-from .table_kernel import water_filled
+from ..core.water_filling import water_filled
 
 _MOST_ON_A_TONE = 16
 # The choices of a tone that take part in its search, and those of them that are fitted to it.

@@ -122,7 +122,8 @@ def _solve(
         # The alternatives' fixed powers may be all that is amiss.
         linear = restriction.linear(elastic=True)
         rough = replace(request, gap=_ROUGH_GAP, seconds=job.run.remaining_s)
-        termination, x = _solve_linear(job, linear, first, rough)
+        no_start = np.full(len(linear.objective), np.nan)
+        termination, x = _solve_linear(job, linear, no_start, rough)
     if not termination.found:
         return termination
     near = program.by_name(x[: len(program.variables)] * program.scales.z)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...formulations.linear.program import Program
 from ...network.support.arrays import F1, F2, I1, Bools, Floats, Ints, OutF1, OutI1
@@ -118,7 +117,7 @@ def _aims(relaxation: LpRelaxation) -> tuple[Floats, _Aims, float]:
     table, z = relaxation.pricer.table, np.asarray(relaxation.z)
     program, rows, sizes = table.program, table.rows, row_sizes(table, relaxation)
     is_power = np.array([quantity[0].endswith("_mw") for quantity in program.quantities])
-    on_q = abs(sparse.vstack([program.on_q[rows], program.objective_q[None]]))
+    on_q = abs(table.on_q)
     has_tones, has_power = on_q @ ~is_power > 0, on_q @ is_power > 0
     # The objective's own terms in the tones are one more row, which gives way as the others do.
     limits = np.concatenate([program.upper[rows], [np.inf], -program.lower[rows], [0.0]])

@@ -29,7 +29,6 @@ from ..engine.gap_history import GapHistory
 from ..engine.job import Job
 from ..engine.search import Start, Starts
 from ..engine.unbounded import solve_unless_unbounded
-from ..paper.algorithm6 import algorithm6
 from ..plan import LP, MANY, NEWTON, dead_lines
 from ..pricing.proofs import bound_by_dead_lines
 from .groups import joined, search_each_group
@@ -191,7 +190,9 @@ def _plain_starts(job: Job) -> list[Start]:
     if first is not None:
         starts.append(Start("fast", first))
     is_wanted = job.method == "model" and job.stated.formulation
-    is_wanted = is_wanted and starts and not objective_of(problem).counts_power
-    if is_wanted and (quick := algorithm6(problem, Run()).allocation) is not None:
-        starts.append(Start("heuristic", quick))
+    if is_wanted and starts and not objective_of(problem).counts_power:
+        from ..paper.algorithm6 import algorithm6  # a first run of `fast` should not compile it
+
+        if (quick := algorithm6(problem, Run()).allocation) is not None:
+            starts.append(Start("heuristic", quick))
     return starts

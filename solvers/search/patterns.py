@@ -9,7 +9,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Self
+from typing import TYPE_CHECKING, Self, cast
 
 from ...formulations.models.choices import Choices
 from ...formulations.results.proofs import RowProof
@@ -25,7 +25,6 @@ from ..plan import (
     Rounds,
 )
 from ..pricing.listed_patterns import ListedPatterns
-from ..pricing.many_patterns import ManyPatterns
 from ..pricing.proofs import missing_ranges, mixing_of
 from ..pricing.relaxation import LpRelaxation, aim_of
 from ..primal.cores import (
@@ -41,6 +40,9 @@ from ..primal.selection import links_neighbours
 from .branch_and_price import BranchAndPrice
 from .branching import integer_values
 from .without_crosstalk import Shortlisted
+
+if TYPE_CHECKING:  # the kernels of whatever is imported are compiled ahead
+    from ..pricing.many_patterns import ManyPatterns
 
 _MOST_SPLITS_OF_A_PROOF = 100
 # Validation prices every leaf.
@@ -160,9 +162,9 @@ class PatternSearch(Search):
     def tightening(self) -> Iterator[None]:
         """Yields once it is ready, and then after each step on the bound or the incumbent."""
         job, stated, kind, root = self.job, self.job.stated, self.kind, self.root
-        if isinstance(kind, ManyPatterns) and root is not None:
+        if job.plan.kind == MANY and root is not None:
             yield
-            for relaxation in kind.deeper(self, root):
+            for relaxation in cast("ManyPatterns", kind).deeper(self, root):
                 if relaxation is not None:
                     round_and_repair(self, relaxation, THOROUGH)
                 yield

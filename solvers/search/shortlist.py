@@ -7,15 +7,13 @@ from ...formulations.linear.formulation import Formulation
 from ...formulations.problems.downstream_power import DownstreamPower
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.robust import on_channel
-from ...network.patterns import all_patterns, pattern_count
-from ...network.support.arrays import IDLE, Floats, Ints
+from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import InputError
 from ..core.run import Run
-from ..plan import dead_lines
+from ..plan import dead_lines, has_few_slots
 
 # What HiGHS can take in well under a minute: power variables beyond those of one pattern a tone.
 _SPARE_SLOTS = 3_000
-_ALL_SLOTS = 12_000
 
 
 def shortlist(problem: Problem) -> Ints:
@@ -44,11 +42,8 @@ def shortlist_with_powers(problem: Problem) -> tuple[Ints, Floats | None]:
     search = PatternSearch(Job(StatedProblem(alive, Formulation()), Run(), method="fast")).run()
     root, best = search.root, search.incumbent.best
     assert root is not None
-    choices, count = root.pricer.choices, pattern_count(problem.groups_on)
-    if (
-        tones * count <= _ALL_SLOTS
-        and tones * (all_patterns(problem.groups_on) != IDLE).sum() <= _ALL_SLOTS
-    ):
+    choices = root.pricer.choices
+    if has_few_slots(problem):
         wanted = np.ones(choices.shape, dtype=bool)
     else:
         base = (

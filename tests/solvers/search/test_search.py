@@ -170,6 +170,12 @@ def test_an_optimum_that_one_run_of_highs_loses_is_found():
     scaled_models.check_any_units(667, 34, "zf")
 
 
+def test_a_core_that_has_no_point_even_with_elastic_rows_ends_no_solve():
+    case = scaled_models.Case.drawn(50, 48, "thp")
+    worth = scaled_models.solved(case, scaled_models.Units(50), "fast")[1]
+    assert worth >= case.worth(case.points).max() - 1e-3
+
+
 @pytest.mark.parametrize("number, vectoring", KINDS[:-1])
 def test_cores_in_any_units_claim_nothing_false(number, vectoring, steps):
     for seed in range(100, 104):
