@@ -28,6 +28,7 @@ for command in (
     solving.compare,
     solving.solve,
     solving.verify,
+    solving.bundle,
     checking.crosscheck,
     checking.export,
     checking.certify,

@@ -1,4 +1,4 @@
-"""`p2mp compare`, `solve` and `verify`."""
+"""`p2mp compare`, `solve`, `verify` and `bundle`."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,6 +12,8 @@ from .terminal import CHECK_FAILED, INTERRUPTED, answer, say, show, show_json
 
 if TYPE_CHECKING:
     from ..formulations import Result
+
+MovedScenario = Annotated[str | None, option("The scenario, if its channel files have moved.")]
 
 
 def compare(
@@ -156,12 +158,10 @@ def present(
 
 
 def _checked_and_shown(result: "Result", json: bool, explain: bool) -> bool:
-    from ..network.display.progress import shown
     from ..validation import certify
     from .views import show_explanation, show_result
 
-    with shown(True):
-        report = certify(result.problem, result)
+    report = certify(result.problem, result, limits=False, progress=True)
     if json:
         show_json(result.to_dict())
         for check in report.failures:
@@ -174,21 +174,34 @@ def _checked_and_shown(result: "Result", json: bool, explain: bool) -> bool:
 
 
 def verify(
-    result: Annotated[Path, typer.Argument(metavar="RESULT.json")],
-    scenario: Annotated[
-        str | None, option("The scenario, if its channel files have moved.")
-    ] = None,
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json|PROOF.pyz")],
+    scenario: MovedScenario = None,
+    no_limits: Annotated[
+        bool, option("Let the file ask for any time and memory.", "--no-limits")
+    ] = False,
     json: shared.Json = False,
 ) -> None:
-    """Check a stored result from scratch."""
+    """Check a stored result, or the data of a bundle, from scratch."""
     from .. import validation
-    from ..network.display.progress import shown
+    from ..validation.referee.statement import exit_status
     from .views import show_report
 
-    with shown(True):
-        report = validation.verify(result, scenario_of(scenario, None) if scenario else None)
+    loaded = scenario_of(scenario, None) if scenario else None
+    report = validation.verify(result, loaded, limits=not no_limits, progress=True)
     answer(report, json, show_report)
-    finish(False, report.passed)
+    raise typer.Exit(exit_status(report.checks, report.feasible))
+
+
+def bundle(
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json")],
+    out: Annotated[Path, option("The file to write.", metavar="PROOF.pyz")],
+    scenario: MovedScenario = None,
+) -> None:
+    """Pack a result, its channels and the checker into a file that runs with NumPy alone."""
+    from .. import validation
+
+    validation.bundle(result, out, scenario_of(scenario, None) if scenario else None)
+    say(f"Wrote {out}, which holds the channel too. Check it with: python {out}")
 
 
 def finish(interrupted: bool, passed: bool) -> None:

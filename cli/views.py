@@ -11,15 +11,8 @@ from ..network import InputError, Scenario
 from ..network.display.text import counted
 from ..network.scenario import thinning_note
 from ..network.support.arrays import Floats
-from ..validation.report import (
-    CHANNEL,
-    Check,
-    Report,
-    findings,
-    is_wholly_verified,
-    rate_text,
-    verdict_text,
-)
+from ..validation.referee.checks import CHANNEL, Check
+from ..validation.report import Report, findings, rate_text, verdict_text
 from .tables import show_table
 from .terminal import show
 
@@ -105,9 +98,12 @@ def show_report(report: Report) -> None:
         for checks in (report.constraints, report.claims)
     ]
     show_table("", ["Check", "Verdict", "Detail"], sections)
+    show()
+    for label, text in report.statement.items():
+        show(f"{label:<17}{text}")
     _show_findings(report)
     _show_thinning(report.tone_step)
-    colour = "green" if is_wholly_verified(report) else "red" if report.failures else "yellow"
+    colour = "green" if report.confirmed else "red" if report.failures else "yellow"
     show(verdict_text(report), f"bold {colour}")
 
 

@@ -17,7 +17,7 @@ from ..network.loading import read_document
 from ..network.support.errors import InputError, choose
 from ..network.support.files import write_csv
 from ..solvers.options import check_limits
-from ..validation.claims import at_most
+from ..validation.referee.claims import at_most
 from .algorithms import GivenMethod, Method, chosen_methods
 from .baseline_table import PAPERS_METHODS, Answers, table_row, write_table
 from .rows import certified_rows

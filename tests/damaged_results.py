@@ -1,4 +1,7 @@
-"""Damages the stored results of random models, and sets `verify` and the referee on each copy."""
+"""Damages the stored results of random models, and checks each copy by `verify` and standing alone.
+
+The two read a file in their own ways, and then run one checker. Brute force judges that.
+"""
 
 import contextlib
 import copy
@@ -10,7 +13,9 @@ import numpy as np
 import scaled_models
 
 from p2mp.network import InputError, save_channel
-from p2mp.validation import referee, verify
+from p2mp.validation import verify
+from p2mp.validation.referee.__main__ import main
+from p2mp.validation.referee.statement import exit_status
 
 ODD = [None, math.nan, math.inf, 1e308, -1.0, 0, "x", [], {}, True, [[0.0]], 1e-320]
 
@@ -174,7 +179,7 @@ def verdicts(document, folder):
     except InputError:
         report = None
     with contextlib.redirect_stdout(io.StringIO()) as output:
-        return report, referee.main([str(path), str(channel)]), output.getvalue()
+        return report, main([str(path), str(channel)]), output.getvalue()
 
 
 def check_damaged_copies(seed, number, vectoring, folder, copies):
@@ -207,13 +212,8 @@ def check_damaged_copies(seed, number, vectoring, folder, copies):
 
 
 def _agreeing_codes(report, damage):
-    """A value of the wrong type may be false to one checker, and unreadable to the other."""
-    if report is None:
-        return (1, 2)
-    checks = report.constraints + report.claims
-    if report.failures:
-        is_other_channel = report.failures[0].name == "channel"
-        return (1, 2) if damage is odd_value or is_other_channel else (1,)
-    if damage is odd_value:
-        return (0, 2) if all(check.checked for check in checks) else (2,)
-    return (0,) if all(check.checked for check in checks) else (2,)
+    """A value of the wrong type may be false to one reader, and unreadable to the other."""
+    if report is None:  # `verify` also reads what is only a record
+        return (0, 1, 2, 3) if damage in (odd_value, changed_option) else (1, 2)
+    status = exit_status(report.checks, report.feasible)
+    return (status, 2) if damage is odd_value or not report.statement else (status,)

@@ -5,6 +5,9 @@ import itertools
 import numpy as np
 import truth
 
+from p2mp.formulations import Certificate, Result
+from p2mp.validation import certify
+
 LEVELS = np.array([0, *np.geomspace(1e-5, 0.1, 9), 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 
 
@@ -33,3 +36,11 @@ def allowed_powers(scenario, levels):
     powers = powers[(powers @ same <= 1).all(axis=1)]
     filled = [powers + (1 - powers @ same) * own for own in np.eye(len(same))]
     return np.unique(np.concatenate([powers, *filled]), axis=0)
+
+
+def bits_by_subsets(problem, weights, boxes=None):
+    """The checker's bound on Σ w b, for weights at any scale."""
+    proof = Certificate(weights, by_subsets=True, boxes=boxes)
+    claimless = Result(problem, "own", "time-limit", 0.0, certificate=proof)
+    rate_mbps = certify(problem, claimless).dual_bound_mbps
+    return rate_mbps * weights.sum() / problem.scenario.mbps_per_bit

@@ -14,8 +14,6 @@ from p2mp.network import ChannelWarning, InputError, load_scenario, save_channel
 from p2mp.solvers import solve
 from p2mp.studies import best_grouping
 from p2mp.validation import Allocation, as_result, certify, rate_on
-from p2mp.validation.ceilings import Guide, tone_ceilings
-from p2mp.validation.lagrangian import all_tables, unit_values
 
 NAMES, ORDER = ["3", "1", "4", "2"], [2, 0, 3, 1]
 FIXED = [f.DecodingOrder(NAMES)]
@@ -216,7 +214,15 @@ def test_ceilings_hold_for_loud_lines_that_are_nearly_parallel(seed):
     channel = random.normal(size=(3, 4, 4, 2)) @ [1, 1j]
     channel[:, :, 1:] = channel[:, :, :1] * random.uniform(0.1, 1, 3) + 1e-7 * channel[:, :, 1:]
     scenario = truth.from_channel(channel / 4, 4, profile={"noise_dbm_hz": -220})
-    problem, weights, none = f.UpstreamFdma(scenario, "gdfe"), random.uniform(0, 1, 4), np.empty(0)
-    best = unit_values(problem, all_tables(problem), weights, none).max(axis=1).ravel()
-    proved = tone_ceilings(problem, weights, none, Guide(best, np.arange(4), 0))
-    assert (proved >= best * (1 - 1e-9)).all()
+    problem, weights = f.UpstreamFdma(scenario, "gdfe"), random.dirichlet(np.ones(4))
+
+    def bound_mbps(**guide):
+        proof = f.Certificate(weights, **guide)
+        return certify(
+            problem, f.Result(problem, "own", "failed", 0.0, certificate=proof)
+        ).bound_mbps
+
+    best_mbps = bound_mbps()
+    for share in (0, 0.9, 1, 1.1):
+        ceilings = np.full(3, share * best_mbps / scenario.mbps_per_bit / 3)
+        assert bound_mbps(ceilings_bits=ceilings) >= best_mbps * (1 - 1e-9)

@@ -1,9 +1,22 @@
 """Whether to believe it: rates, feasibility, bounds, gaps and losses, with no solver."""
 
 from ..formulations.allocation import Allocation
-from .certification import certify, verify
+from .bundles import bundle
+from .certification import certify
 from .own_results import as_result
 from .rating import rate_on
-from .report import Check, Interval, Report
+from .referee.checks import Check
+from .report import Interval, Report
+from .verification import verify
 
-__all__ = ["Allocation", "Check", "Interval", "Report", "as_result", "certify", "rate_on", "verify"]
+__all__ = [
+    "Allocation",
+    "Check",
+    "Interval",
+    "Report",
+    "as_result",
+    "bundle",
+    "certify",
+    "rate_on",
+    "verify",
+]

@@ -1,43 +1,48 @@
-"""`certify` and `verify`."""
+"""`certify`: runs the checker on a problem in memory."""
 
-import math
-import os
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
-from ..formulations.base import Problem, adds_rows, bound_decoding_of, decoding_of, has_check
+import numpy as np
+
+from ..formulations.base import Problem, adds_rows, has_check
 from ..formulations.linear.formulation import LOST_EDITS
 from ..formulations.linear.records import check_quantities
-from ..formulations.objectives import SIGN
 from ..formulations.problems.stated import StatedProblem, overrides_model
-from ..formulations.results.gaps import relative_gap, without_noise
-from ..formulations.results.proofs import BadCertificateError, Certificate, TreeProof, proof_of
-from ..formulations.results.result import Result, allocation_of
-from ..formulations.results.result_files import (
-    ChangedScenarioError,
-    load_result,
-    refuse_lost_channel,
-)
+from ..formulations.results.result import Result
+from ..formulations.results.result_files import refuse_lost_channel
 from ..formulations.robust import other_scenarios
-from ..network.display.progress import shown
+from ..formulations.variants.records import is_built_in
+from ..network.display.progress import Progress, shown
 from ..network.display.text import counted
-from ..network.scenario import Scenario
 from ..network.scenario_records import channel_hash, same_channel
 from ..network.support.errors import InputError
 from .allocations import as_allocation
-from .audit import audit, audit_with_size
-from .checkers import check_proof
-from .claims import Recomputed, at_most, check_claims
-from .count_trees import relaxation_mbps
-from .exact_rows import ExactRows
-from .report import CHANNEL, Check, Interval, Report
+from .posing import claims_of, posed
+from .referee.allocation import audit
+from .referee.checks import CHANNEL, Check, Refused
+from .referee.claims import AGREE, Verdict, judge
+from .referee.rows import Formulation
+from .referee.usage import of_held_tones
+from .referee.work import Work
+from .report import Report
+from .reporting import report_of, set_against_each_other
 
 _OTHER_CHANNEL = "the result was computed on another channel, so its figures are not for this one"
+_LAST_DIGIT = 1e-15
 
 
 def certify(
-    problem: Problem, result: Any, against: Result | Sequence[Result] | None = None
+    problem: Problem,
+    result: Any,
+    against: Result | Sequence[Result] | None = None,
+    *,
+    limits: bool = True,
+    progress: Progress | bool | None = None,
 ) -> Report:
     """Checks an allocation from scratch, and says how far it can be from the best.
 
@@ -48,17 +53,32 @@ def certify(
             in mW [K, N].
         against: other results. Their certificates bound the optimum, and their allocations are
             the best known. Neither is trusted: both are recomputed.
+        limits: False lets a certificate ask for any time and memory.
+        progress: as in `solve`.
     """
-    with shown(None) as progress:
-        if progress is not None:
-            progress("checking", None)
-        return certify_all(stated_by(problem, result), [result], against)[0]
+    with working(limits, progress) as work:
+        return certify_all(stated_by(problem, result), [result], against, work)[0]
+
+
+@contextmanager
+def working(limits: bool, progress: Progress | bool | None) -> Iterator[Work]:
+    with shown(progress) as display:
+        try:
+            yield Work(limits, display)
+        except Refused as error:
+            raise InputError(str(error)) from error
 
 
 def stated_by(problem: Problem, given: object) -> StatedProblem:
-    """Only the result of an edited model brings its own rows. Variants are read afresh."""
-    if not isinstance(given, Result) or not given.edited:
+    """Only the result of an edited model brings its own rows. A user's variant is read afresh."""
+    if not isinstance(given, Result):
         return StatedProblem.of(problem)
+    if not given.edited:
+        is_known = all(is_built_in(own) for own in problem.all_variants if adds_rows(own))
+        is_known &= given.problem is problem and not overrides_model(problem)
+        # The checker knows what the built-in variants mean, and so needs no model for their rows.
+        listed = given.formulation if is_known else None
+        return StatedProblem(problem, listed) if listed else StatedProblem.of(problem)
     formulation = LOST_EDITS if given.formulation is None else given.formulation
     try:
         check_quantities(formulation, problem)
@@ -76,134 +96,44 @@ def stated_by(problem: Problem, given: object) -> StatedProblem:
     return StatedProblem(problem, formulation, edited=True)
 
 
-class _Known(NamedTuple):
-    """The best that several reports show together. The first three are of a maximum.
-
-    The dual's minimum lies between the last two. A tree's bound can be below it.
-    """
-
-    value: float
-    bound: float
-    solver_bound: float | None
-    relaxation_mbps: float | None
-    dual_bound_mbps: float | None
-
-
 def certify_all(
     stated: StatedProblem,
     results: Sequence[object],
     against: Result | Sequence[Result] | None = None,
+    work: Work | None = None,
 ) -> list[Report]:
     """A report for each of `results`, each set against all the others and `against`."""
     refuse_lost_channel(stated.problem.scenario)
-    given = [*results, *([against] if isinstance(against, Result) else against or ())]
-    resolution = ExactRows(stated.problem, stated.formulation).resolution
-    reports = [_checked(stated, item, resolution) for item in given]
-    known = _best_known(stated, given, reports, resolution)
-    bounded = (_with_bounds(stated, report, known) for report in reports[: len(results)])
-    return [_with_loss(report, known) for report in bounded]
-
-
-def _best_known(
-    stated: StatedProblem, given: list[object], reports: list[Report], resolution: float
-) -> _Known:
-    sign = stated.sign
-    values = [r.objective_value for r in reports if r.feasible and r.objective_value is not None]
-    value = max((sign * own for own in values), default=-math.inf)
-    bounds = [sign * r.objective_bound for r in reports if r.objective_bound is not None]
-    bound = min(bounds, default=math.inf)
-    # A bound is for the exact rows, and an allocation may use what they allow for rounding.
-    has_rows = stated.has_rows or stated.problem.rules.guaranteed_mbps.any()
-    if not has_rows and not at_most(value, bound, resolution):
-        raise RuntimeError(f"the bound {bound} is below the value {value}: a bug in p2mp")
-    bound = max(value, without_noise(value, bound, resolution))
-
+    given: list[Any] = [*results, *([against] if isinstance(against, Result) else against or ())]
+    f, faults = posed(stated, work or Work(limits=False))
+    reports = [_checked(stated, f, item, faults) for item in given]
     # A solver's claim counts only for the very problem that it solved.
-    own = [item for item in given if isinstance(item, Result) and _answers(item, stated)]
-    claims = [sign * r.solver_bound_mbps for r in own if r.solver_bound_mbps is not None]
-    claimed = min((claim for claim in claims if at_most(value, claim, resolution)), default=None)
-
-    duals = [r.dual_bound_mbps for r in reports if r.dual_bound_mbps is not None]
-    dual = min(duals, key=lambda own: sign * own, default=None)
-    relaxed = max((r.relaxation_mbps for r in reports if r.relaxation_mbps), default=None)
-    if relaxed is not None and dual is not None and not at_most(relaxed, dual, resolution):
-        raise RuntimeError(f"the dual {dual} is below the relaxation {relaxed}: a bug in p2mp")
-    return _Known(value, bound, claimed, relaxed, dual)
+    claims = (own.solver_bound_mbps for own in given if _answers(own, stated))
+    return set_against_each_other(f, reports, claims)[: len(results)]
 
 
-def _with_bounds(stated: StatedProblem, report: Report, known: _Known) -> Report:
-    sign, is_bounded = stated.sign, known.bound < math.inf and not stated.not_checked
-    proved = sign * known.bound + 0.0 if is_bounded else None
-    each_mbps, on = report.channel_rates_mbps, stated.problem.rules.on
-    return replace(
-        report,
-        channel_sustained_mbps=None if each_mbps is None else each_mbps[:, on].min(axis=1),
-        objective_sense=stated.objective.sense,
-        objective_bound=proved,
-        bound_mbps=stated.in_mbps(proved),
-        dual_bound_mbps=known.dual_bound_mbps if is_bounded else None,
-        relaxation_mbps=known.relaxation_mbps,
-        solver_bound_mbps=None if known.solver_bound is None else sign * known.solver_bound,
-        not_checked=stated.not_checked,
-        tone_step=stated.problem.scenario.tone_step,
-        decoding=decoding_of(stated.problem),
-        bound_decoding=bound_decoding_of(stated.problem) if is_bounded else None,
-    )
-
-
-def _with_loss(report: Report, known: _Known) -> Report:
-    """Adds the gap, the loss and the duality gap, if there are an allocation and a bound."""
-    if report.objective_bound is None or report.objective_value is None or not report.feasible:
-        return report
-    sign, relaxed = SIGN[report.objective_sense], known.relaxation_mbps
-    value = sign * report.objective_value
-    gap = relative_gap(value, known.bound)
-    least_loss = min(relative_gap(value, known.value), gap)
-    report = replace(report, gap=gap, loss=Interval(least_loss, gap))
-    if known.dual_bound_mbps is None:
-        return report
-    widest = max(0.0, sign * known.dual_bound_mbps - known.value)
-    least = 0.0 if relaxed is None or at_most(relaxed, known.bound, 0.0) else relaxed - known.bound
-    return replace(report, duality_gap_mbps=Interval(min(least, widest), widest))
-
-
-def _answers(result: Result, stated: StatedProblem) -> bool:
-    if result.problem is not stated.problem or result.edited != stated.edited:
+def _answers(given: object, stated: StatedProblem) -> bool:
+    if not isinstance(given, Result) or given.problem is not stated.problem:
         return False
-    return not result.edited or result.formulation is stated.formulation
+    return given.formulation is stated.formulation if given.edited else not stated.edited
 
 
-def verify(path: str | os.PathLike[str], scenario: Scenario | None = None) -> Report:
-    """Checks a result file from scratch. Pass `scenario` if its channel files have moved."""
-    try:
-        result = load_result(path, scenario)
-        refuse_lost_channel(result.problem.scenario)
-    except ChangedScenarioError as error:
-        name, _, detail = str(error).partition(": ")
-        return Report((), (Check(name, False, detail),))
-    return certify(result.problem, result)
-
-
-def _checked(stated: StatedProblem, given: object, resolution: float) -> Report:
+def _checked(stated: StatedProblem, f: Formulation, given: object, faults: list[Check]) -> Report:
     """One allocation and its claims, with the bound of its own certificate."""
     if not isinstance(given, Result):
-        return audit(stated, as_allocation(stated.problem, given))
-    report, inexact = Report(()), 0.0
-    if not _found_nothing(given):
-        values = given.variable_values if given.formulation == stated.formulation else None
-        report, inexact = audit_with_size(stated, allocation_of(given), values)
-    claims, bound = [], math.inf
-    if given.certificate is not None:
-        try:
-            report, bound = _with_certificate(stated, given, given.certificate, report)
-            claims.append(Check("certificate", True))
-        except BadCertificateError as error:
-            claims.append(Check("certificate", False, str(error)))
-    claims += check_claims(stated, given, Recomputed(report, bound, resolution, inexact))
-    if not all(c.passed for c in claims) and (fault := _other_channel(stated.problem, given)):
-        claims = [Check(CHANNEL, False, fault)]
-    proved = stated.sign * bound if math.isfinite(bound) else None
-    return replace(report, claims=tuple(claims), objective_bound=proved)
+        found = audit(f, vars(as_allocation(stated.problem, given)))
+        return report_of(f, Verdict(found, faults), {})
+    claims = claims_of(given, stated)
+    verdict = judge(f, claims)
+    verdict.claims.extend(faults)
+    is_stale = given.formulation is not None and given.formulation != stated.formulation
+    if is_stale and _answers(given, stated) and not stated.formulation.unread:
+        verdict.claims.append(Check("formulation", False, "its rows are not those of its variants"))
+    if not all(check.passed for check in verdict.claims):
+        verdict.claims.extend(_conditioning(f, verdict))
+        if fault := _other_channel(stated.problem, given):
+            verdict.claims[:] = [Check(CHANNEL, False, fault)]
+    return report_of(f, verdict, claims)
 
 
 def _other_channel(problem: Problem, result: Result) -> str | None:
@@ -220,24 +150,21 @@ def _other_channel(problem: Problem, result: Result) -> str | None:
     return None
 
 
-def _with_certificate(
-    stated: StatedProblem, result: Result, certificate: Certificate, report: Report
-) -> tuple[Report, float]:
-    """Returns the certificate's bound, and adds what it shows of the dual's minimum."""
-    conflicting_rows = result.conflicting_rows if result.status == "infeasible" else None
-    proof = proof_of(stated.problem, certificate, conflicting_rows)
-    bound = check_proof(stated, proof)
-    dual = check_proof(stated, proof.root) if isinstance(proof, TreeProof) else bound
-    if math.isfinite(dual):
-        report = replace(report, dual_bound_mbps=stated.in_mbps(stated.sign * dual + 0.0))
-    # Added rows would cut into the relaxation.
-    if certificate.mixing is not None and not stated.has_rows and report.dual_bound_mbps:
-        reached_mbps = relaxation_mbps(stated.problem, certificate.mixing)
-        report = replace(report, relaxation_mbps=reached_mbps)
-    return report, min(bound, dual)
-
-
-def _found_nothing(result: Result) -> bool:
-    """A result that says so breaks no constraint."""
-    empty = result.active is None and result.power_mw is None
-    return empty and result.status not in ("optimal", "feasible")
+def _conditioning(f: Formulation, verdict: Verdict) -> list[Check]:
+    """Zero forcing between lines that are almost the same has few digits to give."""
+    p, usage = f.p, verdict.audit.usage
+    rates_differ = any(own.name.endswith("rates_mbps") and not own.passed for own in verdict.claims)
+    if usage is None or p.number == 18 or not (p.has_channel and rates_differ):
+        return []
+    vectoring = p.vectoring or ("mmse" if p.upstream else "thp")
+    rated = partial(
+        of_held_tones, active=usage.active, power_mw=usage.power_mw, vectoring=vectoring
+    )
+    nudged, random = copy.copy(p), np.random.default_rng(0)
+    nudged.links = [*map(copy.copy, p.links)]
+    for link in nudged.links:
+        link.columns = link.columns * (1 + _LAST_DIGIT * random.choice([-1, 1], link.columns.shape))
+    before_mbps, after_mbps = rated(p).rates_mbps, rated(nudged).rates_mbps
+    share = (abs(after_mbps - before_mbps) / before_mbps.clip(1e-300)).max()
+    fault = f"the channel is too ill-conditioned: its last digit moves a rate by {share:.0e}"
+    return [Check("conditioning", False, fault)] if share > AGREE / 10 else []

@@ -14,10 +14,11 @@ from ..formulations.results.proofs import Certificate
 from ..formulations.results.result import Result
 from ..network.display.text import some_of
 from ..network.support.errors import InputError
-from .allocations import as_allocation, resolve, time_shares
-from .audit import audit_with_values
+from .allocations import as_allocation
 from .certification import certify
-from .report import Check
+from .posing import posed
+from .referee.allocation import audit, decoding
+from .referee.work import Work
 
 
 def as_result(
@@ -52,30 +53,25 @@ def as_result(
     for key, other in (("allocation", allocation), ("against", against)):
         if isinstance(other, Result) and other.edited and other.formulation != stated.formulation:
             raise InputError(f"{key}: it is the result of an edited model. Pass that as model=.")
-    found, values = audit_with_values(stated, given)
-    if not found.feasible:
-        faults = "; ".join(f"{check.name}: {check.detail}" for check in found.failures)
+    found = audit(posed(stated, Work(limits=False))[0], vars(given))
+    if found.usage is None or not found.feasible:
+        faults = "; ".join(
+            f"{check.name}: {check.detail}" for check in found.checks if not check.passed
+        )
         raise InputError(f"allocation: it is not feasible ({faults}). Mend the algorithm.")
     result = Result(
         problem=problem,
         method=method,
         status="feasible",
         seconds=seconds,
-        **vars(_completed(problem, given)),
-        rates_mbps=found.rates_mbps,
-        sustained_mbps=found.sustained_mbps,
-        objective_mbps=found.objective_mbps,
-        vectored_rates_mbps=found.vectored_rates_mbps,
-        vectored_sustained_mbps=found.vectored_sustained_mbps,
-        non_fdma_share=found.non_fdma_share,
-        objective_value=found.objective_value,
+        **vars(_with_orders(problem, given, Allocation(found.usage.active, found.usage.power_mw))),
+        **found.figures,
         objective_sense=stated.objective.sense,
         found_by=method,
-        channel_rates_mbps=found.channel_rates_mbps,
         not_checked=stated.not_checked,
         edited=stated.edited,
         formulation=stated.recorded_formulation,
-        variable_values=values,
+        variable_values=found.values,
     )
     if weights is None and prices_bits_per_mw is None and row_multipliers is None:
         if against is None:
@@ -136,21 +132,14 @@ def _own_certificate(
     )
 
 
-def _completed(problem: Problem, given: Allocation) -> Allocation:
-    """The allocation with every array that a result file of this problem has, and no other."""
-    if problem.shares_tones and given.power_mw is not None:
-        arrays = Allocation(power_mw=np.array(given.power_mw, dtype=float))
-    else:
-        resolved = resolve(problem, given)
-        assert not isinstance(resolved, Check)
-        _, active, power_mw = resolved
-        arrays = Allocation(None if problem.shares_tones else active, power_mw)
+def _with_orders(problem: Problem, given: Allocation, arrays: Allocation) -> Allocation:
+    """Only under the GDFE does a result file have any."""
     if problem.vectoring != "gdfe":
         return arrays
     if (order := fixed_order(problem)) is not None:
         return in_one_order(arrays, order)
-    orders = np.array(given.decoding_orders, dtype=np.int64)
-    return replace(arrays, decoding_orders=orders, time_shares=time_shares(given).astype(float))
+    orders, shares = decoding(vars(given))
+    return replace(arrays, decoding_orders=orders.astype(np.int64), time_shares=shares)
 
 
 def _with_certificate(
@@ -158,7 +147,7 @@ def _with_certificate(
 ) -> Result:
     """The bound is recomputed on this problem, so the source's own figure is never used."""
     result = replace(result, certificate=certificate)
-    report = certify(result.problem, result)
+    report = certify(result.problem, result, limits=False)
     if report.objective_bound is None or not report.passed:
         why = "".join(f" ({check.detail})" for check in report.failures[:1])
         raise InputError(f"{key}: there is no certificate that holds for this problem{why}. {cure}")

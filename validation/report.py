@@ -1,7 +1,7 @@
 """What validation found."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..formulations.base import Decoding
@@ -17,22 +17,8 @@ from ..network.display.html import html_table
 from ..network.display.text import counted
 from ..network.scenario import thinning_note
 from ..network.support.arrays import Floats, Ints
-
-# The detail of a claim that only a solver makes, and the name of the check of the channel's hash.
-CLAIMED, CHANNEL = "the solver's claim, which cannot be recomputed", "channel"
-
-
-class Check(NamedTuple):
-    """One constraint or one claim. `detail` says why it failed, or what it could not cover."""
-
-    name: str
-    passed: bool
-    detail: str = ""
-
-    @property
-    def checked(self) -> bool:
-        """False if it passed only because nothing could be recomputed."""
-        return not (self.passed and self.detail)
+from .referee.checks import CHANNEL, Check
+from .referee.statement import CONFIRMED, conclusion, exit_status, scope, solvers_claim
 
 
 class Interval(NamedTuple):
@@ -61,6 +47,7 @@ class Report:
         channel_sustained_mbps: [C] under `Robust`, the sustained rate on each channel.
         decoding: with the GDFE, whether the problem has "one order" or allows "any order".
         bound_decoding: which of the two the bound holds for. In 18 that is always any order.
+        statement: what was checked, by label: the problem, its settings, variants and rows.
     """
 
     constraints: tuple[Check, ...]
@@ -90,6 +77,11 @@ class Report:
     channel_sustained_mbps: Floats | None = None
     decoding: Decoding | None = None
     bound_decoding: Decoding | None = None
+    statement: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        return self.constraints + self.claims
 
     @property
     def feasible(self) -> bool:
@@ -97,13 +89,18 @@ class Report:
 
     @property
     def failures(self) -> tuple[Check, ...]:
-        return tuple(check for check in self.constraints + self.claims if not check.passed)
+        return tuple(check for check in self.checks if not check.passed)
 
     @property
     def passed(self) -> bool:
         """No claim is false, and it has a feasible allocation or a proof that there is none."""
         is_proof = any(check.name == "infeasibility" and check.checked for check in self.claims)
         return not self.failures and (self.feasible or is_proof)
+
+    @property
+    def confirmed(self) -> bool:
+        """It passed, and no constraint or claim was left unchecked."""
+        return exit_status(self.checks, self.feasible) == CONFIRMED
 
     def __repr__(self) -> str:
         otherwise = "not feasible" if self.constraints else "no allocation"
@@ -115,25 +112,29 @@ class Report:
             parts += _figures(self)
         parts += [f"problem for {self.decoding}"] * bool(self.decoding)
         parts += [f"bound for {self.bound_decoding}"] * bool(self.bound_decoding)
+        if self.statement:
+            parts.append(f"checked as {scope(self.statement)}")
         if self.failures:
-            parts.append("THE CHANNEL DIFFERS" if _is_other_channel(self) else "THE CHECKS FAILED")
-        elif claim := _solvers_claim(self):
+            is_other_channel = any(check.name == CHANNEL for check in self.failures)
+            parts.append("THE CHANNEL DIFFERS" if is_other_channel else "THE CHECKS FAILED")
+        elif claim := solvers_claim(self.claims):
             parts.append(f"{claim} is only the solver's claim")
         return "; ".join(parts)
 
     def _repr_html_(self) -> str:
         rows = [(f"FAILED: {check.name}", check.detail) for check in self.failures]
-        checks = self.constraints + self.claims
-        rows += [(f"Not checked: {c.name}", c.detail) for c in checks if not c.checked]
+        rows += [(f"Not checked: {c.name}", c.detail) for c in self.checks if not c.checked]
+        rows += [*findings(self).items(), *self.statement.items()]
         notes = [thinning_note(self.tone_step)]
-        return html_table(verdict_text(self), [*rows, *findings(self).items()], notes=notes)
+        return html_table(verdict_text(self), rows, notes=notes)
 
     def to_dict(self) -> dict[str, Any]:
         checks = {
             key: [{**check._asdict(), "checked": check.checked} for check in getattr(self, key)]
             for key in ("constraints", "claims")
         }
-        return plain({"passed": self.passed, "feasible": self.feasible, **vars(self), **checks})
+        verdict = {"passed": self.passed, "confirmed": self.confirmed, "feasible": self.feasible}
+        return plain({**verdict, **vars(self), **checks})
 
 
 def _figures(report: Report) -> list[str]:
@@ -160,38 +161,7 @@ def _has_own_objective(report: Report) -> bool:
 
 
 def verdict_text(report: Report) -> str:
-    if _is_other_channel(report):
-        return (
-            "Not verified: this channel differs from the one that was solved. That does not show "
-            "that the result is wrong."
-        )
-    if report.failures:
-        return "The checks failed."
-    if report.not_checked:
-        return f"Verified only in part. Not checked: {', '.join(report.not_checked)}."
-    if claim := _solvers_claim(report):
-        return f"Verified only in part: {claim} is only the solver's claim."
-    if report.feasible:
-        return "Verified."
-    if any(check.name == "infeasibility" for check in report.claims):
-        return "Verified. There is no allocation."
-    return "The result holds no allocation, and does not claim that there is none."
-
-
-def is_wholly_verified(report: Report) -> bool:
-    return report.passed and not report.not_checked and not _solvers_claim(report)
-
-
-def _is_other_channel(report: Report) -> bool:
-    return any(check.name == CHANNEL and not check.passed for check in report.claims)
-
-
-def _solvers_claim(report: Report) -> str:
-    """What the result says on a solver's authority alone, if anything."""
-    claimed = {check.name for check in report.claims if check.detail == CLAIMED}
-    if "infeasibility" in claimed:
-        return "that there is no allocation"
-    return "that it is optimal" if "status" in claimed else "its stated bound" * bool(claimed)
+    return conclusion(report.checks, report.feasible, report.statement)
 
 
 def findings(report: Report, unit: str = "") -> dict[str, str]:

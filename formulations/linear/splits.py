@@ -1,8 +1,7 @@
 """The disjunctions on which branch and bound splits. Each misses no allocation."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from ..base import Problem
 from .formulation import Formulation, Row
@@ -14,17 +13,6 @@ class CountSplit(NamedTuple):
     line: int
     tones: int
     most: int
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any], problem: Problem) -> Self:
-        """Raises ValueError unless the record is a split that this problem can have."""
-        tone_count, line_count, _ = problem.scenario.shape
-        numbers: list[Any] = [record.get(key) for key in ("line", "tones", "count")]
-        split = cls(*numbers)
-        are_integers = all(type(x) is int and abs(x) <= 2**31 for x in split)
-        if not (are_integers and 0 <= split.line < line_count and split.tones <= tone_count):
-            raise ValueError("a split of its branches is not on a count of a line's tones")
-        return split
 
     def record(self) -> dict[str, Any]:
         return {"line": self.line, "tones": self.tones, "count": self.most}
@@ -42,18 +30,6 @@ class ToneSplit(NamedTuple):
     holder: int
     tone: int
 
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any], problem: Problem) -> Self:
-        tone_count, line_count, _ = problem.scenario.shape
-        holder, tone = record["holder"], record.get("tone")
-        if not (
-            type(holder) is type(tone) is int
-            and holder in range(line_count)
-            and tone in range(tone_count)
-        ):
-            raise ValueError("a split of its branches is not on a line and a tone")
-        return cls(record["holder"], record["tone"])
-
     def record(self) -> dict[str, Any]:
         return self._asdict()
 
@@ -68,13 +44,6 @@ class VariableSplit(NamedTuple):
     variable: str
     value: int
 
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any], problem: Problem) -> Self:
-        variable, value = record["variable"], record.get("value")
-        if not (type(variable) is str and type(value) is int and abs(value) < 2**53):
-            raise ValueError("a split of its branches is not on a variable and an integer")
-        return cls(variable, value)
-
     def record(self) -> dict[str, Any]:
         return self._asdict()
 
@@ -85,13 +54,7 @@ class VariableSplit(NamedTuple):
         )
 
 
-# Each kind of split, and the key that only its records have. CONTRIBUTING.md says how to add one.
 Split = CountSplit | ToneSplit | VariableSplit
-SPLIT_BY_KEY: Mapping[str, type[Split]] = {
-    "line": CountSplit,
-    "holder": ToneSplit,
-    "variable": VariableSplit,
-}
 
 
 class Branch(NamedTuple):

@@ -23,7 +23,7 @@ from ..linear.formulation import (
 from ..linear.program import Program
 from ..problems.stated import StatedProblem
 from ..robust import channel_names, is_robust
-from .proofs import DualProof, RowProof
+from .proofs import Certificate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,10 +129,10 @@ class _Units(NamedTuple):
     own: Floats
 
 
-def explained(stated: StatedProblem, proof: DualProof, bound: float, rough: bool) -> Explanation:
+def explained(stated: StatedProblem, proof: Certificate, bound: float, rough: bool) -> Explanation:
     """`bound` is on the objective, and `rough` says that the certificate leaves a wide gap."""
     problem, formulation, program = stated.problem, stated.formulation, stated.program
-    rows = proof.row_multipliers if isinstance(proof, RowProof) else None
+    rows = proof.row_multipliers
     slopes = _slopes(stated, proof, rows, bound)
     y = program.signed(program.multipliers_from(slopes))
     own = _own_limits(problem)
@@ -186,7 +186,7 @@ def _channel_limits(
 
 
 def _slopes(
-    stated: StatedProblem, proof: DualProof, rows: Mapping[str, float] | None, bound: float
+    stated: StatedProblem, proof: Certificate, rows: Mapping[str, float] | None, bound: float
 ) -> dict[str, float]:
     """A multiplier for each row by its name: positive for an upper limit, negative for a lower."""
     problem, objective = stated.problem, stated.objective
@@ -208,7 +208,7 @@ def _slopes(
     return slopes
 
 
-def _units(problem: Problem, proof: DualProof, bound: float) -> _Units:
+def _units(problem: Problem, proof: Certificate, bound: float) -> _Units:
     rules, scenario, weights = problem.rules, problem.scenario, proof.weights
     on, nothing = rules.on & (weights > 0), np.zeros(len(weights))
     objective = objective_of(problem)

@@ -2,10 +2,10 @@
 
 Every proof is Lagrangian duality: any multipliers give a bound, once the Lagrangian is maximised
 on each tone. The kinds differ in how that maximum is bounded. Solvers make these types, and
-validation/checkers.py has one checker for each. docs/model.md has the mathematics.
+validation/referee checks each. docs/model.md has the mathematics.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from ...network.support.arrays import Floats, Ints
 from ..base import Problem, objective_of
 from ..linear.formulation import guarantee_name
-from ..linear.splits import SPLIT_BY_KEY, Branch, NodePath
+from ..linear.splits import NodePath
 
 # In a `BoxProof`: the steps that make up the mask, a letter for each line, and the mark of a leaf.
 BOX_STEPS, BOX_LINES, BOX_LEAF = 2**14, "abcdefghijklmnop", "."
@@ -62,10 +62,6 @@ class Certificate:
     objective_step: float | None = None
     without_crosstalk: bool = False
     boxes: Sequence[str] | None = None
-
-
-class BadCertificateError(ValueError):
-    """The certificate proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,56 +223,3 @@ def leaf_multipliers(problem: Problem, proof: RowProof) -> dict[str, Any]:
 
 
 Proof = DualProof | TreeProof
-
-
-def proof_of(
-    problem: Problem, certificate: Certificate, conflicting_rows: tuple[str, ...] | None = None
-) -> Proof:
-    """The proof that a certificate holds. An infeasible result passes its `conflicting_rows`."""
-    root = root_proof_of(problem, certificate)
-    if certificate.branches is None:
-        if isinstance(root, RowProof) and conflicting_rows is not None:
-            return FarkasProof(**vars(root), conflicting_rows=conflicting_rows)
-        return root
-    kind = RowTreeProof if isinstance(root, RowProof) else CountTreeProof
-    return kind(root, tuple(_leaves(problem, certificate.branches)))
-
-
-def root_proof_of(problem: Problem, certificate: Certificate) -> DualProof:
-    """The proof without any tree. This is the one place that tells the kinds by their keys."""
-    weights, prices = certificate.weights, certificate.prices_bits_per_mw
-    if certificate.row_multipliers is not None:
-        return RowProof(**{item.name: getattr(certificate, item.name) for item in fields(RowProof)})
-    if problem.shares_tones and certificate.boxes is not None:
-        return BoxProof(weights, point_mw=certificate.point_mw, boxes=certificate.boxes)
-    if problem.shares_tones:
-        kind = SubsetProof if certificate.by_subsets else TangentProof
-        return kind(weights, point_mw=certificate.point_mw)
-    if problem.vectoring is None or certificate.ceilings_bits is None:
-        return EnumerationProof(weights, prices)
-    return CeilingProof(
-        weights,
-        prices,
-        ceilings_bits=certificate.ceilings_bits,
-        group_order=certificate.group_order,
-        ceiling_nodes=certificate.ceiling_nodes,
-    )
-
-
-def _leaves(problem: Problem, branches: object) -> Iterator[Leaf]:
-    """Follows both sides of every split, so that the leaves cover every allocation."""
-    waiting: list[tuple[NodePath, object]] = [((), branches)]
-    while waiting:
-        path, node = waiting.pop()
-        if not isinstance(node, Mapping):
-            raise BadCertificateError("its branches are damaged, or a leaf is missing")
-        kind = next((kind for key, kind in SPLIT_BY_KEY.items() if key in node), None)
-        if kind is None:
-            yield Leaf(path, node)
-            continue
-        try:
-            split = kind.from_record(node, problem)
-        except ValueError as error:
-            raise BadCertificateError(str(error)) from None
-        waiting.append(((*path, Branch(split, False)), node.get("at_most")))
-        waiting.append(((*path, Branch(split, True)), node.get("more")))

@@ -16,7 +16,6 @@ from ..variants.records import record_variants
 from .allocation_files import check_allocation_path, write_allocation
 from .documents import plain, to_json
 from .explanation import Explanation, explained
-from .proofs import root_proof_of
 from .result_keys import ResultKeys, powers_and_rates
 from .summaries import summary_html, summary_text
 from .variable_values import variable_value
@@ -97,8 +96,7 @@ class Result(ResultKeys):
             )
         rough = self.bound_source == "solver" or (self.gap or 0.0) > _ROUGH_GAP
         stated = StatedProblem(self.problem, self.formulation or Formulation())
-        proof = root_proof_of(self.problem, self.certificate)
-        return explained(stated, proof, self.objective_bound, rough)
+        return explained(stated, self.certificate, self.objective_bound, rough)
 
     def to_dict(self) -> dict[str, Any]:
         """The document of the result file."""

@@ -45,7 +45,10 @@ def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) 
     Pass `scenario` if the channel files have moved. Raises `ChangedScenarioError` if the channel
     is no longer the one that was solved.
     """
-    path = Path(path)
+    return restore_result(read_document(Path(path)), Path(path), scenario)
+
+
+def read_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -57,8 +60,13 @@ def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) 
             f"{path} has format {document['format']!r}, and this p2mp reads up to {FORMATS[-1]}. "
             "Upgrade p2mp."
         )
+    return document
+
+
+def restore_result(document: Mapping[str, Any], path: Path, scenario: Scenario | None) -> Result:
     try:
         own = scenario or restore_scenario(document, path.parent)
+        _refuse_if_changed(document, own)
         others = _other_channels(document, scenario, path.parent)
         return _from_document(document, own, others)
     except InputError:
@@ -94,6 +102,9 @@ def _other_channels(
                 others.append(restore_scenario(record, beside))
             except InputError as error:
                 raise InputError(f"other_channels: {which} cannot be read. {error}") from None
+        shape = len(document["frequencies_hz"]), len(document["lines"])
+        if others[number - 1].shape[:2] != shape:
+            raise InputError(f"other_channels: {which} has other tones or lines. Solve again.")
         if not same_channel(others[number - 1], record["channel_hash"]):
             raise _changed(which)
     return others
@@ -106,9 +117,7 @@ def _changed(which: str) -> ChangedScenarioError:
     )
 
 
-def _from_document(
-    document: Mapping[str, Any], scenario: Scenario, others: list[Scenario]
-) -> Result:
+def _refuse_if_changed(document: Mapping[str, Any], scenario: Scenario) -> None:
     if not same_channel(scenario, document["channel_hash"]):
         raise _changed("the channel")
     # The oldest files do not repeat the scenario's tone_step.
@@ -116,6 +125,11 @@ def _from_document(
     for key, value in (scenario_outline(scenario) | repeated).items():
         if document[key] != value:
             raise ChangedScenarioError(f"{key}: the result and its scenario disagree. Solve again.")
+
+
+def _from_document(
+    document: Mapping[str, Any], scenario: Scenario, others: list[Scenario]
+) -> Result:
     if document["status"] not in get_args(Status):
         raise ValueError(f"status {document['status']!r} is unknown")
     values = {key: _typed(key, document[key]) for key in _REQUIRED} | _fields_of(Result, document)

@@ -92,6 +92,8 @@ def restore_variant(
     record: Mapping[str, Any], formulation: Formulation | None, others: Iterator[Scenario]
 ) -> Variant:
     """A `Robust` takes its channels from `others`."""
+    if not isinstance(record["name"], str):
+        raise ValueError("a variant's name is no text")
     if count := channel_count(record):
         return Robust(tuple(islice(others, count)))
     if "settings" in record:

@@ -15,7 +15,7 @@ from ...network.scenario_records import record_scenario, restore_scenario
 from ...network.support.arrays import Floats, Groups
 from ...network.support.errors import ChannelWarning
 from ...solvers.grouping.groupings import in_order, line_ranks, regrouped
-from ...validation.filters import pattern_sinr
+from ...validation.posing import upstream_link
 from ...validation.report import Interval, Report
 from .bench import Bench, cached, certified, sustained_mbps
 
@@ -79,10 +79,10 @@ def _sinr_db(scenario: Scenario, size: int) -> Floats:
     order, lines, line = line_order(scenario), len(scenario.lines), middle_line(scenario)
     groups = serpentine_groups(order, lines // size)
     pattern = [line if line in g else sorted(g, key=order.__getitem__)[len(g) // 2] for g in groups]
-    power_mw = scenario.mask_mw[:, None] * np.ones(lines)
-    grouped = replace(scenario, groups=groups)
-    sinr = pattern_sinr(grouped, "upstream", "mmse", slice(None), np.array([[pattern]]), power_mw)
-    own = sinr[:, 0, pattern.index(line)]
+    power_mw, tones = np.tile(scenario.mask_mw, (lines, 1)), np.arange(scenario.shape[0])
+    link = upstream_link(replace(scenario, groups=groups))
+    sinr = link.sinr("mmse", np.array(pattern)[:, None, None], tones, power_mw)
+    own = sinr[pattern.index(line), 0]
     return 10 * np.log10(np.where(own > 0, own, np.nan))
 
 

@@ -14,10 +14,10 @@ from ...solvers.core.instance import Instance
 from ...solvers.core.run import Run
 from ...solvers.paper.algorithm2 import balance_spectra, even_powers
 from ...solvers.shared_tones.master import exact_weights
-from ...validation.fdma_bound import FdmaBound
-from ...validation.filters import postcoded_sinr, upstream_columns
+from ...validation.posing import upstream_link
 from ...validation.report import Interval
 from .bench import Bench, cached, certified, sustained_mbps, thinned_to_about
+from .fdma_bound import FdmaBound
 
 # Tones are independent for given weights, so about this many will do to find those.
 SAMPLE_TONES = 125
@@ -89,10 +89,11 @@ def share_above_fdma(bench: Bench) -> float:
     Elsewhere a shared tone may be only a stationary point, which another start would avoid.
     """
     (scenario, draws), above = _at_random_weights(bench, "mmse"), []
-    bound, columns = FdmaBound(scenario), upstream_columns(scenario, slice(None))
+    bound, link = FdmaBound(scenario), upstream_link(scenario)
+    tones, lines = map(np.arange, scenario.shape[:2])
     for weights, power in draws:
-        amplitude = np.sqrt(power * scenario.mask_mw[:, None])[..., None]
-        bits = np.log2(1 + postcoded_sinr(columns * amplitude, "mmse") / scenario.snr_gap)
+        sinr = link.sinr("mmse", lines[:, None, None], tones, power.T * scenario.mask_mw)
+        bits = np.log2(1 + sinr[:, 0].T / scenario.snr_gap)
         above.append(bits @ weights > bound.best_bits(weights) @ weights * (1 + 1e-6))
     return float(np.mean(above))
 

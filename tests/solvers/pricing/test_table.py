@@ -13,7 +13,8 @@ from p2mp.formulations.robust import channels_of
 from p2mp.network import load_scenario, save_channel
 from p2mp.solvers import solve
 from p2mp.solvers.pricing.pricer import Pricer
-from p2mp.validation import certify, referee
+from p2mp.validation import certify
+from p2mp.validation.referee.__main__ import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:channel")
 # A count of groups would group each channel in its own way.
@@ -200,7 +201,7 @@ def refereed(problem, result, folder):
     paths = [folder / f"{index}.npz" for index in range(len(channels_of(problem)))]
     for channel, path in zip(channels_of(problem), paths, strict=True):
         save_channel(channel.scenario, path, problem.direction)
-    return referee.main([str(folder / "result.json"), *map(str, paths)])
+    return main([str(folder / "result.json"), *map(str, paths)])
 
 
 @pytest.mark.parametrize("limit_s", [None, 0])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import truth
 from damaged_results import verdicts
-from dense_powers import LEVELS, allowed_powers, dense_bits
+from dense_powers import LEVELS, allowed_powers, bits_by_subsets, dense_bits
 
 import p2mp.formulations as f
 from p2mp.formulations.results.proofs import BOX_STEPS
@@ -17,7 +17,7 @@ from p2mp.solvers.core.instance import Instance
 from p2mp.solvers.shared_tones import boxes
 from p2mp.solvers.shared_tones.chains import best_bits
 from p2mp.validation import certify
-from p2mp.validation.subsets import _upper_corners, bits_by_subsets
+from p2mp.validation.referee.shared import upper_corners
 
 SHAPES = [(2, 1), (3, 1), (3, 2), (4, 1), (4, 2)]
 
@@ -72,7 +72,7 @@ def test_the_leaves_of_any_tree_cover_the_powers(seed):
     for _ in range(60):
         at = random.choice([i for i, symbol in enumerate(tree) if symbol == "."])
         tree = f"{tree[:at]}{'abcde'[random.integers(5)]}..{tree[at + 1 :]}"
-    corners = np.array([*_upper_corners(tree, groups)]) / BOX_STEPS
+    corners = upper_corners(tree, np.array(groups)) / BOX_STEPS
     powers = np.zeros((500, 5))
     powers[:, [0, 2, 3]], powers[:, [1, 4]] = (random.dirichlet([0.4] * n, 500) for n in (3, 2))
     assert len(corners) == 61 and corners.sum() < corners.size

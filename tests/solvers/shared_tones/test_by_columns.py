@@ -11,7 +11,8 @@ import truth
 import p2mp.formulations as f
 from p2mp.network import UnsupportedError, load_scenario, save_channel
 from p2mp.solvers import solve
-from p2mp.validation import certify, referee, verify
+from p2mp.validation import certify, verify
+from p2mp.validation.referee.__main__ import main
 
 SMALL = f.UpstreamPower(truth.at_snr(1, 30, 4, 2, 3))
 FIRST, SECOND = SMALL.scenario.groups[0][:2]
@@ -37,7 +38,7 @@ def assert_accepted(result, folder):
     result.save(paths[0])
     save_channel(result.problem.scenario, paths[1], "upstream")
     report = verify(paths[0])
-    assert report.passed and not report.not_checked and referee.main([*map(str, paths)]) == 0
+    assert report.passed and not report.not_checked and main([*map(str, paths)]) == 0
     return report
 
 

@@ -1,0 +1,75 @@
+"""Whether an allocation and its variables meet the added rows, in rational arithmetic."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+from .checks import INF, LARGEST, Check, Json, Number, Terms, check, number
+from .rows import INEXACT, LAST_DIGITS, OF_SMALLEST, Formulation, Row, exact
+from .usage import Usage, spent_mw
+
+_MOST_NAMED = 10
+
+
+def with_rows(
+    f: Formulation, usage: Usage, values: Json, own_value: float
+) -> tuple[list[Check], float | None, float]:
+    """The checks, the objective, and the size of its terms that are not exact."""
+    if any(name not in values for _, name in f.ranges):
+        unknown = Check("added_rows", True, "not checked, since a variable has no value")
+        is_covered = f.only_restricts and not f.users_rows  # a built-in variant has its own check
+        return [unknown] * (not is_covered), own_value if f.only_restricts else None, 0.0
+    given = {q: number(values[q[1]]) for q in f.ranges}
+    if endless := [q for q, x in given.items() if not abs(x) <= LARGEST]:
+        return [Check(q[1], False, f"{given[q]} is not in its range") for q in endless], None, 0.0
+    point = _point(f, usage, {q: exact(x) for q, x in given.items()})
+    broken = [*_broken(f, point)]
+    checks, more = broken[:_MOST_NAMED], len(broken) - _MOST_NAMED
+    if more > 0 or (f.rows and not broken):
+        checks.append(check("added_rows", not broken, f"{more:,} more are broken"))
+    parts = {q: a * point[q] for q, a in f.objective.items()}
+    value = own_value if f.is_mean else f.sign * float(sum(parts.values()) + f.constant) + 0.0
+    inexact = float(sum(abs(part) for q, part in parts.items() if q[0] in INEXACT))
+    return checks, None if f.is_hidden else value, inexact
+
+
+def _point(f: Formulation, usage: Usage, values: Terms) -> Terms:
+    """The variables' values, and the amount of each quantity that a row or the objective has."""
+    point = values | {("rate_mbps", n): exact(rate) for n, rate in enumerate(usage.rates_mbps)}
+    for q in set(f.objective).union(*(row.terms for row in f.rows)) - point.keys():
+        if q[0] == "spent_mw":
+            amount: Any = spent_mw(f.p, usage)[q[1]]
+        elif q[0] in ("holds", "power_mw", "wire_power_mw"):
+            amount = getattr(usage, q[0])[q[1:]]
+        else:
+            amount = tuple(usage.active[q[1]]) == q[-len(f.p.groups) :]
+            if q[0] != "pattern_used":
+                amount *= (usage.bits if q[0] == "bits" else usage.power_mw)[q[1:3]]
+        point[q] = exact(float(amount))
+    return point
+
+
+def _broken(f: Formulation, point: Terms) -> Iterator[Check]:
+    for q, (lower, upper) in f.ranges.items():
+        if not lower <= point[q] <= upper or (q in f.integers and point[q] % 1):
+            yield Check(q[1], False, f"{float(point[q]):.17g} is not in its range")
+    for row in [*f.rows, *f.sustains()]:
+        total = sum(a * point[q] for q, a in row.terms.items() if point[q])
+        word, limit = ("least", row.lower) if total < row.lower else ("most", row.upper)
+        miss = max(row.lower - total, total - row.upper)
+        if miss > 0 and miss > _allowance(f, row, point):
+            told = f"it comes to {float(total):.9g}, and must be at {word} {float(limit):.9g}"
+            yield Check(row.name, False, f"{told}, so it misses by {float(miss):.3g}")
+
+
+def _allowance(f: Formulation, row: Row, point: Terms) -> Number:
+    """The last digits count only up to a share of the smallest term, so a big M buys none."""
+    sizes = {q: abs(a * point[q]) for q, a in row.terms.items()}
+    units = {q: abs(a) * f.unit(q) for q, a in row.terms.items()}
+    steps = [units[q] if f.is_integer(q) else sizes[q] or units[q] for q in sizes]
+    # A variable at zero has no size. But a limit that is a fraction holds a small number.
+    if float(row.lower) == row.lower and float(row.upper) == row.upper:
+        steps = [step for step in steps if step]
+    share = Fraction(1, 10**4) if row.lower == row.upper else OF_SMALLEST
+    inexact = sum(size * INEXACT.get(q[0], 0) for q, size in sizes.items())
+    return inexact + min(LAST_DIGITS * sum(sizes.values()), share * min(steps, default=INF))

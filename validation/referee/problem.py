@@ -1,0 +1,115 @@
+"""A problem as a result states it: its groups, its profile, its rules and its channels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .checks import INF, LN2, Array, Json, expect
+from .physics import Channel, Link
+from .variants import Rules
+from .work import Work
+
+TONE_SPACING_HZ = 51_750
+_VECTORINGS: dict[int, Any] = {18: ("gdfe", "mmse"), 34: ("mmse", "zf", "gdfe"), 48: ("thp", "zf")}
+_VECTORINGS |= {40: [None], 61: [None]}
+
+
+class Problem(Rules):
+    """Attributes:
+    links: one for each channel. Only under Robust are there several.
+    starts, band_of: each band's first tone, and each tone's band. Mostly a band is one tone.
+    turns: each line's place in the GDFE's order, and then that of an idle slot.
+    tables: what has been worked out of the channel, for the next leaf of a tree.
+    """
+
+    def __init__(self, result: Json, channels: Sequence[Channel], work: Work) -> None:
+        self.number, self.work, self.tables = result["problem"], work, dict[Any, Any]()
+        self.groups = [[int(n) for n in group] for group in result["groups"]]
+        self.shape = tones, lines = len(result["frequencies_hz"]), len(result["lines"])
+        expect(result["vectoring"] in _VECTORINGS[self.number], "a vectoring")
+        expect(all(self.groups) and sorted(sum(self.groups, [])) == [*range(lines)], "groups")
+        expect(len(set(result["lines"])) == lines <= 256 and tones <= 2**14, "lines and tones")
+        self.grouping = np.array([np.isin(range(lines), g) for g in self.groups], float)  # (3)
+        self.group_of = self.grouping.argmax(axis=0)
+        self._read_profile(result["scenario"]["profile"], result["frequencies_hz"])
+        upstream, snr_mw = self.number < 48, self.mask_mw / self.gap
+        self.noise_mw = channels[0].noise_mw
+        self.links = [Link(channel, self.grouping, upstream, snr_mw) for channel in channels]
+        super().__init__(result, upstream, result["vectoring"], self.links[0].direct[:-1] * snr_mw)
+        self._settle_rules()
+
+    def _read_profile(self, profile: Json, tones_hz: Any) -> None:
+        self.tone_step, self.gap = profile["tone_step"], 10 ** (profile["gap_db"] / 10)
+        # Each tone in use stands for `tone_step` tones.
+        self.mbps_per_bit = profile["symbol_rate_hz"] * profile["duty"] * self.tone_step / 1e6
+        # The limit mask is linear in dB, and is scaled down to the aggregate power.
+        at_hz, psd_dbm_hz = np.transpose(profile["mask"])
+        self.limit_mw = 10 ** (np.interp(tones_hz, at_hz, psd_dbm_hz) / 10) * TONE_SPACING_HZ
+        allowed_mw = 10 ** (min(float(profile["aggregate_power_dbm"]), 300) / 10)
+        self.mask_mw = self.limit_mw * min(1, allowed_mw / (self.limit_mw.sum() * self.tone_step))
+        self.budget_mw = float(self.mask_mw.sum())  # P_g of (48e)
+        expect(1 <= self.gap <= 1e10 and 0 < profile["duty"] <= 1, "a profile")
+        expect(1e-30 < self.mbps_per_bit < 1e30 and allowed_mw > 1e-20, "a profile")
+        expect(self.tone_step in range(1, 2**14 + 1) and (np.diff(tones_hz) > 0).all(), "tones")
+        expect((np.diff(at_hz) >= 0).all() and (abs(psd_dbm_hz + 125) <= 125).all(), "a mask")
+
+    def _settle_rules(self) -> None:
+        tones, lines = self.shape
+        if self.vectoring != "gdfe":
+            self.order = None
+        elif self.number == 34 and self.order is None:  # as in (16)
+            self.order = [*range(lines)]
+        expect(self.order is None or sorted(self.order) == [*range(lines)], "a decoding order")
+        self.turns = np.append(np.argsort(self.order or range(lines)), 0)
+        self.wire_budgets = self.number == 48 and (self.wire_budgets or self.vectoring == "zf")
+        self.starts, widths = self.edges[:-1], np.diff(self.edges)
+        expect(self.edges[[0, -1]].tolist() == [0, tones] and (widths > 0).all(), "bands")
+        self.has_bands = len(widths) < tones
+        self.band_of = np.repeat(np.arange(len(widths)), widths)
+        expect(self.on.dtype == bool and self.tiers[self.on].any(), "lines in use")
+        expect(not self.guaranteed_mbps[~self.on].any() and self.tiers.max() < INF, "rules")
+        self.groups_on = [[n for n in group if self.on[n]] for group in self.groups]
+        with_rows = dict(self.row_variants)
+        if self.number == 18:
+            expect(not self.has_bands and "MaxRuns" not in with_rows, "a variant of 18")
+        if self.objective == "least-power":
+            expect(self.number == 48 and self.guaranteed_mbps.any(), "an objective")
+        expect(len(self.links) == self.channel_count, "other_channels")
+        if len(self.links) > 1 and self.number in (18, 48):
+            on_wires = self.wire_budgets or "WireMask" in with_rows
+            expect(self.number == 48 and not (on_wires or self.whole_bits), "Robust")
+        self.has_channel = all(link.has_channel for link in self.links)
+        expect(self.has_channel or not self.vectoring, "a result on direct bits")
+
+    @property
+    def pattern_count(self) -> int:
+        return math.prod(len(group) + 1 for group in self.groups_on)
+
+    @property
+    def decoding(self) -> Any:
+        """The orders that it allows."""
+        if self.vectoring != "gdfe":
+            return None
+        return "any order" if self.order is None else "one order"
+
+    @property
+    def bound_decoding(self) -> Any:
+        """The bounds of 18 use neither the order nor the postcoder."""
+        return "any order" if self.number == 18 else self.decoding
+
+    def bits(self, snr: Array) -> Array:
+        """(14), from the SINR over the gap."""
+        bits = np.log(1 + snr)  # it is quicker than log1p, which only a weak line needs
+        bits = np.log1p(snr, out=bits, where=snr < 1e-3) * (1 / LN2)
+        bits = bits if self.bit_cap == INF else np.minimum(bits, self.bit_cap)
+        return np.floor(bits + 1e-9) if self.whole_bits else bits
+
+    def objective_mbps(self, rates_mbps: Array) -> float:
+        """Its own objective, or the least rate if that is a power."""
+        counted = self.on & (self.tiers > 0)
+        rates, tiers = rates_mbps[counted], self.tiers[counted]
+        if self.objective == "proportional":
+            return float(np.prod(rates ** (tiers / tiers.sum())))
+        return float(rates @ tiers if self.objective == "sum" else (rates / tiers).min())

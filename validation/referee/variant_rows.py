@@ -1,0 +1,94 @@
+"""The rows that built-in variants mean. They are made here, and never taken from a file."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .checks import Check, Json, Quantity
+from .problem import Problem
+from .rows import Formulation, Row, exact
+
+
+def stated_formulation(p: Problem, result: Json) -> tuple[Formulation, list[Check]]:
+    """Only an edited model or a user's variant may bring rows that no built-in variant means."""
+    record, is_edited = result.get("formulation"), bool(result.get("edited"))
+    listed, meant = Formulation(p, record), _rows_of_variants(p)
+    is_free = is_edited or p.has_users_rows
+    if record is None and is_free:
+        listed.not_checked = ("the edits to the model" if is_edited else "a user's rows",)
+    # A model may have been too large to read them from.
+    is_left_out = record is None or set(listed.not_checked) == set(dict(p.row_variants)) != set()
+    if is_left_out and not (is_free or listed.rows) and listed.only_restricts:
+        return meant, []
+    are_all_there = not meant.rows or _match(listed, meant) or bool(listed.not_checked)
+    has_more = listed.users_rows or listed.not_checked or len(listed.ranges) > len(meant.ranges)
+    if is_edited or (are_all_there and (is_free or (listed.only_restricts and not has_more))):
+        return listed, []
+    return meant, [Check("formulation", False, "its rows are not those of its variants")]
+
+
+def _rows_of_variants(p: Problem) -> Formulation:
+    """What MaxRuns, CpePowerLimit and WireMask mean. Of two rows with one name, the later stays."""
+    meant, rows, on = Formulation(p, None), {}, np.flatnonzero(p.on).tolist()
+    tones, unit_mw = range(p.shape[0]), p.mask_mw.mean()
+    p.work.within("terms in the rows of variants", 4 * len(p.row_variants) * math.prod(p.shape))
+    for index, (name, limit) in enumerate(p.row_variants):
+        for n in on if name == "MaxRuns" else []:
+            line, starts = repr(p.names[n]), []
+            for band, k in enumerate(p.starts.tolist()):  # a run starts where a line takes over
+                starts.append(("variable", f"run_starts[{band},{line}]"))
+                before = {("holds", k - 1, n): -1} if k else {}
+                terms = {("holds", k, n): 1, starts[-1]: -1, **before}
+                rows[f"run_starts_where_taken[{band},{line}]"] = terms, 0
+            rows[f"few_runs[{line}]"] = dict.fromkeys(starts, 1), limit
+            meant.ranges |= dict.fromkeys(starts, (0, 1))
+        for n in range(p.shape[1]) if name == "CpePowerLimit" else []:
+            most = min(limit[n] / p.tone_step / unit_mw, 2 * len(tones))  # in mean masks
+            if p.number == 18:
+                rows[f"added_{index}[{n}]"] = {("power_mw", k, n): 1 / unit_mw for k in tones}, most
+            elif p.on[n]:
+                terms = {("holds", k, n): p.mask_mw[k] / unit_mw for k in tones}
+                rows[f"cpe_power_within_limit[{p.names[n]!r}]"] = terms, most
+        if name == "WireMask" and p.number == 48:
+            for k, g in itertools.product(tones, range(len(p.groups))):
+                terms = {("wire_power_mw", k, g): 1 / p.limit_mw[k]}
+                rows[f"wire_within_limit_mask[{k},{g}]"] = terms, 1
+    for name, (terms, most) in rows.items():
+        meant.rows.append(Row(name, {q: exact(a) for q, a in terms.items()}, upper=exact(most)))
+    meant.users_rows = []
+    return meant
+
+
+def _match(listed: Formulation, meant: Formulation) -> bool:
+    """Finds the rows that are meant among those that are listed, and says whether all are there.
+
+    They keep their names. Machines round the mask differently, so they get the numbers made here.
+    """
+    wanted, rows, listed.users_rows = defaultdict(list), [], []
+    for content, order, row in _by_content(meant):
+        wanted[content].append([row.lower, row.upper, *(row.terms[q] for q in order)])
+    for content, order, row in _by_content(listed):
+        given = [row.lower, row.upper, *(row.terms[q] for q in order)]
+        if wanted[content] and all(map(math.isclose, given, wanted[content][0])):
+            lower, upper, *values = wanted[content].pop(0)
+            row = Row(row.name, dict(zip(order, values, strict=True)), lower, upper)
+        else:
+            listed.users_rows.append(row)
+        rows.append(row)
+    listed.rows = rows
+    return not any(wanted.values())
+
+
+def _by_content(f: Formulation) -> Iterator[tuple[tuple[Any, ...], list[Quantity], Row]]:
+    """Each row, known without names: a variable goes by its range and its first row's terms."""
+    labels: dict[Quantity, Quantity] = {}
+    for row in f.rows:
+        others = tuple(sorted(q for q in row.terms if q not in f.ranges))
+        for q in row.terms.keys() - labels.keys():
+            labels[q] = ("variable", others, f.ranges[q], q in f.integers) if q in f.ranges else q
+        order = sorted(row.terms, key=labels.__getitem__)
+        yield tuple(labels[q] for q in order), order, row
