@@ -2,7 +2,8 @@
 
     python benchmarks/any_units.py [MODELS]
 
-It exits with 1 if any model gives a false claim or another answer, or the checkers disagree.
+It exits with 1 if any model gives a false claim or another answer, or if `verify` and the bare
+checker disagree.
 """
 
 import json
@@ -21,9 +22,9 @@ from joblib import Parallel, delayed
 from measure import print_machine, print_table
 
 from p2mp.formulations import make_problem
-from p2mp.network import load_scenario, save_channel
+from p2mp.network import load_scenario
 from p2mp.solvers import solve
-from p2mp.validation import verify
+from p2mp.validation import bundle, verify
 
 TESTS = str(Path(__file__).parent.parent / "tests")
 # Most are at the mask, where brute force gives the exact optimum.
@@ -48,8 +49,13 @@ def one_model(seed: int, test: str) -> Outcomes:
             with tempfile.TemporaryDirectory() as folder:
                 check = damaged_results.check_damaged_copies
                 return number, [*map(str, check(seed, number, vectoring, Path(folder), COPIES))]
-        check = integer_rows.check_integers if test == "integers" else scaled_models.check_any_units
-        result = check(seed, number, vectoring)
+        if test == "fast":  # it has no whole model to fall back on, so its gap may stay open
+            case = scaled_models.Case.drawn(seed, number, vectoring)
+            result = scaled_models.solved(case, scaled_models.Units(seed), "fast")[0]
+        else:
+            is_integer = test == "integers"
+            check = integer_rows.check_integers if is_integer else scaled_models.check_any_units
+            result = check(seed, number, vectoring)
     except Exception as error:
         print(f"Seed {seed}, problem {number}: {error!r}"[:500], file=sys.stderr)
         return number, ["fault"]
@@ -93,17 +99,16 @@ def seconds_of(work: Callable[..., object], *arguments: Any, **options: Any) -> 
 
 
 def large_checks(folder: Path) -> Iterator[list[Any]]:
-    path, channel = folder / "result.json", folder / "channel.npz"
+    path, proof = folder / "result.json", folder / "proof.pyz"
     for name in ("fttb-12", "fttb-12-strong"):
         for number in (34, 48):
             problem = make_problem(load_scenario(name), number)
             model = problem.model()
             with_many_rows(model)
             solve(problem, "model", model=model, gap=0.01, time_limit_s=120).save(path)
-            save_channel(problem.scenario, channel, problem.direction)
+            bundle(path, proof)
             assert verify(path).loss is not None
-            commands = (("cli", "verify", path), ("validation.referee", path, channel))
-            runs = ([sys.executable, "-m", f"p2mp.{module}", *rest] for module, *rest in commands)
+            runs = [sys.executable, "-m", "p2mp.cli", "verify", path], [sys.executable, proof]
             times_s = [seconds_of(subprocess.run, r, check=True, capture_output=True) for r in runs]
             priced = len(json.loads(path.read_text())["certificate"]["row_multipliers"])
             yield [name, number, priced, *times_s]
@@ -112,19 +117,17 @@ def large_checks(folder: Path) -> Iterator[list[Any]]:
 def main(models: int) -> int:
     warnings.filterwarnings("ignore", "channel")
     with tempfile.TemporaryDirectory() as folder:
-        header = ["Binder", "Problem", "Multipliers", "`verify`, s", "Referee, s"]
+        header = ["Binder", "Problem", "Multipliers", "`verify`, s", "Bundle, s"]
         print_table("A result with 2,000 rows", header, large_checks(Path(folder)))
     answers, verdicts = counted(models, "units"), counted(models // 10, "damaged")
-    integers = counted(models // 10, "integers")
+    integers, fast = counted(models // 10, "integers"), counted(models // 10, "fast")
     ends = [f"{end}, {how}" for end in ("optimal", "infeasible") for how in ("proved", "claimed")]
     print_counts("Models in any units", answers, [*ends, "feasible, proved", "fault"])
+    print_counts("The same in fast", fast, [*ends, "feasible, proved", "failed, proved", "fault"])
     print_counts("Models with four integer variables", integers, [*ends, "fault"])
-    print_counts(
-        "Damaged results, by the referee's exit status", verdicts, ["0", "1", "2", "fault"]
-    )
-    return int(
-        any(own["fault"] for own in (*answers.values(), *verdicts.values(), *integers.values()))
-    )
+    print_counts("Damaged results, by exit status", verdicts, ["0", "1", "2", "3", "fault"])
+    tests = answers, fast, integers, verdicts
+    return int(any(own["fault"] for test in tests for own in test.values()))
 
 
 if __name__ == "__main__":

@@ -2,10 +2,9 @@
 
     python benchmarks/decisions.py [integers] [many-lines] [robust]
 
-Each case runs in a process of its own. Its file is then checked by `verify`, and by the referee.
+Each case runs in a process of its own. Its file is then checked by `verify`.
 """
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,7 +18,7 @@ from integer_models import MODELS, admission
 from measure import isolated, peak_mb, percent, print_machine, print_table
 
 import p2mp.formulations as f
-from p2mp.network import load_scenario, save_channel
+from p2mp.network import load_scenario
 from p2mp.solvers import solve
 from p2mp.validation import verify
 
@@ -45,7 +44,7 @@ class Solved(NamedTuple):
 
 
 def solved(case: Case, folder: Path, method: str = "model", **options: Any) -> Solved:
-    """The seconds include building the model. The result and its channels go into the folder."""
+    """The seconds include building the model. The result goes into the folder."""
     warnings.filterwarnings("ignore", "channel")
     scenario = load_scenario(case.binder, case.overrides)
     others = [load_scenario(case.binder, {"binder.seed": seed}) for seed in case.seeds]
@@ -58,8 +57,6 @@ def solved(case: Case, folder: Path, method: str = "model", **options: Any) -> S
     result = solve(problem, method, **options)
     seconds, memory_mb = time.perf_counter() - started_s, round(peak_mb())
     result.save(folder / "result.json")
-    for index, own in enumerate([scenario, *others]):
-        save_channel(own, folder / f"{index}.npz", problem.direction)
     leaves = str(result.certificate and result.certificate.branches).count("_multipliers")
     figures = result.objective_value, result.objective_bound, result.gap
     return Solved(*figures, max(leaves, 1), seconds, memory_mb)
@@ -72,8 +69,6 @@ def checked(case: Case, method: str = "model", **options: Any) -> tuple[Solved, 
         found, started_s = isolated(solved, case, folder, method, **options), time.perf_counter()
         report, verify_s = verify(folder / "result.json"), time.perf_counter() - started_s
         assert report.passed and report.gap is not None, report
-        referee = [sys.executable, "-m", "p2mp.validation.referee", folder / "result.json"]
-        subprocess.run([*referee, *sorted(folder.glob("*.npz"))], check=True, capture_output=True)
     return found._replace(gap=report.gap), verify_s
 
 

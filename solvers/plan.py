@@ -42,8 +42,8 @@ _TINY = 100
 MOST_INTEGERS = 200
 # A small model has the whole solve to fall back on.
 _MOST_SPLITS, _MOST_SPLITS_IF_SMALL = 2000, 200
-# Up to this many patterns on all tones together, each is listed. Validation must be able to list
-# as many for a tree: see validation/count_trees.py.
+# Up to this many patterns on all tones together, each is listed. The checker must be able to list
+# as many: see validation/referee/work.py.
 MOST_LISTED = MAX_PATTERNS
 # Under Robust, `fast` lists up to so many channels × tones × patterns × groups.
 MOST_ENTRIES = 2**25
