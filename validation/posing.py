@@ -50,7 +50,8 @@ def posed(stated: StatedProblem, work: Work) -> tuple[Formulation, list[Check]]:
     }
     channels = [channel_of(own.scenario, problem.direction) for own in channels_of(problem)]
     with np.errstate(all="ignore"):
-        f, faults = stated_formulation(checked.Problem(document, channels, work), document)
+        p = checked.Problem(document, channels, work, problem.direction == "upstream")
+        f, faults = stated_formulation(p, document)
     f.not_checked = stated.not_checked  # a user's own check may cover what could not be read
     f.find_values, f.own_checks = partial(_best_values, stated), partial(_own_checks, problem)
     return f, faults
@@ -65,7 +66,8 @@ def _number_of(problem: Problem) -> int:
 
 def claims_of(result: Result, stated: StatedProblem) -> Json:
     """The values of its variables count only beside its own rows."""
-    values = result.variable_values if result.formulation == stated.formulation else None
+    is_own = (result.formulation or None) == (stated.formulation or None)
+    values = result.variable_values if is_own else None
     certificate = result.certificate and vars(result.certificate)
     return vars(result) | {"certificate": certificate, "variable_values": values}
 

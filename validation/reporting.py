@@ -28,8 +28,10 @@ def report_of(f: Formulation, verdict: Verdict, result: Json) -> Report:
         figures["channel_sustained_mbps"] = usage.channel_rates_mbps[:, p.on].min(axis=1)
     if math.isfinite(verdict.dual) and f.in_mbps:
         figures["dual_bound_mbps"] = f.sign * verdict.dual + 0.0
-        if verdict.dual and _is_plain(f):  # added rows would cut into the relaxation
-            figures["relaxation_mbps"] = relaxation_mbps(p, result["certificate"].get("mixing"))
+        proof = result["certificate"]
+        # Rows, and the ranges that come with their proof, would cut into the relaxation.
+        if verdict.dual and _is_plain(f) and proof.get("row_multipliers") is None:
+            figures["relaxation_mbps"] = relaxation_mbps(p, proof.get("mixing"))
     return Report(
         tuple(verdict.audit.checks),
         tuple(verdict.claims),
@@ -59,7 +61,9 @@ def set_against_each_other(
     best = max(maximised(r.objective_value for r in reports if r.feasible), default=-math.inf)
     bound = min(maximised(r.objective_bound for r in reports), default=math.inf)
     # A bound is for the exact rows, and an allocation may use what they allow for rounding.
-    if _is_plain(f) and not f.p.guaranteed_mbps.any() and not at_most(best, bound, zero):
+    is_sound = all(report.passed for report in reports)  # or else a check has said so
+    is_exact = is_sound and _is_plain(f) and not f.p.guaranteed_mbps.any()
+    if is_exact and not at_most(best, bound, zero):
         raise RuntimeError(f"the bound {bound} is below the value {best}: a bug in p2mp")
     bound = max(best, without_noise(best, bound, zero))
     claimed = min(

@@ -78,7 +78,7 @@ def _bundle(path: Path, scenario: Scenario | None, work: Work) -> Report:
 def _is_rebuilt(result: Json, record: Json, channel: Channel, scenario: Scenario | None) -> bool:
     """Sets a bundle's channel against its scenario's, unless that would need other files."""
     settings = record["scenario"]
-    if scenario is None and ("channel" in settings or "file" in settings["binder"]):
+    if scenario is None and (settings.get("channel") or settings["binder"].get("file")):
         return False
     scenario = scenario or restore_scenario(record, Path())
     true = channel_of(scenario, "upstream" if result["problem"] < 48 else "downstream")

@@ -45,18 +45,16 @@ def objective_value(program: Program, q: Floats, z: Floats) -> float:
 def resolution(program: Program) -> float:
     """An objective this near to zero counts as zero.
 
-    A continuous variable has no unit to go by, so it needs a rate or a power beside it.
+    A continuous variable has no unit to go by, so with one in it only zero is zero.
     """
     own = {("variable", variable.name): variable.whole for variable in program.variables[1:]}
     terms, sizes = program.objective.terms or {}, []
-    has_unit = any(q not in own and q[0] not in BINARY_KINDS for q in terms)
     for quantity, value in terms.items():
         share = _ZERO_POWER if quantity[0].endswith("_mw") else _ZERO
         tier = program.problem.rules.tiers.max() if quantity == SUSTAINED else 1
-        if own.get(quantity, True):
-            sizes.append(share * abs(value) * program.unit_of(quantity) / max(tier, 1))
-        elif not has_unit:
+        if not own.get(quantity, True):
             return 0.0
+        sizes.append(share * abs(value) * program.unit_of(quantity) / max(tier, 1))
     return float(min(sizes, default=_ZERO * (program.objective.terms is None)))
 
 

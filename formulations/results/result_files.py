@@ -2,8 +2,10 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -50,7 +52,7 @@ def load_result(path: str | os.PathLike[str], scenario: Scenario | None = None) 
 
 def read_document(path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(read_text(path))
+        document = json.loads(read_text(path), object_pairs_hook=partial(_each_once, path))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not JSON ({error}). Name a file from `p2mp solve`.") from None
     if not isinstance(document, dict) or "format" not in document:
@@ -61,6 +63,13 @@ def read_document(path: Path) -> dict[str, Any]:
             "Upgrade p2mp."
         )
     return document
+
+
+def _each_once(path: Path, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"{path} is damaged: the key {twice!r} stands twice.")
+    return found
 
 
 def restore_result(document: Mapping[str, Any], path: Path, scenario: Scenario | None) -> Result:
@@ -150,7 +159,7 @@ def _from_document(
     if not all(isinstance(name, str) for name in names):
         raise ValueError("a name is no text")
     if "objective_value" not in document:
-        values |= _later_keys(values)
+        values |= {key: own for key, own in _later_keys(values).items() if key not in document}
     if document["certificate"] is not None:
         values["certificate"] = Certificate(**_fields_of(Certificate, document["certificate"]))
     result = Result(**values)

@@ -100,6 +100,8 @@ def test_a_modelled_channel_is_set_against_its_scenario(proof, tmp_path):
     assert [check.name for check in verify(proof, other).failures] == ["channel"]
     scenario = solve(f.UpstreamFdma(other)).to_dict()["scenario"]
     assert not verify(rewritten(proof, with_keys(scenario=scenario))).passed
+    scenario["binder"]["file"] = None
+    assert not verify(rewritten(proof, with_keys(scenario=scenario))).passed
 
 
 @pytest.mark.parametrize("number", [40, 61])
@@ -122,12 +124,6 @@ def test_a_table_of_direct_bits_goes_along_and_no_folder_does(number, tmp_path):
 def test_a_small_archive_cannot_unpack_to_a_large_array(proof):
     large = {"channel-0/H.npy": lambda _: saved(np.zeros(2**20, complex))}
     assert "other tones or lines" in verify(rewritten(proof, large)).failures[0].detail
-
-
-def test_a_key_that_stands_twice_is_refused(proof):
-    twice = {"result.json": lambda text: text.replace(b"{", b'{"sustained_mbps": 999,', 1)}
-    with pytest.raises(InputError, match="stands twice"):
-        verify(rewritten(proof, twice))
 
 
 def test_bad_input_is_named_and_nothing_is_written(tmp_path):

@@ -51,6 +51,9 @@ def audit(f: Formulation, given: Json) -> Audit:
         orders, shares = decoding(given if p.vectoring == "gdfe" else linear)
         usage = of_shared_tones(p, power_mw.clip(0), orders, shares)
     else:
+        if p.number != 48:  # so that the tolerance cannot buy a whole bit
+            is_at_mask = abs(power_mw / p.mask_mw[:, None] - 1) <= TOLERANCE
+            power_mw = np.where(is_at_mask, p.mask_mw[:, None], power_mw)
         usage = of_held_tones(p, active.astype(int), power_mw.clip(0), p.vectoring)
     if not np.isfinite(usage.rates_mbps).all():
         return Audit([*checks, Check("rates", False, "they are not finite")])
@@ -59,9 +62,9 @@ def audit(f: Formulation, given: Json) -> Audit:
     value, inexact, values = p.objective_mbps(usage.rates_mbps), 0.0, None
     if p.objective == "least-power":
         value = float(spent_mw(p, usage).sum() * p.tone_step)
-    if f.has_rows:
+    if f.has_rows or given.get("variable_values"):
         values = given.get("variable_values") or {}
-        if f.find_values and any(name not in values for _, name in f.ranges):
+        if f.find_values and not values:
             values = f.find_values(usage)
         of_rows, value, inexact = with_rows(f, usage, values, value)
         # Where a built-in variant's own check has failed, its rows would only repeat that.

@@ -60,11 +60,11 @@ def read(path: Path, channel_paths: Sequence[Path], work: Work) -> tuple[Json, l
 def _migrated(result: Json) -> Json:
     """With the keys that older formats did not write."""
     expect(result["format"] in (1, 2, 3), "a format")
+    later = {"objective_sense": "max", "tone_step": result["scenario"]["profile"]["tone_step"]}
     if "objective_value" not in result:
-        result["objective_value"] = result["objective_mbps"]
-        result["objective_bound"] = result["bound_mbps"]
-    step = result["scenario"]["profile"]["tone_step"]
-    return {"objective_sense": "max", "tone_step": step} | result
+        later |= {"objective_value": result["objective_mbps"]}
+        later |= {"objective_bound": result["bound_mbps"]}
+    return later | result
 
 
 def each_once(pairs: list[tuple[str, Any]]) -> Json:

@@ -103,8 +103,10 @@ def _take_choices_away(prices: Prices, box: Box, sides: list[Side]) -> None:
             binaries = [q for q in side.terms if q[0] in BINARY]
             places = {(p.band_of[q[1]], p.group_of[q[2]] * prices.by_group) for q in binaries}
             if len(places) <= 1 and (own := box.tightened(side)):
-                terms = {q: float(a) for q, a in own.terms.items()}
-                most = float(own.most) + 1e-9 * sum(map(abs, terms.values()))
+                # Scaled first, since a tiny coefficient would lose its digits as a double.
+                unit = Fraction(max(map(abs, [own.most, *own.terms.values()])))
+                terms = {q: float(a / unit) for q, a in own.terms.items()}
+                most = float(own.most / unit) + 1e-9 * sum(map(abs, terms.values()))
                 prices.local_rows.append((*min(places, default=(0, 0)), terms, most))
 
 

@@ -17,7 +17,9 @@ def with_rows(
     """The checks, the objective, and the size of its terms that are not exact."""
     if any(name not in values for _, name in f.ranges):
         unknown = Check("added_rows", True, "not checked, since a variable has no value")
-        is_covered = f.only_restricts and not f.users_rows  # a built-in variant has its own check
+        # A built-in variant has its own check, which needs no variable.
+        is_covered = f.only_restricts and not (f.users_rows or values)
+        is_covered &= all(lower <= upper for lower, upper in f.ranges.values())
         return [unknown] * (not is_covered), own_value if f.only_restricts else None, 0.0
     given = {q: number(values[q[1]]) for q in f.ranges}
     if endless := [q for q, x in given.items() if not abs(x) <= LARGEST]:

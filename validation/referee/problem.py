@@ -19,24 +19,35 @@ _VECTORINGS |= {40: [None], 61: [None]}
 class Problem(Rules):
     """Attributes:
     links: one for each channel. Only under Robust are there several.
+    noises_mw: the noise of each, as it was given.
     starts, band_of: each band's first tone, and each tone's band. Mostly a band is one tone.
     turns: each line's place in the GDFE's order, and then that of an idle slot.
     tables: what has been worked out of the channel, for the next leaf of a tree.
     """
 
-    def __init__(self, result: Json, channels: Sequence[Channel], work: Work) -> None:
+    def __init__(
+        self, result: Json, channels: Sequence[Channel], work: Work, upstream: bool | None = None
+    ) -> None:
+        """Only a class, and no file, can state 34 downstream: that is 48 at the mask."""
         self.number, self.work, self.tables = result["problem"], work, dict[Any, Any]()
         self.groups = [[int(n) for n in group] for group in result["groups"]]
         self.shape = tones, lines = len(result["frequencies_hz"]), len(result["lines"])
-        expect(result["vectoring"] in _VECTORINGS[self.number], "a vectoring")
+        upstream = self.number < 48 if upstream is None else upstream
+        known = ["thp"] if self.number == 34 and not upstream else _VECTORINGS[self.number]
+        expect(result["vectoring"] in known, "a vectoring")
         expect(all(self.groups) and sorted(sum(self.groups, [])) == [*range(lines)], "groups")
         expect(len(set(result["lines"])) == lines <= 256 and tones <= 2**14, "lines and tones")
         self.grouping = np.array([np.isin(range(lines), g) for g in self.groups], float)  # (3)
         self.group_of = self.grouping.argmax(axis=0)
         self._read_profile(result["scenario"]["profile"], result["frequencies_hz"])
-        upstream, snr_mw = self.number < 48, self.mask_mw / self.gap
-        self.noise_mw = channels[0].noise_mw
+        snr_mw = self.mask_mw / self.gap
+        self.noises_mw = [channel.noise_mw for channel in channels]
         self.links = [Link(channel, self.grouping, upstream, snr_mw) for channel in channels]
+        # Beyond that, the rounding of a line's signal would drown the noise.
+        snr = max(
+            (link.alone * self.mask_mw).max() if link.has_channel else 1 for link in self.links
+        )
+        work.within("dB of SNR", math.ceil(10 * math.log10(max(snr, 1))))
         super().__init__(result, upstream, result["vectoring"], self.links[0].direct[:-1] * snr_mw)
         self._settle_rules()
 

@@ -187,10 +187,9 @@ class Formulation:
     @cached_property
     def nearly_zero(self) -> float:
         """An objective this near to zero counts as zero: a tiny share of a unit of any one term."""
-        sizes, has_inexact = [], any(q[0] in INEXACT or q == SUSTAINED for q in self.objective)
+        sizes = []
         for q, a in self.objective.items():
-            if self.unit(q) or not has_inexact:
-                share = 1e-10 if q[0].endswith("_mw") else 1e-7
-                tier = max(self.p.tiers.max(), 1) if q == SUSTAINED else 1
-                sizes.append(share * float(abs(a) * self.unit(q)) / tier)
+            share = 1e-10 if q[0].endswith("_mw") else 1e-7
+            tier = max(self.p.tiers.max(), 1) if q == SUSTAINED else 1
+            sizes.append(share * float(abs(a) * self.unit(q)) / tier)
         return float(min(sizes, default=0 if self.is_users else 1e-7))

@@ -56,7 +56,7 @@ def over_boxes(p: Problem, prices: Prices, trees: Any) -> float:
     require(fits, f"it needs boxes for each of {p.shape[0]:,} tones")
     are_text = all(isinstance(own, str) and set(own) <= {".", *_LETTERS[:count]} for own in trees)
     require(are_text, "its boxes must be text, in dots and the lines' letters")
-    boxes = sum(tree.count(".") for tree in trees)
+    boxes = sum((len(tree) + 1) // 2 for tree in trees)  # a whole tree has that many leaves
     p.work.within("boxes", boxes)
     p.work.within("subsets of lines in all boxes", boxes << count)
     layers, at_once = _layers(count), max(_CELLS >> count, 1)

@@ -27,6 +27,7 @@ def statement(f: Formulation, result: Json) -> dict[str, str]:
     terms = _families(q[1] if q[0] == "variable" else q[0] for q in f.objective) or "no known term"
     aim = f"{_OWN_AIM}, in {terms}" if f.is_users else _OBJECTIVES[p.objective]
     rows = _families(row.name for row in f.users_rows)
+    noises = ", and ".join(dict.fromkeys(_decibels(own / TONE_SPACING_HZ) for own in p.noises_mw))
     facts = {
         "Problem": f"{p.number} {p.vectoring or 'direct'}",
         "Groups": _some(" ".join(p.names[n] for n in group) for group in p.groups),
@@ -34,7 +35,7 @@ def statement(f: Formulation, result: Json) -> dict[str, str]:
         + f", each standing for {p.tone_step}" * (p.tone_step > 1),
         "Power": f"{_decibels(p.budget_mw * p.tone_step)} dBm, under a mask of "
         f"{_decibels(p.mask_mw / TONE_SPACING_HZ)} dBm/Hz",
-        "Noise": f"{_decibels(p.noise_mw / TONE_SPACING_HZ)} dBm/Hz" * p.has_channel,
+        "Noise": f"{noises} dBm/Hz" * p.has_channel,
         "Bits": f"{p.mbps_per_bit * 1e3 / p.tone_step:.6g} kbit/s each, "
         + (f"at an SNR gap of {_decibels(p.gap)} dB" if p.has_channel else "from a table"),
         "Aim": f"to {f.sense}imise {aim}",
@@ -56,7 +57,7 @@ def _rules(f: Formulation) -> dict[str, str]:
         _OUTSIDE: _some(name for n, name in lines if n in f.unsustained),
         "weights": _some(f"{p.tiers[n]:g} for {name}" for n, name in lines if p.tiers[n] != 1),
         "guaranteed Mbit/s": _some(f"{floors[n]:g} for {name}" for n, name in lines if floors[n]),
-        "bands": f"{len(p.starts):,}" * p.has_bands,
+        "bands from MHz": _some(f"{own / 1e6:.2f}" for own in p.tones_hz[p.starts]) * p.has_bands,
         "bit cap": f"{p.bit_cap:g}" * (p.bit_cap < INF),
         "bits": "whole" * p.whole_bits,
         "budgets": "on the wires" * p.wire_budgets,

@@ -32,19 +32,21 @@ def stated_formulation(p: Problem, result: Json) -> tuple[Formulation, list[Chec
 
 
 def _rows_of_variants(p: Problem) -> Formulation:
-    """What MaxRuns, CpePowerLimit and WireMask mean. Of two rows with one name, the later stays."""
+    """What MaxRuns, CpePowerLimit and WireMask mean, under the names that a model gives them."""
     meant, rows, on = Formulation(p, None), {}, np.flatnonzero(p.on).tolist()
     tones, unit_mw = range(p.shape[0]), p.mask_mw.mean()
     p.work.within("terms in the rows of variants", 4 * len(p.row_variants) * math.prod(p.shape))
     for index, (name, limit) in enumerate(p.row_variants):
+        later = [own for own, _ in p.row_variants[index + 1 :]].count(name)
+        tag = f"_{later}" * bool(later)  # a variant may be given twice
         for n in on if name == "MaxRuns" else []:
             line, starts = repr(p.names[n]), []
             for band, k in enumerate(p.starts.tolist()):  # a run starts where a line takes over
-                starts.append(("variable", f"run_starts[{band},{line}]"))
+                starts.append(("variable", f"run_starts{tag}[{band},{line}]"))
                 before = {("holds", k - 1, n): -1} if k else {}
                 terms = {("holds", k, n): 1, starts[-1]: -1, **before}
-                rows[f"run_starts_where_taken[{band},{line}]"] = terms, 0
-            rows[f"few_runs[{line}]"] = dict.fromkeys(starts, 1), limit
+                rows[f"run_starts_where_taken{tag}[{band},{line}]"] = terms, 0
+            rows[f"few_runs{tag}[{line}]"] = dict.fromkeys(starts, 1), limit
             meant.ranges |= dict.fromkeys(starts, (0, 1))
         for n in range(p.shape[1]) if name == "CpePowerLimit" else []:
             most = min(limit[n] / p.tone_step / unit_mw, 2 * len(tones))  # in mean masks
@@ -52,11 +54,11 @@ def _rows_of_variants(p: Problem) -> Formulation:
                 rows[f"added_{index}[{n}]"] = {("power_mw", k, n): 1 / unit_mw for k in tones}, most
             elif p.on[n]:
                 terms = {("holds", k, n): p.mask_mw[k] / unit_mw for k in tones}
-                rows[f"cpe_power_within_limit[{p.names[n]!r}]"] = terms, most
+                rows[f"cpe_power_within_limit{tag}[{p.names[n]!r}]"] = terms, most
         if name == "WireMask" and p.number == 48:
             for k, g in itertools.product(tones, range(len(p.groups))):
                 terms = {("wire_power_mw", k, g): 1 / p.limit_mw[k]}
-                rows[f"wire_within_limit_mask[{k},{g}]"] = terms, 1
+                rows[f"wire_within_limit_mask{tag}[{k},{g}]"] = terms, 1
     for name, (terms, most) in rows.items():
         meant.rows.append(Row(name, {q: exact(a) for q, a in terms.items()}, upper=exact(most)))
     meant.users_rows = []
@@ -73,8 +75,9 @@ def _match(listed: Formulation, meant: Formulation) -> bool:
         wanted[content].append([row.lower, row.upper, *(row.terms[q] for q in order)])
     for content, order, row in _by_content(listed):
         given = [row.lower, row.upper, *(row.terms[q] for q in order)]
-        if wanted[content] and all(map(math.isclose, given, wanted[content][0])):
-            lower, upper, *values = wanted[content].pop(0)
+        if close := [own for own in wanted[content] if all(map(math.isclose, given, own))]:
+            wanted[content].remove(close[0])
+            lower, upper, *values = close[0]
             row = Row(row.name, dict(zip(order, values, strict=True)), lower, upper)
         else:
             listed.users_rows.append(row)

@@ -14,6 +14,7 @@ from .checks import Array, Refused
 LIMITS = {
     "bytes of JSON": 2**28,
     "bytes of channels": 2**31 + 2**27,
+    "dB of SNR": 180,
     "terms in the rows of variants": 2**22,
     "bits in a common denominator": 2**12,
     "patterns on all tones and channels": 2**25,

@@ -1,3 +1,4 @@
+import explicit_filters as filters
 import numpy as np
 import pytest
 import truth
@@ -5,7 +6,6 @@ import truth
 from p2mp.network.patterns import all_patterns
 from p2mp.network.vectoring.link import Link
 from p2mp.network.vectoring.pattern_tables import bit_table, gain_table
-from p2mp.validation import filters
 
 KINDS = [
     ("upstream", "mmse"),

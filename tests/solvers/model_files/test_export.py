@@ -54,7 +54,7 @@ def test_a_model_with_too_many_patterns_is_exported_on_a_shortlist(
     number, variants, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(problem_link, "MAX_PATTERNS", 10)
-    monkeypatch.setattr("p2mp.solvers.search.shortlist._ALL_SLOTS", 10)
+    monkeypatch.setattr("p2mp.solvers.plan._FEW_SLOTS", 10)
     problem = make_problem(truth.random_scenario(1, 6, 3, tones=16), number, variants=variants)
     assert "shortlist" in export_model(problem, tmp_path / "m.lp")[0]
     highs = highspy.Highs()

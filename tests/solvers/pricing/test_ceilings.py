@@ -9,8 +9,8 @@ import p2mp.formulations as f
 from p2mp.solvers import plan, solve
 from p2mp.solvers.pricing import many_patterns
 from p2mp.solvers.primal import powers
-from p2mp.validation import ceilings as checker
 from p2mp.validation import certify
+from p2mp.validation.referee import searched as checker
 
 KINDS = [
     (34, "mmse", []),

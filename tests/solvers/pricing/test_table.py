@@ -217,4 +217,4 @@ def test_a_sum_proves_its_bound_with_any_weights(weights, number, channels, limi
     problem = f.make_problem(scenarios[0], number, None, variants)
     result = solve(problem, time_limit_s=limit_s)
     assert not certify(problem, result).failures and result.objective_bound > 0
-    assert refereed(problem, result, tmp_path) == 0
+    assert refereed(problem, result, tmp_path) == (result.active is None)  # 1 without an answer
