@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -75,13 +74,10 @@ def verified(path: Path) -> list[Any]:
 
 
 def with_boxes() -> Iterator[list[Any]]:
-    """A check takes one core, so the two run side by side."""
-    binders = ("fttb-12", "long-12-strong")
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
-        paths = [Path(folder, f"{binder}.json") for binder in binders]
-        solves = [isolated(tightened, *own) for own in zip(binders, paths, strict=True)]
-        checks = threads.map(lambda path: isolated(verified, path), paths)
-        for binder, own, (gap, seconds) in zip(binders, solves, checks, strict=True):
+    with tempfile.TemporaryDirectory() as folder:
+        for binder in ("fttb-12", "long-12-strong"):
+            own = isolated(tightened, binder, path := Path(folder, "result.json"))
+            gap, seconds = isolated(verified, path)
             yield [f"`{binder}`", gap, *own, seconds]
 
 

@@ -32,7 +32,7 @@ class Problem(Rules):
         self.number, self.work, self.tables = result["problem"], work, dict[Any, Any]()
         self.groups = [[int(n) for n in group] for group in result["groups"]]
         self.shape = tones, lines = len(result["frequencies_hz"]), len(result["lines"])
-        upstream = self.number < 48 if upstream is None else upstream
+        upstream = bool(self.number < 48 if upstream is None else upstream)
         known = ["thp"] if self.number == 34 and not upstream else _VECTORINGS[self.number]
         expect(result["vectoring"] in known, "a vectoring")
         expect(all(self.groups) and sorted(sum(self.groups, [])) == [*range(lines)], "groups")

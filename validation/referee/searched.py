@@ -191,9 +191,15 @@ class _ByGroup:
         patterns, places = np.full((len(self.p.groups), 1, len(kept)), -1), places[kept]
         node, depth = np.nonzero(places >= 0)
         patterns[self.group[places[node, depth]], 0, node] = self.line[places[node, depth]]
-        for part in np.array_split(np.arange(len(kept)), 1 + len(kept) // _PATTERNS_AT_ONCE):
-            given = self.p, self.prices, patterns[..., part], self.tones[tone[kept[part]]]
-            np.maximum.at(self.proved, tone[kept[part]], tone_values(*given, table(*given))[0, 0])
+        slots = np.full(len(kept), len(patterns))
+        if self.p.vectoring == "zf":  # no slot's place matters, so the idle ones are left out
+            patterns, slots = -np.sort(-patterns, axis=0), (patterns >= 0).sum(axis=(0, 1)).clip(1)
+        for count in np.unique(slots):
+            alike = np.flatnonzero(slots == count)
+            for part in np.array_split(alike, 1 + len(alike) // _PATTERNS_AT_ONCE):
+                own = tone[kept[part]]
+                given = self.p, self.prices, patterns[:count, :, part], self.tones[own]
+                np.maximum.at(self.proved, own, tone_values(*given, table(*given))[0, 0])
         self.nodes_left -= len(kept)
 
 
