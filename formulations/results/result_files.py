@@ -159,7 +159,7 @@ def _from_document(
     if not all(isinstance(name, str) for name in names):
         raise ValueError("a name is no text")
     if "objective_value" not in document:
-        values |= {key: own for key, own in _later_keys(values).items() if key not in document}
+        values |= _later_keys(values)
     if document["certificate"] is not None:
         values["certificate"] = Certificate(**_fields_of(Certificate, document["certificate"]))
     result = Result(**values)
@@ -178,7 +178,7 @@ def _later_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     unread = [variant.name for variant in variants if isinstance(variant, RecordedWithRows)]
     return {
         "objective_value": values.get("objective_mbps"),
-        "objective_bound": values["bound_mbps"],
+        "objective_bound": values.get("objective_bound", values["bound_mbps"]),
         "not_checked": LOST_EDITS.unread if values.get("edited") else tuple(unread),
     }
 
