@@ -1,5 +1,6 @@
 """Patterns: one tone's choice of at most one active line per group, (34c) and (34d)."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -16,7 +17,7 @@ def pattern_count(groups: Sequence[Sequence[int]]) -> int:
 def all_patterns(groups: Sequence[Sequence[int]], idle: bool = True) -> Ints:
     """Returns all patterns as [P, G] line indices. Without `idle` it is the paper's grid."""
     choices = [[*group, IDLE] if idle or not group else list(group) for group in groups]
-    grid = np.stack(np.meshgrid(*choices, indexing="ij"), axis=-1).reshape(-1, len(groups))
+    grid = np.array([*itertools.product(*choices)], dtype=np.int64)
     return grid[:-1] if idle and len(grid) > 1 else grid
 
 

@@ -1,12 +1,13 @@
 """40 and 61 one group at a time, as in the paper. That is far quicker than one joint search."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...formulations.allocation import Allocation, active_of
-from ...formulations.base import with_rules
+from ...formulations.base import Usage, with_rules
 from ...formulations.linear.formulation import Formulation
 from ...formulations.problems.stated import StatedProblem
 from ...network.support.arrays import IDLE
@@ -20,6 +21,8 @@ from ..plan import LP
 from .patterns import PatternSearch
 
 _FEW_GROUPS = 4
+# Each group rates a whole allocation. So many tones times lines take about a second in all.
+_FEW_CELLS = 2**25
 
 
 def search_each_group(
@@ -30,8 +33,8 @@ def search_each_group(
     groups = [g for g, group in enumerate(problem.groups_on) if group]
     for left, group in zip(range(len(groups), 0, -1), groups, strict=True):
         is_slow = job.plan.master == LP and (left > _FEW_GROUPS or job.stated.formulation)
-        if run.overdue and is_slow:
-            break  # each would take a moment to stop or to build its rows. Any warm start stands.
+        if run.overdue and (is_slow or left * math.prod(problem.scenario.shape[:2]) > _FEW_CELLS):
+            break  # each would take a moment to stop or to build its rows
         own, rules = problem.scenario.group_of_line == group, problem.rules
         alone = with_rules(problem, on=rules.on & own, guaranteed_mbps=rules.guaranteed_mbps * own)
         is_own = np.arange(len(problem.groups_on)) == group
@@ -43,9 +46,17 @@ def search_each_group(
         stated = StatedProblem.of(alone) if has_rows else StatedProblem(alone, Formulation())
         with run.for_a_share(1 / left):
             parts.append(solve(replace(job, stated=stated), own_starts))
+        parts[-1].incumbent.best = parts[-1].incumbent.best and _light(parts[-1].incumbent.best)
         if parts[-1].bound == INFEASIBLE or parts[-1].outcome.status == "infeasible":
             break
     return parts
+
+
+def _light(solution: Solution) -> Solution:
+    """A group's solution has tables of every line. Those of hundreds would not fit in memory."""
+    active, none = active_of(solution.allocation).astype(np.int16), np.empty((0, 0))
+    usage = Usage(none > 0, none, solution.usage.rates_mbps)
+    return replace(solution, allocation=Allocation(active), usage=usage)
 
 
 def joined(job: Job, starts: Starts, parts: Sequence[Search]) -> Outcome:
@@ -78,10 +89,18 @@ def _join_bounds_and_statuses(outcome: Outcome, parts: list[Outcome]) -> None:
 def _join_solutions(search: Search, solutions: list[Solution | None]) -> None:
     """The joint solution is credited to a warm start unless some group really bettered that."""
     found = [solution for solution in solutions if solution is not None]
-    if len(found) < len(solutions):
+    if len(found) < len(solutions) and search.incumbent.feasible:
         return
-    active = np.max([active_of(solution.allocation) for solution in found], axis=0)
+    problem = search.job.problem
+    active = np.full(problem.scenario.shape[::2], IDLE)
+    for g, solution in zip(np.flatnonzero([*map(len, problem.groups_on)]), solutions, strict=True):
+        if solution is None:  # no time was left for it, so its lines take turns
+            active[:, g] = np.resize(problem.groups_on[g], len(active))
+        else:
+            active[:, g] = active_of(solution.allocation)[:, g]
     joint = evaluate(search.job.stated, Allocation(active), search.job.run)
+    if joint.violation and len(found) < len(solutions):
+        return
     warm = [solution.found_by for solution in found if solution.found_by]
     if warm and (len(warm) == len(found) or joint.value <= search.incumbent.value):
         joint = replace(joint, found_by=warm[0])

@@ -169,3 +169,9 @@ def test_a_kind_that_leaves_patterns_out_inherits_no_bound(monkeypatch):
     problem = make_problem(truth.random_scenario(0), 34)
     result = solve(problem, model=with_rows_and_an_integer(problem))
     assert result.status == "feasible" and result.bound_mbps is None
+
+
+def test_more_groups_than_an_array_has_dimensions():
+    scenario = truth.random_scenario(0, 68, 34, tones=2)
+    result = solve(make_problem(scenario, 34), time_limit_s=0)
+    assert certify(result.problem, result).passed

@@ -5,10 +5,12 @@ from fractions import Fraction
 from typing import Any
 
 from .checks import INF, LARGEST, Check, Json, Number, Terms, check, number
+from .repair import Limit, broken_limits, corrected
 from .rows import INEXACT, LAST_DIGITS, OF_SMALLEST, Formulation, Row, exact
 from .usage import Usage, spent_mw
 
 _MOST_NAMED = 10
+_ROUNDED = "they hold only to the last digits of continuous variables, and no exact values are near"
 
 
 def with_rows(
@@ -25,9 +27,14 @@ def with_rows(
     if endless := [q for q, x in given.items() if not abs(x) <= LARGEST]:
         return [Check(q[1], False, f"{given[q]} is not in its range") for q in endless], None, 0.0
     point = _point(f, usage, {q: exact(x) for q, x in given.items()})
-    broken = [*_broken(f, point)]
+    rows = [*f.rows, *f.sustains()]
+    missed = [(row, miss) for row in rows if (miss := _miss(row, point)) > 0]
+    broken = [*_broken(f, point, missed)]
     checks, more = broken[:_MOST_NAMED], len(broken) - _MOST_NAMED
-    if more > 0 or (f.rows and not broken):
+    is_rounded = any(miss > _allowance(f, row, point, False) for row, miss in missed)
+    if is_rounded and not broken and not _has_exact_values(f, rows, point):
+        checks.append(Check("added_rows", True, _ROUNDED))
+    elif more > 0 or (f.rows and not broken):
         checks.append(check("added_rows", not broken, f"{more:,} more are broken"))
     parts = {q: a * point[q] for q, a in f.objective.items()}
     value = own_value if f.is_mean else f.sign * float(sum(parts.values()) + f.constant) + 0.0
@@ -51,20 +58,46 @@ def _point(f: Formulation, usage: Usage, values: Terms) -> Terms:
     return point
 
 
-def _broken(f: Formulation, point: Terms) -> Iterator[Check]:
+def _total(terms: Terms, point: Terms) -> Number:
+    return sum(a * point[q] for q, a in terms.items() if point[q])
+
+
+def _miss(row: Row, point: Terms) -> Number:
+    total = _total(row.terms, point)
+    return max(row.lower - total, total - row.upper)
+
+
+def _broken(f: Formulation, point: Terms, missed: list[tuple[Row, Number]]) -> Iterator[Check]:
     for q, (lower, upper) in f.ranges.items():
         if not lower <= point[q] <= upper or (q in f.integers and point[q] % 1):
             yield Check(q[1], False, f"{float(point[q]):.17g} is not in its range")
-    for row in [*f.rows, *f.sustains()]:
-        total = sum(a * point[q] for q, a in row.terms.items() if point[q])
-        word, limit = ("least", row.lower) if total < row.lower else ("most", row.upper)
-        miss = max(row.lower - total, total - row.upper)
-        if miss > 0 and miss > _allowance(f, row, point):
+    for row, miss in missed:
+        if miss > _allowance(f, row, point, True):
+            total = _total(row.terms, point)
+            word, limit = ("least", row.lower) if total < row.lower else ("most", row.upper)
             told = f"it comes to {float(total):.9g}, and must be at {word} {float(limit):.9g}"
             yield Check(row.name, False, f"{told}, so it misses by {float(miss):.3g}")
 
 
-def _allowance(f: Formulation, row: Row, point: Terms) -> Number:
+def _has_exact_values(f: Formulation, rows: list[Row], point: Terms) -> bool:
+    """Whether the continuous variables can be corrected to need no allowance, at this objective.
+
+    Otherwise a file could hide any miss in the last digits of huge values that cancel.
+    """
+    place = {q: i for i, q in enumerate(q for q in f.ranges if q not in f.integers)}
+    value = _total(f.objective, point)
+    sides = [(side, _allowance(f, row, point, False)) for row in rows for side in row.sides()]
+    others = [Row("", {q: 1}, *f.ranges[q]) for q in place]
+    others.append(Row("", f.objective, value - OF_SMALLEST * abs(value + f.constant)))
+    limits: list[Limit] = []
+    for side, allowance in [*sides, *((side, 0) for row in others for side in row.sides())]:
+        fixed = _total({q: a for q, a in side.terms.items() if q not in place}, point)
+        terms = {place[q]: a for q, a in side.terms.items() if q in place}
+        limits.append((terms, side.most + allowance - fixed))
+    return not broken_limits(corrected([point[q] for q in place], limits, f.p.work), limits)
+
+
+def _allowance(f: Formulation, row: Row, point: Terms, of_continuous: bool) -> Number:
     """The last digits count only up to a share of the smallest term, so a big M buys none."""
     sizes = {q: abs(a * point[q]) for q, a in row.terms.items()}
     units = {q: abs(a) * f.unit(q) for q, a in row.terms.items()}
@@ -74,4 +107,7 @@ def _allowance(f: Formulation, row: Row, point: Terms) -> Number:
         steps = [step for step in steps if step]
     share = Fraction(1, 10**4) if row.lower == row.upper else OF_SMALLEST
     inexact = sum(size * INEXACT.get(q[0], 0) for q, size in sizes.items())
-    return inexact + min(LAST_DIGITS * sum(sizes.values()), share * min(steps, default=INF))
+    counted = (q for q in sizes if of_continuous or q not in f.ranges or q in f.integers)
+    return inexact + min(
+        LAST_DIGITS * sum(sizes[q] for q in counted), share * min(steps, default=INF)
+    )

@@ -20,7 +20,7 @@ LIMITS = {
     "patterns on all tones and channels": 2**25,
     "slots to price in all leaves": 2**40,
     "terms to price in all leaves": 2**30,
-    "word operations to repair multipliers": 2**28,
+    "word operations in an elimination": 2**28,
     "nodes on a tone": 2**19,
     "subsets of lines in all boxes": 2**34,
     "boxes": 2**22,

@@ -124,3 +124,19 @@ def test_the_statement_has_the_noise_of_every_channel_and_the_bands(forged):
     problem = f.UpstreamFdma(quiet, variants=[f.Robust([noisy]), f.Bands(edges_hz=[100e6])])
     facts = forged(problem, dict).statement
     assert facts["Noise"] == "-145, and -90 dBm/Hz" and "bands from MHz: 2." in facts["Rules"]
+
+
+@pytest.mark.parametrize(("apart", "confirmed"), [(1000, False), (0, True)])
+def test_huge_values_that_cancel_hide_no_contradiction(forged, apart, confirmed):
+    terms = [[1, "variable", "x"], [-1, "variable", "y"]]
+    rows = [
+        {"name": "apart", "terms": terms, "lower": apart, "upper": None},
+        {"name": "together", "terms": terms, "lower": None, "upper": 0},
+    ]
+    variables = [{"name": name, "lower": 0, "upper": None, "whole": False} for name in "xy"]
+
+    def change(own):
+        values = {"x": 1e18 + 1024, "y": 1e18, "sustained_mbps": own["sustained_mbps"]}
+        return own | edited(rows, variables) | {"variable_values": values}
+
+    assert forged(small(), change).confirmed == confirmed
