@@ -1,6 +1,6 @@
 """Users' integer variables, and one allocation for five channels, all at full size.
 
-    python benchmarks/decisions.py [integers] [many-lines] [robust]
+    python benchmarks/decisions.py [integers] [robust]
 
 Each case runs in a process of its own. Its file is then checked by `verify`.
 """
@@ -10,11 +10,10 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from integer_models import MODELS, admission
+from integer_models import MODELS
 from measure import isolated, peak_mb, percent, print_machine, print_table
 
 import p2mp.formulations as f
@@ -23,7 +22,6 @@ from p2mp.solvers import solve
 from p2mp.validation import verify
 
 BINDERS = ("fttb-12", "fttb-12-strong")
-STRONG = {"binder.crosstalk_mean_db": 10}
 
 
 class Case(NamedTuple):
@@ -32,6 +30,8 @@ class Case(NamedTuple):
     edit: Callable[[Any], None] | None = None
     overrides: dict[str, Any] = {}
     seeds: tuple[int, ...] = ()
+    variants: tuple[f.Variant, ...] = ()
+    vectoring: str | None = None
 
 
 class Solved(NamedTuple):
@@ -50,7 +50,8 @@ def solved(case: Case, folder: Path, method: str = "model", **options: Any) -> S
     others = [load_scenario(case.binder, {"binder.seed": seed}) for seed in case.seeds]
     solve(f.make_problem(scenario.thinned(512), 40), "model", gap=0.5)  # loads the libraries
     started_s = time.perf_counter()
-    problem = f.make_problem(scenario, case.number, variants=[f.Robust(others)] if others else [])
+    variants = [*case.variants, *([f.Robust(others)] if others else [])]
+    problem = f.make_problem(scenario, case.number, case.vectoring, variants)
     if case.edit is not None:
         options["model"] = problem.model()
         case.edit(options["model"])
@@ -123,14 +124,6 @@ def whole_milp(case: Case, limit_s: float, folder: Path) -> list[Any]:
     ]
 
 
-def many_line_rows() -> Iterator[list[Any]]:
-    for rate_mbps, overrides in ((400, {}), (640, {}), (640, STRONG)):
-        case = Case("fttb-24", 34, partial(admission, rate_mbps=rate_mbps), overrides)
-        found, verify_s = checked(case, time_limit_s=60)
-        crosstalk = "strong" if overrides else "weak"
-        yield [crosstalk, rate_mbps, *cells(found), found.seconds, found.peak_mb, verify_s]
-
-
 def robust_rows() -> Iterator[list[Any]]:
     for binder in BINDERS:
         for number in (34, 48):
@@ -156,9 +149,6 @@ def main(parts: list[str]) -> None:
         whole = ["Whole MILP: objective", "Bound", "Seconds"]
         print_table("Integers in 34", [*header, *whole], integer_rows(34))
         print_table("Integers in 48", header, integer_rows(48))
-    if "many-lines" in parts:
-        header = ["Crosstalk", "Mbit/s", *figures, *costs]
-        print_table("Admission on fttb-24", header, many_line_rows())
     if "robust" in parts:
         header = ["Binder", "Problem", "Method", *figures, *costs]
         print_table("Five channels", header, robust_rows())
@@ -166,4 +156,4 @@ def main(parts: list[str]) -> None:
 
 if __name__ == "__main__":
     print_machine()
-    main(sys.argv[1:] or ["integers", "many-lines", "robust"])
+    main(sys.argv[1:] or ["integers", "robust"])

@@ -77,7 +77,6 @@ USERS = [
         5e-3,
         aggregate_power_dbm=np.inf,
     ),
-    Case("`MaxRuns(2)`", 34, variants=(f.MaxRuns(2),)),
 ]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..formulations import Problem, Result
-from ..formulations.allocation import sends
+from ..formulations.allocation import tones_held
 from ..formulations.base import objective_of
 from ..formulations.results.summaries import status_text
 from ..formulations.robust import channel_names
@@ -54,7 +54,7 @@ def show_result(result: Result, report: Report) -> None:
         columns = {
             "Line": scenario.lines,
             ">Group": list(map(str, scenario.group_of_line)),
-            ">Tones": list(map(str, sends(problem, result.power_mw).sum(axis=0))),
+            ">Tones": list(map(str, tones_held(problem, result.active, result.power_mw))),
             ">Mbit/s": list(map(rate_text, report.rates_mbps)),
         }
         if report.vectored_rates_mbps is not None:

@@ -9,7 +9,7 @@ from p2mp.validation import certify
 
 problem = UpstreamFdma(load_scenario("fttb-12"))
 model = problem.model()
-held = sum(model.holds[tone, line] for tone in model.tones for line in ("1", "2"))
+held = model.tones_held["1"] + model.tones_held["2"]
 model.few_tones = pyo.Constraint(expr=held <= 300)
 limited = solve(problem, method="model", model=model)
 

@@ -17,7 +17,7 @@ class MostTones(Variant):
 
     def constrain(self, model: Any, problem: Problem) -> None:
         model.few_tones = pyo.Constraint(
-            model.lines, rule=lambda m, line: sum(m.holds[:, line]) <= self.count
+            model.lines, rule=lambda m, line: m.tones_held[line] <= self.count
         )
 
 

@@ -13,7 +13,7 @@ from .results.result import Result
 from .results.result_files import ChangedScenarioError, load_result
 from .robust import Robust
 from .rules import Rules
-from .variants.added_rows import CpePowerLimit, MaxRuns, WireMask
+from .variants.added_rows import CpePowerLimit, LinePowerLimit, WireMask
 from .variants.rule_changes import (
     Bands,
     BitCap,
@@ -28,6 +28,7 @@ from .variants.rule_changes import (
     WholeBits,
     WireBudgets,
 )
+from .variants.runs import MaxRuns, MinRunWidth
 
 __all__ = [
     "Bands",
@@ -43,8 +44,10 @@ __all__ = [
     "Guarantees",
     "LeastPower",
     "Lexicographic",
+    "LinePowerLimit",
     "LinesOff",
     "MaxRuns",
+    "MinRunWidth",
     "Problem",
     "ProportionalFair",
     "Result",

@@ -48,6 +48,14 @@ def sends(problem: Problem, power_mw: Floats) -> Bools:
     return np.log2(1 + snr / scenario.snr_gap) > ACTIVE_BITS
 
 
+def tones_held(problem: Problem, active: Ints | None, power_mw: Floats) -> Ints:
+    """[N], where each tone in use stands for `tone_step` tones. In 48 one may be held unused."""
+    held = sends(problem, power_mw)
+    if active is not None and problem.has_budgets:
+        held = by_line(active, np.ones(1), power_mw.shape[1]) > 0
+    return held.sum(axis=0) * problem.scenario.tone_step
+
+
 def psd_dbm_hz(power_mw: Floats) -> Floats:
     """NaN where there is no power."""
     return 10 * np.log10(np.where(power_mw > 0, power_mw, np.nan) / TONE_SPACING_HZ)

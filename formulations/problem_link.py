@@ -20,12 +20,6 @@ def has_few_patterns(problem: Problem) -> bool:
     return units * pattern_count(problem.groups_on) <= MAX_PATTERNS
 
 
-def is_bounded_without_crosstalk(problem: Problem) -> bool:
-    """Whether it is 34 with too many patterns. Each line's bits alone then bound its true bits."""
-    is_fdma = problem.vectoring and not (problem.has_budgets or problem.shares_tones)
-    return bool(is_fdma) and not has_few_patterns(problem)
-
-
 def link_of(problem: Problem, vectoring: str | None = None) -> Link:
     """Under the problem's rules, and its own vectoring unless another is given."""
     rules = problem.rules

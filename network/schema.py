@@ -281,7 +281,9 @@ class VariantsSpec(Section):
     band_rule: Text | None = None
     band_edges_hz: tuple[Number, ...] | None = None
     max_runs: Whole | None = None
+    min_run_tones: Whole | None = None
     cpe_power_dbm: PerLine | None = None
+    line_power_dbm: PerLine | None = None
     wire_mask: bool = False
     wire_budgets: bool = False
     robust: RobustEntries | None = None

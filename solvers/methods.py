@@ -16,7 +16,6 @@ from ..formulations.problems.stated import StatedProblem, overrides_model
 from ..formulations.problems.upstream_power import has_loose_bound
 from ..formulations.robust import Robust
 from ..formulations.rules import Rules
-from ..formulations.variants.added_rows import MaxRuns
 from ..formulations.variants.records import is_built_in
 from ..network.support.errors import UnsupportedError
 from .core.outcome import Outcome
@@ -29,15 +28,15 @@ METHOD_OPTIONS = {
 }
 METHODS = tuple(METHOD_OPTIONS)
 
-# A feature is an objective's name, a field of `Rules`, or one of the next four.
+# A feature is an objective's name, a field of `Rules`, or one of the next three.
 BUILT_IN_ROWS, USERS_ROWS = "rows of a built-in variant", "rows of a user's"
-CHANNELS, RUNS = "several channels", "runs of tones"
+CHANNELS = "several channels"
 NOT_CONVEX = "18 outside its convex case"
 _PLAIN = {"max-min", "decoding_order"}
 _LOADING = _PLAIN | {"bit_cap", "whole_bits"}
 _RULES = _LOADING | {"on", "tiers", "guaranteed_mbps", "band_edges", "wire_budgets"}
-_SMOOTH = _RULES | {"sum", "proportional"}
-_ALL = _SMOOTH | {"lexicographic", "least-power", BUILT_IN_ROWS, USERS_ROWS, RUNS}
+_ALL = _RULES | {"sum", "proportional", "lexicographic", "least-power", BUILT_IN_ROWS, USERS_ROWS}
+_SEARCHED = _ALL - {"lexicographic"}
 _AT_MASK = ("34", "40", "61")
 
 
@@ -60,13 +59,12 @@ class Capability(NamedTuple):
 
 _FAST, _CONIC = "search.fdma:solve_fast", "search.shared_tones:solve_conic_model"
 CAPABILITIES = (
-    Capability("fast", (*_AT_MASK, "48"), _FAST, _ALL - {RUNS} | {CHANNELS}),
+    Capability("fast", (*_AT_MASK, "48"), _FAST, _ALL | {CHANNELS}),
     Capability("fast", ("18",), "shared_tones.convex_gdfe:solve_convex_gdfe", _ALL),
-    Capability("fast", (NOT_CONVEX,), "search.searched_powers:solve_shared_tones", _SMOOTH),
+    Capability("fast", (NOT_CONVEX,), "search.searched_powers:solve_shared_tones", _SEARCHED),
     Capability("model", (*_AT_MASK, "48"), "search.fdma:solve_by_milp", _ALL | {CHANNELS}),
     Capability("model", ("18",), _CONIC, _ALL),
-    # There the model is only a bound, and its point is no solution.
-    Capability("model", (NOT_CONVEX,), _CONIC, _ALL - {"lexicographic", USERS_ROWS}),
+    Capability("model", (NOT_CONVEX,), _CONIC, _SEARCHED),
     # The listings take any decoding order. Those at the mask can be handed other tables of bits.
     Capability("paper", ("18", NOT_CONVEX), "paper.algorithm2:solve_by_algorithm2", _PLAIN),
     Capability("paper", ("34",), "paper.algorithm3:algorithm3", _LOADING),
@@ -119,8 +117,6 @@ def first_beyond(problem: Problem, features: set[str], model: object) -> str | N
 def _features_of(variant: Variant, before: Rules, after: Rules) -> Iterator[str]:
     if isinstance(variant, Robust):
         yield CHANNELS
-    if isinstance(variant, MaxRuns):
-        yield RUNS
     if adds_rows(variant):
         yield BUILT_IN_ROWS if is_built_in(variant) else USERS_ROWS
     for name, value in vars(after).items():

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..formulations.base import ChangedRules, Problem, adds_rows, counts_wire_power, objective_of
+from ..formulations.base import ChangedRules, Problem, adds_rows, counts_wire_power
 from ..formulations.linear.formulation import BINARY_KINDS, Row
 from ..formulations.models.offered_patterns import every_pattern, slot_count
 from ..formulations.problem_link import MAX_PATTERNS, has_few_patterns, rates_alone_mbps
@@ -32,21 +32,23 @@ FINEST_TOLERANCE, _LAST_DIGITS = 1e-7, 1e-9
 # Newton's method factorises a dense matrix. It takes so many of a user's rows and variables, and
 # so many channels times lines.
 _NEWTON_ROWS, _NEWTON_WEIGHTS = 150, 600
+_FEW_TERMS = 8
 # Below this many choices an exact dual costs nothing, and a rough one seldom closes such a gap.
 _FEW_CHOICES, _NARROW_GAP = 5_000, 5e-4
 # Up to these sizes a solver gets somewhere on the whole model. Added rows make it much harder.
 _FEW_BINARIES, _FEW_SLOTS, _FEW_UNITS = 20_000, 12_000, 256
+_FEW_UNITS_FOR_LEVELS = 64
 # With this few choices in all, a core saves nothing, and a tree can settle every tone.
 _TINY = 100
 # With more, as with one for each tone, a tree takes hours and seldom moves the bound.
 MOST_INTEGERS = 200
 # A small model has the whole solve to fall back on.
 _MOST_SPLITS, _MOST_SPLITS_IF_SMALL = 2000, 200
+# Where patterns are searched, a leaf may hold a ceiling for each tone.
+_MOST_SPLITS_IF_SEARCHED = 500
 # Up to this many patterns on all tones together, each is listed. The checker must be able to list
 # as many: see validation/referee/work.py.
 MOST_LISTED = MAX_PATTERNS
-# Under Robust, `fast` lists up to so many channels × tones × patterns × groups.
-MOST_ENTRIES = 2**25
 # Beyond this, trying every line on a single tone takes seconds.
 _MOST_GROUPS = 64
 # A pool keeps so many of its best patterns. Its memory aims at the first size, up to the second.
@@ -67,7 +69,6 @@ class Kind(NamedTuple):
 
 LISTED = Kind("listed patterns", "pricing.listed_patterns:ListedPatterns")
 MANY = Kind("many patterns", "pricing.many_patterns:ManyPatterns", False)
-WITHOUT_CROSSTALK = Kind("no crosstalk", "search.without_crosstalk:WithoutCrosstalk", False)
 
 
 class Rounds(NamedTuple):
@@ -123,25 +124,30 @@ def plan_for(
     if method == "fast":
         refuse_unread(stated)
     needs_whole = whole or bool(formulation.unread) or not formulation.can_be_bounded
-    needs_whole |= method == "model" and stated.objective.has_further_levels
-    if needs_whole:
-        _refuse_if_implicit(problem, model)
     kind = _kind_of(problem, method, stated.has_rows)
     units, lines = len(problem.rules.band_edges) - 1, int(problem.rules.on.sum())
     choices = units * (pattern_count(problem.groups_on) if problem.vectoring else lines)
-    is_newton = method == "fast" and kind != WITHOUT_CROSSTALK and _suits_newton(stated)
+    is_newton = method == "fast" and _suits_newton(stated)
     is_small = kind.is_listed and _is_small(stated, model, choices)
+    if stated.objective.has_further_levels:  # a first level that goes whole leaves them no time
+        is_small &= method == "fast" or units <= _FEW_UNITS_FOR_LEVELS
+        needs_whole |= method == "model" and is_small
+    if needs_whole:
+        _refuse_if_implicit(problem, model)
     usual = max(gap / 50, FINEST_TOLERANCE)
     tries = ((FINEST_TOLERANCE if is_small else usual, THOROUGH),)
     if is_newton and kind.is_listed and not formulation and not is_robust(problem):
         is_rough = choices > _FEW_CHOICES and gap >= _NARROW_GAP
         tries = ((gap / 30, BRIEF),) * is_rough + ((FINEST_TOLERANCE, THOROUGH),)
     ranges = stated.presolved.z_upper - stated.presolved.z_lower
-    has_many_integers = (stated.presolved.z_integer & (ranges > 0)).sum() > MOST_INTEGERS
+    integers = int((stated.presolved.z_integer & (ranges > 0)).sum())
+    has_many_integers = integers > MOST_INTEGERS
     is_shortlist = model is not None and not model.layout.complete
     has_tree = bool(formulation) or (method == "model" and stated.has_rows)
     has_tree &= not (needs_whole or is_shortlist or has_many_integers)
     falls_back = method == "model" and is_small
+    most_splits = _MOST_SPLITS_IF_SMALL if falls_back else _MOST_SPLITS
+    most_splits = most_splits if kind.is_listed else _MOST_SPLITS_IF_SEARCHED * (integers > 0)
     is_plain = model is None and all(
         is_built_in(own) or isinstance(own, ChangedRules) for own in problem.all_variants
     )
@@ -150,12 +156,12 @@ def plan_for(
         master=NEWTON if is_newton else LP,
         tries=tries,
         node_tolerance=max(gap / 50, _LAST_DIGITS) if is_newton and not formulation else usual,
-        dive_tolerance=max(usual, 1e-3 * is_newton * (not is_small)),
-        dive_trials=3 if is_newton or problem.has_budgets or not kind.is_listed else 12,
+        dive_tolerance=max(usual, 1e-3 * is_newton * (not is_small)) if kind.is_listed else 1e-2,
+        dive_trials=1 if not kind.is_listed else 3 if is_newton or problem.has_budgets else 12,
         # No built-in variant ties groups together, and under max-min each has its own optimum.
         by_group=problem.vectoring is None and is_plain and stated.objective.has_level,
-        most_splits=has_tree * (_MOST_SPLITS_IF_SMALL if falls_back else _MOST_SPLITS),
-        has_many_integers=bool(has_many_integers),
+        most_splits=has_tree * most_splits,
+        has_many_integers=has_many_integers,
         whole="always" if needs_whole else "if the gap is open" if falls_back else "never",
         is_tiny=is_small and choices + units <= _TINY,
         lines_in_pool=max(
@@ -182,14 +188,10 @@ def lists_patterns(problem: Problem) -> bool:
 
 
 def _kind_of(problem: Problem, method: str, has_rows: bool) -> Kind:
-    tones, _, groups = problem.scenario.shape
-    entries = len(channels_of(problem)) * tones * pattern_count(problem.groups_on) * groups
-    is_robust_and_fits = method == "fast" and is_robust(problem) and entries <= MOST_ENTRIES
-    if lists_patterns(problem) or is_robust_and_fits:
-        return LISTED
-    if has_few_patterns(problem) and (has_rows or method == "model"):  # under Bands
-        return LISTED
-    return WITHOUT_CROSSTALK if has_rows else MANY
+    """Under Bands, a search would have to ignore the bands."""
+    has_few_bands = problem.rules.has_bands and has_few_patterns(problem)
+    is_listed = lists_patterns(problem) or (has_few_bands and (has_rows or method == "model"))
+    return LISTED if is_listed else MANY
 
 
 def _suits_newton(stated: StatedProblem) -> bool:
@@ -203,6 +205,18 @@ def _suits_newton(stated: StatedProblem) -> bool:
     coupling = (row for row in formulation.rows if not _is_on_one_tone(problem, row))
     count = len([*islice(coupling, _NEWTON_ROWS + 1)])
     return max(count, len(formulation.variables)) <= _NEWTON_ROWS and weights <= _NEWTON_WEIGHTS
+
+
+def short_rows(stated: StatedProblem) -> list[Row]:
+    """Those that tie a few holders on different tones, if they are too many for Newton's method."""
+    rows = [
+        row
+        for row in stated.formulation.rows
+        if len(row.terms) <= _FEW_TERMS
+        and all(quantity[0] == "holds" for quantity in row.terms)
+        and not _is_on_one_tone(stated.problem, row)
+    ]
+    return rows if len(rows) > _NEWTON_ROWS else []
 
 
 def _is_on_one_tone(problem: Problem, row: Row) -> bool:
@@ -238,14 +252,15 @@ def _is_small(stated: StatedProblem, model: Any, choices: int) -> bool:
 def _pattern_bytes(problem: Problem) -> int:
     """The memory that one pattern on every tone takes."""
     tones, _, groups = problem.scenario.shape
-    return 8 * tones * groups * (2 + groups * (problem.has_budgets and counts_wire_power(problem)))
+    on_wires = problem.has_budgets and counts_wire_power(problem)
+    return 8 * tones * groups * (1 + len(channels_of(problem)) + groups * on_wires)
 
 
 def _refuse_if_implicit(problem: Problem, model: Any) -> None:
     """Where the solver must get the whole model, that has to be written out."""
     from ..formulations.models.implicit_rows import ImplicitModel
 
-    needs = "as whole=True, nonlinear parts and Lexicographic need"
+    needs = "as whole=True and nonlinear parts need"
     if problem.vectoring:
         every_pattern(problem)  # says if they are too many, and what would help
     if problem.has_budgets and is_robust(problem):
@@ -282,24 +297,17 @@ def _cause(problem: Problem, method: str, model: object) -> str | None:
         return _too_large_in_18(problem)
     if method == "paper":
         return too_many_for_the_paper(problem)
-    (tones, _, groups), count = problem.scenario.shape, pattern_count(problem.groups_on)
-    too_many = f"{count_text(count)} patterns on each of {tones:,} tones are too many to list"
-    has_rows = any(map(adds_rows, problem.all_variants)) or is_robust(problem)
-    has_rows |= overrides_model(problem) or (model is not None and problem.has_budgets)
-    if (kind := _kind_of(problem, method, has_rows)).is_listed:
+    tones, _, groups = problem.scenario.shape
+    has_rows = any(map(adds_rows, problem.all_variants)) or len(channels_of(problem)) > 1
+    if _kind_of(problem, method, has_rows or overrides_model(problem)).is_listed:
         return None
-    cure = fewer_patterns(tones * count / MAX_PATTERNS, tones)
-    if objective_of(problem).has_further_levels:
-        return f"{too_many}, as the variant Lexicographic needs. {cure}"
-    if problem.has_budgets and (has_rows or problem.rules.whole_bits):
-        return f"{too_many}, as problem 48 needs under added rows, Robust or WholeBits. {cure}"
-    if kind == MANY and groups > _MOST_GROUPS:
+    if groups > _MOST_GROUPS:
         return (
             f"groups: a search of the patterns takes at most {_MOST_GROUPS} groups, "
             f"and there are {groups}."
         )
-    least = 1 + KEPT_PATTERNS + sum(2 + (len(group) > 2) for group in problem.groups_on if group)
-    if kind == MANY and (size := least * _pattern_bytes(problem)) > _MOST_POOL_BYTES:
+    least = 1 + KEPT_PATTERNS + sum(2 + (len(group) > 1) for group in problem.groups_on if group)
+    if (size := least * _pattern_bytes(problem)) > _MOST_POOL_BYTES:
         return (
             f"a search of the patterns of {groups} groups on {tones:,} tones needs "
             f"{size / 2**30:,.1f} GiB, and the limit is {_MOST_POOL_BYTES / 2**30:g}. "

@@ -9,7 +9,7 @@ from ..formulations.models.subsets import fits_a_conic_solver
 from ..formulations.robust import other_scenarios
 from ..network.patterns import pattern_count
 from ..network.support.errors import UnsupportedError
-from .plan import MOST_ENTRIES
+from .plan import lists_patterns
 
 # A limit may be overrun by this much.
 _MARGIN_S = 3.0
@@ -50,8 +50,7 @@ def least_seconds(problem: Problem, method: str) -> float:
         seconds += 0.013 * tones * lines  # cvxpy compiles each tone's cones one by one
     channels = 1 + len(other_scenarios(problem))
     seconds *= channels
-    if channels > 1 and method == "fast" and problem.vectoring:
+    if channels > 1 and method == "fast" and problem.vectoring and lists_patterns(problem):
         entries = channels * tones * pattern_count(problem.groups_on) * groups
-        if entries <= MOST_ENTRIES:  # more are not listed
-            seconds += (3e-7 if problem.has_budgets else 6e-8) * entries
+        seconds += (3e-7 if problem.has_budgets else 6e-8) * entries
     return seconds

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from ..formulations.base import Problem, adds_rows, has_check
-from ..formulations.linear.formulation import LOST_EDITS
+from ..formulations.linear.formulation import LOST_EDITS, NO_ROWS
 from ..formulations.linear.records import check_quantities
 from ..formulations.problems.stated import StatedProblem, overrides_model
 from ..formulations.results.result import Result
 from ..formulations.results.result_files import refuse_lost_channel
 from ..formulations.robust import other_scenarios
 from ..formulations.variants.records import is_built_in
+from ..formulations.variants.runs import has_rows_only_for_runs
 from ..network.display.progress import Progress, shown
 from ..network.display.text import counted
 from ..network.scenario_records import channel_hash, same_channel
@@ -78,6 +79,12 @@ def stated_by(problem: Problem, given: object) -> StatedProblem:
         is_known &= given.problem is problem and not overrides_model(problem)
         # The checker knows what the built-in variants mean, and so needs no model for their rows.
         listed = given.formulation if is_known else None
+        if (
+            given.formulation is None
+            and has_rows_only_for_runs(problem)
+            and not overrides_model(problem)
+        ):
+            return StatedProblem(problem, NO_ROWS)
         return StatedProblem(problem, listed) if listed else StatedProblem.of(problem)
     formulation = LOST_EDITS if given.formulation is None else given.formulation
     try:

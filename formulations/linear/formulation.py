@@ -66,6 +66,7 @@ class Formulation:
         return not self.loosened and not self.hides_objective
 
 
+NO_ROWS = Formulation()
 # This stands for the edits to a model whose result holds no rows, as in format 1.
 LOST_EDITS = Formulation(unread=("the edits to the model",))
 

@@ -1,14 +1,12 @@
 """Under `Robust`: a line's least rate as a variable, which no channel's rate is below.
 
 This is the epigraph form of the robust counterpart. It is exact wherever a higher rate does no
-harm. Under a row that caps a rate, it is a relaxation. The same form lets a rate lie below its bits
-without crosstalk, where those stand in for too many patterns.
+harm. Under a row that caps a rate, it is a relaxation.
 """
 
 from dataclasses import replace
 
 from ..objectives import Quantity, Terms
-from ..problem_link import is_bounded_without_crosstalk
 from ..robust import channels_of, is_robust
 from .formulation import Row, Variable, least_rate_name
 from .presolve import Presolved, UpperEnds
@@ -27,7 +25,7 @@ def _least_rate(line: int) -> Quantity:
 def with_least_rates(program: Presolved) -> Presolved:
     """The same program, with each channel's rates as quantities of their own."""
     problem, first = program.problem, program.stated_row_count
-    if not (is_robust(problem) or is_bounded_without_crosstalk(problem)):
+    if not is_robust(problem):
         return program
     lines, channels = problem.scenario.lines, range(len(channels_of(problem)))
     least = {("rate_mbps", n): _least_rate(n) for n in range(len(lines))}

@@ -54,7 +54,24 @@ class VariableSplit(NamedTuple):
         )
 
 
-Split = CountSplit | ToneSplit | VariableSplit
+class SumSplit(NamedTuple):
+    """Some of a user's integer variables add up to at most `value`, or to more."""
+
+    variables: tuple[str, ...]
+    value: int
+
+    def record(self) -> dict[str, Any]:
+        return self._asdict()
+
+    def row(self, more: bool, problem: Problem) -> Row:
+        name = f"split[{' + '.join(self.variables)} at {self.value}]"
+        terms = {("variable", own): 1.0 for own in self.variables}
+        return (
+            Row(name, terms, lower=self.value + 1) if more else Row(name, terms, upper=self.value)
+        )
+
+
+Split = CountSplit | ToneSplit | VariableSplit | SumSplit
 
 
 class Branch(NamedTuple):

@@ -16,7 +16,8 @@ class PatternModel(ToneModel):
     def __init__(self, problem: Problem, shortlist: Ints | None = None) -> None:
         """Each unit may take any pattern, or else one of `shortlist[unit]`."""
         super().__init__(problem, shortlist)
-        self.patterns = count_to(self.layout.choices.shape[1] - 1)
+        if not self.layout.choices.by_group:
+            self.patterns = count_to(self.layout.choices.shape[1] - 1)
 
 
 def one_pattern_per_tone(model: PatternModel) -> Rows:

@@ -15,7 +15,7 @@ from ...network.vectoring.pattern_tables import bit_table, gain_table, wire_tabl
 from ..allocation import Allocation, active_of, by_line, power_in_masks
 from ..base import Problem, counts_wire_power
 from ..models.offered_patterns import covers_all, every_pattern
-from ..problem_link import is_bounded_without_crosstalk, link_of
+from ..problem_link import has_few_patterns, link_of
 from ..robust import channels_of
 from ..rules import Rules
 
@@ -71,9 +71,9 @@ class Choices:
 
     @cached_property
     def by_group(self) -> bool:
-        """Whether its bits ignore crosstalk, so that each group chooses alone."""
-        is_unlisted = self.shortlist is None and is_bounded_without_crosstalk(self.problem)
-        return self.problem.vectoring is None or is_unlisted
+        """Whether each group chooses alone: on direct bits, or in a model of too many patterns."""
+        problem = self.problem
+        return self.shortlist is None and not (problem.vectoring and has_few_patterns(problem))
 
     @cached_property
     def is_complete(self) -> bool:

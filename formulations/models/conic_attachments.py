@@ -26,6 +26,13 @@ class ConicModel(cp.Problem):
         self.copies.append(super().constraints)
         return self.copies[-1]
 
+    @property
+    def total_power_mw(self) -> Any:
+        """[N]. Each tone in use stands for `tone_step` tones, as it does in a rate."""
+        power = self.var_dict["power"]
+        scenario = vars(power)["origin"].problem.scenario
+        return scenario.tone_step * scenario.mask_mw @ power
+
 
 def refuse_stray_rows(model: cp.Problem) -> None:
     rows = list(map(id, model.constraints))

@@ -56,7 +56,9 @@ def slot_count(problem: Problem) -> int:
 
 def covers_all(problem: Problem, patterns: Ints) -> bool:
     count = pattern_count(problem.groups_on)
-    return all(len(np.unique(own[own.max(axis=1) >= 0], axis=0)) == count for own in patterns)
+    return patterns.shape[1] >= count and all(
+        len(np.unique(own[own.max(axis=1) >= 0], axis=0)) == count for own in patterns
+    )
 
 
 def _refuse_many_slots(slots: int) -> None:

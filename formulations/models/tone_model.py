@@ -13,7 +13,7 @@ from ...network.support.arrays import IDLE, Ints
 from ...network.support.errors import InputError
 from ..base import Problem
 from .choices import Choices
-from .components import Expressions, Rows, Variables, count_to, members, set_of
+from .components import Expressions, Rows, Variables, count_to, expressions, members, set_of
 from .offered_patterns import INTEGRALITY, covers_all
 from .origin import Origin
 
@@ -65,6 +65,13 @@ class ToneModel(pyo.ConcreteModel):
         self.lines = set_of([scenario.lines[n] for n in sorted(sum(groups, ()))])
         self.groups = set_of([g for g, group in enumerate(groups) if group])
 
+    def __getattr__(self, name: str) -> Any:
+        """The totals are added when first read, so a user's component may have their names."""
+        if name not in ("tones_held", "total_power_mw") or "holds" not in vars(self):
+            return super().__getattr__(name)
+        self.add_component(name, _totals(self, in_mw=name == "total_power_mw"))
+        return vars(self)[name]
+
     def __setattr__(self, name: str, val: Any) -> None:
         self._make_room(name, val)
         super().__setattr__(name, val)
@@ -93,6 +100,21 @@ class ToneModel(pyo.ConcreteModel):
         """`lines_of[g]` has the members of `lines` that are in group g."""
         problem = self.layout.problem
         return tuple(tuple(problem.scenario.lines[n] for n in own) for own in problem.groups_on)
+
+
+def _totals(model: Any, in_mw: bool) -> Expressions:
+    """Each tone in use stands for `tone_step` tones, as it does in a rate."""
+    problem, parts = model.layout.problem, model.holds
+    sizes = np.full(len(model.tones), float(problem.scenario.tone_step))
+    if in_mw and problem.has_budgets:
+        parts = model.power_mw
+    elif in_mw:
+        sizes *= problem.scenario.mask_mw
+
+    def total(line: str) -> object:
+        return sum(size * parts[tone, line] for tone, size in enumerate(sizes.tolist()))
+
+    return expressions(total, model.lines)
 
 
 def read_active(model: ToneModel) -> Ints:

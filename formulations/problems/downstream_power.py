@@ -10,11 +10,11 @@ from ..models.building import without_collecting
 from ..models.offered_patterns import MAX_SLOTS, slot_count
 from ..robust import is_robust
 from .built_in import BuiltInProblem
+from .implicit import build_implicit_model
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-    from ..models.implicit_rows import ImplicitPowerModel
     from ..models.power_rows import PowerModel
 
 
@@ -98,23 +98,4 @@ def build_power_model(
     model.wire_power_mw = quantities.power_in_mw(model, "wire_power_mw", power, tones, groups)
     margin = 0.0 if problem.rules.whole_bits else power_rows.TANGENT_MARGIN
     rate_rows.maximise_sustained_rate(model, margin)  # (48a), (48b)
-    return model
-
-
-@without_collecting()
-def build_implicit_model(problem: Problem) -> "ImplicitPowerModel":
-    from ..models import choice_rows, implicit_rows, quantities, rate_rows
-    from ..models.components import binaries
-
-    model = implicit_rows.ImplicitPowerModel(problem)
-    groups = range(len(problem.scenario.groups))
-    model.pattern_used = binaries(model.units, model.patterns)  # (48c)
-    model.one_pattern_per_tone = choice_rows.one_pattern_per_tone(model)  # (48d)
-    model.holds = quantities.holds(model)
-    model.rate_mbps = implicit_rows.untied(model, "rate_mbps", model.lines)
-    model.power_mw = implicit_rows.untied(model, "power_mw", model.tones, model.lines)
-    if not is_robust(problem):  # it changes with the channel
-        model.wire_power_mw = implicit_rows.untied(model, "wire_power_mw", model.tones, groups)
-    model.only_p2mp_can_solve_it = implicit_rows.refusal(model)
-    rate_rows.maximise_sustained_rate(model)  # (48a), (48b)
     return model

@@ -24,8 +24,9 @@ from ..models.polylines import polyline_program
 from ..objectives import SIGN, SUSTAINED, Objective
 from ..robust import is_robust
 from ..variants.records import RecordedWithRows, is_built_in
+from ..variants.runs import has_rows_only_for_runs
 from .catalogue import PROBLEMS
-from .downstream_power import build_implicit_model
+from .implicit import build_implicit_model
 
 # Beside rows that could not be read, variables move only enough to undo a solver's tolerance.
 _UNREAD_REACH, _LAST_DIGITS_REACH = 1e-4, 1e-8
@@ -145,6 +146,8 @@ class StatedProblem:
     @property
     def recorded_formulation(self) -> Formulation | None:
         """The formulation that a result keeps. The paper's own problems need none."""
+        if not (self.edited or self.formulation) and has_rows_only_for_runs(self.problem):
+            return None
         has_rows = self.edited or any(map(adds_rows, self.problem.all_variants))
         return self.formulation if has_rows else None
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 from ...network.support.arrays import Ints
 from ..base import Problem
 from ..models.building import without_collecting
-from ..problem_link import is_bounded_without_crosstalk
+from ..problem_link import has_few_patterns
 from .built_in import BuiltInProblem
+from .implicit import build_implicit_model
 
 if TYPE_CHECKING:
     from ..models.choice_rows import PatternModel
-    from ..models.implicit_rows import ImplicitFdmaModel
 
 
 class UpstreamFdma(BuiltInProblem):
@@ -38,9 +38,7 @@ class UpstreamFdma(BuiltInProblem):
 
         With too many patterns it is implicit: it has no `pattern_used`, and only `solve` takes it.
         """
-        if is_bounded_without_crosstalk(self):
-            return build_implicit_fdma_model(self)
-        return build_fdma_model(self)
+        return build_fdma_model(self) if has_few_patterns(self) else build_implicit_model(self)
 
 
 @without_collecting()
@@ -53,20 +51,5 @@ def build_fdma_model(problem: Problem, shortlist: Ints | None = None) -> "Patter
     model.one_pattern_per_tone = choice_rows.one_pattern_per_tone(model)  # (34d)
     model.holds = quantities.holds(model)
     model.rate_mbps = quantities.rate_at_mask_mbps(model)
-    rate_rows.maximise_sustained_rate(model)  # (34a), (34b)
-    return model
-
-
-@without_collecting()
-def build_implicit_fdma_model(problem: Problem) -> "ImplicitFdmaModel":
-    from ..models import choice_rows, implicit_rows, quantities, rate_rows
-    from ..models.components import binaries
-
-    model = implicit_rows.ImplicitFdmaModel(problem)
-    model.assigned = binaries(model.units, model.lines)  # (34c)
-    model.one_line_per_group = choice_rows.one_line_per_group(model)  # (34d)
-    model.holds = quantities.holds(model)
-    model.rate_mbps = implicit_rows.untied(model, "rate_mbps", model.lines)
-    model.only_p2mp_can_solve_it = implicit_rows.refusal(model)
     rate_rows.maximise_sustained_rate(model)  # (34a), (34b)
     return model

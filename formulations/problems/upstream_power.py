@@ -8,7 +8,7 @@ from ...network.support.arrays import Bools
 from ..base import Problem
 from ..linear.formulation import guarantee_name, sustain_name
 from ..models.origin import Origin
-from ..models.subsets import FEW_LINES, first_subsets, fits_a_conic_solver, refuse_large_conic_model
+from ..models.subsets import FEW_LINES, first_subsets, fits_a_conic_solver
 from .built_in import BuiltInProblem
 
 if TYPE_CHECKING:
@@ -73,8 +73,6 @@ def build_capacity_model(problem: Problem, subsets: Sequence[Bools]) -> "cp.Prob
     from ..models.conic_attachments import ConicModel, rows_of_variant
     from ..models.conic_edits import read_conic_formulation
 
-    if has_loose_bound(problem):
-        refuse_large_conic_model(problem.scenario)
     variables = capacity_rows.CapacityVariables.new(problem)  # (18c)
     objective = capacity_rows.objective(problem, variables)  # (18a)
     sustains = capacity_rows.every_line_sustains(problem, variables)  # (18b)

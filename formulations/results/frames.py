@@ -3,20 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from ...network.support.arrays import Floats
-from ..allocation import psd_dbm_hz, sends
+from ...network.support.arrays import Floats, Ints
+from ..allocation import psd_dbm_hz, sends, tones_held
 from ..base import Problem
 from ..robust import channel_names
 
 
 def lines_frame(
-    problem: Problem, power_mw: Floats, rates_mbps: Floats, vectored_mbps: Floats | None
+    problem: Problem,
+    active: Ints | None,
+    power_mw: Floats,
+    rates_mbps: Floats,
+    vectored_mbps: Floats | None,
 ) -> pd.DataFrame:
     scenario = problem.scenario
     columns = {
         "rate_mbps": rates_mbps,
         "group": scenario.group_of_line,
-        "tones": sends(problem, power_mw).sum(axis=0),
+        "tones": tones_held(problem, active, power_mw),
         "power_mw": power_mw.sum(axis=0) * scenario.tone_step,
     }
     if vectored_mbps is not None:

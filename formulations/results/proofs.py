@@ -18,6 +18,7 @@ from ..linear.splits import NodePath
 
 # In a `BoxProof`: the steps that make up the mask, a letter for each line, and the mark of a leaf.
 BOX_STEPS, BOX_LINES, BOX_LEAF = 2**14, "abcdefghijklmnop", "."
+_GUIDE = ("ceilings_bits", "group_order", "ceiling_nodes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,8 @@ class Certificate:
         prices_bits_per_mw: [G], the λ of (49). Only in 48.
         point_mw: [K, N], the powers at which the concave inner problem is linearised. Only in 18.
         ceilings_bits: [K], where patterns are too many to list: a level that each tone's
-            Lagrangian does not exceed. With `group_order`, it guides the check's own search.
+            Lagrangian does not exceed, over the Mbit/s of one bit. With `group_order`, it guides
+            the check's own search.
         relaxation_mbps: a value that the continuous relaxation reaches, unchecked. It
             shows how near the weights are to the best, and is no part of the bound.
         row_multipliers: under added rows or a new objective, the y of each row by its name. They
@@ -42,8 +44,8 @@ class Certificate:
         by_subsets: in 18, whether the bound is that of the best chain of subsets on each tone.
         objective_step: where the objective takes only multiples of a step, the bound is rounded
             down to one.
-        without_crosstalk: in 34 with row multipliers, whether each line counts with the bits that
-            it has alone. That bound is weaker, but needs no list of patterns.
+        without_crosstalk: only in older files of 34, whether each line counts with the bits
+            that it has alone.
         boxes: in 18, for each tone, a tree that cuts its powers into boxes, as text. If there are
             any, they give the bound.
     """
@@ -66,10 +68,17 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False)
 class DualProof:
-    """What every proof but a tree has: the w of (36), and in 48 the λ of (49), at any scale."""
+    """What every proof but a tree has: the w of (36), and in 48 the λ of (49), at any scale.
+
+    Where patterns are too many to list, each tone's are searched by branch and bound. The last
+    three fields only guide that search. `Certificate` describes them.
+    """
 
     weights: Floats
     prices_bits_per_mw: Floats | None = None
+    ceilings_bits: Floats | None = None
+    group_order: Ints | None = None
+    ceiling_nodes: int | None = None
 
     def certificate(self) -> Certificate:
         """The certificate, scaled so that its weights add up to 1."""
@@ -85,19 +94,7 @@ class DualProof:
 
 
 class EnumerationProof(DualProof):
-    """For 34, 40, 48 and 61: every pattern is tried on every tone, as in (38) and (54)."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CeilingProof(DualProof):
-    """Where patterns are too many to list: each tone's are searched by branch and bound.
-
-    The three further fields only guide that search. `Certificate` describes them.
-    """
-
-    ceilings_bits: Floats
-    group_order: Ints | None = None
-    ceiling_nodes: int | None = None
+    """For 34, 40, 48 and 61: the maximum of (38) or (54) over every pattern."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,7 +142,6 @@ class RowProof(DualProof):
     row_multipliers: Mapping[str, float]
     point_mw: Floats | None = None
     objective_step: float | None = None
-    without_crosstalk: bool = False
 
     def certificate(self) -> Certificate:
         return Certificate(**{item.name: getattr(self, item.name) for item in fields(RowProof)})
@@ -216,10 +212,11 @@ class RowTreeProof(TreeProof):
 
 def leaf_multipliers(problem: Problem, proof: RowProof) -> dict[str, Any]:
     """The proof of a node, as a leaf of a `RowTreeProof` holds it."""
+    guide = {key: own for key in _GUIDE if (own := getattr(proof, key)) is not None}
     if isinstance(proof, FarkasProof):
-        return {"farkas_multipliers": proof.row_multipliers}
+        return {"farkas_multipliers": proof.row_multipliers, **guide}
     weights = {"weights": proof.weights} if objective_of(problem).logarithmic else {}
-    return {"row_multipliers": proof.row_multipliers, **weights}
+    return {"row_multipliers": proof.row_multipliers, **weights, **guide}
 
 
 Proof = DualProof | TreeProof

@@ -72,7 +72,9 @@ class Result(ResultKeys):
             return channels_frame(
                 self.problem, rates_mbps[None] if each_mbps is None else each_mbps
             )
-        frame = lines_frame(self.problem, power_mw, rates_mbps, self.vectored_rates_mbps)
+        frame = lines_frame(
+            self.problem, self.active, power_mw, rates_mbps, self.vectored_rates_mbps
+        )
         return frame if each_mbps is None else frame.assign(worst_channel=each_mbps.argmin(axis=0))
 
     def plot(self, kind: str = "tones", ax: "Axes | None" = None) -> "Axes":

@@ -14,7 +14,7 @@ from ..base import Problem, Variant, adds_rows
 from ..linear.formulation import Formulation
 from ..robust import Robust
 from ..rules import Rules
-from .added_rows import CpePowerLimit, MaxRuns, WireMask
+from .added_rows import CpePowerLimit, LinePowerLimit, WireMask
 from .rule_changes import (
     Bands,
     BitCap,
@@ -29,10 +29,11 @@ from .rule_changes import (
     WholeBits,
     WireBudgets,
 )
+from .runs import MaxRuns, MinRunWidth
 
 _KINDS = (Tiers, Guarantees, WeightedSum, Lexicographic, LinesOff, BitCap, WholeBits, Bands)
 _KINDS += (MaxRuns, CpePowerLimit, WireMask, WireBudgets, ProportionalFair, LeastPower, Robust)
-_KINDS += (DecodingOrder,)
+_KINDS += (DecodingOrder, MinRunWidth, LinePowerLimit)
 _BY_NAME = {kind.__name__: kind for kind in _KINDS}
 
 
@@ -115,7 +116,9 @@ def stated_variants(spec: VariantsSpec) -> list[Variant]:
         (DecodingOrder, spec.decoding_order),
         (BitCap, spec.bit_cap),
         (MaxRuns, spec.max_runs),
+        (MinRunWidth, spec.min_run_tones),
         (CpePowerLimit, spec.cpe_power_dbm),
+        (LinePowerLimit, spec.line_power_dbm),
         (Robust, robust_scenarios(spec) or None),
     ]
     switched = [

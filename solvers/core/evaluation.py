@@ -12,12 +12,12 @@ from ...formulations.allocation import (
     power_at_mask_mw,
     power_in_masks,
 )
-from ...formulations.base import Problem, Usage, fixed_order, spent_mw
+from ...formulations.base import Problem, Usage, fixed_order, spent_mw, usual_order
 from ...formulations.linear.points import objective_value
 from ...formulations.problem_link import link_of
 from ...formulations.problems.stated import StatedProblem, own_objective_value
 from ...formulations.robust import channels_of
-from ...network.support.arrays import Floats, Ints
+from ...network.support.arrays import IDLE, Floats, Ints
 from ...network.vectoring.pattern_tables import gain_table, wire_table
 from .incumbent import Solution
 from .run import Run
@@ -53,6 +53,14 @@ def evaluate(
         violation = violation or "a group's budget is overspent"
     violation = violation or _broken_limit(problem, usage)
     return Solution(allocation, value, violation, usage=usage, variable_values=variable_values)
+
+
+def silence(problem: Problem) -> Allocation:
+    tones, lines, groups = problem.scenario.shape
+    if not problem.shares_tones:
+        return Allocation(np.full((tones, groups), IDLE), np.zeros((tones, lines)))
+    silent = Allocation(None, np.zeros((tones, lines)))
+    return silent if problem.vectoring == "mmse" else in_one_order(silent, usual_order(problem))
 
 
 def is_too_small_for_a_solver(stated: StatedProblem, certified_bound: float | None) -> bool:

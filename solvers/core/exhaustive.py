@@ -3,19 +3,19 @@
 It shares nothing with the engine's pricing but the tables of bits and gains.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...network.patterns import all_patterns
-from ...network.support.arrays import F3, F4, I2, Floats, Ints, OutI1
-from ...network.support.jit import kernel
+from ...network.support.arrays import F1, F3, F4, I2, Floats, Ints, OutI1
+from ...network.support.jit import kernel, step
 from ...network.support.threads import over_chunks
 from ...network.vectoring.link import LN2
 from ...network.vectoring.pattern_tables import bit_table, gain_table
 from .instance import Instance
-from .lagrangian import Lagrangian, line_cost, line_value
 
 
 class Searched(NamedTuple):
@@ -42,8 +42,34 @@ class _Grid(NamedTuple):
     charges: F4
 
 
+class _Multipliers(NamedTuple):
+    """`weights` end with a zero, for an idle slot. `prices` are those of whole budgets."""
+
+    weights: F1
+    prices: F1
+    mask_share: F1
+    bit_cap: float
+
+
+@step
+def _water_filled(at: _Multipliers, grid: _Grid, tone: int, p: int, slot: int) -> float:
+    """A slot's weighted bits, less what their power costs. That power is as in (53) and (60)."""
+    weight, gain = at.weights[grid.patterns[p, slot]], grid.entries[tone, p, slot]
+    cost = 0.0 if grid.charges.shape[3] else at.prices[slot]
+    for g in range(grid.charges.shape[3]):
+        cost += at.prices[g] * grid.charges[tone, p, slot, g]
+    cost *= at.mask_share[tone]
+    if weight * gain <= LN2 * cost:
+        return 0.0
+    level = weight * gain / (LN2 * cost)
+    bits = math.log(level) / LN2
+    if bits > at.bit_cap:
+        return weight * at.bit_cap - cost * (2.0**at.bit_cap - 1) / gain
+    return weight * bits - cost * (level - 1) / gain
+
+
 @kernel
-def _search(at: Lagrangian, grid: _Grid, best: OutI1, first: int, last: int) -> float:
+def _search(at: _Multipliers, grid: _Grid, best: OutI1, first: int, last: int) -> float:
     (count, slots), total = grid.patterns.shape, 0.0
     weights = np.empty(count * slots)
     for place in range(len(weights)):
@@ -56,8 +82,7 @@ def _search(at: Lagrangian, grid: _Grid, best: OutI1, first: int, last: int) -> 
                 # An unsigned index spares the test for a negative one, in the hottest loop of all.
                 value += weights[np.uint64(p * slots + i)] * grid.entries[tone, p, i]
             for i in range(slots if len(at.prices) else 0):
-                cost = line_cost(at, tone, i, grid.charges[tone, p, i])
-                value += line_value(at, grid.patterns[p, i], cost, grid.entries[tone, p, i])
+                value += _water_filled(at, grid, tone, p, i)
             if value > top:
                 top, best[tone] = value, p
         total += top
@@ -82,7 +107,9 @@ class Exhaustive(NamedTuple):
 
     def search(self, multipliers: Floats) -> Searched:
         instance, (tones, _, slots) = self.instance, self.entries.shape
-        at, best = Lagrangian.of(instance, multipliers), np.empty(tones, dtype=np.int64)
+        weights, prices = np.split(multipliers[: instance.multiplier_count], [instance.line_count])
+        at = _Multipliers(np.append(weights, 0), prices, instance.mask_share, instance.link.bit_cap)
+        best = np.empty(tones, dtype=np.int64)
         work = self.entries.size * (5 if instance.price_count else 1)
         value = sum(over_chunks(partial(_search, at, _Grid(*self[1:]), best), tones, work))
         lines, entries = self.patterns[best], self.entries[np.arange(tones), best]

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.allocation import Allocation, in_one_order
-from ...formulations.base import Problem, usual_order
+from ...formulations.base import Problem
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...formulations.results.proofs import TangentProof
 from ...network.support.arrays import Floats
 from ...network.vectoring.link import GDFE, Link
 from .bounds import Bound
+from .evaluation import silence
 from .instance import Instance
 from .multiple_access import decoded_bits
 from .outcome import Outcome
@@ -41,7 +41,7 @@ def gdfe_outcome(problem: Problem, found: Sequence[Schedule], weights: Floats, r
     convex = convex_version(instance)
     bound = bound_of_weights(problem, weights, run)
     if not convex.on.any():
-        return Outcome(_silence(problem), bound)
+        return Outcome(silence(problem), bound)
     if has_loose_bound(problem):
         alive = instance.without(~convex.on)
         found = [_scheduled(alive, schedule.power, weights, run) for schedule in found]
@@ -75,9 +75,3 @@ def bound_of_weights(problem: Problem, weights: Floats, run: Run) -> Bound:
         point, value = maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE)
     proof = TangentProof(weights, point_mw=point * problem.scenario.mask_mw[:, None])
     return instance.converted(Bound(instance.bound(weights, value), proof))
-
-
-def _silence(problem: Problem) -> Allocation:
-    tones, lines, _ = problem.scenario.shape
-    silence = Allocation(None, np.zeros((tones, lines)))
-    return silence if problem.vectoring == "mmse" else in_one_order(silence, usual_order(problem))

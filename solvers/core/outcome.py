@@ -25,6 +25,7 @@ class Outcome:
         stated: the problem with any edits to its model, if the method has read those.
         solution: the allocation as evaluated on that problem.
         unproven: whether the gap covers only a part of the objective, and the rest is open.
+        why_open: the reason to give if the method ended by itself with its gap open.
     """
 
     allocation: Allocation | None = None
@@ -37,6 +38,7 @@ class Outcome:
     solution: Solution | None = None
     unproven: bool = False
     solver_resolution: float = 2e-8
+    why_open: str = ""
 
     @classmethod
     def of(

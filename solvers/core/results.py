@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...formulations.allocation import ACTIVE_BITS, active_of
-from ...formulations.base import Problem
+from ...formulations.base import Problem, Usage
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.problems.upstream_power import has_loose_bound, is_bounded_by_subsets
 from ...formulations.results.gaps import GAP_ROUNDING, closes_gap, relative_gap, without_noise
@@ -24,6 +24,7 @@ from .run import Run
 # What a solver's own tolerances may take off its bound: a share, and so many of its resolutions.
 _SOLVER_TOLERANCE, _RESOLUTIONS = 1e-6, 50
 _MOST_ROWS_NAMED = 8
+_MUCH_IDLE = 0.25
 _NOT_CONVEX = "This case is not convex, so the gap may be the bound's fault or the allocation's."
 _TIGHTEN = "To work on the gap, solve with --tighten SECONDS, or tighten_s=."
 
@@ -62,7 +63,7 @@ def result_of(
         if outcome.solver_bound is not None and not is_noise:
             result = _with_solver_bound(result, stated, outcome, achieved, run.gap)
         if achieved is not None:
-            result = _with_status(_with_gap(result, stated, achieved), run, outcome.unproven)
+            result = _with_status(_with_gap(result, stated, achieved), run, outcome)
     if result.not_checked:
         result = _noted(result, f"Not checked: {', '.join(result.not_checked)}.")
     return replace(result, seconds=run.elapsed_s)
@@ -85,19 +86,20 @@ def _applies(bound: Bound, stated: StatedProblem) -> bool:
     return bound.value == INFEASIBLE or (fits and not stated.not_checked)
 
 
-def _with_status(result: Result, run: Run, unproven: bool) -> Result:
+def _with_status(result: Result, run: Run, outcome: Outcome) -> Result:
     """The status of a result that has an allocation, and advice on a gap that stays open."""
     closed = result.gap is not None and result.gap <= run.gap + GAP_ROUNDING
     if has_loose_bound(result.problem) and not closed:
         result = _noted(result, _NOT_CONVEX)
     if run.interrupted:
         return replace(result, status="interrupted")
-    if closed and not unproven:
+    if closed and not outcome.unproven:
         return replace(result, status="optimal")
     if result.status == "time-limit":
         return result
-    options = result.options
-    can_tighten = not result.problem.shares_tones or is_bounded_by_subsets(result.problem)
+    options, result = result.options, _noted(result, "" if closed else outcome.why_open)
+    has_boxes = is_bounded_by_subsets(result.problem) and not result.formulation
+    can_tighten = not result.problem.shares_tones or has_boxes
     untried = "tighten_s" in options and not (options["tighten_s"] or options["tighten_steps"])
     return _noted(
         replace(result, status="feasible"),
@@ -157,6 +159,7 @@ def _with_rates(result: Result, stated: StatedProblem, solution: Solution) -> Re
         assert usage.bits is not None
         crowds = [(usage.bits[:, list(g)] > ACTIVE_BITS).sum(axis=1) for g in scenario.groups]
         return replace(result, active=None, non_fdma_share=float(np.mean(np.max(crowds, 0) > 1)))
+    result = _noted(result, _idle_spectrum(stated, usage))
     channels, active = channels_of(problem), active_of(allocation)
     if problem.real_vectoring and all(own.scenario.has_channel for own in channels):
         bits = [tone_bits(own, active, usage.power_mw, problem.real_vectoring) for own in channels]
@@ -164,6 +167,26 @@ def _with_rates(result: Result, stated: StatedProblem, solution: Solution) -> Re
         least = float(vectored[on].min())
         result = replace(result, vectored_rates_mbps=vectored, vectored_sustained_mbps=least)
     return result
+
+
+def _idle_spectrum(stated: StatedProblem, usage: Usage) -> str:
+    """A note where max-min, and no row, leaves much of some group's spectrum unused."""
+    problem, objective = stated.problem, stated.objective
+    if not objective.has_level or objective.has_further_levels or stated.formulation:
+        return ""
+    scenario, sends = problem.scenario, usage.power_mw > 0
+    is_useful = scenario.direct_snr(problem.direction) >= scenario.snr_gap  # for a bit or more
+    shares = [
+        (is_useful[:, own].any(axis=1) & ~sends[:, own].any(axis=1)).mean()
+        for own in map(list, problem.groups_on)
+    ]
+    if max(shares) < _MUCH_IDLE or not usage.rates_mbps[problem.rules.on].all():
+        return ""
+    return (
+        f"Group {np.argmax(shares)} leaves {max(shares):.0%} of its tones idle, since max-min "
+        "raises only the least rate. Before you add up rates, raise the others too: solve with "
+        'the variant Lexicographic, or objective = "lexicographic".'
+    )
 
 
 def _with_bound(result: Result, stated: StatedProblem, bound: float, source: str) -> Result:

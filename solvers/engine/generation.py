@@ -16,6 +16,8 @@ from ..core.run import Run
 from .relaxation import MasterSolution
 
 _MOST_ROUNDS = 400
+# A value is known well enough within this share of its distance from a cutoff.
+_OF_THE_WAY = 0.1
 
 Columns = TypeVar("Columns", contravariant=True)
 _Found = TypeVar("_Found")
@@ -93,12 +95,14 @@ class PoolMaster(Generic[_Pool, _Solved]):
     Attributes:
         relax: solves the relaxation on a pool, from the last multipliers.
         lagrangian: that of the pool which was solved last.
+        cutoff: it is settled once it is clear on which side of this the value lies.
     """
 
     relax: Callable[[_Pool, Floats | None], _Solved]
     lagrangian: Callable[[_Solved, Floats], float]
     tolerance: float
     smoothings: tuple[float, ...] = (0.0,)
+    cutoff: float | None = None
     solved: _Solved | None = None
     waiting: _Pool | None = None
 
@@ -121,8 +125,10 @@ class PoolMaster(Generic[_Pool, _Solved]):
     def is_settled(self, bound: float) -> bool:
         assert self.solved is not None
         least = self.lagrangian(self.solved, np.asarray(self.solved.y))
-        scale = abs(least) if self.solved.infeasible else self.solved.gap_scale
-        return bound - least <= self.tolerance * scale
+        if self.solved.infeasible:  # the least is minus infinity if some block has no choice
+            return bound <= max(least, -1e50) / 2
+        distance = 0.0 if self.cutoff is None else abs(least - self.cutoff)
+        return bound - least <= max(self.tolerance * self.solved.gap_scale, _OF_THE_WAY * distance)
 
     def goes_on(self, bound: float, has_added: bool) -> bool:
         return not self.is_settled(bound)

@@ -6,8 +6,10 @@ from typing import Any, Self
 
 from ...formulations.allocation import active_of
 from ...formulations.base import Problem, objective_of
+from ...formulations.linear.formulation import NO_ROWS
 from ...formulations.problems.stated import StatedProblem, overrides_model
 from ...formulations.variants.records import RecordedWithRows
+from ...formulations.variants.runs import has_rows_only_for_runs
 from ...network.support.errors import InputError, UnsupportedError
 from ..backends.request import SolverOptions
 from ..core.incumbent import Solution
@@ -23,7 +25,7 @@ class Job:
         model: the user's, or None if the problem's own is built only when it is needed.
         given: the same before its disjunctions were transformed. It gets the answer.
         whole: whether the solver must get the entire model.
-        needs_bound: False where only its allocation is wanted, so that no ceilings are searched.
+        needs_bound: False where only a start is wanted. That needs no ceilings or later levels.
     """
 
     stated: StatedProblem
@@ -38,8 +40,15 @@ class Job:
 
     @classmethod
     def of(
-        cls, problem: Problem, run: Run, solver: str, options: SolverOptions | None, model: Any
+        cls,
+        problem: Problem,
+        run: Run,
+        solver: str,
+        options: SolverOptions | None,
+        model: Any,
+        lists_runs: bool = True,
     ) -> Self:
+        """Unless it `lists_runs`, a problem with no other rows leaves those to its own checks."""
         for variant in problem.all_variants:
             if isinstance(variant, RecordedWithRows):
                 raise UnsupportedError(
@@ -55,6 +64,8 @@ class Job:
 
             run.report("reading the model")
             model = prepared(model) if isinstance(model, ToneModel) else model
+        if model is None and not lists_runs and has_rows_only_for_runs(problem):
+            return cls(StatedProblem(problem, NO_ROWS), run, solver, options or {})
         stated = StatedProblem.of(problem, model)
         if stated.formulation.objective and objective_of(problem).has_further_levels:
             raise InputError(

@@ -88,7 +88,8 @@ def _master_rows(pricer: Pricing[Priced]) -> Ints:
     if rows.sum() > _MOST_ROWS and not program.objective_z[1:].any():
         rates = {rate_of(program, n) for n in range(len(program.problem.scenario.lines))}
         on_rates = np.array([not rates.isdisjoint(row.terms) for row in program.rows])
-        rows = rows & ((np.diff(program.on_q.indptr) > _FEW_TERMS) | on_rates)
+        is_own = np.arange(len(rows)) >= program.stated_row_count
+        rows = rows & ((np.diff(program.on_q.indptr) > _FEW_TERMS) | on_rates | is_own)
     return np.flatnonzero(rows)
 
 

@@ -8,7 +8,7 @@ from ...formulations.allocation import Allocation
 from ...formulations.results.gaps import closes_gap, relative_gap, without_noise
 from ..backends.request import Termination
 from ..core.bounds import INFEASIBLE, Bound
-from ..core.evaluation import evaluate
+from ..core.evaluation import evaluate, silence
 from ..core.incumbent import Incumbent, Solution
 from ..core.outcome import Outcome
 from .job import Job
@@ -90,6 +90,18 @@ class Search:
             stop, message = "failed", f"{message} That is wrong: a feasible allocation is known."
         self.outcome.status = stop or self.outcome.status
         self.outcome.note(message)
+
+    def fall_back_on_silence(self) -> None:
+        """Where nothing else was found that meets the added rows."""
+        stated, is_empty = self.job.stated, self.bound == INFEASIBLE
+        if self.incumbent.feasible or is_empty or not stated.formulation or stated.not_checked:
+            return
+        if not (silent := evaluate(stated, silence(stated.problem), self.job.run)).violation:
+            self.offer(silent)
+            self.outcome.status = (
+                None if self.outcome.status == "infeasible" else self.outcome.status
+            )
+            self.outcome.note("Nothing better than silence was found that meets the rows.")
 
     def finished(self) -> Outcome:
         if self.bound == INFEASIBLE:

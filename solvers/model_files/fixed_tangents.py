@@ -10,7 +10,7 @@ from ...formulations.models.tone_model import ToneModel
 from ..engine.job import Job
 from ..plan import FINEST_TOLERANCE
 from ..pricing.listed_patterns import ListedPatterns
-from ..pricing.proofs import bound_of
+from ..pricing.proofs import node_bound
 from ..whole.outer_approximation import OuterApproximation
 
 _EXTRA_TANGENTS = 20_000
@@ -21,7 +21,8 @@ def with_fixed_tangents(job: Job, given: ToneModel) -> tuple[PowerModel, list[st
     model, exact = cast(PowerModel, given.clone() if given is job.model else given), False
     if model.layout.complete and job.stated.formulation.can_be_bounded:
         relaxation = ListedPatterns(job).relax(job.stated, tolerance=FINEST_TOLERANCE)
-        bound = None if relaxation.infeasible else bound_of(job.stated, relaxation)
+        bound = node_bound(job.stated, relaxation, relaxation.pricer.ceiling, None)
+        bound = None if relaxation.infeasible else bound
         job = replace(job, model=None)
         whole = OuterApproximation(
             job=job, model=model, bound=bound and bound.value, relaxation=relaxation

@@ -1,8 +1,8 @@
 """Compiled branch and bound over one tone's patterns.
 
 Groups are fixed one after another. A line's gain with only the fixed lines active bounds its gain
-in any pattern that completes them, since a further line never raises it. Where budgets count wire
-power, signatures are first divided by the root of each transceiver's price.
+in any pattern that completes them, since a further line never raises it. Where power on the wires
+has a price, signatures are first divided by the root of each wire's.
 
 Here a line goes by its place: its index in the order in which the groups are fixed.
 """
@@ -14,15 +14,9 @@ import numpy as np
 
 from ...network.support.arrays import F1, I1, IDLE, Complexes, Floats, Ints, OutF1, OutI1, OutI2
 from ...network.support.jit import allocating_step, kernel, step
-from ...network.vectoring.gains import (
-    Pattern,
-    beside_later_lines,
-    mode_noise,
-    new_pattern,
-    squared,
-)
-from ...network.vectoring.link import ON_WIRES, SUCCESSIVE
-from ..core.lagrangian import Lagrangian, line_cost, line_value, true_value
+from ...network.vectoring.gains import beside_later_lines, mode_noise, squared
+from ...network.vectoring.link import SUCCESSIVE
+from .lagrangian import OPEN, Lagrangian, Rating, line_value, new_rating, penalty, true_value
 
 # A line with less than this share of its squared norm left is taken to disturb no one.
 _NEARLY_DEPENDENT = 1e-6
@@ -34,6 +28,8 @@ class SearchPlan(NamedTuple):
     """The search on every tone.
 
     Attributes:
+        hopes: a Lagrangian whose values rise with each gain, and are never below the true ones.
+        least_value: a line that adds no more than this is no better than an idle slot.
         order: the slot that each depth fixes.
         lines: the line at each place.
         starts: each depth's first place, and then their number.
@@ -42,6 +38,8 @@ class SearchPlan(NamedTuple):
         kept: the share of a ceiling's excess that each pass leaves.
     """
 
+    hopes: Lagrangian
+    least_value: float
     order: I1
     lines: I1
     starts: I1
@@ -61,44 +59,49 @@ class Ceilings(NamedTuple):
 class Path(NamedTuple):
     """The lines fixed so far on one tone, with their Cholesky factor L. Rows go by depth.
 
+    The first six arrays have a further first axis, for the channel.
+
     Attributes:
         gram: [place, place], of the signatures.
-        cost: of a line in each depth's slot.
-        chosen: the place fixed at each depth.
         pivots: what the earlier lines leave of each fixed one's squared norm.
         along: [depth, place], each line's part along the line fixed there.
         inverse: L⁻¹.
         left: [depth + 1, place], what the lines above that depth leave of each squared norm.
         harm: [depth + 1, depth], the squared norm of each column of L⁻¹ below the diagonal.
+        roots: [channel], 1/L_ii of the line that was fixed last, or 0 if it is to disturb no one.
+        gains: [channel] of scratch space.
+        chosen: the place fixed at each depth.
         value: [depth + 1, place], the most that a free line adds beside those above that depth.
         tops: [depth + 1, depth], the same for a free group.
         fixed: [depth + 1], what the lines above that depth add beside each other.
     """
 
     gram: Complexes
-    cost: Floats
-    chosen: Ints
     pivots: Floats
     along: Complexes
     inverse: Complexes
     left: Floats
     harm: Floats
+    roots: Floats
+    gains: Floats
+    chosen: Ints
     value: Floats
     tops: Floats
     fixed: Floats
 
 
 @allocating_step
-def new_path(places: int, slots: int) -> Path:
+def new_path(channels: int, places: int, slots: int) -> Path:
     return Path(
-        gram=np.empty((places, places), np.complex128),
-        cost=np.empty(slots),
+        gram=np.empty((channels, places, places), np.complex128),
+        pivots=np.empty((channels, slots)),
+        along=np.empty((channels, slots, places), np.complex128),
+        inverse=np.empty((channels, slots, slots), np.complex128),
+        left=np.empty((channels, slots + 1, places)),
+        harm=np.zeros((channels, slots + 1, slots)),
+        roots=np.empty(channels),
+        gains=np.empty(channels),
         chosen=np.empty(slots, np.int64),
-        pivots=np.empty(slots),
-        along=np.empty((slots, places), np.complex128),
-        inverse=np.empty((slots, slots), np.complex128),
-        left=np.empty((slots + 1, places)),
-        harm=np.zeros((slots + 1, slots)),
         value=np.empty((slots + 1, places)),
         tops=np.empty((slots + 1, slots)),
         fixed=np.zeros(slots + 1),
@@ -106,38 +109,42 @@ def new_path(places: int, slots: int) -> Path:
 
 
 @step
-def start_tone(at: Lagrangian, plan: SearchPlan, tone: int, path: Path) -> None:
-    vectors, on_wires = at.link.vectors, at.link.mode in ON_WIRES
-    for depth in range(len(plan.order)):
-        # On wires the prices are in the signatures, so power costs every line the same.
-        own = line_cost(at, tone, plan.order[depth], at.prices[:0])
-        path.cost[depth] = at.mask_share[tone] if on_wires else own
-    for n in range(len(plan.lines)):
-        for m in range(0 if plan.nodes else n, n + 1):  # with no nodes, the diagonal will do
-            entry = 0j
-            for d in range(vectors.shape[2]):
-                own, other = vectors[tone, plan.lines[m], d], vectors[tone, plan.lines[n], d]
-                product = other * own.conjugate()
-                entry += product * (1 / at.prices[d]) if on_wires else product
-            path.gram[m, n] = entry
-        path.left[0, n] = path.gram[n, n].real
+def start_tone(plan: SearchPlan, tone: int, path: Path) -> None:
+    metric = plan.hopes.wire_costs
+    for c in range(len(path.roots)):
+        vectors = plan.hopes.link.vectors[c * len(plan.slack) + tone]
+        for n in range(len(plan.lines)):
+            for m in range(0 if plan.nodes else n, n + 1):  # with no nodes, the diagonal will do
+                entry = 0j
+                for d in range(vectors.shape[1]):
+                    product = vectors[plan.lines[n], d] * vectors[plan.lines[m], d].conjugate()
+                    entry += product * (1 / metric[tone, d]) if len(metric) else product
+                path.gram[c, m, n] = entry
+            path.left[c, 0, n] = path.gram[c, n, n].real
 
 
 @step
-def value_of_gain(at: Lagrangian, tone: int, line: int, cost: float, gain: float) -> float:
-    return line_value(at, line, cost, max(gain, 0.0) * at.link.scale[tone, line])
+def _value_of_gains(plan: SearchPlan, tone: int, place: int, gains: Floats) -> float:
+    at, line = plan.hopes, int(plan.lines[place])
+    for c in range(len(gains)):
+        gains[c] = max(gains[c], 0.0) * at.link.scale[c * len(plan.slack) + tone, line]
+    return line_value(at, tone, line, gains, 0.0, at.most_power[tone])
 
 
 @step
-def _rate_group(
-    at: Lagrangian, plan: SearchPlan, tone: int, path: Path, fixed: int, group: int
-) -> None:
+def free_line_value(plan: SearchPlan, tone: int, path: Path, fixed: int, place: int) -> float:
+    """Bounds a line beside the `fixed` first ones alone."""
+    for c in range(len(path.gains)):
+        path.gains[c] = path.left[c, fixed, place]
+    return _value_of_gains(plan, tone, place, path.gains)
+
+
+@step
+def _rate_group(plan: SearchPlan, tone: int, path: Path, fixed: int, group: int) -> None:
     """Bounds the group at the depth `group`, beside the `fixed` first ones alone."""
     top = 0.0
     for place in range(plan.starts[group], plan.starts[group + 1]):
-        value = value_of_gain(
-            at, tone, plan.lines[place], path.cost[group], path.left[fixed, place]
-        )
+        value = free_line_value(plan, tone, path, fixed, place)
         path.value[fixed, place], top = value, max(top, value)
     path.tops[fixed, group] = top
 
@@ -152,82 +159,85 @@ def _free_value(path: Path, fixed: int, first: int) -> float:
 
 
 @step
-def _next_choice(at: Lagrangian, plan: SearchPlan, path: Path, depth: int) -> tuple[int, float]:
-    """The best place not yet tried and its value, or at last IDLE. It is then struck out.
-
-    Idle is as good as a line that adds nothing, unless that line moves power between wires.
-    """
-    best, value = IDLE, -1.0 if at.link.mode in ON_WIRES else 0.0
+def _next_choice(plan: SearchPlan, path: Path, depth: int) -> tuple[int, float]:
+    """The best place not yet tried and its value, or at last IDLE. It is then struck out."""
+    best, value = IDLE, plan.least_value
     for place in range(plan.starts[depth], plan.starts[depth + 1]):
         if path.value[depth, place] > value:
             best, value = place, path.value[depth, place]
-    if best != IDLE:
-        path.value[depth, best] = -1.0
-    return best, max(value, 0.0)
+    if best == IDLE:
+        return IDLE, 0.0
+    path.value[depth, best] = -math.inf
+    return best, value
 
 
 @step
-def _harm_earlier_lines(path: Path, depth: int, root: float, harms: bool) -> None:
-    place, inverse, harm = path.chosen[depth], path.inverse, path.harm
+def _harm_earlier_lines(path: Path, c: int, depth: int) -> None:
+    place, inverse, harm, root = path.chosen[depth], path.inverse, path.harm, path.roots[c]
     for j in range(depth):
         entry = 0j
-        if harms:
-            for r in range(j, depth):
-                entry -= path.along[r, place] * inverse[r, j]
-        inverse[depth, j] = entry * root
-        harm[depth + 1, j] = harm[depth, j] + squared(entry) * root**2
-    inverse[depth, depth], harm[depth + 1, depth] = root, 0.0
+        for r in range(j, depth if root > 0 else 0):
+            entry -= path.along[c, r, place] * inverse[c, r, j]
+        inverse[c, depth, j] = entry * root
+        harm[c, depth + 1, j] = harm[c, depth, j] + squared(entry) * root**2
+    inverse[c, depth, depth], harm[c, depth + 1, depth] = root, 0.0
 
 
 @step
-def _fixed_value(at: Lagrangian, plan: SearchPlan, tone: int, path: Path, depth: int) -> float:
+def _fixed_value(plan: SearchPlan, tone: int, path: Path, depth: int) -> float:
     """Bounds the lines fixed down to `depth`, beside each other alone."""
-    value = 0.0
+    value, noise = 0.0, mode_noise(plan.hopes.link)
     for j in range(depth + 1):
         if path.chosen[j] != IDLE:
-            gain = beside_later_lines(path.pivots[j], path.harm[depth + 1, j], mode_noise(at.link))
-            value += value_of_gain(at, tone, int(plan.lines[path.chosen[j]]), path.cost[j], gain)
+            for c in range(len(path.gains)):
+                harm = path.harm[c, depth + 1, j]
+                path.gains[c] = beside_later_lines(path.pivots[c, j], harm, noise)
+            value += _value_of_gains(plan, tone, int(path.chosen[j]), path.gains)
     return value
 
 
 @step
-def project(path: Path, depth: int, other: int, root: float) -> None:
+def project(path: Path, depth: int, other: int) -> None:
     """Takes from a line that is not yet fixed its part along the one fixed at `depth`."""
-    place, along, entry = path.chosen[depth], path.along, 0j
-    if root > 0:
-        entry = path.gram[place, other]
-        for r in range(depth):
-            entry -= along[r, other] * along[r, place].conjugate()
-    along[depth, other] = entry * root
-    path.left[depth + 1, other] = path.left[depth, other] - squared(entry) * root**2
+    place, along = path.chosen[depth], path.along
+    for c in range(len(path.roots)):
+        root, entry = path.roots[c], 0j
+        if root > 0:
+            entry = path.gram[c, place, other]
+            for r in range(depth):
+                entry -= along[c, r, other] * along[c, r, place].conjugate()
+        along[c, depth, other] = entry * root
+        path.left[c, depth + 1, other] = path.left[c, depth, other] - squared(entry) * root**2
 
 
 @step
-def inverse_root(at: Lagrangian, path: Path, depth: int) -> float:
-    """Sets the pivot at `depth`. Returns 1/L_ii there, or 0 if that line is to disturb no one."""
-    place = path.chosen[depth]
-    pivot = path.pivots[depth] = max(path.left[depth, place], 0.0) if place != IDLE else 0.0
-    disturbs = place != IDLE and pivot > _NEARLY_DEPENDENT * path.left[0, place]
-    return 1 / math.sqrt(pivot + mode_noise(at.link)) if disturbs else 0.0
+def find_roots(plan: SearchPlan, path: Path, depth: int) -> None:
+    """Sets the pivots and the roots of the line at `depth`."""
+    place, noise = path.chosen[depth], mode_noise(plan.hopes.link)
+    for c in range(len(path.roots)):
+        pivot = path.pivots[c, depth] = max(path.left[c, depth, place], 0) if place != IDLE else 0
+        disturbs = place != IDLE and pivot > _NEARLY_DEPENDENT * path.left[c, 0, place]
+        path.roots[c] = 1 / math.sqrt(pivot + noise) if disturbs else 0.0
 
 
 @step
-def _fix(
-    at: Lagrangian, plan: SearchPlan, tone: int, path: Path, depth: int, value: float, level: float
-) -> float:
+def _fix(plan: SearchPlan, tone: int, path: Path, depth: int, value: float, level: float) -> float:
     """Adds the row `depth` to L and its inverse. It gives up once its bound is down to `level`."""
-    root = inverse_root(at, path, depth)
-    harms = root > 0 and at.link.mode not in SUCCESSIVE
-    _harm_earlier_lines(path, depth, root, harms)
-    fixed = _fixed_value(at, plan, tone, path, depth) if harms else path.fixed[depth] + value
+    find_roots(plan, path, depth)
+    harms = plan.hopes.link.mode not in SUCCESSIVE
+    for c in range(len(path.roots) if harms else 0):
+        _harm_earlier_lines(path, c, depth)
+    fixed = path.fixed[depth] + value
+    if harms and path.chosen[depth] != IDLE:
+        fixed = _fixed_value(plan, tone, path, depth)
     path.fixed[depth + 1] = fixed
     bound = fixed + _free_value(path, depth, depth + 1)
     for group in range(depth + 1, len(plan.order)):
         if bound <= level:
             break
         for other in range(plan.starts[group], plan.starts[group + 1]):
-            project(path, depth, other, root)
-        _rate_group(at, plan, tone, path, depth + 1, group)
+            project(path, depth, other)
+        _rate_group(plan, tone, path, depth + 1, group)
         bound += path.tops[depth + 1, group] - path.tops[depth, group]
     return bound
 
@@ -238,7 +248,7 @@ def _search_down_to(
     plan: SearchPlan,
     tone: int,
     path: Path,
-    pattern: Pattern,
+    rating: Rating,
     found: Ceilings,
     level: float,
     known: float,
@@ -247,16 +257,21 @@ def _search_down_to(
 
     Unless it runs out of nodes, it lowers the tone's ceiling. Returns the best pattern's value.
     """
-    slots = len(plan.order)
-    _rate_group(at, plan, tone, path, 0, 0)
-    highest, nodes, depth = 0.0, 0, 0
+    slots, lines = len(plan.order), rating.pattern.lines
+    _rate_group(plan, tone, path, 0, 0)
+    for slot in range(slots):
+        lines[slot] = OPEN
+    highest, nodes, depth = -math.inf, 0, 0
     while depth >= 0:
-        place, value = _next_choice(at, plan, path, depth)
+        place, value = _next_choice(plan, path, depth)
         path.chosen[depth], level = place, max(level, known + plan.slack[tone])
+        lines[plan.order[depth]] = IDLE if place == IDLE else plan.lines[place]
         bound = path.fixed[depth] + value + _free_value(path, depth, depth + 1)
+        if bound > level and penalty(at, tone, lines, OPEN):
+            bound = -math.inf
         if bound > level:
             nodes += 1
-            bound = _fix(at, plan, tone, path, depth, value, level)
+            bound = _fix(plan, tone, path, depth, value, level)
         if nodes > plan.nodes:
             return known
         if bound <= level:
@@ -265,15 +280,13 @@ def _search_down_to(
             depth += 1
             continue
         else:
-            for j in range(slots):
-                chosen = path.chosen[j]
-                pattern.lines[plan.order[j]] = IDLE if chosen == IDLE else plan.lines[chosen]
-            rated, nodes = true_value(at, tone, pattern), nodes + NODES_PER_PATTERN
+            rated, nodes = true_value(at, tone, rating), nodes + NODES_PER_PATTERN
             if rated > known:
                 known = rated
                 for i in range(slots):
-                    found.best[tone, i] = pattern.lines[i]
+                    found.best[tone, i] = lines[i]
         while depth >= 0 and path.chosen[depth] == IDLE:  # idle comes last
+            lines[plan.order[depth]] = OPEN
             depth -= 1
     found.levels[tone], found.nodes[tone] = min(found.levels[tone], max(highest, known)), nodes
     return known
@@ -283,18 +296,18 @@ def _search_down_to(
 def find_ceilings(at: Lagrangian, plan: SearchPlan, found: Ceilings, tones: I1) -> None:
     """Lowers the levels of `tones`, and improves their best patterns on the way."""
     slots = len(plan.order)
-    path, pattern = new_path(len(plan.lines), slots), new_pattern(at.link, slots)
+    path, rating = new_path(at.weights.shape[1], len(plan.lines), slots), new_rating(at, slots)
     for tone in tones:
-        start_tone(at, plan, tone, path)
+        start_tone(plan, tone, path)
         for group in range(slots):
-            _rate_group(at, plan, tone, path, 0, group)
+            _rate_group(plan, tone, path, 0, group)
         found.levels[tone] = min(found.levels[tone], _free_value(path, 0, 0))
         if not plan.nodes:
             continue
         for i in range(slots):
-            pattern.lines[i] = found.best[tone, i]
-        known, before = max(0.0, true_value(at, tone, pattern)), np.inf
+            rating.pattern.lines[i] = found.best[tone, i]
+        known, before = true_value(at, tone, rating), np.inf
         while known + plan.slack[tone] < found.levels[tone] < before:
             before = float(found.levels[tone])
             level = known + plan.kept * (before - known)
-            known = _search_down_to(at, plan, tone, path, pattern, found, level, known)
+            known = _search_down_to(at, plan, tone, path, rating, found, level, known)

@@ -57,11 +57,17 @@ class ListedPatterns:
         pricer = self._pricer(program, 1.0 if has_rows else _PLAIN_REACH, keeps_limits=True)
         return relax_by_lp(pricer, run, tolerance, None, cutoff, kept)
 
-    def bound(self, stated: StatedProblem, relaxation: LpRelaxation) -> Bound | None:
-        """A true bound on every pattern, with its proof. A shortlist gives none."""
+    def bound(
+        self, stated: StatedProblem, relaxation: LpRelaxation, cutoff: float | None = None
+    ) -> Bound | None:
+        """A true bound on every pattern, with its proof. A shortlist gives none.
+
+        With a `cutoff`, it need only be tight enough to tell on which side of that the value is.
+        """
         if not self.choices.is_complete:
             return None
-        return node_bound(stated, relaxation, self.job.stated.objective_step)
+        step = self.job.stated.objective_step
+        return node_bound(stated, relaxation, relaxation.pricer.ceiling, step)
 
     def _pricer(self, program: Presolved, reach: float, keeps_limits: bool) -> Pricer:
         self._latest = self.pricer_type(program, self.choices, reach, self._latest, keeps_limits)

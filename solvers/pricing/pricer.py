@@ -16,13 +16,14 @@ from ...formulations.models.choices import Assignment, Choices
 from ...formulations.models.coefficients import Coefficients
 from ...network.support.arrays import Bools, Floats, Ints
 from ..core.run import Run
+from ..core.water_filling import ANY_POWER
 from .amounts import Amounts
 from .table import Table
 from .table_kernel import Findings, Listing, Offer
 from .tone_limits import Notches, SlotPrices, ToneLimits
 
 # The share of its terms by which a choice may miss a row on holders.
-_ROW_ROUNDING = 1e-9
+ROW_ROUNDING = 1e-9
 
 
 class Pricer:
@@ -48,12 +49,17 @@ class Pricer:
         """A slot sends at most `reach` budgets. Beyond 1, all rows are left to the master."""
         self.program, self.choices, self.reach = program, choices, reach
         self.block_count, rules = choices.shape[0], program.problem.rules
-        fits = earlier and (earlier.choices, earlier.reach) == (choices, reach)
-        if earlier and fits and earlier.program.quantities == program.quantities:
+        is_alike = earlier and earlier.program.quantities == program.quantities
+        if earlier and is_alike and (earlier.choices, earlier.reach) == (choices, reach):
             self.coefficients, listing = earlier.coefficients, earlier._whole.listing
+        else:
+            self.coefficients, listing = (
+                Coefficients(choices, program.quantities),
+                self.listing_of(choices),
+            )
+        if earlier and is_alike and earlier._has_amounts_for(choices):
             amounts = earlier._whole.amounts
         else:
-            self.coefficients, listing = Coefficients(choices, program.quantities), self._listing()
             scenario = program.problem.scenario
             mask_mw = scenario.mask_mw[: len(choices.gain)]
             amounts = Amounts.of(
@@ -73,17 +79,25 @@ class Pricer:
             listing = listing._replace(most_power=self.most_power)
             self._notched = self.table_type(program, listing, amounts, self._whole.rows)
 
-    def _listing(self) -> Listing:
-        choices, problem = self.choices, self.program.problem
+    @cached_property
+    def _kinds(self) -> set[str]:
+        return {quantity[0] for quantity in self.program.quantities}
+
+    def _has_amounts_for(self, choices: Choices) -> bool:
+        """Only the amounts of rows on single patterns depend on what is on offer."""
+        return choices is self.choices or not self._whole.amounts.offsets.has_patterns
+
+    def listing_of(self, choices: Choices) -> Listing:
+        problem = self.program.problem
         edges = np.ascontiguousarray(problem.rules.band_edges, dtype=np.int64)
         if choices.by_group:  # each choice has one line at most
             rates = np.einsum("cbpg->cbp", choices.rates_at_mask_mbps)[..., None]
             return Listing(choices.patterns.max(axis=2, keepdims=True), rates, edges)
         if not problem.has_budgets:
             return Listing(choices.patterns, choices.rates_at_mask_mbps, edges)
-        link, kinds = choices.link, {quantity[0] for quantity in self.program.quantities}
+        link = choices.link
         listing = Listing(choices.patterns, choices.gains, edges)
-        if counts_wire_power(problem) or "wire_power_mw" in kinds:
+        if counts_wire_power(problem) or "wire_power_mw" in self._kinds:
             listing = listing._replace(sent=choices.sent)
         if self.reach < math.inf:
             listing = listing._replace(most_power=choices.most_power)
@@ -131,7 +145,7 @@ class Pricer:
         sides = np.zeros((len(own), count))
         found = (program.on_q[own] @ self.coefficients.of_choice).tocoo()
         sides[found.row, found.col % count] = found.data
-        slack = _ROW_ROUNDING * abs(program.on_q).sum(axis=1)
+        slack = ROW_ROUNDING * abs(program.on_q).sum(axis=1)
         lower, upper = (program.lower - slack)[own, None], (program.upper + slack)[own, None]
         meets = (lower <= sides) & (sides <= upper)
         allowed = np.ones(choices.shape, dtype=bool)
@@ -148,25 +162,20 @@ class Pricer:
 
     def choice_values(self, y: Floats, objective_weight: float, reach: float = 1.0) -> Findings:
         """What each choice adds to the Lagrangian, whether it is allowed or not, and its power."""
-        return self._valued(self._whole, self._reduced(y, objective_weight), reach, powers=True)
+        return self._valued(self._whole, self.reduced(y, objective_weight), reach, powers=True)
 
-    def value(self, y: Floats, objective_weight: float, reach: float | None = None) -> float:
+    def value(self, y: Floats, objective_weight: float) -> float:
         """The tones' part of the Lagrangian."""
-        return self._best(self._reduced(y, objective_weight), reach or self.reach)
+        return self._best(self.reduced(y, objective_weight), self.reach)
 
     def lagrangian(self, y: Floats, objective_weight: float) -> float:
         """The Lagrangian bound. With a weight of 0, a negative one proves infeasibility."""
         tones = self.value(y, objective_weight)
         return tones + self.program.lagrangian_without_tones(y, objective_weight)
 
-    def certified(self, y: Floats, objective_weight: float) -> tuple[Floats, float]:
-        """Multipliers near y, and their Lagrangian bound with all rounding allowed for."""
-        y, rest, _ = self.program.certified(y, objective_weight)
-        return y, self.value_rounded_up(y, objective_weight) + rest
-
-    def value_rounded_up(self, y: Floats, objective_weight: float) -> float:
-        """The tones' part of the Lagrangian, as high as validation can find it."""
-        return self._best(self.program.reduced_rounded_up(y, objective_weight), self.reach)
+    def ceiling(self, reduced: Floats) -> float:
+        """The tones' part as a certificate has it. With no added rows, a slot sends any power."""
+        return self._best(reduced, 1.0 if self.reach == 1 else ANY_POWER)
 
     def totals(self, assignment: Assignment, aggregate: Ints, count: int) -> Sparse:
         return self.coefficients.totals(np.arange(len(aggregate)), assignment, aggregate, count)
@@ -181,7 +190,7 @@ class Pricer:
             self.price(y, objective_weight, steps=80)
         if self._notches is None:
             return y
-        return self._notches.priced(y, self._slot_prices(self._reduced(y, objective_weight)))
+        return self._notches.priced(y, self._slot_prices(self.reduced(y, objective_weight)))
 
     def price(
         self, y: Floats, objective_weight: float, steps: int = 16
@@ -190,7 +199,7 @@ class Pricer:
 
         This changes `y` in place, where it holds the multipliers of limits on one tone's power.
         """
-        reduced, choices = self._reduced(y * self.coupling, objective_weight), self.choices
+        reduced, choices = self.reduced(y * self.coupling, objective_weight), self.choices
         if self.limits is not None:
             base = (self.coefficients.of_choice.T @ reduced).reshape(choices.shape)
             base = np.where(self.allowed, base, -np.inf)
@@ -208,7 +217,7 @@ class Pricer:
         values = self._valued(self._whole, reduced, reach).values
         return float(values.max(axis=1, where=self.allowed, initial=-np.inf).sum())
 
-    def _reduced(self, y: Floats, objective_weight: float) -> Floats:
+    def reduced(self, y: Floats, objective_weight: float) -> Floats:
         return objective_weight * self.program.objective_q - self.program.on_q.T @ y
 
     def _slot_prices(self, reduced: Floats) -> SlotPrices:

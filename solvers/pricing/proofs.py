@@ -1,7 +1,7 @@
 """From the multipliers of a relaxation to a bound and its proof."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...formulations.linear.splits import NodePath
 from ...formulations.linear.steps import ObjectiveStep
 from ...formulations.models.polylines import SEGMENT_ROW
 from ...formulations.objectives import LinearObjective
-from ...formulations.problem_link import is_bounded_without_crosstalk, rates_alone_mbps
+from ...formulations.problem_link import rates_alone_mbps
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.proofs import FarkasProof, Leaf, RowProof
 from ...formulations.robust import is_robust
@@ -23,17 +23,18 @@ from ...network.display.text import some_of
 from ...network.support.arrays import Bools, Floats
 from ..core.bounds import INFEASIBLE, Bound, DualSolution
 from ..core.instance import Instance
-from ..core.water_filling import ANY_POWER
 from ..plan import dead_lines
-from .pricer import Pricer
 from .relaxation import LpRelaxation
 
 _MOST_DROPPED, _MOST_NAMED = 40, 6
 # More than the share of the count prices that validation adds for rounding.
 _ROUNDING = 4e-12
 
+# From the quantities' reduced costs to a true bound on the tones' part of the Lagrangian.
+Ceiling = Callable[[Floats], float]
 
-def bound_of(stated: StatedProblem, relaxation: LpRelaxation) -> Bound | None:
+
+def _bound_of(stated: StatedProblem, relaxation: LpRelaxation, ceiling: Ceiling) -> Bound | None:
     """The bound that the relaxation's multipliers prove, or None if they prove nothing."""
     if (y := relaxation.y) is None:
         return None
@@ -43,26 +44,34 @@ def bound_of(stated: StatedProblem, relaxation: LpRelaxation) -> Bound | None:
     elif logarithmic and instance.dead.any() and stated.formulation.narrows:
         return instance.with_proof(DualSolution(instance.unpriced(instance.dead), 0.0))
     if not stated.has_rows:
-        dual = _plain_dual(instance, relaxation, y)
+        dual = _plain_dual(instance, relaxation, y, ceiling)
         return dual and instance.converted(instance.with_proof(dual))
     if relaxation.infeasible:
-        return _farkas_bound(stated, relaxation, y)
+        return _farkas_bound(stated, relaxation, y, ceiling)
     if logarithmic:
-        return _mean_bound(stated, instance, relaxation.pricer, y)
-    y, value = relaxation.pricer.certified(y, 1.0)
-    proof = _row_proof(relaxation.pricer.program, y, 1.0, relaxation.pricer.choices.by_group)
+        return _mean_bound(stated, instance, relaxation.pricer.program, y, ceiling)
+    y, value = _certified(relaxation.pricer.program, y, 1.0, ceiling)
+    proof = _row_proof(relaxation.pricer.program, y, 1.0)
     is_a_rate = stated.formulation.narrows and stated.sign > 0
-    reached = relaxation.feasible_value if is_a_rate and not proof.without_crosstalk else None
+    reached = relaxation.feasible_value if is_a_rate else None
     return Bound(value, proof, reached) if np.isfinite(value) else None
 
 
+def _certified(
+    program: Presolved, y: Floats, objective_weight: float, ceiling: Ceiling
+) -> tuple[Floats, float]:
+    """Multipliers near y, and their Lagrangian bound with all rounding allowed for."""
+    y, rest, _ = program.certified(y, objective_weight)
+    return y, ceiling(program.reduced_rounded_up(y, objective_weight)) + rest
+
+
 def node_bound(
-    stated: StatedProblem, relaxation: LpRelaxation, step: ObjectiveStep | None
+    stated: StatedProblem, relaxation: LpRelaxation, ceiling: Ceiling, step: ObjectiveStep | None
 ) -> Bound | None:
     """The bound of the root or of a node, rounded down to the objective's step."""
     if (conflict := stated.presolved.conflict) is not None:
         return conflict_bound(stated, conflict)
-    bound = bound_of(stated, relaxation)
+    bound = _bound_of(stated, relaxation, ceiling)
     if bound is None or step is None or not isinstance(bound.proof, RowProof):
         return bound
     proof = replace(bound.proof, objective_step=step.step)
@@ -71,8 +80,8 @@ def node_bound(
 
 def count_leaf(problem: Problem, relaxation: LpRelaxation, path: NodePath) -> tuple[float, Leaf]:
     """A node with no rows but those of its splits, as a `CountTreeProof` has it."""
-    instance, y = Instance.of(problem), relaxation.y
-    if y is None or (dual := _plain_dual(instance, relaxation, y, len(path))) is None:
+    instance, y, ceiling = Instance.of(problem), relaxation.y, relaxation.pricer.ceiling
+    if y is None or (dual := _plain_dual(instance, relaxation, y, ceiling, len(path))) is None:
         return math.inf, Leaf(path, {})
     weights, prices = instance.weights_and_prices(dual.multipliers)
     arrays = {"weights": weights, "count_prices_bits": abs(y[: len(path)]) / instance.unit}
@@ -94,14 +103,12 @@ def mixing_of(relaxation: LpRelaxation) -> Floats | None:
     return weights if prices is None else np.append(weights, prices)
 
 
-def conflict_bound(
-    stated: StatedProblem, names: Iterable[str], y: Floats | None = None, by_group: bool = True
-) -> Bound:
+def conflict_bound(stated: StatedProblem, names: Iterable[str], y: Floats | None = None) -> Bound:
     """The proof that these rows leave no allocation, with any rows that their ranges rest on."""
     program = stated.priced
     needed, y = program.rows_behind(list(names)), np.zeros(len(program.rows)) if y is None else y
     rows = tuple(row.name for row in stated.formulation.rows if row.name in needed)
-    proof = _row_proof(program, y, 0.0, by_group)
+    proof = _row_proof(program, y, 0.0)
     return Bound(INFEASIBLE, FarkasProof(**vars(proof), conflicting_rows=rows))
 
 
@@ -111,48 +118,46 @@ def missing_ranges(program: Presolved, y: Floats) -> str:
     return names and f"No bound is certified. For one, give {names} a finite range."
 
 
-def _farkas_bound(stated: StatedProblem, relaxation: LpRelaxation, y: Floats) -> Bound | None:
+def _farkas_bound(
+    stated: StatedProblem, relaxation: LpRelaxation, y: Floats, ceiling: Ceiling
+) -> Bound | None:
     program = relaxation.pricer.program
-    y, value = relaxation.pricer.certified(y, 0.0)
+    y, value = _certified(program, y, 0.0, ceiling)
     if not value < 0:
         return None
     named = np.flatnonzero((y != 0) | _removing_in_conflict(relaxation, y)).tolist()
     y = stated.priced.multipliers_from(program.multipliers_by_name(y))
-    return conflict_bound(
-        stated, (program.rows[r].name for r in named), y, relaxation.pricer.choices.by_group
-    )
+    return conflict_bound(stated, (program.rows[r].name for r in named), y)
 
 
 def _mean_bound(
-    stated: StatedProblem, instance: Instance, pricer: Pricer, y: Floats
+    stated: StatedProblem, instance: Instance, program: Presolved, y: Floats, ceiling: Ceiling
 ) -> Bound | None:
     """The multipliers of the segments' rows weigh the rates, and that sum bounds their mean."""
-    proof = _row_proof(pricer.program, y, 1.0, pricer.choices.by_group)
+    proof = _row_proof(program, y, 1.0)
     named = dict(proof.row_multipliers)
     weights = np.array([named.pop(f"{SEGMENT_ROW}[{n}]", 0.0) for n in range(instance.line_count)])
     terms = {rate_of(stated.priced, n): weight for n, weight in enumerate(weights.tolist())}
     weighted = replace(stated.priced, objective=LinearObjective(terms))
     own, rest, _ = weighted.certified(weighted.multipliers_from(named), 1.0)
     named = weighted.multipliers_by_name(own)
-    weighted_mbps = pricer.value_rounded_up(y, 1.0) + rest
+    weighted_mbps = ceiling(program.reduced_rounded_up(y, 1.0)) + rest
     value = instance.bound(weights, weighted_mbps / instance.mbps_per_bit) * instance.mbps_per_bit
     proof = replace(proof, weights=weights, row_multipliers=named)
     return Bound(value, proof) if np.isfinite(value) else None
 
 
-def _row_proof(program: Program, y: Floats, objective_weight: float, by_group: bool) -> RowProof:
+def _row_proof(program: Program, y: Floats, objective_weight: float) -> RowProof:
     instance = Instance.of(program.problem)
     multipliers = instance.multipliers_for(program, y, objective_weight)
     shown = instance.weights_and_prices(
         multipliers / (multipliers[: instance.line_count].sum() or 1)
     )
-    is_weaker = by_group and is_bounded_without_crosstalk(program.problem)
-    named = program.multipliers_by_name(y)
-    return RowProof(*shown, row_multipliers=named, without_crosstalk=is_weaker)
+    return RowProof(*shown, row_multipliers=program.multipliers_by_name(y))
 
 
 def _plain_dual(
-    instance: Instance, relaxation: LpRelaxation, y: Floats, splits: int = 0
+    instance: Instance, relaxation: LpRelaxation, y: Floats, ceiling: Ceiling, splits: int = 0
 ) -> DualSolution | None:
     """With no added rows but the first `splits`: the dual solution of the paper's own form."""
     program, objective_weight = relaxation.pricer.program, float(not relaxation.infeasible)
@@ -164,8 +169,7 @@ def _plain_dual(
     alone_bits = rates_alone_mbps(program.problem) / instance.mbps_per_bit
     y[budgets] = y[budgets].clip(1e-13 * weights @ alone_bits * instance.unit / instance.budget_mw)
     multipliers = instance.multipliers_for(program, y, objective_weight)
-    # A certificate of the paper's own problems lets a slot send any power.
-    value = relaxation.pricer.value(y, objective_weight, ANY_POWER)
+    value = ceiling(relaxation.pricer.reduced(y, objective_weight))
     # The count prices cancel against the tones' values, which could make a node pass for empty.
     counts = np.where(y > 0, program.upper, np.where(y < 0, program.lower, 0))[:splits]
     value += counts @ y[:splits] + _ROUNDING * (counts + instance.unit_count) @ abs(y[:splits])
@@ -184,7 +188,7 @@ def _sparsified_ray(relaxation: LpRelaxation, y: Floats) -> Floats:
     enough = pricer.lagrangian(y, 0.0) / 10
     budgets = pricer.program.problem.has_budgets * len(pricer.program.problem.scenario.groups)
     rows = np.flatnonzero(y[: len(y) - budgets])
-    if len(rows) <= _MOST_DROPPED:
+    if len(rows) <= _MOST_DROPPED and pricer.choices.is_complete:
         for row in rows[np.argsort(abs(y[rows]) / pricer.program.scales.row[rows])]:
             trial = np.where(np.arange(len(y)) == row, 0.0, y)
             y = trial if pricer.lagrangian(trial, 0.0) <= enough else y
@@ -194,6 +198,8 @@ def _sparsified_ray(relaxation: LpRelaxation, y: Floats) -> Floats:
 def _removing_in_conflict(relaxation: LpRelaxation, y: Floats) -> Bools:
     """Finds the rows that take choices away and that the Farkas proof rests on."""
     pricer = relaxation.pricer
+    if not pricer.choices.is_complete:
+        return pricer.removing
     empty = np.flatnonzero(~pricer.allowed.any(axis=1))
     if not empty.size:
         values = pricer.choice_values(y, 0.0).values

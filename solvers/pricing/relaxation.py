@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
+from weakref import ref
 
 import numpy as np
 
@@ -26,9 +27,12 @@ _WARM = 3e-3
 
 
 class Kept(NamedTuple):
-    """What one relaxation hands on to the next: its assignments, and its multipliers by name."""
+    """What one relaxation hands on to the next: its assignments, and its multipliers by name.
 
-    choices: Choices
+    It does not keep the tables of its `choices` alive, since each node of a tree may have its own.
+    """
+
+    choices: ref[Choices]
     assignments: tuple[Assignment, ...]
     multipliers: Mapping[str, float]
 
@@ -42,7 +46,7 @@ class LpRelaxation(MasterSolution[Assignment]):
     @property
     def kept(self) -> Kept:
         named = {} if self.y is None else self.pricer.program.multipliers_by_name(self.y)
-        return Kept(self.pricer.choices, tuple(own for own, _ in self.solution), named)
+        return Kept(ref(self.pricer.choices), tuple(own for own, _ in self.solution), named)
 
     @cached_property
     def values(self) -> Floats:
@@ -76,10 +80,9 @@ def relax_by_lp(
 ) -> LpRelaxation:
     if pricer.program.conflict is None and not pricer.allowed.any(axis=1).all():
         return LpRelaxation(np.zeros(len(pricer.block)), infeasible=True, pricer=pricer)
-    first, y = [], None
-    if kept and kept.choices is pricer.choices:
+    first, y = [], None if kept is None else pricer.program.multipliers_from(kept.multipliers)
+    if kept and kept.choices() is pricer.choices:
         first = [*filter(pricer.admits, kept.assignments)]
-        y = pricer.program.multipliers_from(kept.multipliers) if first else None
     solved = solve_by_lp(pricer, run, tolerance, gap_scale, cutoff, first, y)
     return LpRelaxation(**vars(solved), pricer=pricer)
 

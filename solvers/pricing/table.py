@@ -74,6 +74,12 @@ class Table:
         table.offer, table.terms, table.stands_for = offer, self.terms, self.stands_for * stands_for
         return table
 
+    def relisted(self, listing: Listing) -> Self:
+        """The same rows on other choices, of which only `activities` can be asked."""
+        table = self.offering(self.offer)
+        table.listing = listing
+        return table
+
     def smoothed(self, y: Floats, temperature: float) -> Smoothed:
         """The tones' part of the Lagrangian at the coupling rows' `y`, and its log-sum-exp."""
         size, prices = len(y) + 1, self._prices(y, temperature)

@@ -57,6 +57,11 @@ class Offsets(NamedTuple):
     slot_bits: int = 0
     slot_power: int = 0
 
+    @property
+    def has_patterns(self) -> bool:
+        """Whether any row is about single patterns."""
+        return bool(self.choice or self.slot_bits or self.slot_power)
+
 
 class Prices(NamedTuple):
     """What each amount is `worth`, and in compressed sparse rows what it adds to each row."""

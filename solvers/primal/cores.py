@@ -80,7 +80,7 @@ def _is_wanted(search: Search, relaxation: LpRelaxation) -> bool:
     is_needed |= job.stated.objective.logarithmic and not relaxation.pricer.choices.gain.size
     # It seldom meets a guarantee as closely as a core does, and one group's core is small.
     is_needed |= not job.problem.vectoring and bool(job.problem.rules.guaranteed_mbps.any())
-    return is_needed and job.plan.kind.is_listed
+    return is_needed and (job.plan.kind.is_listed or job.stated.has_rows)
 
 
 def search_runs(search: Search, relaxation: LpRelaxation) -> None:

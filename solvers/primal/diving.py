@@ -36,9 +36,13 @@ def dive(formulation: Formulation, relaxation: LpRelaxation, kind: ListedPattern
         order = [j for j in np.argsort(-fractions, kind="stable").tolist() if can_rise[j]]
         tried = order[: plan.dive_trials if step < _CAREFUL_STEPS else 1]
         first = int(fractions.argmax())
+        nearest = {names[j]: float(z[j].round()) for j in np.flatnonzero(fractions)}
+        # Where a relaxation takes seconds, all are first rounded at once.
+        together = [] if plan.kind.is_listed else [with_values(formulation, nearest)]
         raised = [with_values(formulation, {names[j]: float(below[j] + 1)}) for j in tried]
         lowered = [with_values(formulation, {names[first]: float(below[first])})]
-        best = _best_of(raised, relaxation, kind) or _best_of(lowered, relaxation, kind)
+        tries = (together, raised, lowered)
+        best = next(filter(None, (_best_of(own, relaxation, kind) for own in tries)), None)
         if best is None:
             break
         formulation, relaxation = best

@@ -1,13 +1,17 @@
 """The primal heuristics in their order: rounding, the local search, the powers, and cores."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ...formulations.models.choices import Assignment
+from ...formulations.allocation import Allocation
+from ...formulations.models.choices import Assignment, Choices
+from ...network.support.arrays import Ints
 from ..backends.request import Termination
 from ..engine.search import Search
 from ..plan import THOROUGH, Rounds
+from ..pricing.pricer import Pricer
 from ..pricing.relaxation import LpRelaxation, aim_of
 from ..pricing.rounding import rounded
 from .cores import (
@@ -21,8 +25,9 @@ from .cores import (
 )
 from .local_search import improved
 from .margins import prices_no_rate, with_most_margin
-from .powers import offer, offer_with_powers
-from .selection import core_around
+from .powers import offer, offer_allocation, offer_with_powers, with_best_powers
+from .selection import Core, core_around
+from .shedding import within_caps
 
 _MARGIN_GAPS = (1e-4, 0.02)
 
@@ -41,7 +46,27 @@ def round_and_repair(search: Search, relaxation: LpRelaxation, rounds: Rounds) -
         offer(search, relaxation, Assignment(choice, no_power))
         if search.is_over:
             return
-    offer(search, relaxation, Assignment(improved(relaxation, choice, run, rounds), no_power))
+    choice = improved(relaxation, choice, run, rounds)
+    offer(search, relaxation, Assignment(choice, no_power))
+    if not search.incumbent.feasible and not search.job.problem.rules.has_bands:
+        active = within_caps(pricer.program, pricer.choices.active(choice))
+        offer_allocation(search, relaxation, Allocation(active))
+
+
+def offer_patterns(search: Search, relaxation: LpRelaxation, active: Ints) -> None:
+    """Offers these patterns [units, G] as they are. In 48 they get their best powers."""
+    job, pricer, y = search.job, relaxation.pricer, np.asarray(relaxation.y)
+    choices, choice = Choices(job.problem, active[:, None]), np.ones(len(active), np.int64)
+    if not job.problem.has_budgets:
+        offer_allocation(search, relaxation, Allocation(active[choices.unit_of_tone]))
+        return
+    own = Pricer(pricer.program, choices, pricer.reach, pricer, not relaxation.temperature)
+    fixed = replace(relaxation, pricer=own, solution=())
+    if relaxation.temperature:
+        offer(search, fixed, with_best_powers(fixed, choice, job.run).assignment)
+    else:
+        base = choices.assignment_of(choice, own.choice_values(y, 1.0).power)
+        solve_core(search, fixed, Core(base, []), None)
 
 
 def search_at_values(search: Search, relaxation: LpRelaxation, values: Mapping[str, int]) -> bool:

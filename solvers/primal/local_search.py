@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulations.linear.program import Program
 from ...network.support.arrays import F1, F2, I1, Bools, Floats, Ints, OutF1, OutI1
 from ...network.support.jit import kernel, step
 from ..core.run import Run
 from ..plan import Rounds
 from ..pricing.relaxation import LpRelaxation
-from ..pricing.rounding import row_sizes
+from .aims import Aims, aims_of
 from .neighbourhood import neighbours
 
 # Each round has its own `_Tuning`, since no one suits all binders.
@@ -21,19 +20,6 @@ _ROUNDS_IN_A_NEIGHBOURHOOD = 3
 _LEAST_HELP, _NOTHING = 0.1, 1e-12
 # In inner steps: the most for one round, and after how many a round that gains nothing is the last.
 _ROUND_WORK, _PATIENT_WORK = 10**9, 10**10
-
-
-class _Aims(NamedTuple):
-    """For each side of a row, as shares of its size. Its activity must not be above `hard`.
-
-    An allocation falls short of the relaxation by the least share s with activity ≤ top + s × give.
-    `worth` is what all of the objective comes to, in the units of the losses.
-    """
-
-    hard: F1
-    top: F1
-    give: F1
-    worth: float
 
 
 class _Tuning(NamedTuple):
@@ -65,7 +51,7 @@ class _Columns(NamedTuple):
 def improved(relaxation: LpRelaxation, choice: Ints, run: Run, rounds: Rounds) -> Ints:
     """The best choices that the search finds. In 48 they have the relaxation's powers."""
     table, y, best = relaxation.pricer.table, np.asarray(relaxation.y), choice.copy()
-    to_sides, aims, price = _aims(relaxation)
+    to_sides, aims, price = aims_of(relaxation)
     enough = run.gap - (relaxation.bound - relaxation.value) / relaxation.gap_scale
     totals = table.activities(y, np.arange(len(best)), best).sum(axis=0) @ to_sides
     record, work, lines = np.full(2, np.inf), 0.0, int(table.program.problem.rules.on.sum())
@@ -109,57 +95,6 @@ def _columns(
     return blocks, choices, _Columns(owners, activities, losses, firsts, helpers)
 
 
-def _aims(relaxation: LpRelaxation) -> tuple[Floats, _Aims, float]:
-    """The matrix from a table's activities to the sides', their aims, and the unit of a loss.
-
-    Rows on powers are left out, since the powers are set afterwards.
-    """
-    table, z = relaxation.pricer.table, np.asarray(relaxation.z)
-    program, rows, sizes = table.program, table.rows, row_sizes(table, relaxation)
-    is_power = np.array([quantity[0].endswith("_mw") for quantity in program.quantities])
-    on_q = abs(table.on_q)
-    has_tones, has_power = on_q @ ~is_power > 0, on_q @ is_power > 0
-    # The objective's own terms in the tones are one more row, which gives way as the others do.
-    limits = np.concatenate([program.upper[rows], [np.inf], -program.lower[rows], [0.0]])
-    to_sides = np.hstack([np.diag(1 / sizes), np.diag(-1 / sizes)])
-    limits *= abs(to_sides).sum(axis=0)
-    on_z = to_sides[:-1].T @ program.on_z[rows].toarray()
-    is_side = np.isfinite(limits) & np.tile(has_tones & ~has_power, 2)
-    only_z = np.isfinite(limits) & np.tile(~has_tones & ~has_power, 2)
-    top, lower, hard = (
-        limits - on_z @ _eased(program, z, share, on_z[is_side], on_z[only_z], limits[only_z])
-        for share in (1.0, 0.9, 0.0)
-    )
-    with np.errstate(invalid="ignore"):
-        give, hard = (10 * (lower - top)).clip(0), np.maximum(hard, top) + _NOTHING
-    top[-1], hard[-1] = relaxation.activities @ to_sides[:, -1], np.inf
-    give[-1] = relaxation.gap_scale / sizes[-1]
-    paid = (np.append(np.asarray(relaxation.y)[rows], -1.0) * sizes * sizes @ to_sides).clip(0)[
-        is_side
-    ]
-    price = float(paid.sum()) or 1.0
-    aims = _Aims(hard[is_side], top[is_side], give[is_side], float(paid @ give[is_side]) / price)
-    return to_sides[:, is_side], aims, price
-
-
-def _eased(
-    program: Program, z: Floats, share: float, with_tones: Floats, alone: Floats, limits: Floats
-) -> Floats:
-    """The variables at this share of their objective, where they ask as little as they may.
-
-    `with_tones` has their coefficients in the sides on tones, and `alone` in those with `limits`.
-    """
-    is_free, gains = ~program.z_integer & (z > program.z_lower), program.objective_z
-    eased = z - (1 - share) * np.sign(gains) * abs(z) * ~program.z_integer
-    eased = eased.clip(program.z_lower, program.z_upper)
-    for j in np.flatnonzero(is_free & (with_tones >= 0).all(axis=0) & (gains >= 0)):
-        needs = alone[:, j] < 0
-        least = (eased[j] + (limits - alone @ eased)[needs] / alone[needs, j]).max(initial=-np.inf)
-        least = max(least, eased[j] if gains[j] else program.z_lower[j])
-        eased[j] = min(least, z[j]) if least > -np.inf else z[j]
-    return eased
-
-
 @step
 def _copy(source: Floats, target: Floats) -> None:
     """A slice assignment takes seconds to compile."""
@@ -168,7 +103,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @step
-def _shortfall(aims: _Aims, totals: Floats) -> tuple[float, float]:
+def _shortfall(aims: Aims, totals: Floats) -> tuple[float, float]:
     """By how much a hard limit is missed, and by what share the relaxation is."""
     missing = share = 0.0
     for r in range(len(totals)):
@@ -181,7 +116,7 @@ def _shortfall(aims: _Aims, totals: Floats) -> tuple[float, float]:
 @kernel
 def _tabu_search(
     columns: _Columns,
-    aims: _Aims,
+    aims: Aims,
     tuning: _Tuning,
     steps: int,
     seed: int,

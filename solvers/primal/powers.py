@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formulations.allocation import Allocation
 from ...formulations.base import counts_wire_power
 from ...formulations.models.choices import Assignment
 from ...network.support.arrays import Floats, Ints
@@ -32,7 +33,7 @@ class _Powered(NamedTuple):
     y: Floats
 
 
-def _with_best_powers(
+def with_best_powers(
     relaxation: LpRelaxation, choice: Ints, run: Run, cutoff: float | None = None
 ) -> _Powered:
     """With the patterns fixed 48 is convex, so the same dual solves it exactly."""
@@ -58,12 +59,12 @@ def offer_with_powers(
 ) -> None:
     """Powers absorb most of the rounding. Patterns are searched only while the gap is open."""
     run, table = search.job.run, relaxation.pricer.table
-    best = _with_best_powers(relaxation, choice, run)
+    best = with_best_powers(relaxation, choice, run)
     offer(search, relaxation, best.assignment)
 
     def is_better(other: Ints) -> bool:
         nonlocal best
-        found = _with_best_powers(relaxation, other, run, best.value)
+        found = with_best_powers(relaxation, other, run, best.value)
         if found.value <= best.value + _NEGLIGIBLE * relaxation.gap_scale:
             return False
         best = found
@@ -91,8 +92,12 @@ def _promising_moves(table: Table, best: _Powered) -> Iterator[Ints]:
 
 
 def offer(search: Search, relaxation: LpRelaxation, assignment: Assignment) -> None:
+    offer_allocation(search, relaxation, relaxation.pricer.choices.allocation(assignment))
+
+
+def offer_allocation(search: Search, relaxation: LpRelaxation, allocation: Allocation) -> None:
     """The user's variables start from the relaxation's values."""
-    pricer, job = relaxation.pricer, search.job
-    near = pricer.program.by_name(np.asarray(relaxation.z)) if job.stated.formulation else None
+    program, job = relaxation.pricer.program, search.job
+    near = program.by_name(np.asarray(relaxation.z)) if job.stated.formulation else None
     search.has_run = True
-    search.offer(evaluate(job.stated, pricer.choices.allocation(assignment), job.run, near))
+    search.offer(evaluate(job.stated, allocation, job.run, near))

@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from ...formulations.linear.splits import NodePath, Split, VariableSplit, restricted_to
+from ...formulations.linear.splits import NodePath, Split, SumSplit, VariableSplit, restricted_to
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.proofs import (
     CountTreeProof,
@@ -20,6 +20,7 @@ from ...formulations.results.proofs import (
     RowTreeProof,
     leaf_multipliers,
 )
+from ..core.bounds import Bound
 from ..engine.search import Search
 from ..plan import HASTY, THOROUGH
 from ..pricing.listed_patterns import ListedPatterns
@@ -28,7 +29,15 @@ from ..pricing.relaxation import Kept, LpRelaxation
 from ..primal.cores import search_core_at_incumbent
 from ..primal.diving import dive, with_values
 from ..primal.heuristics import round_and_repair, search_at_values
-from .branching import PseudoCosts, count_split, integer_values, tone_split, unfixed_split
+from .branching import (
+    PseudoCosts,
+    count_split,
+    integer_values,
+    integers_by_group,
+    sum_split,
+    tone_split,
+    unfixed_split,
+)
 from .tree import BranchAndBound, Node
 
 _MOST_COUNT_SPLITS = 8
@@ -37,7 +46,8 @@ _MOST_DEPTH = 200
 # While tightening: the splits between the searches for an allocation. The first ones gain most.
 _QUICK_EVERY, _THOROUGH_EVERY, _FIRST_THOROUGH = 4, 8, 4
 # So many relaxations are kept whole, since the next split is mostly of one of them.
-_MOST_KEPT = 16
+# Where patterns are searched, each has its own tables.
+_MOST_KEPT, _MOST_POOLS_KEPT = 16, 3
 # A dive starts from the best node after this many splits, and then ever more rarely.
 _FIRST_DIVE = 32
 # The share of the gap that the tree may use. The rest is for rounding.
@@ -70,9 +80,13 @@ class BranchAndPrice:
     ) -> None:
         """`kind` gives the bounds, and `guides` lead to allocations. Mostly they are the same."""
         self._search, self._kind, self._guides = search, kind, guides
-        self._tree = BranchAndBound(self._node_of((), search.job.stated, root), self._solve_child)
-        self._root_bound = kind.bound(search.job.stated, root)
+        self._is_listed, stated = search.job.plan.kind.is_listed, search.job.stated
+        self._root_bound = kind.bound(stated, root) if self._is_listed else search.outcome.bound
+        first = self._node_of((), stated, root, self._root_bound)
+        self._tree = BranchAndBound(first, self._solve_child)
         self._pseudo_costs = PseudoCosts()
+        # A sum is worth a split of its own where each node takes seconds.
+        self._sums = [] if self._is_listed else integers_by_group(stated.program)
         self._root, self._latest = root, {NodePath(): root}
         # For each set of integer values that has had its heuristics: whether those tell all of it.
         self._tried: dict[tuple[object, ...], bool] = {}
@@ -170,17 +184,21 @@ class BranchAndPrice:
         stated, before = self._stated_at(path), start.relaxation
         relaxation = self._kind.relax(stated, before and before.columns, cutoff)
         if relaxation.is_finished or cutoff is None:
-            self._latest = dict([*self._latest.items()][1 - _MOST_KEPT :]) | {path: relaxation}
-        return self._node_of(path, stated, relaxation)
+            most = _MOST_KEPT if self._is_listed else _MOST_POOLS_KEPT
+            self._latest = dict([*self._latest.items()][1 - most :]) | {path: relaxation}
+        has_rows = self._search.job.stated.has_rows
+        bound = self._kind.bound(stated, relaxation, self._cutoff) if has_rows else None
+        return self._node_of(path, stated, relaxation, bound)
 
-    def _node_of(self, path: NodePath, stated: StatedProblem, relaxation: LpRelaxation) -> _Node:
+    def _node_of(
+        self, path: NodePath, stated: StatedProblem, relaxation: LpRelaxation, bound: Bound | None
+    ) -> _Node:
         solved = None
         if relaxation.has_point:
             integers, is_finished = integer_values(relaxation), relaxation.is_finished
             solved = _Solved(relaxation.kept, relaxation.value, integers, is_finished)
         if not self._search.job.stated.has_rows:
             return Node(*count_leaf(stated.problem, relaxation, path), solved)
-        bound = self._kind.bound(stated, relaxation)
         if bound is None or not isinstance(bound.proof, RowProof):
             return Node(math.inf, Leaf(path, {}), solved)
         return Node(bound.value, Leaf(path, leaf_multipliers(stated.problem, bound.proof)), solved)
@@ -202,7 +220,9 @@ class BranchAndPrice:
     ) -> Split | None:
         if node.relaxation is None or len(node.leaf.path) >= _MOST_DEPTH:
             return None
-        split = self._pseudo_costs.best_split(node.relaxation.integers)
+        split = sum_split(self._sums, node.relaxation.integers)
+        if split is None or split in dict(node.leaf.path):
+            split = self._pseudo_costs.best_split(node.relaxation.integers)
         if split is None and (relaxation := self._relaxation_at(node)).has_point:
             return rule(node, relaxation)
         return split
@@ -231,10 +251,8 @@ class BranchAndPrice:
         if not is_settled and (split := unfixed_split(relaxation)):
             return split
         self._count_splits_left -= 1
-        gap = self._search.job.run.gap
-        split = (
-            count_split(relaxation, node.leaf.path, gap) if self._count_splits_left >= 0 else None
-        )
+        gap, may_split = self._search.job.run.gap, self._is_listed and self._count_splits_left >= 0
+        split = count_split(relaxation, node.leaf.path, gap) if may_split else None
         if split is None and integers:
             self._try_values(relaxation, integers, node.leaf.path)
         return split
@@ -253,7 +271,9 @@ class BranchAndPrice:
         That is so if it finds no allocation, or a big M made a fraction look like an integer.
         """
         search, values = self._search, {name: round(z) for name, z in integers.items()}
-        on_tones = tuple(branch for branch in path if not isinstance(branch.split, VariableSplit))
+        on_tones = tuple(
+            branch for branch in path if not isinstance(branch.split, VariableSplit | SumSplit)
+        )
         if (key := (*values.values(), *on_tones)) not in self._tried:
             stated = self._stated_at(on_tones)
             stated = replace(stated, formulation=with_values(stated.formulation, values))

@@ -2,19 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 import numpy as np
 
-from ...formulations.linear.splits import CountSplit, NodePath, ToneSplit, VariableSplit
+from ...formulations.linear.program import Program
+from ...formulations.linear.splits import CountSplit, NodePath, SumSplit, ToneSplit, VariableSplit
 from ...network.support.arrays import Floats
 from ..core.instance import Instance
 from ..pricing.relaxation import LpRelaxation
 
 # A split whose score is less than this share of the gap that is asked for is not made.
 _LEAST_SCORE = 0.05
-_INTEGRALITY = 1e-6
+_INTEGRALITY, _LEAST_FRACTION = 1e-6, 0.05
+_OF_A_LINE = ("rate_mbps", "holds", "power_mw")
 # Smoothing leaves counts slightly fractional, so the finer is used only if the coarser fails.
 _COUNT_TOLERANCES = (1e-2, 1e-4)
 
@@ -49,6 +51,33 @@ class PseudoCosts:
         fractional = (name for name, z in values.items() if abs(z - round(z)) > _INTEGRALITY)
         name = max(fractional, key=score, default=None)
         return None if name is None else VariableSplit(name, math.floor(values[name]))
+
+
+def integers_by_group(program: Program) -> list[tuple[str, ...]]:
+    """For each group, the integer variables whose rows speak of its lines and of no others."""
+    group_of, groups_of = program.problem.scenario.group_of_line, defaultdict[str, set[int]](set)
+    integers = {("variable", own.name) for own in program.variables if own.whole}
+    for row in program.rows:
+        if own := integers.intersection(row.terms):
+            groups = {int(group_of[q[-1]]) for q in row.terms if q[0] in _OF_A_LINE}
+            for _, name in own:
+                groups_of[name] |= groups
+    names = [own.name for own in program.variables if own.whole]
+    sets = (tuple(n for n in names if groups_of[n] == {g}) for g in range(group_of.max() + 1))
+    return [own for own in sets if len(own) > 1]
+
+
+def sum_split(sets: Sequence[tuple[str, ...]], values: Mapping[str, float]) -> SumSplit | None:
+    """A group's lines compete for its tones, so one that is turned away makes room for another.
+
+    Splits on single variables would go through all such exchanges, in all groups at once.
+    """
+    totals = {own: sum(values[name] for name in own) for own in sets}
+    fractions = {own: abs(total - round(total)) for own, total in totals.items()}
+    names = max(fractions, key=fractions.__getitem__, default=None)
+    if names is None or fractions[names] < _LEAST_FRACTION:
+        return None
+    return SumSplit(names, math.floor(totals[names]))
 
 
 def unfixed_split(relaxation: LpRelaxation) -> VariableSplit | None:

@@ -10,18 +10,16 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 from ...formulations.allocation import Allocation, active_of, power_in_masks
 from ...formulations.base import Problem, objective_of, with_rules
 from ...formulations.linear.formulation import Formulation
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.result import Result
-from ...network.support.arrays import IDLE
+from ...formulations.variants.runs import run_limits
 from ..backends.request import SolverOptions
 from ..core.bounds import INFEASIBLE
 from ..core.budgets import settled_power_mw, whole_bits_near
-from ..core.evaluation import evaluate
+from ..core.evaluation import evaluate, silence
 from ..core.instance import Instance
 from ..core.outcome import Outcome
 from ..core.run import Run
@@ -29,7 +27,7 @@ from ..engine.gap_history import GapHistory
 from ..engine.job import Job
 from ..engine.search import Start, Starts
 from ..engine.unbounded import solve_unless_unbounded
-from ..plan import LP, MANY, NEWTON, dead_lines
+from ..plan import LP, MANY, NEWTON, dead_lines, short_rows
 from ..pricing.proofs import bound_by_dead_lines
 from .groups import joined, search_each_group
 from .levels import fill_further_levels
@@ -45,8 +43,17 @@ def solve_fast(
     tighten_s: float | None = None,
     tighten_steps: int | None = None,
 ) -> Outcome:
-    job = replace(Job.of(problem, run, "highs", None, model), method="fast")
+    job = replace(Job.of(problem, run, "highs", None, model, lists_runs=False), method="fast")
     run.say(str(job.plan))
+    return solve_fast_job(job, start, tighten_s, tighten_steps)
+
+
+def solve_fast_job(
+    job: Job,
+    start: Result | None = None,
+    tighten_s: float | None = None,
+    tighten_steps: int | None = None,
+) -> Outcome:
     starts = starts_from(job, start) + (_plain_starts(job) if job.plan.master == LP else [])
     return solve_unless_unbounded(
         job, lambda own: _solve(own, starts, start, tighten_s, tighten_steps)
@@ -66,7 +73,10 @@ def solve_by_milp(
     from ..backends.milp import check_solver  # `fast` does not wait for Pyomo
 
     check_solver(solver, solver_options or {})
-    job = replace(Job.of(problem, run, solver, solver_options, model), whole=whole)
+    job = Job.of(problem, run, solver, solver_options, model, whole or not warm_start)
+    if run_limits(problem) and not job.stated.formulation and job.plan.whole != "never":
+        job = Job.of(problem, run, solver, solver_options, model)  # the solver may need their rows
+    job = replace(job, whole=whole)
     run.say(str(job.plan))
     starts = starts_from(job, start)
     if warm_start and not job.stated.not_checked:
@@ -91,9 +101,18 @@ def _solve(
     if (tighten_s or tighten_steps) and parts and all(part.bound != INFEASIBLE for part in parts):
         with job.run.for_at_most(tighten_s or math.inf), gaps.shown():
             _tighten(parts, gaps, tighten_steps)
-    if job.method == "fast":
-        for part in parts:
-            fill_further_levels(part)
+    for part in parts:
+        if job.needs_bound and job.plan.whole != "always":
+            fill_further_levels(part, _searched)
+        if job.needs_bound:
+            part.fall_back_on_silence()
+        if part.incumbent.best is None and part.outcome.status is None and not job.run.stopped:
+            can_go_whole = job.method == "model" and job.plan.whole == "never"
+            advice = " Try whole=True, or --whole." * (can_go_whole and job.plan.kind.is_listed)
+            part.outcome.note(
+                f"No allocation was found, nor proved impossible.{advice}"
+                * (part.bound != INFEASIBLE)
+            )
     outcome = joined(job, starts, parts) if job.plan.by_group else parts[0].finished()
     if outcome.solution is not None and not outcome.solution.violation:
         job.write_back(outcome.solution)
@@ -113,15 +132,14 @@ def _searched(job: Job, starts: Starts, earlier: Result | None = None) -> Patter
             search.offer_bound(found.bound if found.status == "infeasible" else None)
             search.offer(found.allocation and evaluate(job.stated, found.allocation, job.run))
         elif not is_lost:
-            search.offer(evaluate(job.stated, _silence(problem), job.run))
+            search.offer(evaluate(job.stated, silence(problem), job.run))
         search.offer_bound(bound_by_dead_lines(problem))
         return search if search.bound is not None else search.run()
+    if run_limits(problem) and (job.method == "fast" or (starts and job.plan.whole == "never")):
+        from .unpriced_rows import RunSearch  # its kernels are compiled only where needed
+
+        return RunSearch(job, starts, _searched).run()
     return resolved(job, starts, earlier)
-
-
-def _silence(problem: Problem) -> Allocation:
-    tones, lines, groups = problem.scenario.shape
-    return Allocation(np.full((tones, groups), IDLE), np.zeros((tones, lines)))
 
 
 def _tighten(parts: Sequence[PatternSearch], gaps: GapHistory, most_steps: int | None) -> None:
@@ -159,7 +177,9 @@ def _fast_starts(job: Job) -> list[Start]:
             given=None,
             needs_bound=False,
         )
-        if fast.plan.master == NEWTON and not stated.formulation.variables:
+        if run_limits(job.problem) or (
+            fast.plan.master == NEWTON and not stated.formulation.variables
+        ):
             with job.run.for_at_most(job.run.remaining_s / 2 if stated.formulation else math.inf):
                 found = _solve(fast, ()).solution
             return [Start("fast", found.allocation, found.variable_values)] if found else []
@@ -179,8 +199,8 @@ def solve_without_rows(problem: Problem, run: Run, needs_bound: bool = True) -> 
 
 
 def _plain_starts(job: Job) -> list[Start]:
-    """None of them knows the added rows. That in few runs at the mask may meet them."""
-    problem, starts = job.problem, []
+    """Only a sweep knows any added rows. The start in few runs at the mask may meet them."""
+    problem, starts = job.problem, list[Start]()
     first = solve_without_rows(problem, job.run, needs_bound=False).allocation
     if first is not None and first.power_mw is not None and problem.rules.whole_bits:
         active = active_of(first)
@@ -195,4 +215,8 @@ def _plain_starts(job: Job) -> list[Start]:
 
         if (quick := algorithm6(problem, Run()).allocation) is not None:
             starts.append(Start("heuristic", quick))
+    if short_rows(job.stated):
+        from .unpriced_rows import swept_starts
+
+        starts += swept_starts(job, _searched)
     return starts

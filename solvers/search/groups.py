@@ -73,6 +73,7 @@ def joined(job: Job, starts: Starts, parts: Sequence[Search]) -> Outcome:
 def _join_bounds_and_statuses(outcome: Outcome, parts: list[Outcome]) -> None:
     for part in parts:
         outcome.status = part.status or outcome.status
+        outcome.why_open = part.why_open or outcome.why_open
         outcome.unproven |= part.unproven
         outcome.note(part.message.replace(NOT_BETTERED, "").strip())
     claims = [part.solver_bound for part in parts if part.solver_bound is not None]

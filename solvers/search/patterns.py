@@ -21,7 +21,6 @@ from ..plan import (
     MANY,
     MOST_INTEGERS,
     THOROUGH,
-    WITHOUT_CROSSTALK,
     Rounds,
 )
 from ..pricing.listed_patterns import ListedPatterns
@@ -39,7 +38,6 @@ from ..primal.heuristics import round_and_repair
 from ..primal.selection import links_neighbours
 from .branch_and_price import BranchAndPrice
 from .branching import integer_values
-from .without_crosstalk import Shortlisted
 
 if TYPE_CHECKING:  # the kernels of whatever is imported are compiled ahead
     from ..pricing.many_patterns import ManyPatterns
@@ -47,6 +45,8 @@ if TYPE_CHECKING:  # the kernels of whatever is imported are compiled ahead
 _MOST_SPLITS_OF_A_PROOF = 100
 # Validation prices every leaf.
 _MOST_SPLITS_TO_TIGHTEN = 20_000
+_ROUNDED = "The search found nothing closer to the bound, which lets patterns share a tone."
+_SEARCHED = "The gap is open since the patterns are too many to list, and their search has a limit."
 
 
 class PatternSearch(Search):
@@ -61,18 +61,14 @@ class PatternSearch(Search):
             if self.root is None or not self.is_over:
                 guide, tree = self._try(tolerance, rounds)
         is_open = plan.whole == "if the gap is open" and not self.is_over
-        if (is_whole := plan.whole == "always" or is_open) and self.bound != INFEASIBLE:
+        if (plan.whole == "always" or is_open) and self.bound != INFEASIBLE:
             from ..whole.handing_over import solve_whole  # only this waits for Pyomo
 
             solve_whole(self, guide)
         is_claimed = self.is_closed or self.outcome.status == "infeasible"
         if tree is not None and plan.is_tiny and (is_claimed or plan.whole == "never"):
             tree.anew().grow(_MOST_SPLITS_OF_A_PROOF, on_single_tones=True)
-        if self.incumbent.best is None and self.outcome.status is None and not job.run.stopped:
-            advice = " Try whole=True, or --whole." * (job.method == "model" and not is_whole)
-            self.outcome.note(f"No allocation was found, nor proved impossible.{advice}")
-        if plan.kind == WITHOUT_CROSSTALK and not self.is_closed:
-            self.outcome.note("The patterns are too many to list, so the bound ignores crosstalk.")
+        self.outcome.why_open = _ROUNDED if plan.kind.is_listed else _SEARCHED
         if plan.has_many_integers and not self.is_closed:
             self.outcome.note(
                 f"With over {MOST_INTEGERS} integer variables, the bound relaxes them."
@@ -88,7 +84,8 @@ class PatternSearch(Search):
         share = 0.5 if plan.kind == MANY else 1.0
         with job.run.for_a_share(share):
             self.root = root = kind.relax(stated, self.root and self.root.kept, None, tolerance)
-        if plan.kind != MANY:
+        bounds_last = plan.kind == MANY and not plan.most_splits and not root.infeasible
+        if not bounds_last:
             self.offer_bound(kind.bound(stated, root))
         if self.bound == INFEASIBLE:
             return None, None
@@ -106,21 +103,19 @@ class PatternSearch(Search):
         goes_whole = (
             job.whole or stated.formulation.unread or (plan.is_tiny and plan.whole != "never")
         )
-        self.aim = aim_of(root) if plan.kind == MANY else None
+        self.aim = aim_of(root) if bounds_last else None
         if guide.has_point and not goes_whole:
-            with job.run.for_a_share(share):
+            with job.run.for_a_share(share if bounds_last else 1.0):
                 self._find_allocations(guide, guides, tree, rounds)
-        if plan.kind == MANY and job.needs_bound:
+        if bounds_last and job.needs_bound:
             self.aim = None
             self.offer_bound(kind.bound(stated, root))
         return guide, tree
 
     def _guides(self) -> ListedPatterns:
-        """What leads to allocations: true bits, on the model's own patterns."""
+        """What leads to allocations: the model's own patterns."""
         job, layout = self.job, self.job.model and self.job.model.layout
-        if job.plan.kind == WITHOUT_CROSSTALK:
-            return Shortlisted(job)
-        if layout is None or layout.complete or job.plan.kind == MANY:
+        if layout is None or layout.complete:
             return self.kind
         return ListedPatterns(job, Choices(job.problem, layout.choices.shortlist))
 
@@ -151,6 +146,8 @@ class PatternSearch(Search):
         if plan.whole == "if the gap is open":
             return
         search_near_incumbent(self, guide)
+        if stated.objective.has_further_levels and self.incumbent.feasible:
+            return  # the later levels would give up what little is left to gain
         node = guide
         if tree is not None and not self.is_over:
             tree.grow(plan.most_splits)
@@ -162,7 +159,7 @@ class PatternSearch(Search):
     def tightening(self) -> Iterator[None]:
         """Yields once it is ready, and then after each step on the bound or the incumbent."""
         job, stated, kind, root = self.job, self.job.stated, self.kind, self.root
-        if job.plan.kind == MANY and root is not None:
+        if job.plan.kind == MANY and root is not None and root.has_point:
             yield
             for relaxation in cast("ManyPatterns", kind).deeper(self, root):
                 if relaxation is not None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -14,8 +15,10 @@ from ...formulations.problems.upstream_fdma import UpstreamFdma
 from ...formulations.problems.upstream_power import has_few_subsets
 from ...formulations.results.proofs import SubsetProof, TangentProof
 from ...formulations.results.result import Result
+from ...network.display.text import some_of
 from ...network.scenario import without_variants
 from ...network.support.arrays import Floats, Ints
+from ...network.support.errors import UnsupportedError
 from ...network.vectoring.link import GDFE, Link
 from ..core.bounds import INFEASIBLE, Bound
 from ..core.evaluation import usage_of
@@ -25,6 +28,8 @@ from ..core.outcome import Outcome
 from ..core.run import Run
 from ..core.time_sharing import Schedule, best_schedule
 from ..engine.gap_history import GapHistory
+from ..engine.job import Job
+from ..engine.unbounded import solve_unless_unbounded
 from ..plan import lists_patterns
 from ..shared_tones.balancing import balanced_powers
 from ..shared_tones.boxes import BoxSearch
@@ -42,6 +47,7 @@ _TOO_MANY_SUBSETS = (
     "the noise, and tightening cannot lower it. Fewer lines or a larger profile.tone_step would "
     "allow them."
 )
+_NO_BOXES = "Nothing was tightened, since the boxes of powers take no added rows."
 _FULL = "Tightening ended early, since more boxes would make the certificate too slow to check."
 
 
@@ -53,10 +59,31 @@ def solve_shared_tones(
     tighten_s: float | None = None,
     tighten_steps: int | None = None,
 ) -> Outcome:
-    """It takes only a `model` with no edits, and gains nothing from a `start`.
+    """It gains nothing from a `start`. Tightening branches on boxes of powers."""
+    job = replace(Job.of(problem, run, "highs", None, model), method="fast")
+    if not job.stated.formulation:
+        return _without_rows(problem, run, tighten_s, tighten_steps)
+    outcome = solve_with_rows(job)
+    outcome.note(_NO_BOXES if tighten_s or tighten_steps else "")
+    return outcome
 
-    Tightening branches on boxes of powers.
-    """
+
+def solve_with_rows(job: Job) -> Outcome:
+    from .powers_under_rows import solve_under_rows  # only this waits for cvxpy
+
+    if (formulation := job.stated.formulation).unread or not formulation.can_be_bounded:
+        named = some_of(formulation.unread, 4) or "the changes to the model's own rows"
+        raise UnsupportedError(
+            f"outside its convex case, problem 18 cannot honour {named}. "
+            "It takes only linear rows on rates and powers, and a linear objective."
+        )
+    plain = partial(_without_rows, job.problem, job.run)
+    return solve_unless_unbounded(job, lambda own: solve_under_rows(own, plain))
+
+
+def _without_rows(
+    problem: Problem, run: Run, tighten_s: float | None = None, tighten_steps: int | None = None
+) -> Outcome:
     instance = Instance.of(problem)
     if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
         return Outcome.of(instance, None, infeasibility)

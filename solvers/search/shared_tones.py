@@ -34,7 +34,7 @@ from ..engine.search import Start
 from ..engine.unbounded import solve_unless_unbounded
 from ..shared_tones.by_columns import solve_by_columns
 from ..shared_tones.convex_gdfe import binding_subsets, prove_gdfe_guarantees_infeasible
-from .searched_powers import allocate
+from .searched_powers import allocate, solve_with_rows
 
 _SOLVER, _MOST_NAMED = "clarabel", 4
 # A smaller gap is no reason to try a conic solver too.
@@ -51,19 +51,23 @@ def solve_conic_model(
     whole: bool = False,
     start: Result | None = None,
 ) -> Outcome:
-    """Column generation takes the convex case under linear rows. All else goes to a conic solver.
+    """Column generation takes the convex case under linear rows, and any other with added rows.
 
-    So does any model that fits one, if the user names that `solver` or gives it options.
-    Neither gains from a `start`.
+    All else goes to a conic solver. So does a convex model that fits one,
+    if the user names that `solver` or gives it options. Neither gains from a `start`.
     """
     scenario, is_named = problem.scenario, solver is not None or bool(solver_options)
-    if has_loose_bound(problem):
-        refuse_large_conic_model(scenario)
     if whole:
         refuse_large_conic_model(scenario, ", which whole=True asks for", "leave that option out")
     conic_solver(solver := solver or _SOLVER)
     job = Job.of(problem, run, solver, solver_options, model)
     formulation = job.stated.formulation
+    if has_loose_bound(problem) and formulation:
+        outcome = solve_with_rows(job)
+        outcome.note("Under added rows, no conic solver takes this case." * (whole or is_named))
+        return outcome
+    if has_loose_bound(problem):
+        refuse_large_conic_model(scenario)
     if formulation.unread:
         cause = f", which it needs for {some_of(formulation.unread, _MOST_NAMED)}"
         refuse_large_conic_model(scenario, cause, "keep to linear rows on continuous variables")

@@ -56,8 +56,8 @@ def solve_by_columns(job: Job) -> Outcome:
     stated, run, search = job.stated, job.run, Search(job)
     if (conflict := stated.presolved.conflict) is not None:
         return Outcome(None, conflict_bound(stated, conflict), status="infeasible", stated=stated)
-    solved = _generated(stated, run)
-    search.outcome.bound = _bound(stated, solved, run)
+    solved = generated(stated, run)
+    search.outcome.bound = bound_by_columns(stated, solved, run)
     if search.bound == INFEASIBLE:
         return search.finished()
     pricer, master = solved
@@ -66,24 +66,32 @@ def solve_by_columns(job: Job) -> Outcome:
     search.offer(_solution(stated, solved, run))
     if stated.formulation.narrows and not search.is_closed:
         # The problem's own bound needs no multipliers, and is exact if a line is dead.
-        silence, on = Schedule.unscheduled(0 * pricer.latest.power), job.problem.rules.on
-        plain = gdfe_outcome(job.problem, [silence], on * 1.0, run).bound
+        silent, on = Schedule.unscheduled(0 * pricer.latest.power), job.problem.rules.on
+        plain = gdfe_outcome(job.problem, [silent], on * 1.0, run).bound
         search.offer_bound(plain)
     if (count := int(pricer.coupling.sum())) > _MANY_ROWS and not search.is_closed:
         search.outcome.note(
             f"{count:,} rows tie tones to each other or to a variable, and column generation is "
             "slow with so many. Raise profile.tone_step. On about 64 tones, whole=True takes them."
         )
+    search.fall_back_on_silence()
     maximise_further_levels(search, lambda kept, at: _level(job, kept, at), _LEVEL_SLACK)
-    if job.model is not None and (best := search.incumbent.feasible):
-        named = {} if master.y is None else pricer.program.multipliers_by_name(master.y)
-        origin = origin_of(job.problem, job.model)
-        write_point(origin, job.model, best.usage, best.variable_values)
-        write_every_multiplier(origin, job.model, named)
+    write_back(search, solved)
     return search.finished()
 
 
-def _generated(stated: StatedProblem, run: Run, first: Sequence[Spectra] = ()) -> _Solved:
+def write_back(search: Search, solved: _Solved | None) -> None:
+    """Gives the user's model, if there is one, the incumbent and any multipliers."""
+    job, best, named = search.job, search.incumbent.feasible, {}
+    if solved is not None and solved.master.y is not None:
+        named = solved.pricer.program.multipliers_by_name(solved.master.y)
+    if job.model is not None and best is not None:
+        origin = origin_of(job.problem, job.model)
+        write_point(origin, job.model, best.usage, best.variable_values)
+        write_every_multiplier(origin, job.model, named)
+
+
+def generated(stated: StatedProblem, run: Run, first: Sequence[Spectra] = ()) -> _Solved:
     program, (tones, lines, _) = stated.relaxed, stated.problem.scenario.shape
     tolerance = max(run.gap / 4 * (tones * lines > _FEW_POWERS), _FINEST_TOLERANCE)
     pricer = SpectrumPricer(program, run, min(tolerance / 20, 1e-5))
@@ -97,7 +105,7 @@ def _generated(stated: StatedProblem, run: Run, first: Sequence[Spectra] = ()) -
     return _Solved(pricer, master)
 
 
-def _bound(stated: StatedProblem, solved: _Solved, run: Run) -> Bound | None:
+def bound_by_columns(stated: StatedProblem, solved: _Solved, run: Run) -> Bound | None:
     (pricer, master), instance = solved, Instance.of(stated.problem)
     if master.y is None:
         return None
@@ -160,7 +168,7 @@ def _level(job: Job, kept: list[float], present: Solution) -> tuple[Termination,
     usage, mask_mw = present.usage, job.problem.scenario.mask_mw
     assert usage.bits is not None
     stated = replace(job.stated, formulation=_with_level(job.stated, kept))
-    solved = _generated(stated, job.run, [Spectra(usage.power_mw / mask_mw[:, None], usage.bits)])
+    solved = generated(stated, job.run, [Spectra(usage.power_mw / mask_mw[:, None], usage.bits)])
     found = _solution(stated, solved, job.run)
     termination = Termination(found is not None, None, job.run.stop)
     if found is None or found.violation:

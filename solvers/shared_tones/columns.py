@@ -15,6 +15,7 @@ from ...network.support.threads import in_slices
 from ...network.vectoring.link import GDFE
 from ..core.instance import Instance
 from ..core.run import Run
+from ..pricing.tone_limits import SlotPrices, best_power
 from .master import SolvedPool, best_weights, sample_of, solved_pool
 from .power_search import Merit, Neighbourhood, search_powers
 
@@ -37,12 +38,15 @@ class Pool:
     Attributes:
         order: the lines from first decoded to last. A linear postcoder ignores it.
         weights: the best so far, and `value` is the least of the dual function over the pool.
+        costs, most: as a `Merit` has them, under rows on the powers.
     """
 
     instance: Instance
     order: Ints
     weights: Floats
     value: float = 0.0
+    costs: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    most: Floats = field(default_factory=lambda: np.empty((0, 0)))
     power: Floats = field(init=False)
     bits: Floats = field(init=False)
 
@@ -58,9 +62,14 @@ class Pool:
         last_first = self.order[self.instance.on[self.order]][::-1].copy()
         return Neighbourhood(last_first, self.instance.slot_of_line, LEVELS, factors, sweeps)
 
+    def values(self, weights: Floats) -> Floats:
+        """[K, columns], each one's Lagrangian."""
+        paid = np.einsum("kcn,kn->kc", self.power, self.costs) if self.costs.size else 0.0
+        return self.bits @ weights - paid
+
     def best(self, weights: Floats, count: int = 1) -> Floats:
         """[count, K, N], the powers of each tone's best columns."""
-        ranks = np.argsort(-self.bits @ weights, axis=1, kind="stable")[:, :count]
+        ranks = np.argsort(-self.values(weights), axis=1, kind="stable")[:, :count]
         return self.power[np.arange(len(ranks)), ranks.T]
 
     def searched(self, start: Floats, weights: Floats, sweeps: int = 0) -> tuple[Floats, Floats]:
@@ -69,7 +78,7 @@ class Pool:
         power, bits = start * self.instance.on, np.zeros(start.shape)
 
         def search(first: int, last: int) -> None:
-            merit = Merit(weights, 0 * weights, 0 * weights)
+            merit = Merit(weights, 0 * weights, 0 * weights, self.costs, self.most)
             search_powers(link, moves, merit, power, bits, np.arange(first, last))
 
         in_slices(search, len(power), power.size * link.pattern_work * (1 + 30 * sweeps))
@@ -78,30 +87,47 @@ class Pool:
     def add(self, power: Floats, bits: Floats) -> None:
         """Where a tone has the column already, it gets a silent one, which ties with no other."""
         is_new = np.abs(self.bits - bits[:, None]).max(axis=2).min(axis=1, initial=np.inf) > 0
+        is_new |= bool(self.costs.size)  # a row may forbid silence
         power, bits = power * is_new[:, None], bits * is_new[:, None]
         self.power = np.concatenate([self.power, power[:, None]], axis=1)
         self.bits = np.concatenate([self.bits, bits[:, None]], axis=1)
 
     def price(self, weights: Floats, run: Run, random: np.random.Generator) -> Floats:
+        for column in self.found(weights, run, random):
+            self.add(*column)
+        return self.bits
+
+    def found(
+        self, weights: Floats, run: Run, random: np.random.Generator
+    ) -> list[tuple[Floats, Floats]]:
         """Searches from each tone's best column, from a neighbour's, and from a good pattern."""
         run.report("searching each tone's powers", tones=self.instance.tone_count)
         self._drop_worst(weights)
         best, shift = self.best(weights)[0], random.choice([-2, -1, 1, 2])
-        worth = self.instance.link.best_case_bits() * weights
+        level, worth = self._alone(weights)
         worth *= random.lognormal(0, _JITTER, worth.shape)
-        starts = [best, np.roll(best, shift, axis=0), self.instance.best_lines(worth)]
+        starts = [best, np.roll(best, shift, axis=0), level * self.instance.best_lines(worth)]
         if len(best) < _SAMPLE_TONES:  # with few neighbours to learn from, it also starts anywhere
             power, slots = 10 ** random.uniform(-4, 0, best.shape), self.instance.slot_of_line
             starts.append(power / (power @ (slots[:, None] == slots)))
+        columns = []
         for start in starts:
             with run.abandoning():
-                self.add(*self.searched(start, weights, 0 if run.stopped else _SWEEPS))
-        return self.bits
+                columns.append(self.searched(start, weights, 0 if run.stopped else _SWEEPS))
+        return columns
+
+    def _alone(self, weights: Floats) -> tuple[Floats | float, Floats]:
+        """[K, N]: each line's best power if no other sent, and what that is worth."""
+        link = self.instance.link
+        if not self.costs.size:
+            return 1.0, link.best_case_bits() * weights
+        each = np.broadcast_to(weights, self.costs.shape)
+        return best_power(link, SlotPrices(each, self.costs, link.best_case_gains(), self.most))
 
     def _drop_worst(self, weights: Floats) -> None:
         if self.bits.shape[1] < _MOST_COLUMNS:
             return
-        ranks = np.argsort(-self.bits @ (weights + self.weights), axis=1, kind="stable")
+        ranks = np.argsort(-self.values(weights) - self.values(self.weights), axis=1, kind="stable")
         at = np.arange(len(ranks))[:, None], ranks[:, : _MOST_COLUMNS * 2 // 3]
         self.power, self.bits = self.power[at], self.bits[at]
 
@@ -141,7 +167,7 @@ def _from_cold(instance: Instance, order: Ints | None, starts: Sequence[Floats],
 
 def _generated(pool: Pool, starts: Sequence[Floats], rounds: int, run: Run) -> Pool:
     instance, random, tolerance = pool.instance, np.random.default_rng(0), max(run.gap / 10, 1e-6)
-    for start in (*starts, *_in_turns(instance)):
+    for start in (*starts, *in_turns(instance)):
         pool.add(*pool.searched(start, pool.weights))
     price = partial(pool.price, run=run, random=random)
     pool.weights = best_weights(instance, price, pool.weights, run, tolerance, rounds)
@@ -149,7 +175,7 @@ def _generated(pool: Pool, starts: Sequence[Floats], rounds: int, run: Run) -> P
     return pool
 
 
-def _in_turns(instance: Instance) -> list[Floats]:
+def in_turns(instance: Instance) -> list[Floats]:
     """Powers [K, N] at the mask. Each line sends in one of them, so a pool can serve them all."""
     groups, lines = [group for group in instance.groups if group], np.arange(instance.line_count)
     turns = ([g[turn % len(g)] for g in groups] for turn in range(max(map(len, groups))))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.support.arrays import F1, I1, Complexes, Floats, Ints, OutF1, OutF2
+from ...network.support.arrays import F1, F2, I1, Complexes, Floats, Ints, OutF1, OutF2
 from ...network.support.jit import kernel, step
 from ...network.vectoring.gains import beside_later_lines, loaded_bits, squared
 from ...network.vectoring.link import GDFE, Link
@@ -41,12 +41,15 @@ class Merit(NamedTuple):
     """Σ weights × bits − stiffness × (the bits that are lacking)², over the lines.
 
     Attributes:
+        costs: [K, N], of a mask of power, which is then at `most` so much. Both may be empty.
         lacking: [N], the target less the bits on all tones. The search keeps it up to date.
     """
 
     weights: F1
     stiffness: F1
     lacking: OutF1
+    costs: F2 = np.empty((0, 0))
+    most: F2 = np.empty((0, 0))
 
 
 class _Tone(NamedTuple):
@@ -98,6 +101,9 @@ def _find_sinr(link: Link, lines: Ints, work: _Tone) -> int:
 @step
 def _merit(link: Link, tone: int, lines: Ints, merit: Merit, work: _Tone) -> float:
     bits, value = work.bits, 0.0
+    for n in lines[: len(lines) if len(merit.costs) else 0]:
+        work.trial[n] = min(work.trial[n], merit.most[tone, n])
+        value -= merit.costs[tone, n] * work.trial[n]
     for n in work.sending[: _find_sinr(link, lines, work)]:
         bits[n] = loaded_bits(link, bits[n] * link.scale[tone, n])
     for n in lines:
@@ -107,7 +113,9 @@ def _merit(link: Link, tone: int, lines: Ints, merit: Merit, work: _Tone) -> flo
 
 
 @step
-def _move(moves: Neighbourhood, power: Floats, line: int, index: int, trial: Floats) -> bool:
+def _move(
+    moves: Neighbourhood, is_free: bool, power: Floats, line: int, index: int, trial: Floats
+) -> bool:
     """Writes the line's move of this index into `trial`. Returns False if it has no such move."""
     own, rest, group = power[line], 0.0, moves.group[line]
     levels, factors = len(moves.levels), len(moves.factors)
@@ -121,10 +129,12 @@ def _move(moves: Neighbourhood, power: Floats, line: int, index: int, trial: Flo
     level = moves.levels[index] if index < levels else own * moves.factors[(index - levels) // 2]
     level = min(level, 1.0)
     # The rest of the group fills the mask, but in every other small step it only gives way.
+    # Unless power `is_free`, it does that for a new level too.
     fills = index < levels or (index - levels) % 2 == 0
     if level == own or not (fills or level + rest < 1) or (index >= levels and fills and rest == 0):
         return False
-    for m in range(len(power) if fills and rest > 0 else 0):
+    fills = fills and rest > 0 and (is_free or index >= levels or level + rest > 1)
+    for m in range(len(power) if fills else 0):
         trial[m] *= (1 - level) / rest if moves.group[m] == group else 1.0
     trial[line] = level
     return True
@@ -153,7 +163,9 @@ def search_powers(
             line, settled = lines[turn % len(lines)], settled + 1
             least = min(_LEAST_SNR / (gram[line, line].real * link.scale[tone, line]), 0.5)
             for index in range(move_count if turn >= 0 else 1):
-                if turn >= 0 and not _move(moves, own, line, index, work.trial):
+                if turn >= 0 and not _move(
+                    moves, not len(merit.costs), own, line, index, work.trial
+                ):
                     continue
                 if turn >= 0 and 0 < work.trial[line] < least and own[line] == 0:
                     continue

@@ -21,6 +21,9 @@ from .proofs import power_places
 
 # By what share each power may move, in each linear step in turn. Mostly the first two will do.
 _REACHES = (3e-3, 1e-4, 0.5, 0.5, 0.5, 0.2, 0.05, 3e-3, 1e-4, 1e-6)
+_FIRST_REACH, _LEAST_REACH, _MOST_STEPS = 0.2, 0.01, 12
+# What a step that ascends gains, against the cost of moving every power.
+_ASCENT = 1e3
 _PROBE, _PENALTY, _ACCURACY = 1e-5, 1e4, 1e-5
 # Beyond this many tones, a line's powers move together on each run of neighbours.
 _AGGREGATES = 64
@@ -33,7 +36,9 @@ def within_power_caps(stated: StatedProblem, power: Floats) -> Floats:
     mask_mw = stated.problem.scenario.mask_mw[tones]
     has_others = abs(program.on_q[:, :count]).sum(axis=1) + abs(program.on_z).sum(axis=1) > 0
     for sign, limits in ((1, program.upper), (-1, program.lower)):
-        use, most = (sign * on_power).tocsr(), sign * limits
+        # A row that is met to its last digit would have to be added up exactly, which is slow.
+        inward = np.where(np.isinf(program.upper - program.lower), 1 - 1e-11, 1.0)
+        use, most = (sign * on_power).tocsr(), sign * limits * inward
         is_cap = ~has_others & (use.minimum(0).sum(axis=1) == 0) & (most >= 0)
         for r in np.flatnonzero(is_cap & (use @ (power[tones, lines] * mask_mw) > most)):
             own = slice(use.indptr[r], use.indptr[r + 1])
@@ -71,6 +76,28 @@ def repaired(
     return incumbent.best
 
 
+def polished(stated: StatedProblem, best: Solution, run: Run) -> Solution:
+    """Sequential linear programming on the powers, for as long as that raises the objective."""
+    mask_mw, reach = stated.problem.scenario.mask_mw[:, None], _FIRST_REACH
+    for _ in range(0 if stated.objective.logarithmic else _MOST_STEPS):
+        if run.stopped or reach < _LEAST_REACH:
+            break
+        run.report("fitting the powers")
+        found = best
+        for step, own in enumerate((reach, reach / 4, reach / 50)):  # the later ones mend rows
+            moved = _stepped(stated, found, own, run, ascends=step == 0)
+            power = within_power_caps(stated, np.asarray(moved.power_mw) / mask_mw)
+            found = evaluate(
+                stated, replace(moved, power_mw=power * mask_mw), run, best.variable_values
+            )
+            if not found.violation:
+                break
+        gain = -np.inf if found.violation else found.value - best.value
+        best = found if gain > 0 else best
+        reach = reach if gain > run.gap / 4 * abs(best.value) else reach / 4
+    return best
+
+
 def _scaled(allocation: Allocation, factors: Floats) -> Allocation:
     return replace(allocation, power_mw=np.asarray(allocation.power_mw) * factors)
 
@@ -95,8 +122,10 @@ def _trimmed(
     return _scaled(allocation, np.exp(logs) * sends)
 
 
-def _stepped(stated: StatedProblem, start: Solution, reach: float, run: Run) -> Allocation:
-    """One LP on the linearised rates: it meets the rows, and moves the powers least."""
+def _stepped(
+    stated: StatedProblem, start: Solution, reach: float, run: Run, ascends: bool = False
+) -> Allocation:
+    """One LP on the linearised rates. It meets the rows, and `ascends` or moves powers least."""
     program, scenario, power_mw = stated.presolved, stated.problem.scenario, start.usage.power_mw
     tones, lines, groups = scenario.shape
     aggregates = min(tones, _AGGREGATES)
@@ -105,8 +134,8 @@ def _stepped(stated: StatedProblem, start: Solution, reach: float, run: Run) -> 
     q, z = program.values_in(start.usage), program.from_names(start.variable_values)
     assert z is not None
     z_step, count = reach * (abs(z) + program.scales.z), aggregates * lines
-    by_power = program.on_q @ _slopes(stated, start, factor) * reach
-    moves = sparse.hstack([by_power, program.on_z * z_step])
+    slopes = _slopes(stated, start, factor) * reach
+    moves = sparse.hstack([program.on_q @ slopes, program.on_z * z_step])
     sides, size = program.on_q @ q + program.on_z @ z, abs(moves).sum(axis=1).clip(1e-300)
     shares = power_mw / scenario.mask_mw[:, None]
     mask_row = np.arange(tones)[:, None] * groups + scenario.group_of_line
@@ -120,8 +149,12 @@ def _stepped(stated: StatedProblem, start: Solution, reach: float, run: Run) -> 
     missed = -(np.arange(len(room)) < 2 * len(size))[:, None].astype(float)
     up = np.append(np.ones(count), (program.z_upper - z) / z_step).clip(0, None)
     down = np.append(np.ones(count), (z - program.z_lower) / z_step).clip(0, None)
+    if ascends:  # the integers keep their values
+        up[count:][program.z_integer] = down[count:][program.z_integer] = 0.0
     cost = np.append(np.ones(count), np.zeros(len(z)))
-    costs = np.concatenate([cost, cost, [_PENALTY * count]])
+    gains = np.append(slopes.T @ program.objective_q, program.objective_z * z_step) * ascends
+    gains *= _ASCENT * count / (abs(gains).sum() or 1.0)
+    costs = np.concatenate([cost - gains, cost + gains, [_PENALTY * count]])
     bounds = [(0, most) for most in (*up, *down, np.inf)]
     every = sparse.hstack([matrix, -matrix, sparse.csr_array(missed)]).tocsr()
     options = {"time_limit": run.lp_limit_s}

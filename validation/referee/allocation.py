@@ -10,6 +10,7 @@ from .points import with_rows
 from .problem import Problem
 from .rows import Formulation
 from .usage import Usage, holders, of_held_tones, of_shared_tones, spent_mw
+from .variants import POWER_LIMITS
 
 # For powers that went through a text file.
 TOLERANCE = 1e-9
@@ -175,7 +176,11 @@ def _rule_checks(p: Problem, usage: Usage) -> Iterator[Check]:
             runs = (np.diff(usage.holds * 1, axis=0, prepend=0) > 0).sum(axis=0)
             fault = f"line '{p.names[runs.argmax()]}' holds {runs.max()} runs"
             yield check(name, runs.max() <= limit, fault)
-        elif name == "CpePowerLimit":
+        elif name == "MinRunWidth":
+            _, ends = np.nonzero(np.diff(usage.holds.T * 1, prepend=0, append=0))
+            widths = (ends[1::2] - ends[::2]) * p.tone_step
+            yield check(name, (widths >= limit).all(), f"a run has fewer than {limit} tones")
+        elif name in POWER_LIMITS:
             over = usage.power_mw.sum(axis=0) * p.tone_step / limit.clip(1e-300)
             fault = f"line '{p.names[over.argmax()]}' is {10 * np.log10(over.max()):.3g} dB"
             yield check(name, over.max() <= 1 + 2e-8, f"{fault} above its power limit")

@@ -7,10 +7,10 @@ import numpy as np
 
 from .checks import INF, LEAF_MISSING, NO_BOUND, Array, Json, Number, Terms, multipliers, require
 from .lagrangian import most_of
-from .listed import slot_count
 from .prices import RAISE
 from .problem import Problem
 from .rows import Formulation, Row, Side, double_above, exact
+from .searched import slots_to_price
 
 # More than floating point can lose of a sum whose terms underflow.
 _UNDERFLOW = 1e-200
@@ -33,8 +33,10 @@ def proved_bounds(f: Formulation, root: Json, conflicting_rows: Any) -> tuple[fl
     leaves = [] if tree is None else [*_leaves(f, tree, by_rows)]
     by_group = not p.vectoring or (by_rows and bool(root.get("without_crosstalk")))
     terms = sum(len(side.terms) for side in sides) + len(f.ranges) + len(f.objective)
-    p.work.within("slots to price in all leaves", len(leaves) * slot_count(p, by_group))
-    p.work.within("terms to price in all leaves", len(leaves) * terms)
+    slots = (slots_to_price(p, leaf, by_group) for leaf, _ in leaves)
+    p.work.within("slots to price in all leaves", sum(slots))
+    of_splits = sum(len(side.terms) for _, above in leaves for side in above)
+    p.work.within("terms to price in all leaves", len(leaves) * terms + of_splits)
     p.work.stage, bounds = "checking the bound", []
     for index, (proof, splits) in enumerate([(root | {"count_prices_bits": []}, []), *leaves]):
         p.work.part = index, 1 + len(leaves)
@@ -58,7 +60,7 @@ def _leaves(f: Formulation, tree: Any, by_rows: bool) -> Iterator[tuple[Json, li
     while waiting:
         node, splits = waiting.pop()
         require(isinstance(node, Mapping) and len(splits) <= _MOST_DEPTH, LEAF_MISSING)
-        if not node.keys() & {"line", "holder", "variable"}:
+        if not node.keys() & {"line", "holder", "variable", "variables"}:
             yield {key: own for key, own in node.items() if key not in _OF_THE_ROOT[:2]}, splits
             continue
         require(
@@ -82,9 +84,11 @@ def _split(f: Formulation, node: Any) -> tuple[str, Terms, int]:
         line, tone = node["holder"], node.get("tone")
         require(_are_integers(line, tone) and 0 <= line < lines and 0 <= tone < tones, unsound)
         return f"{line},{tone}", {("holds", tone, line): 1}, 0
-    name, most = str(node["variable"]), node.get("value")
-    require(_are_integers(most) and ("variable", name) in f.integers, unsound)
-    return f"{name} at {most}", {("variable", name): 1}, most
+    names, most = node.get("variables", [node.get("variable")]), node.get("value")
+    require(isinstance(names, list | tuple), unsound)
+    terms: Terms = {("variable", str(name)): 1 for name in names}
+    require(_are_integers(most) and terms.keys() <= f.integers, unsound)
+    return f"{' + '.join(map(str, names))} at {most}", terms, most
 
 
 def _are_integers(*given: Any) -> bool:

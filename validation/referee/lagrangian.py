@@ -19,9 +19,8 @@ from .problem import Problem
 from .ranges import Box
 from .repair import repaired
 from .rows import BINARY, LAST_DIGITS, Formulation, Side, exact
-from .searched import over_ceilings
+from .searched import is_searched, over_ceilings
 from .shared import over_boxes, under_tangent
-from .work import LIMITS
 
 
 def most_of(
@@ -37,7 +36,9 @@ def most_of(
     if (box := Box(f, sides)).is_empty:
         return -INF
     priced = [side for side in sides if side.sign * named.get(side.name, 0) > 0]
-    priced = [*filter(None, map(box.tightened, priced))] if by_rows else priced
+    priced = (
+        _tightened(priced, sides if is_searched(f.p, proof) else [], box) if by_rows else priced
+    )
     start = [exact(abs(named[side.name])) for side in priced]
     reduced, total = defaultdict(int, objective), 0
     for y, side in zip(repaired(start, priced, objective, box), priced, strict=True):
@@ -63,16 +64,24 @@ def most_of(
     return total if step is None else min(total, _rounded_down(total, number(step), objective, box))
 
 
+def _tightened(priced: list[Side], others: list[Side], box: Box) -> list[Side]:
+    """A side stays as it is if its row's second limit can bind, and is among the `others`.
+
+    The solvers leave such a row alone, and their ceilings hold only for their own prices.
+    """
+    names = {(side.name, -side.sign) for side in priced}
+    kept = {own.name for own in others if own[:2] in names and box.tightened(own)}
+    tightened = ((side, box.tightened(side)) for side in priced)
+    return [side if side.name in kept else own for side, own in tightened if own]
+
+
 def _over_tones(p: Problem, prices: Prices, proof: Json) -> float:
     """The tones' part of the Lagrangian, by the kind of tone."""
     if p.number == 18:
         if not prices.by_rows and (proof.get("by_subsets") or proof.get("boxes") is not None):
             return over_boxes(p, prices, proof.get("boxes"))
         return under_tangent(p, prices, proof.get("point_mw"))
-    count = p.pattern_count * p.shape[0] * len(p.links)
-    is_many = count > LIMITS["patterns on all tones and channels"]
-    can_search = p.vectoring and not (prices.by_rows or prices.per_tone)
-    if can_search and (is_many or proof.get("ceilings_bits") is not None):
+    if is_searched(p, proof) and not prices.of_patterns:
         return over_ceilings(p, prices, proof)
     return over_patterns(p, prices)
 

@@ -57,6 +57,12 @@ class Prices:
             elif q[0] != "variable":
                 self.of_patterns[q[1]].append((q, raised(cost)))
 
+    def spread_over_bands(self, p: Problem) -> None:
+        """A line holds all of a band or none, so its tones may as well share the price."""
+        if p.has_bands and "holds" in self.per_tone:
+            shares = np.add.reduceat(self.per_tone["holds"], p.starts, axis=1) / np.diff(p.edges)
+            self.per_tone["holds"] = shares[:, p.band_of]
+
     def at(self, kind: str, rows: Array, tones: Array) -> Any:
         return self.per_tone[kind][rows, tones] if kind in self.per_tone else 0.0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .checks import INF, LN2, Array, Json, expect
 from .physics import Channel, Link
-from .variants import Rules
+from .variants import RUNS, Rules
 from .work import Work
 
 TONE_SPACING_HZ = 51_750
@@ -84,7 +84,7 @@ class Problem(Rules):
         self.groups_on = [[n for n in group if self.on[n]] for group in self.groups]
         with_rows = dict(self.row_variants)
         if self.number == 18:
-            expect(not self.has_bands and "MaxRuns" not in with_rows, "a variant of 18")
+            expect(not self.has_bands and with_rows.keys().isdisjoint(RUNS), "a variant of 18")
         if self.objective == "least-power":
             expect(self.number == 48 and self.guaranteed_mbps.any(), "an objective")
         expect(len(self.links) == self.channel_count, "other_channels")

@@ -25,6 +25,8 @@ from .rows import (
 )
 
 _ROUNDS = 8
+# With more patterns on all tones, a symbol power that the wires pay for has no upper end.
+_MOST_PATTERNS = 1_500_000
 # The upper end of a quantity that is computed is raised by far more than its rounding.
 _MARGIN = 1 + 1e-6
 
@@ -119,6 +121,8 @@ def _most(p: Problem, q: Quantity) -> float:
     if q[0] in ("wire_power_mw", "spent_mw", "held"):
         return len(p.starts) if q[0] == "held" else all_mw
     if q[0].endswith("_mw") and p.wire_budgets:
+        if p.shape[0] * p.pattern_count > _MOST_PATTERNS:
+            return INF
         return min(p.budget_mw / _kept(p, "charges", lambda: least_charges(p))[q[2], q[1]], LARGEST)
     if q[0].endswith("_mw"):
         return p.budget_mw if p.number == 48 else p.mask_mw[q[1]]

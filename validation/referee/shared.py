@@ -60,6 +60,7 @@ def over_boxes(p: Problem, prices: Prices, trees: Any) -> float:
     p.work.within("boxes", boxes)
     p.work.within("subsets of lines in all boxes", boxes << count)
     layers, at_once = _layers(count), max(_CELLS >> count, 1)
+    are_uncut = set(trees) == {"."}
 
     def values(minors: Array, upper: Array, kind: Any) -> Array:
         parts = np.array_split(upper / _STEPS, 1 + (len(upper) - 1) // at_once)
@@ -68,7 +69,9 @@ def over_boxes(p: Problem, prices: Prices, trees: Any) -> float:
 
     def highest(tones: Array) -> float:
         columns, total = p.links[0].columns[..., tones][:-1][p.on] * np.sqrt(p.mask_mw[tones]), 0.0
-        for tone, minors in zip(tones, _minors(columns).T, strict=True):
+        if are_uncut:  # each tone is one box, so they go side by side
+            return values(_minors(columns), np.full((len(tones), count), _STEPS), np.float64).sum()
+        for tone, minors in zip(tones, _minors(columns).T[..., None], strict=True):
             upper = upper_corners(trees[tone], p.group_of[p.on])
             if len(upper) > 1:  # single precision rules most boxes out. One that overflows stays.
                 rough = values(minors, upper, np.float32)
@@ -76,7 +79,8 @@ def over_boxes(p: Problem, prices: Prices, trees: Any) -> float:
             total += values(minors, upper, np.float64).max()
         return total
 
-    return sum(p.work.map(highest, np.array_split(np.arange(p.shape[0]), 1 + p.shape[0] // 16)))
+    batches = -(-p.shape[0] // (min(at_once, 64) if are_uncut else 16))
+    return sum(p.work.map(highest, np.array_split(np.arange(p.shape[0]), batches)))
 
 
 def upper_corners(tree: str, group_of: Array) -> Array:
@@ -133,8 +137,8 @@ def _determinants(minors: Array, power: Array, kind: Any) -> Array:
 
     No term is negative, and without the 1 a weak line keeps its digits.
     """
-    subsets, excess = np.flatnonzero(minors), np.zeros((len(minors), len(power)), kind)
-    terms = minors[subsets, None].repeat(len(power), axis=1)
+    subsets, excess = np.flatnonzero(minors.any(axis=1)), np.zeros((len(minors), len(power)), kind)
+    terms = minors[subsets] * np.ones(len(power))
     for line, own in enumerate(power.T):
         terms[subsets & 2**line > 0] *= own
     excess[subsets] = terms

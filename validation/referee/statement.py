@@ -9,6 +9,7 @@ from .checks import CHANNEL, CLAIMED, INF, Array, Check, Json
 from .claims import asked_gap
 from .problem import TONE_SPACING_HZ
 from .rows import Formulation
+from .variants import POWER_LIMITS
 
 CONFIRMED, FAILED, REFUSED, UNCHECKED = 0, 1, 2, 3
 _OBJECTIVES = {
@@ -64,7 +65,8 @@ def _rules(f: Formulation) -> dict[str, str]:
         "decoding order": _some(p.names[n] for n in p.order or ()),
         "channels": f"{len(p.links)}" * (len(p.links) > 1),
         "runs of a line": _some(f"{own}" for name, own in limits if name == "MaxRuns"),
-        "dBm of a line": _some(_decibels(own) for name, own in limits if name == "CpePowerLimit"),
+        "least tones in a run": _some(f"{own}" for name, own in limits if name == "MinRunWidth"),
+        "dBm of a line": _some(_decibels(own) for name, own in limits if name in POWER_LIMITS),
         "wires": "under the limit mask" * ("WireMask" in dict(limits)),
     }
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from .checks import Check, Json, Quantity
 from .problem import Problem
-from .rows import Formulation, Row, exact
+from .rows import SUSTAINED, Formulation, Row, exact
+from .variants import POWER_LIMITS
 
 
 def stated_formulation(p: Problem, result: Json) -> tuple[Formulation, list[Check]]:
     """Only an edited model or a user's variant may bring rows that no built-in variant means."""
     record, is_edited = result.get("formulation"), bool(result.get("edited"))
-    listed, meant = Formulation(p, record), _rows_of_variants(p)
+    listed, meant = Formulation(p, record), _rows_of_variants(p, record is not None)
     is_free = is_edited or p.has_users_rows
     if record is None and is_free:
         listed.not_checked = ("the edits to the model" if is_edited else "a user's rows",)
@@ -25,21 +26,26 @@ def stated_formulation(p: Problem, result: Json) -> tuple[Formulation, list[Chec
     if is_left_out and not (is_free or listed.rows) and listed.only_restricts:
         return meant, []
     are_all_there = not meant.rows or _match(listed, meant) or bool(listed.not_checked)
-    has_more = listed.users_rows or listed.not_checked or len(listed.ranges) > len(meant.ranges)
+    has_more = listed.users_rows or listed.not_checked or _has_spare_variables(listed)
     if is_edited or (are_all_there and (is_free or (listed.only_restricts and not has_more))):
         return listed, []
     return meant, [Check("formulation", False, "its rows are not those of its variants")]
 
 
-def _rows_of_variants(p: Problem) -> Formulation:
-    """What MaxRuns, CpePowerLimit and WireMask mean, under the names that a model gives them."""
+def _has_spare_variables(listed: Formulation) -> bool:
+    """One that is in no row could still have an empty range."""
+    return bool(listed.ranges.keys() - {SUSTAINED}.union(*(row.terms for row in listed.rows)))
+
+
+def _rows_of_variants(p: Problem, with_runs: bool) -> Formulation:
+    """Under the names that a model gives them. A proof prices runs only if its file lists them."""
     meant, rows, on = Formulation(p, None), {}, np.flatnonzero(p.on).tolist()
     tones, unit_mw = range(p.shape[0]), p.mask_mw.mean()
     p.work.within("terms in the rows of variants", 4 * len(p.row_variants) * math.prod(p.shape))
     for index, (name, limit) in enumerate(p.row_variants):
         later = [own for own, _ in p.row_variants[index + 1 :]].count(name)
         tag = f"_{later}" * bool(later)  # a variant may be given twice
-        for n in on if name == "MaxRuns" else []:
+        for n in on if name == "MaxRuns" and with_runs else []:
             line, starts = repr(p.names[n]), []
             for band, k in enumerate(p.starts.tolist()):  # a run starts where a line takes over
                 starts.append(("variable", f"run_starts{tag}[{band},{line}]"))
@@ -48,13 +54,19 @@ def _rows_of_variants(p: Problem) -> Formulation:
                 rows[f"run_starts_where_taken{tag}[{band},{line}]"] = terms, 0
             rows[f"few_runs{tag}[{line}]"] = dict.fromkeys(starts, 1), limit
             meant.ranges |= dict.fromkeys(starts, (0, 1))
-        for n in range(p.shape[1]) if name == "CpePowerLimit" else []:
-            most = min(limit[n] / p.tone_step / unit_mw, 2 * len(tones))  # in mean masks
+        for n in on if name == "MinRunWidth" and with_runs else []:
+            rows |= _wide_runs(meant, n, math.ceil(limit / p.tone_step), tag)
+        for n in range(p.shape[1]) if name in POWER_LIMITS else []:
+            most = limit[n] / p.tone_step / unit_mw  # in mean masks
+            label = f"{'cpe' if p.upstream else 'line'}_power_within_limit{tag}[{p.names[n]!r}]"
+            powers = {("power_mw", k, n): 1 / unit_mw for k in tones}
             if p.number == 18:
-                rows[f"added_{index}[{n}]"] = {("power_mw", k, n): 1 / unit_mw for k in tones}, most
-            elif p.on[n]:
+                rows[f"added_{index}[{n}]"] = powers, min(most, 2 * len(tones))
+            elif p.on[n] and p.number != 48:
                 terms = {("holds", k, n): p.mask_mw[k] / unit_mw for k in tones}
-                rows[f"cpe_power_within_limit{tag}[{p.names[n]!r}]"] = terms, most
+                rows[label] = terms, min(most, 2 * len(tones))
+            elif p.on[n] and most * unit_mw < 1e20:
+                rows[label] = powers, most
         if name == "WireMask" and p.number == 48:
             for k, g in itertools.product(tones, range(len(p.groups))):
                 terms = {("wire_power_mw", k, g): 1 / p.limit_mw[k]}
@@ -63,6 +75,33 @@ def _rows_of_variants(p: Problem) -> Formulation:
         meant.rows.append(Row(name, {q: exact(a) for q, a in terms.items()}, upper=exact(most)))
     meant.users_rows = []
     return meant
+
+
+def _wide_runs(meant: Formulation, n: int, width: int, tag: str) -> Json:
+    """A variable counts the runs that start up to each band. One that started lately goes on."""
+    p, rows, line = meant.p, {}, repr(meant.p.names[n])
+    may_start = int((p.edges <= p.shape[0] - width).sum())
+    counts = [("variable", f"runs_so_far{tag}[{band},{line}]") for band in range(may_start)]
+    meant.ranges |= dict.fromkeys(counts, (0, may_start))
+
+    def since(earlier: int, band: int, sign: int) -> dict[Quantity, int]:
+        if earlier >= may_start - 1:
+            return {}
+        return {counts[min(band, may_start - 1)]: sign} | (
+            {counts[earlier]: -sign} if earlier >= 0 else {}
+        )
+
+    for band, k in enumerate(p.starts.tolist()):
+        holds, before = ("holds", k, n), {("holds", k - 1, n): -1} if k else {}
+        rows[f"run_is_counted{tag}[{band},{line}]"] = (
+            {holds: 1} | before | since(band - 1, band, -1),
+            0,
+        )
+        if 0 < band < may_start:
+            rows[f"runs_so_far_rise{tag}[{band},{line}]"] = since(band - 1, band, -1), 0
+        long_ago = int(np.searchsorted(p.edges, k - width, side="right")) - 1
+        rows[f"run_goes_on{tag}[{band},{line}]"] = {holds: -1} | since(long_ago, band, 1), 0
+    return rows
 
 
 def _match(listed: Formulation, meant: Formulation) -> bool:

@@ -12,7 +12,10 @@ _BY_KEY = {"tiers": "Tiers", "guaranteed_mbps": "Guarantees", "off": "LinesOff"}
 _BY_KEY |= {"bit_cap": "BitCap", "whole_bits": "WholeBits", "wire_budgets": "WireBudgets"}
 _BY_KEY |= {"max_runs": "MaxRuns", "cpe_power_dbm": "CpePowerLimit", "wire_mask": "WireMask"}
 _BY_KEY |= {"robust": "Robust", "decoding_order": "DecodingOrder"}
-_IS_UPSTREAM = {"CpePowerLimit": True, "WireMask": False, "WireBudgets": False}
+_BY_KEY |= {"min_run_tones": "MinRunWidth", "line_power_dbm": "LinePowerLimit"}
+_IS_UPSTREAM = {"CpePowerLimit": True, "LinePowerLimit": False}
+_IS_UPSTREAM |= {"WireMask": False, "WireBudgets": False}
+RUNS, POWER_LIMITS = ("MaxRuns", "MinRunWidth"), ("CpePowerLimit", "LinePowerLimit")
 _OBJECTIVES = {"Lexicographic": "lexicographic", "WeightedSum": "sum"}
 _OBJECTIVES |= {"ProportionalFair": "proportional", "LeastPower": "least-power"}
 _BY_OBJECTIVE = {objective: name for name, objective in _OBJECTIVES.items()}
@@ -98,10 +101,10 @@ class Rules:
                 self.channel_count += len(value)
             case "Bands":
                 self.edges = self._bands(**settings)
-            case "MaxRuns" | "WireMask":
+            case "MaxRuns" | "MinRunWidth" | "WireMask":
                 expect(name == "WireMask" or (type(value) is int and value >= 1), "a variant")
                 self.row_variants.append((name, value))
-            case "CpePowerLimit":
+            case "CpePowerLimit" | "LinePowerLimit":
                 limits_dbm = self._per_line(value, 300, -INF, INF).clip(max=300)
                 self.row_variants.append((name, 10 ** (limits_dbm / 10)))
             case _:

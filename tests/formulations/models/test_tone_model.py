@@ -1,4 +1,4 @@
-"""A variant that is given twice is in force twice, or is refused by name."""
+"""Totals by name. A variant that is given twice is in force twice, or is refused by name."""
 
 import itertools
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import truth
 import p2mp.formulations as f
 from p2mp.network import InputError
 from p2mp.solvers import solve
-from p2mp.validation import verify
+from p2mp.validation import certify, verify
 
 GROUPS = [["1", "2"], ["3", "4"]]
 SCENARIO, SECOND, THIRD = (truth.random_scenario(seed, groups=GROUPS) for seed in (3, 4, 5))
@@ -109,3 +109,37 @@ def test_an_edit_does_not_replace_a_variants_row_but_does_replace_an_edit():
     result = solve(problem, "model", model=model, gap=0)
     assert result.objective_value == pytest.approx(LEAST[(HELD[:, [0, 2]] <= 1).all(axis=1)].max())
     assert [row.name for row in result.formulation.rows] == ["cap_1", "cap"]
+
+
+@pytest.mark.parametrize("number", [34, 40, 48, 61])
+def test_the_totals_count_the_tone_step_as_the_table_does(number):
+    problem = f.make_problem(truth.small_binder(32), number)
+    model = problem.model()
+    model.few = pyo.Constraint(expr=model.tones_held["12"] <= 300)
+    model.quiet = pyo.Constraint(expr=model.total_power_mw["11"] <= 0.3)
+    table = solve(problem, model=model, gap=0.05).to_frame()
+    assert table.tones["12"] == 288 and 0.1 < table.power_mw["11"] <= 0.3 * (1 + 1e-9)
+    for line in model.lines:
+        assert pyo.value(model.tones_held[line]) == table.tones[line]
+        assert pyo.value(model.total_power_mw[line]) == pytest.approx(table.power_mw[line])
+
+
+def test_a_users_component_may_have_the_name_of_a_total():
+    problem = f.UpstreamDirect(truth.small_binder())
+    model = problem.model()
+    model.tones_held = pyo.Var(bounds=(0, 2))
+    model.few = pyo.Constraint(expr=sum(model.holds[:, "12"]) <= model.tones_held)
+    assert solve(problem, model=model).to_frame().tones["12"] == 2 * 64
+
+
+@pytest.mark.parametrize("number, vectoring", [(48, "thp"), (48, "zf"), (61, None)])
+def test_a_downstream_power_limit_holds_and_is_checked(number, vectoring, tmp_path):
+    scenario = truth.small_binder(32, variants={"line_power_dbm": {"12": -12}})
+    problem = f.make_problem(scenario, number, vectoring)
+    result = solve(problem, gap=0.02)
+    assert 0.5 * 10**-1.2 < result.to_frame().power_mw["12"] <= 10**-1.2 * (1 + 1e-9)
+    result.save(tmp_path / "result.json")
+    assert verify(tmp_path / "result.json").confirmed
+    unlimited = solve(f.make_problem(truth.small_binder(32), number, vectoring))
+    assert "LinePowerLimit" in {check.name for check in certify(problem, unlimited).failures}
+    assert not f.UpstreamFdma(scenario).all_variants

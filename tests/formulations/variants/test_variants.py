@@ -7,7 +7,6 @@ import pytest
 import truth
 
 import p2mp.formulations as f
-from p2mp.network import UnsupportedError
 from p2mp.solvers import solve
 from p2mp.validation import certify
 
@@ -100,13 +99,10 @@ def test_each_variant_equals_brute_force_and_binds(name, number):
             pyo.TransformationFactory("core.relax_integer_vars").apply_to(relaxed)
             pyo.SolverFactory("highs").solve(relaxed)
             assert fast.bound_mbps == pytest.approx(pyo.value(relaxed.objective), rel=1e-6)
-        elif name == "power":
+        else:
             fast = solve(problem, gap=0)
             assert certify(problem, fast).passed
             assert fast.objective_mbps == pytest.approx(best, rel=1e-8)
-        else:
-            with pytest.raises(UnsupportedError, match=variants[0].name):
-                solve(problem)
     assert binds
 
 

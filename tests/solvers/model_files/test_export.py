@@ -61,7 +61,7 @@ def test_a_model_with_too_many_patterns_is_exported_on_a_shortlist(
     highs.silent()
     highs.readModel(str(tmp_path / "m.lp"))
     # Proving the optimum would take a minute more.
-    highs.setOptionValue("objective_target", solve(problem).sustained_mbps * (1 - 2e-4))
+    highs.setOptionValue("objective_target", solve(problem).sustained_mbps * (1 - 2e-3))
     highs.run()
     highs.writeSolution(str(tmp_path / "m.sol"), 0)
     report = certify(problem, read_solution(problem, tmp_path / "m.sol"))

@@ -185,14 +185,14 @@ def test_any_two_lines_is_the_best_of_all_pairs(number, variants, as_if_large, t
     assert verdicts(json.loads(json.dumps(result.to_dict())), problem, tmp_path) == (True, 0)
 
 
+@pytest.mark.parametrize("vectoring", ["mmse", "gdfe"])
 @pytest.mark.parametrize("seed", range(4))
-def test_with_too_many_patterns_the_bound_without_crosstalk_is_true(seed, monkeypatch, tmp_path):
+def test_with_too_many_patterns_the_trees_bound_is_true(seed, vectoring, monkeypatch, tmp_path):
     """Rows of either sign on the rates. Brute force still lists every allocation here."""
-    case = integer_rows.Case.drawn(seed + 50, 34, "mmse")
+    case = integer_rows.Case.drawn(seed + 50, 34, vectoring)
     monkeypatch.setattr(problem_link, "MAX_PATTERNS", 10)
-    monkeypatch.setattr(plan, "_is_small", lambda *_: False)
-    result, _ = integer_rows.solved(case)
-    assert result.certificate.without_crosstalk and result.format == 3
+    result, _ = integer_rows.solved(case, ["model", "fast"][seed % 2])
+    assert result.status == "infeasible" or result.certificate.group_order is not None
     has_answer = result.active is not None or result.status == "infeasible"
     found = verdicts(json.loads(json.dumps(result.to_dict())), case.problem, tmp_path)
     assert found == (True, 0 if has_answer else 1)
@@ -205,6 +205,7 @@ def test_with_too_many_patterns_admission_still_has_an_answer(monkeypatch, tmp_p
     result = solve(problem, "model", model=model)
     assert result.objective_value == result.objective_bound == 9
     assert certify(problem, result).passed
+    assert verdicts(json.loads(json.dumps(result.to_dict())), problem, tmp_path) == (True, 0)
     held = [pyo.value(model.holds[k, "1"]) for k in model.tones]
     assert held == random_rows.holders(result)[:, 0].tolist()
     with pytest.raises(UnsupportedError, match="too many patterns"):
@@ -224,3 +225,17 @@ def test_a_binary_for_each_tone_gets_no_tree(as_if_large):
     assert result.sustained_mbps == pytest.approx(bits * problem.scenario.mbps_per_bit, rel=1e-3)
     assert result.status == "feasible" and "relaxes them" in result.message
     assert result.certificate.branches is None and certify(problem, result).passed
+
+
+def test_a_split_on_each_groups_sum_settles_admission_among_many_patterns(monkeypatch, tmp_path):
+    """Each group can serve three lines and most of a fourth."""
+    problem = f.UpstreamFdma(truth.small_binder(16))
+    listed = solve(problem, model=admission(problem, [340] * 12, [1] * 12))
+    monkeypatch.setattr(plan, "MOST_LISTED", 0)
+    result = solve(problem, model=admission(problem, [340] * 12, [1] * 12))
+    assert result.objective_value == result.objective_bound == listed.objective_value
+    document = json.loads(json.dumps(result.to_dict()))
+    split = document["certificate"]["branches"]
+    assert len(split["variables"]) == 4 and verdicts(document, problem, tmp_path) == (True, 0)
+    split["variables"][0] = "sustained_mbps"  # no integer
+    assert verdicts(document, problem, tmp_path) == (False, 1)

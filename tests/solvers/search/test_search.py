@@ -9,7 +9,7 @@ import random_rows
 import scaled_models
 import truth
 
-from p2mp.formulations import make_problem
+from p2mp.formulations import CpePowerLimit, LinePowerLimit, make_problem
 from p2mp.solvers import plan, solve
 from p2mp.solvers.core.run import Run
 from p2mp.solvers.engine.job import Job
@@ -182,3 +182,11 @@ def test_cores_in_any_units_claim_nothing_false(number, vectoring, steps):
         case = scaled_models.Case.drawn(seed, number, vectoring)
         scaled_models.solved(case, scaled_models.Units(seed), warm_start=False)
     assert "core" in steps
+
+
+@pytest.mark.parametrize("number", [18, 34, 48])
+def test_silence_is_the_answer_where_nothing_else_was_found(number):
+    limit = (LinePowerLimit if number == 48 else CpePowerLimit)(-300)
+    problem = make_problem(truth.small_binder(), number, variants=[limit])
+    result = solve(problem, time_limit_s=0)
+    assert result.sustained_mbps == pytest.approx(0, abs=1e-9) and certify(problem, result).feasible

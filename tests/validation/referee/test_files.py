@@ -140,3 +140,41 @@ def test_huge_values_that_cancel_hide_no_contradiction(forged, apart, confirmed)
         return own | edited(rows, variables) | {"variable_values": values}
 
     assert forged(small(), change).confirmed == confirmed
+
+
+def infeasible(certificate, rows=()):
+    keys = NO_BOUND | dict.fromkeys([*FIGURES, "active", "power_mw", "rates_mbps"])
+    keys |= dict.fromkeys(["vectored_rates_mbps", "vectored_sustained_mbps", "variable_values"])
+    return keys | {"status": "infeasible", "conflicting_rows": rows, "certificate": certificate}
+
+
+def test_a_huge_price_on_a_line_that_a_row_rules_out_hides_no_pattern(forged):
+    random = np.random.default_rng(1)
+    channel = random.normal(size=(1, 4, 4, 2)) @ [1, 1j] * np.where(np.eye(4), 1e-2, 5e-4)
+    variants = [f.WeightedSum(), f.DecodingOrder(list("4123"))]
+    problem = f.UpstreamFdma(truth.from_channel(channel, [list("123"), ["4"]]), "gdfe", variants)
+    terms = [[1, "holds", 0, 0], [-1, "holds", 0, 1]]
+    keys = edited([{"name": "same", "terms": terms, "lower": 0, "upper": 0}])
+    best = truth.rate_table(problem)[0, truth.patterns(problem.scenario).index((2, 3))].sum()
+    ceiling = 0.8 * best / problem.scenario.mbps_per_bit
+    proof = {"weights": [1] * 4, "row_multipliers": {"same": 1e20}, "ceilings_bits": [ceiling]}
+    keys |= infeasible(proof) | {"status": "failed"}
+    assert forged(problem, lambda own: own | keys).objective_bound >= best
+
+
+def test_the_search_lets_a_line_that_no_wire_carries_send_any_power(forged):
+    scenario = truth.from_channel(np.array([[[1e-2, 0], [0, 0]]], complex), 2)
+    problem = f.DownstreamPower(scenario, "thp", [f.WireBudgets(), f.WeightedSum()])
+    row = {"name": "loud", "terms": [[1, "power_mw", 0, 1]], "upper": None}
+    proof = {"weights": [1, 1], "row_multipliers": {"loud": -1.0}, "group_order": [0, 1]}
+    keys = edited([row | {"lower": 10 * scenario.budget_mw}]) | infeasible(proof, ["loud"])
+    assert "infeasibility" in failures(forged(problem, lambda own: own | keys))
+
+
+def test_a_variants_spare_variable_with_no_range_proves_nothing(forged):
+    problem = f.UpstreamDirect(truth.random_scenario(0), variants=[f.MaxRuns(2), f.MaxRuns(3)])
+    record, spare = solve(problem, "model").to_dict()["formulation"], "run_starts_1[0,'1']"
+    record["rows"] = json.loads(json.dumps(record["rows"]).replace(spare, "run_starts[0,'1']"))
+    next(own for own in record["variables"] if own["name"] == spare).update(lower=1, upper=0)
+    keys = infeasible({"weights": [1] * 4, "row_multipliers": {}}) | {"formulation": record}
+    assert "formulation" in failures(forged(problem, lambda own: own | keys))

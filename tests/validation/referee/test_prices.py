@@ -132,7 +132,6 @@ def test_a_damaged_robust_result_is_rejected(robust, damage, tmp_path):
         (48, "thp", f.WireBudgets(), "symbol power"),
         (48, "thp", f.WireMask(), "WireMask"),
         (48, "thp", f.WholeBits(), "WholeBits"),
-        (48, "thp", f.Lexicographic(), "Lexicographic"),
     ],
 )
 def test_what_robust_cannot_do_is_refused_by_name(number, vectoring, variant, words):
