@@ -298,7 +298,7 @@ def _cause(problem: Problem, method: str, model: object) -> str | None:
     if method == "paper":
         return too_many_for_the_paper(problem)
     tones, _, groups = problem.scenario.shape
-    has_rows = any(map(adds_rows, problem.all_variants)) or len(channels_of(problem)) > 1
+    has_rows = len(channels_of(problem)) > 1 or any(map(adds_rows, problem.all_variants))
     if _kind_of(problem, method, has_rows or overrides_model(problem)).is_listed:
         return None
     if groups > _MOST_GROUPS:
