@@ -53,6 +53,8 @@ class Scenario:
         frequencies_hz: [K], the tones in use.
         upstream, downstream: H[K, receiver, transmitter], the complex voltage gain.
         upstream_noise_mw, downstream_noise_mw: [K, N], at each line's receiver.
+        upstream_covariance_mw: [K, N, N], if the upstream noises are correlated. Its diagonal is
+            `upstream_noise_mw`.
         lengths_m: [N], or None where they are unknown.
         settings: the keys of the scenario file, as attributes.
         folder: where the paths of a measured channel count from.
@@ -70,6 +72,7 @@ class Scenario:
     settings: ScenarioSpec
     folder: Path | None = None
     notes: tuple[str, ...] = ()
+    upstream_covariance_mw: Complexes | None = None
     _given_bits: Floats | None = None  # [direction, K, N]
     _lost_channel: Mapping[str, Any] | None = None  # its hash; see `scenario_records`
 
@@ -172,7 +175,7 @@ class Scenario:
             )
         noise_mw = self.noise_mw(direction)
         if direction == "upstream":
-            noise_mw = noise_mw @ (self.group_of_line[:, None] == self.group_of_line)
+            noise_mw = transceiver_noise_mw(self)[:, self.group_of_line]
         gain = np.abs(np.diagonal(self.channel(direction), axis1=1, axis2=2)) ** 2
         return gain * self.mask_mw[:, None] / noise_mw
 
@@ -208,6 +211,22 @@ class Scenario:
             _given_bits=None if self._given_bits is None else self._given_bits[:, ::step],
         )
         return _with_others_changed(thinned, lambda other: other.thinned(step))
+
+
+def transceiver_covariance_mw(scenario: Scenario) -> Complexes | None:
+    """[K, G, G], S Φ Sᵀ of the upstream noise, if it is correlated. S adds up each group."""
+    if scenario.upstream_covariance_mw is None:
+        return None
+    adding = np.eye(len(scenario.groups))[scenario.group_of_line]
+    return adding.T @ scenario.upstream_covariance_mw @ adding
+
+
+def transceiver_noise_mw(scenario: Scenario) -> Floats:
+    """[K, G], the power of the upstream noise that each transceiver hears from all its lines."""
+    if (covariance_mw := transceiver_covariance_mw(scenario)) is not None:
+        return np.einsum("kgg->kg", covariance_mw).real
+    noise_mw = scenario.upstream_noise_mw
+    return np.stack([noise_mw[:, list(group)].sum(axis=1) for group in scenario.groups], axis=1)
 
 
 class _LoadedVariants(VariantsSpec):

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..scenario import Direction, Scenario
+from ..scenario import Direction, Scenario, transceiver_covariance_mw, transceiver_noise_mw
 from ..support.arrays import C3, F2, I1, Complexes, Floats, Ints, frozen
 
 LN2 = math.log(2)
@@ -134,12 +134,24 @@ def signatures(scenario: Scenario, direction: Direction) -> Complexes:
     Upstream these are the columns of (15), whitened and at the mask. Downstream they are the rows
     of the grouped channel of (46).
     """
-    channel = scenario.channel(direction)
+    heard = heard_signatures(scenario, direction)
+    if direction == "downstream" or (correlation := noise_correlation(scenario)) is None:
+        return heard
+    return np.linalg.solve(np.linalg.cholesky(correlation), heard.swapaxes(1, 2)).swapaxes(1, 2)
+
+
+def heard_signatures(scenario: Scenario, direction: Direction) -> Complexes:
+    """The same before the transceivers cooperate: upstream, each has only scaled its noise to 1."""
+    channel, groups = scenario.channel(direction), map(list, scenario.groups)
     if direction == "downstream":
-        return np.stack([channel[:, :, list(group)].sum(axis=2) for group in scenario.groups], 2)
-    noise_mw, mask_mw = scenario.upstream_noise_mw, scenario.mask_mw
-    rows = [
-        channel[:, group].sum(axis=1) * np.sqrt(mask_mw / noise_mw[:, group].sum(axis=1))[:, None]
-        for group in map(list, scenario.groups)
-    ]
-    return np.stack(rows, axis=2)
+        return np.stack([channel[:, :, group].sum(axis=2) for group in groups], axis=2)
+    added = np.stack([channel[:, group].sum(axis=1) for group in groups], axis=2)
+    return added * np.sqrt(scenario.mask_mw[:, None] / transceiver_noise_mw(scenario))[:, None]
+
+
+def noise_correlation(scenario: Scenario) -> Complexes | None:
+    """[K, G, G] with a unit diagonal, between the transceivers upstream. None if there is none."""
+    if (covariance_mw := transceiver_covariance_mw(scenario)) is None:
+        return None
+    roots = np.sqrt(transceiver_noise_mw(scenario))
+    return covariance_mw / (roots[:, :, None] * roots[:, None])

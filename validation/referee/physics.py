@@ -15,11 +15,15 @@ _INSEPARABLE = 1e-20
 
 
 class Channel(NamedTuple):
-    """H[tone, receiver, transmitter] and its noise. With `direct_bits`, nothing else is known."""
+    """H[tone, receiver, transmitter] and its noise. With `direct_bits`, nothing else is known.
+
+    `noise_mw` is the diagonal of any `covariance_mw[tone, line, line]`, which counts only upstream.
+    """
 
     gains: Array
     noise_mw: Array
     direct_bits: Array = None
+    covariance_mw: Array = None
 
 
 def squared(values: Array) -> Array:
@@ -60,24 +64,32 @@ class Link:
     """One channel in its groups. Arrays start with the line, and a silent one comes last.
 
     Attributes:
-        columns: [line, G, tone], for 1 mW and over the noise.
+        heard: [line, G, tone], for 1 mW and over each receiver's own noise.
+        columns: the same, once the transceivers have also made their noises uncorrelated.
         direct: [line, tone], the SNR for 1 mW of (40) and (61).
         alone: the same with vectoring, and no other line active. No other line can raise that.
     """
 
     def __init__(self, channel: Channel, grouping: Array, upstream: bool, snr_mw: Array) -> None:
         """`snr_mw` is the mask over the SNR gap."""
-        gains, noise_mw, direct_bits = channel
+        gains, noise_mw, direct_bits, covariance_mw = channel
         self.upstream, self.has_channel = upstream, direct_bits is None
-        self.noise_mw = noise_mw @ grouping.T @ grouping if upstream else noise_mw
+        heard_mw = noise_mw @ grouping.T
+        if is_correlated := upstream and covariance_mw is not None:
+            covariance_mw = grouping @ covariance_mw @ grouping.T
+            heard_mw = np.einsum("kgg->kg", covariance_mw).real
+        self.noise_mw = heard_mw @ grouping if upstream else noise_mw
         if direct_bits is not None:
             self.direct = padded(np.expm1(direct_bits * LN2).T / snr_mw)
             return
         self.direct = padded((squared(np.einsum("knn->kn", gains)) / self.noise_mw).T)
         # (15), in which a group hears its lines added up, and their noises too. Or else (8).
         grouped = gains.swapaxes(1, 2) @ grouping.T if upstream else gains @ grouping.T
-        heard_mw = (noise_mw @ grouping.T)[:, None] if upstream else noise_mw[..., None]
-        self.columns = padded((grouped / np.sqrt(heard_mw)).transpose(1, 2, 0))
+        heard = grouped / np.sqrt(heard_mw[:, None] if upstream else noise_mw[..., None])
+        self.columns = self.heard = padded(heard.transpose(1, 2, 0))
+        if is_correlated:
+            white = np.linalg.solve(np.linalg.cholesky(covariance_mw), grouped.swapaxes(1, 2))
+            self.columns = padded(white.transpose(2, 1, 0))
         self.alone = energy(self.columns)[:, 0]
 
     def sinr(
