@@ -2,6 +2,7 @@
 
 from .base import Problem, Usage, Variant
 from .bit_tables import BitTable, bit_table
+from .own_vectoring import Postcoder, Precoder
 from .problems.catalogue import make_problem
 from .problems.direct import DownstreamDirect, UpstreamDirect
 from .problems.downstream_power import DownstreamPower
@@ -48,6 +49,8 @@ __all__ = [
     "LinesOff",
     "MaxRuns",
     "MinRunWidth",
+    "Postcoder",
+    "Precoder",
     "Problem",
     "ProportionalFair",
     "Result",

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..network.physics.profiles import TONE_SPACING_HZ
 from ..network.scenario import Scenario
-from ..network.support.arrays import IDLE, Bools, Floats, Ints
+from ..network.support.arrays import IDLE, Bools, Complexes, Floats, Ints
 from .base import Problem
 
 # In 18, a line counts as active on a tone from this many bits on. Power would be no guide: a line
@@ -24,12 +24,18 @@ class Allocation:
         decoding_orders: [T, N], for the GDFE: the lines from first decoded to last. Defaults
             to the problem's own order, or else to that of the lines, as in the paper.
         time_shares: [T], the share of the time that each order has.
+        precoders: [K, G, N] in √mW, what each transceiver sends for each line. Only the precoders
+            of (45) have them, and then they imply the first two arrays.
+        encoding_orders: [K, G], for dirty-paper coding: the lines from first encoded to last,
+            padded with −1. A line is disturbed only by later ones.
     """
 
     active: Ints | None = None
     power_mw: Floats | None = None
     decoding_orders: Ints | None = None
     time_shares: Floats | None = None
+    precoders: Complexes | None = None
+    encoding_orders: Ints | None = None
 
 
 def in_one_order(allocation: Allocation, order: Ints | None) -> Allocation:

@@ -15,6 +15,7 @@ from ..network.schema import VariantsSpec
 from ..network.support.arrays import Bools, Floats, Groups, Ints
 from ..network.support.errors import InputError, UnsupportedError, choose
 from .objectives import OBJECTIVES, Objective
+from .own_vectoring import OwnVectoring
 from .rules import Rules
 
 Decoding = Literal["one order", "any order"]
@@ -36,6 +37,10 @@ class Problem:
     direction: ClassVar[Direction]
     # The first is the default. A problem on direct bits has none.
     vectorings: ClassVar[tuple[str, ...]] = ()
+    # Those that the paper does not solve for. A study has them only if they are asked for.
+    further_vectorings: ClassVar[tuple[str, ...]] = ()
+    # `Postcoder` or `Precoder`, if the problem takes one of a user's.
+    own_vectoring: ClassVar[type[OwnVectoring] | None] = None
     # On direct bits: the vectoring under which the same allocation is also reported.
     real_vectoring: ClassVar[str | None] = None
     # Whether powers are chosen within each group's budget.
@@ -47,6 +52,8 @@ class Problem:
         if not isinstance(self.scenario, Scenario):
             raise InputError("scenario: pass a Scenario, as load_scenario() returns it.")
         object.__setattr__(self, "vectoring", self._checked_vectoring())
+        if isinstance(self.vectoring, OwnVectoring) and self.vectoring.fixed_powers:
+            object.__setattr__(self, "has_budgets", False)
         object.__setattr__(self, "variants", self._checked_variants())
         # Bad settings fail here. What this problem cannot take is refused when it is solved.
         with suppress(UnsupportedError):
@@ -109,9 +116,18 @@ class Problem:
         raise NotImplementedError
 
     def _checked_vectoring(self) -> str | None:
+        if isinstance(own := self.vectoring, OwnVectoring):
+            if self.own_vectoring is None or not isinstance(own, self.own_vectoring):
+                fit = 34 if own.direction == "upstream" else 48
+                raise InputError(
+                    f"vectoring: problem {self.number} takes no {type(own).__name__}. Use {fit}."
+                )
+            return own.for_a_problem()
+        if callable(own):
+            raise InputError("vectoring: pass your function as Postcoder(name, it), or Precoder.")
         if self.vectorings:
-            field = f"vectoring of problem {self.number}"
-            return choose(field, self.vectoring or self.vectorings[0], self.vectorings)
+            known = (*self.vectorings, *self.further_vectorings)
+            return choose(f"vectoring of problem {self.number}", own or known[0], known)
         if self.vectoring is not None:
             raise InputError(
                 f"vectoring: problem {self.number} counts direct bits and takes none. Leave it out."
@@ -258,14 +274,21 @@ def decoding_of(problem: Problem) -> Decoding | None:
         return None
 
 
-def bound_decoding_of(problem: Problem) -> Decoding | None:
-    """The orders that a bound holds for. Those of 18 never use the order, nor the postcoder."""
-    return "any order" if problem.shares_tones else decoding_of(problem)
+def bound_decoding_of(problem: Problem, has_ceilings: bool) -> Decoding | None:
+    """The orders that a bound holds for. In 18, only one with ceilings uses the postcoder."""
+    if problem.shares_tones and problem.vectoring != "none" and not has_ceilings:
+        return "any order"
+    return decoding_of(problem)
+
+
+def chooses_precoders(problem: Problem) -> bool:
+    """Whether it is 48 under a precoder of (45), whose matrices are a part of the allocation."""
+    return problem.has_budgets and problem.vectoring in ("mmse", "dpc")
 
 
 def counts_wire_power(problem: Problem) -> bool:
-    """(48e) counts symbol power under THP, and (58) wire power under the ZF precoder."""
-    return problem.vectoring == "zf" or problem.rules.wire_budgets
+    """(48e) counts symbol power under THP, and (58) wire power under any other precoder."""
+    return problem.has_budgets and (problem.vectoring != "thp" or problem.rules.wire_budgets)
 
 
 def spent_mw(problem: Problem, usage: Usage) -> Floats:

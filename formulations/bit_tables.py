@@ -7,7 +7,8 @@ import numpy as np
 
 from ..network.scenario import Scenario
 from ..network.support.arrays import IDLE, Floats, Ints, frozen
-from .base import Problem
+from ..network.support.errors import UnsupportedError
+from .base import Problem, chooses_precoders
 from .models.origin import origin_of
 from .robust import on_channel, refuse_misfit
 
@@ -56,6 +57,8 @@ def bit_table(problem: Problem, scenario: Scenario | None = None, *, model: Any 
     from .models.choices import Choices
     from .models.offered_patterns import every_pattern
 
+    if chooses_precoders(problem):
+        raise UnsupportedError("under the precoders of (45), a pattern has no bits of its own.")
     scenario = problem.scenario if scenario is None else scenario
     refuse_misfit("scenario", problem, scenario)
     shortlist = None

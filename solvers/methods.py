@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulations.base import Problem, Variant, adds_rows
+from ..formulations.base import Problem, Variant, adds_rows, chooses_precoders
 from ..formulations.problems.stated import StatedProblem, overrides_model
 from ..formulations.problems.upstream_power import has_loose_bound
 from ..formulations.robust import Robust
@@ -31,7 +31,7 @@ METHODS = tuple(METHOD_OPTIONS)
 # A feature is an objective's name, a field of `Rules`, or one of the next three.
 BUILT_IN_ROWS, USERS_ROWS = "rows of a built-in variant", "rows of a user's"
 CHANNELS = "several channels"
-NOT_CONVEX = "18 outside its convex case"
+NOT_CONVEX, PRECODED = "18 outside its convex case", "48 with the precoders of (45)"
 _PLAIN = {"max-min", "decoding_order"}
 _LOADING = _PLAIN | {"bit_cap", "whole_bits"}
 _RULES = _LOADING | {"on", "tiers", "guaranteed_mbps", "band_edges", "wire_budgets"}
@@ -59,10 +59,12 @@ class Capability(NamedTuple):
 
 _FAST, _CONIC = "search.fdma:solve_fast", "search.shared_tones:solve_conic_model"
 CAPABILITIES = (
-    Capability("fast", (*_AT_MASK, "48"), _FAST, _ALL | {CHANNELS}),
+    Capability("fast", (*_AT_MASK, "48", PRECODED), _FAST, _ALL | {CHANNELS}),
     Capability("fast", ("18",), "shared_tones.convex_gdfe:solve_convex_gdfe", _ALL),
     Capability("fast", (NOT_CONVEX,), "search.searched_powers:solve_shared_tones", _SEARCHED),
-    Capability("model", (*_AT_MASK, "48"), "search.fdma:solve_by_milp", _ALL | {CHANNELS}),
+    Capability(
+        "model", (*_AT_MASK, "48", PRECODED), "search.fdma:solve_by_milp", _ALL | {CHANNELS}
+    ),
     Capability("model", ("18",), _CONIC, _ALL),
     Capability("model", (NOT_CONVEX,), _CONIC, _SEARCHED),
     # The listings take any decoding order. Those at the mask can be handed other tables of bits.
@@ -71,7 +73,10 @@ CAPABILITIES = (
     Capability("paper", ("40", "61"), "paper.algorithm4:algorithm4", _LOADING),
     Capability("paper", ("48",), "paper.algorithm5:algorithm5", {"max-min"}),
     Capability(
-        "heuristic", (*_AT_MASK, "48", "18", NOT_CONVEX), "paper.algorithm6:algorithm6", _RULES
+        "heuristic",
+        (*_AT_MASK, "48", PRECODED, "18", NOT_CONVEX),
+        "paper.algorithm6:algorithm6",
+        _RULES,
     ),
 )
 # The search for a grouping runs `fast`, and compares groupings by their least rates alone.
@@ -79,12 +84,22 @@ _GROUPING = _RULES - {"guaranteed_mbps", "band_edges"}
 
 
 def capability_of(problem: Problem, method: str) -> Capability:
+    """For a method that `takes` the problem."""
     return next(
         row for row in CAPABILITIES if row.method == method and _key_of(problem) in row.problems
     )
 
 
+def takes(problem: Problem, method: str) -> bool:
+    return any(row.method == method and _key_of(problem) in row.problems for row in CAPABILITIES)
+
+
 def refuse_for_grouping(problem: Problem) -> None:
+    if problem.vectoring not in (None, *problem.vectorings):
+        raise UnsupportedError(
+            f"the search for a grouping has no bounds for the vectoring '{problem.vectoring}'. "
+            f"Use {problem.vectorings[0]}."
+        )
     if beyond := first_beyond(problem, capability_of(problem, "fast").features & _GROUPING, None):
         raise UnsupportedError(f"the search for a grouping cannot honour {beyond}. Leave it out.")
     if not problem.scenario.has_channel and problem.direction == "upstream":
@@ -99,6 +114,8 @@ def _key_of(problem: Problem) -> str:
         return NOT_CONVEX if has_loose_bound(problem) else "18"
     if problem.vectoring is None:
         return "40" if problem.direction == "upstream" else "61"
+    if chooses_precoders(problem):
+        return PRECODED
     return "48" if problem.has_budgets else "34"
 
 

@@ -11,10 +11,18 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..formulations.base import ChangedRules, Problem, adds_rows, counts_wire_power
+from ..formulations.base import (
+    ChangedRules,
+    Problem,
+    adds_rows,
+    chooses_precoders,
+    counts_wire_power,
+)
 from ..formulations.linear.formulation import BINARY_KINDS, Row
 from ..formulations.models.offered_patterns import every_pattern, slot_count
+from ..formulations.own_vectoring import OwnVectoring, too_large_a_table
 from ..formulations.problem_link import MAX_PATTERNS, has_few_patterns, rates_alone_mbps
+from ..formulations.problems.downstream_power import refuse_to_write_out
 from ..formulations.problems.stated import StatedProblem, overrides_model
 from ..formulations.problems.upstream_power import has_loose_bound
 from ..formulations.robust import channels_of, is_robust
@@ -23,7 +31,7 @@ from ..network.display.text import some_of
 from ..network.patterns import all_patterns, count_text, fewer_patterns, pattern_count
 from ..network.support.arrays import IDLE, Bools
 from ..network.support.errors import UnsupportedError
-from .methods import METHODS, capability_of, first_beyond
+from .methods import METHODS, capability_of, first_beyond, takes
 
 NEWTON, LP = "Newton's method", "an LP in HiGHS"
 
@@ -69,6 +77,7 @@ class Kind(NamedTuple):
 
 LISTED = Kind("listed patterns", "pricing.listed_patterns:ListedPatterns")
 MANY = Kind("many patterns", "pricing.many_patterns:ManyPatterns", False)
+PRECODERS = Kind("the best precoders", "pricing.best_precoders:BestPrecoders", False)
 
 
 class Rounds(NamedTuple):
@@ -136,6 +145,8 @@ def plan_for(
         _refuse_if_implicit(problem, model)
     usual = max(gap / 50, FINEST_TOLERANCE)
     tries = ((FINEST_TOLERANCE if is_small else usual, THOROUGH),)
+    if kind == PRECODERS:
+        tries = ((usual, BRIEF),)
     if is_newton and kind.is_listed and not formulation and not is_robust(problem):
         is_rough = choices > _FEW_CHOICES and gap >= _NARROW_GAP
         tries = ((gap / 30, BRIEF),) * is_rough + ((FINEST_TOLERANCE, THOROUGH),)
@@ -189,6 +200,8 @@ def lists_patterns(problem: Problem) -> bool:
 
 def _kind_of(problem: Problem, method: str, has_rows: bool) -> Kind:
     """Under Bands, a search would have to ignore the bands."""
+    if chooses_precoders(problem):
+        return PRECODERS
     has_few_bands = problem.rules.has_bands and has_few_patterns(problem)
     is_listed = lists_patterns(problem) or (has_few_bands and (has_rows or method == "model"))
     return LISTED if is_listed else MANY
@@ -267,6 +280,7 @@ def _refuse_if_implicit(problem: Problem, model: Any) -> None:
         if model is None:
             problem.model()  # a variant that it cannot hold says so itself
         raise UnsupportedError(f"with Robust, problem 48 cannot go to a solver whole, {needs}.")
+    refuse_to_write_out(problem)
     if isinstance(model, ImplicitModel):
         raise UnsupportedError(
             f"model: this model of 48 is implicit, so it cannot go to a solver whole, {needs}. "
@@ -276,6 +290,10 @@ def _refuse_if_implicit(problem: Problem, model: Any) -> None:
 
 def refusal(problem: Problem, method: str, model: object = None) -> str | None:
     """Says why the method cannot take the problem, and which can. None if it can."""
+    is_tabulated = isinstance(problem.vectoring, OwnVectoring) or chooses_precoders(problem)
+    name, groups = str(problem.vectoring), problem.groups_on
+    if is_tabulated and (cause := too_large_a_table(name, problem.scenario, groups)):
+        return cause
     if (cause := _cause(problem, method, model)) is None:
         return None
     if able := [other for other in METHODS if _cause(problem, other, model) is None]:
@@ -289,6 +307,8 @@ def refusal(problem: Problem, method: str, model: object = None) -> str | None:
 
 
 def _cause(problem: Problem, method: str, model: object) -> str | None:
+    if not takes(problem, method):
+        return f"the paper has no algorithm for problem {problem.label}."
     if beyond := first_beyond(problem, capability_of(problem, method).features, model):
         return f"the method {method} cannot honour {beyond} in problem {problem.number}."
     if method == "heuristic" or not problem.vectoring:
@@ -299,7 +319,7 @@ def _cause(problem: Problem, method: str, model: object) -> str | None:
         return too_many_for_the_paper(problem)
     tones, _, groups = problem.scenario.shape
     has_rows = len(channels_of(problem)) > 1 or any(map(adds_rows, problem.all_variants))
-    if _kind_of(problem, method, has_rows or overrides_model(problem)).is_listed:
+    if _kind_of(problem, method, has_rows or overrides_model(problem)) != MANY:
         return None
     if groups > _MOST_GROUPS:
         return (

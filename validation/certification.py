@@ -163,6 +163,8 @@ def _conditioning(f: Formulation, verdict: Verdict) -> list[Check]:
     rates_differ = any(own.name.endswith("rates_mbps") and not own.passed for own in verdict.claims)
     if usage is None or p.number == 18 or not (p.has_channel and rates_differ):
         return []
+    if p.chooses_precoders or p.table_kind:
+        return []
     vectoring = p.vectoring or ("mmse" if p.upstream else "thp")
     rated = partial(
         of_held_tones, active=usage.active, power_mw=usage.power_mw, vectoring=vectoring

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..formulations.base import Problem, Usage, has_check
 from ..formulations.linear.records import record_formulation
+from ..formulations.own_vectoring import Precoder
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.results.documents import plain
 from ..formulations.results.result import Result
+from ..formulations.results.result_keys import vectoring_tables
 from ..formulations.robust import channels_of
 from ..formulations.variants.records import is_built_in, record_variants
 from ..network.scenario import Direction, Scenario
@@ -43,6 +45,7 @@ def posed(stated: StatedProblem, work: Work) -> tuple[Formulation, list[Check]]:
     document = scenario_outline(problem.scenario) | {
         "problem": _number_of(problem),
         "vectoring": problem.vectoring,
+        "vectoring_tables": vectoring_tables(problem),
         "scenario": settings,
         "variants": plain(record_variants(problem)),
         "edited": stated.edited,
@@ -61,6 +64,8 @@ def _number_of(problem: Problem) -> int:
     """Goes by the problem's facts, since a subclass may have a number of its own."""
     if problem.vectoring is None:
         return 40 if problem.direction == "upstream" else 61
+    if isinstance(problem.vectoring, Precoder):
+        return 48
     return 18 if problem.shares_tones else 48 if problem.has_budgets else 34
 
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from ..formulations.base import Problem, adds_rows, has_check
+from ..formulations.base import Problem, adds_rows, chooses_precoders, has_check
 from ..formulations.results.result import Result
 from ..formulations.results.result_keys import powers_and_rates
 from ..formulations.robust import Robust, on_channel, refuse_misfit
 from ..network.scenario import Scenario
-from ..network.support.errors import InputError
+from ..network.support.errors import InputError, UnsupportedError
 from .allocations import as_allocation
 from .certification import certify_all, stated_by
 from .report import Report
@@ -28,6 +28,10 @@ def rate_on(problem: Problem, allocation: Any, scenario: Scenario) -> Report:
     """
     if not isinstance(problem, Problem):
         raise InputError("problem: pass a problem, such as result.problem.")
+    if chooses_precoders(problem):
+        raise UnsupportedError(
+            "the precoders of (45) are made for one channel. Solve on the other."
+        )
     refuse_misfit("scenario", problem, scenario)
     if isinstance(allocation, Result):
         powers_and_rates(allocation)  # says why it has no allocation

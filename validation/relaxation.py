@@ -21,7 +21,12 @@ def relaxation_mbps(p: Problem, mixing: Any) -> float | None:
     """
     lines, mixing, prices = p.shape[1], numbers(mixing), Prices(p, {}, by_rows=False)
     fits = mixing.shape == (lines + len(p.groups) * (p.number == 48),) and (mixing >= 0).all()
-    if not fits or p.number == 18 or slot_count(p, prices.by_group) > _MOST_SLOTS:
+    if (
+        not fits
+        or p.number == 18
+        or p.chooses_precoders
+        or slot_count(p, prices.by_group) > _MOST_SLOTS
+    ):
         return None
     prices.per_bit[0, :-1], prices.spent_mw[: len(mixing) - lines] = mixing[:lines], -mixing[lines:]
     batches, tones = zip(*band_values(p, prices), strict=True), np.arange(p.shape[0])

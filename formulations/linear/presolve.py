@@ -10,7 +10,7 @@ import numpy as np
 
 from ...network.patterns import all_patterns, pattern_count
 from ...network.support.arrays import Floats
-from ..base import Problem, counts_wire_power
+from ..base import Problem, chooses_precoders, counts_wire_power
 from ..objectives import LinearObjective, Number, Quantity
 from ..problem_link import MAX_PATTERNS, link_of
 from .formulation import BINARY_KINDS, Row, Variable
@@ -279,6 +279,8 @@ class UpperEnds:
             return np.broadcast_to(scenario.mask_mw[:, None], most_mw.shape)
         if not counts_wire_power(problem):
             return most_mw
+        if chooses_precoders(problem):
+            return most_mw * len(scenario.groups)
         if len(most_mw) * pattern_count(problem.groups_on) > MAX_PATTERNS:
             return most_mw * np.inf
         patterns = all_patterns(problem.groups_on)

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from ...network.support.arrays import Floats, Ints
 from ...network.support.errors import UnsupportedError
-from ..base import Problem
+from ..base import Problem, chooses_precoders
 from ..models.building import without_collecting
-from ..models.offered_patterns import MAX_SLOTS, slot_count
+from ..models.offered_patterns import MAX_SLOTS, checked_shortlist, slot_count
+from ..own_vectoring import Precoder
 from ..robust import is_robust
 from .built_in import BuiltInProblem
 from .implicit import build_implicit_model
+from .upstream_fdma import build_fdma_model
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -31,12 +33,18 @@ class DownstreamPower(BuiltInProblem):
     f_kn says whether line n is served on tone k, and s_kn is its symbol power. Its bits
     b_kn = log2(1 + SINR/Γ) depend on who else is served, through the precoder: `thp` (47) or
     `zf` (55). Under `zf`, (48e) counts the power on the group's wires (58). There is no mask.
+
+    The budgets count the wires too under a `Precoder` of your own, and under the precoders of (45):
+    `mmse`, the best linear one, and `dpc`, dirty-paper coding with an order for each tone. There
+    the matrices are chosen as well, and s_kn is all the power that is sent for line n.
     """
 
     number = 48
     name = "downstream-power"
     direction = "downstream"
     vectorings = ("thp", "zf")
+    further_vectorings = ("mmse", "dpc")
+    own_vectoring = Precoder
     has_budgets = True
 
     def model(self, patterns: Ints | None = None) -> Any:
@@ -45,7 +53,12 @@ class DownstreamPower(BuiltInProblem):
         A large model is implicit: it has no `power` or `bits`, and only `solve` can take it.
         `patterns[tone, choice, group]` limits each tone to a shortlist, and is always written out.
         """
-        if patterns is None and (slot_count(self) > MAX_SLOTS or is_robust(self)):
+        if not self.has_budgets:
+            return build_fdma_model(
+                self, checked_shortlist(self, patterns) if patterns is not None else None
+            )
+        is_implicit = slot_count(self) > MAX_SLOTS or is_robust(self) or chooses_precoders(self)
+        if patterns is None and is_implicit:
             return build_implicit_model(self)
         return build_power_model(self, patterns)
 
@@ -53,15 +66,19 @@ class DownstreamPower(BuiltInProblem):
         """In cvxpy: the continuous relaxation, or for fixed patterns the power allocation."""
         from ..models.power_relaxation import power_relaxation
 
-        _refuse_if_robust(self)
+        if not self.has_budgets:
+            raise UnsupportedError("a precoder at fixed powers leaves no powers to choose.")
+        refuse_to_write_out(self)
         return power_relaxation(self, active)
 
 
-def _refuse_if_robust(problem: Problem) -> None:
-    if is_robust(problem):
+def refuse_to_write_out(problem: Problem) -> None:
+    """Where the bits of a slot are no function of its own power alone."""
+    if problem.has_budgets and (is_robust(problem) or chooses_precoders(problem)):
+        cause = "the variant Robust" if is_robust(problem) else f"the precoder {problem.vectoring}"
         raise UnsupportedError(
-            "with the variant Robust, problem 48 has only its implicit model. Use problem.model(), "
-            "with no patterns."
+            f"with {cause}, problem 48 has only an implicit model, which no file and no other "
+            "solver can take whole. Use problem.model() with no patterns, and solve it here."
         )
 
 
@@ -76,7 +93,7 @@ def build_power_model(
     from ..models import choice_rows, power_rows, quantities, rate_rows
     from ..models.components import amounts, binaries
 
-    _refuse_if_robust(problem)
+    refuse_to_write_out(problem)
     model = power_rows.PowerModel(problem, shortlist)
     model.pattern_used = binaries(model.units, model.patterns)  # (48c)
     model.one_pattern_per_tone = choice_rows.one_pattern_per_tone(model)  # (48d)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ...network.support.arrays import Ints
 from ..base import Problem
 from ..models.building import without_collecting
+from ..own_vectoring import Postcoder
 from ..problem_link import has_few_patterns
 from .built_in import BuiltInProblem
 from .implicit import build_implicit_model
@@ -22,8 +23,8 @@ class UpstreamFdma(BuiltInProblem):
                     Σ_{n∈g} f_kn ≤ 1       for each tone k and group g   (34d)
 
     f_kn says whether line n sends on tone k. Its bits b_kn = log2(1 + SINR/Γ) depend on who else
-    does, through the postcoder: `mmse` (35), `zf` (39) or `gdfe` (17). So the model has a binary
-    for each tone and pattern, a pattern being one choice of f_k.
+    does, through the postcoder: `mmse` (35), `zf` (39), `gdfe` (17), `none`, or a `Postcoder` of
+    your own. So the model has a binary for each tone and pattern, which is one choice of f_k.
 
     The GDFE decodes the active lines in one order: the first line first, or by `DecodingOrder`.
     """
@@ -32,6 +33,8 @@ class UpstreamFdma(BuiltInProblem):
     name = "upstream-fdma"
     direction = "upstream"
     vectorings = ("mmse", "zf", "gdfe")
+    further_vectorings = ("none",)
+    own_vectoring = Postcoder
 
     def model(self) -> Any:
         """The MILP in Pyomo, new on every call. Edit it, and pass it to `solve`.

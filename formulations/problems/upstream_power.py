@@ -24,7 +24,8 @@ class UpstreamPower(BuiltInProblem):
                     Σ_{n∈g} s_kn ≤ mask_k    for each tone k and group g   (18d)
 
     The bits b_kn = log2(1 + SINR/Γ) depend on all the tone's powers s_k, through the postcoder:
-    `gdfe` (17), whose decoding orders may share the time, or linear `mmse`.
+    `gdfe` (17), whose decoding orders may share the time, linear `mmse`, or `none`, under which
+    each transceiver takes all other lines for noise.
 
     With the GDFE at Γ = 1, the rates of any set S of lines may add up to
     Σ_k log2 det(I + Σ_{n∈S} s_kn a_kn a_knᴴ), which is concave. The model states that, with the
@@ -35,6 +36,7 @@ class UpstreamPower(BuiltInProblem):
     name = "upstream-power"
     direction = "upstream"
     vectorings = ("gdfe", "mmse")
+    further_vectorings = ("none",)
     shares_tones = True
 
     @property

@@ -46,7 +46,7 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | set | range):
         return [plain(item) for item in value]
-    return value
+    return str.__str__(value) if isinstance(value, str) else value  # a user's vectoring is a name
 
 
 def to_json(document: Mapping[str, Any]) -> str:

@@ -29,9 +29,9 @@ class Certificate:
         weights: [N], the w of (36), which add up to 1.
         prices_bits_per_mw: [G], the λ of (49). Only in 48.
         point_mw: [K, N], the powers at which the concave inner problem is linearised. Only in 18.
-        ceilings_bits: [K], where patterns are too many to list: a level that each tone's
-            Lagrangian does not exceed, over the Mbit/s of one bit. With `group_order`, it guides
-            the check's own search.
+        ceilings_bits: [K], where a tone's patterns or powers are searched: a level that its
+            Lagrangian does not exceed, over the Mbit/s of one bit. With any `group_order`, it
+            guides the check's own search.
         relaxation_mbps: a value that the continuous relaxation reaches, unchecked. It
             shows how near the weights are to the best, and is no part of the bound.
         row_multipliers: under added rows or a new objective, the y of each row by its name. They
@@ -70,8 +70,8 @@ class Certificate:
 class DualProof:
     """What every proof but a tree has: the w of (36), and in 48 the λ of (49), at any scale.
 
-    Where patterns are too many to list, each tone's are searched by branch and bound. The last
-    three fields only guide that search. `Certificate` describes them.
+    Where a tone's patterns or powers are searched by branch and bound, the last three fields guide
+    that search. `Certificate` describes them.
     """
 
     weights: Floats

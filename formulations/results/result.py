@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...network.scenario_records import record_scenario, scenario_outline
 from ...network.support.errors import InputError, choose
 from ...network.support.files import write_text
@@ -125,7 +127,11 @@ class Result(ResultKeys):
         long = ("certificate", "variable_values", "formulation", "history", "trace")
         for key in (*long, "frequencies_hz", "active", "power_mw"):
             document[key] = document.pop(key)
-        return plain(document)
+        if self.precoders is not None:
+            document["precoders"] = np.stack([self.precoders.real, self.precoders.imag], axis=-1)
+        for key in ("encoding_orders", "precoders"):
+            document[key] = document.pop(key)
+        return plain(document) | {"vectoring_tables": self.vectoring_tables}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the result file, whole or not at all."""
@@ -141,4 +147,4 @@ class Result(ResultKeys):
 
 
 def allocation_of(result: Result) -> Allocation:
-    return Allocation(result.active, result.power_mw, result.decoding_orders, result.time_shares)
+    return Allocation(**{item.name: getattr(result, item.name) for item in fields(Allocation)})

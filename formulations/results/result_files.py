@@ -17,13 +17,15 @@ from ...network.support.errors import InputError
 from ...network.support.files import read_text
 from ..linear.formulation import LOST_EDITS
 from ..linear.records import check_quantities, restore_formulation
+from ..own_vectoring import restore_tables, vectoring_without_code
 from ..problems.catalogue import make_problem
+from ..robust import channels_of
 from ..variants.records import RecordedWithRows, channel_count, restore_variant
 from .proofs import Certificate
 from .result import Result
 from .result_keys import FORMATS, Status
 
-_INDICES = ("active", "decoding_orders", "group_order")
+_INDICES = ("active", "decoding_orders", "encoding_orders", "group_order")
 _ARRAYS = ("power_mw", "time_shares", "rates_mbps", "vectored_rates_mbps", "channel_rates_mbps")
 _ARRAYS += ("weights", "prices_bits_per_mw", "point_mw", "ceilings_bits", "mixing", *_INDICES)
 _NUMBERS = ("gap", "seconds", "non_fdma_share", "objective_value", "objective_bound")
@@ -148,7 +150,12 @@ def _from_document(
     by_key = len((scenario.settings.variants and scenario.settings.variants.robust) or ())
     scenario, rest = with_robust_scenarios(scenario, others[:by_key]), iter(others[by_key:])
     variants = [restore_variant(own, of_variants, rest) for own in document.get("variants") or ()]
-    values["problem"] = make_problem(scenario, document["problem"], document["vectoring"], variants)
+    vectoring, tables = document["vectoring"], document.get("vectoring_tables")
+    own = None if tables is None else vectoring_without_code(vectoring, tables)
+    problem = make_problem(scenario, document["problem"], own or vectoring, variants)
+    if own is not None and tables is not None:
+        restore_tables(own, tables, [each.scenario for each in channels_of(problem)])
+    values["problem"] = problem
     if formulation is not None:
         check_quantities(formulation, values["problem"])
     for key in ("conflicting_lines", "conflicting_rows", "not_checked", "history", "trace"):
@@ -191,6 +198,8 @@ def _fields_of(kind: type[Result | Certificate], document: Mapping[str, Any]) ->
 def _typed(key: str, value: Any) -> Any:
     if value is None:
         return None
+    if key == "precoders":  # as real and imaginary parts
+        return np.array(value, dtype=float) @ [1, 1j]
     if key in _ARRAYS:
         array = np.array(value)
         if array.dtype.kind not in "iuf":

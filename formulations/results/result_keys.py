@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 from ...network.scenario import Scenario
 from ...network.scenario_records import channel_hash, recorded_folder
-from ...network.support.arrays import Floats, Groups, Ints
+from ...network.support.arrays import Complexes, Floats, Groups, Ints
 from ...network.support.errors import InputError
 from ..base import Decoding, Problem, Variant, bound_decoding_of, decoding_of
 from ..linear.formulation import Formulation
 from ..objectives import Sense
-from ..robust import record_other_channels
+from ..own_vectoring import OwnVectoring, record_tables
+from ..robust import channels_of, record_other_channels
 from .documents import library_versions, plain
 from .proofs import Certificate
 
@@ -61,6 +62,8 @@ class ResultKeys:
     solver_bound: float | None = None
     discarded_bound: float | None = None
     channel_rates_mbps: Floats | None = None
+    precoders: Complexes | None = None
+    encoding_orders: Ints | None = None
 
     @property
     def format(self) -> int:
@@ -80,7 +83,8 @@ class ResultKeys:
     def bound_decoding(self) -> Decoding | None:
         """Whether the bound holds for one decoding order of the GDFE, or for any."""
         has_bound = self.objective_bound is not None or self.bound_mbps is not None
-        return bound_decoding_of(self.problem) if has_bound else None
+        has_ceilings = self.certificate is not None and self.certificate.ceilings_bits is not None
+        return bound_decoding_of(self.problem, has_ceilings) if has_bound else None
 
     @property
     def variants(self) -> tuple[Variant, ...]:
@@ -116,9 +120,21 @@ class ResultKeys:
         return plain(record_other_channels(self.problem))
 
     @property
+    def vectoring_tables(self) -> dict[str, Any] | None:
+        """Under a `Postcoder` or `Precoder`, its table on each channel, as the file has it."""
+        return vectoring_tables(self.problem)
+
+    @property
     def tone_step(self) -> int:
         """Above 1, every rate and bound is for thinned tones."""
         return self.problem.scenario.tone_step
+
+
+def vectoring_tables(problem: Problem) -> dict[str, Any] | None:
+    if not isinstance(problem.vectoring, OwnVectoring):
+        return None
+    scenarios = [own.scenario for own in channels_of(problem)]
+    return plain(record_tables(problem.vectoring, scenarios, problem.groups_on))
 
 
 def powers_and_rates(result: ResultKeys) -> tuple[Floats, Floats]:

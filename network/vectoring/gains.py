@@ -14,7 +14,9 @@ from .link import (
     LN2,
     ON_WIRES,
     SUCCESSIVE,
+    TABLE,
     THP_ON_WIRES,
+    UNVECTORED,
     WHOLE_BIT_ROUNDING,
     ZF_PRECODER,
     Link,
@@ -63,7 +65,7 @@ def new_pattern(link: Link, slots: int) -> Pattern:
 
 @step
 def charged_wires(link: Link) -> int:
-    return link.vectors.shape[2] if link.mode in ON_WIRES else 0
+    return link.vectors.shape[2] if link.mode in ON_WIRES or link.table.shape[3] > 1 else 0
 
 
 @step
@@ -93,6 +95,12 @@ def find_gains(link: Link, tone: int, pattern: Pattern) -> None:
         for i in range(len(lines)):
             gain[i] = link.scale[tone, lines[i]] if lines[i] >= 0 else 0.0
         return
+    if link.mode == TABLE:
+        _look_up(link, tone, pattern)
+        return
+    if link.mode == UNVECTORED:
+        _gains_without_vectoring(link, tone, pattern)
+        return
     in_line_order = link.mode == GDFE and len(link.turns) > 0
     if in_line_order:
         _sort_last_decoded_first(link, pattern)
@@ -111,6 +119,28 @@ def find_gains(link: Link, tone: int, pattern: Pattern) -> None:
         gain[i] *= link.scale[tone, lines[i]]
     if in_line_order:
         _return_to_slots(pattern)
+
+
+@step
+def _look_up(link: Link, tone: int, pattern: Pattern) -> None:
+    index = 0
+    for line in pattern.lines:
+        index += link.places[line] if line >= 0 else 0
+    for i in range(len(pattern.lines)):
+        pattern.gain[i] = link.table[tone, index, i, 0]
+        for g in range(pattern.charge.shape[1]):
+            pattern.charge[i, g] = link.table[tone, index, i, 1 + g]
+
+
+@step
+def _gains_without_vectoring(link: Link, tone: int, pattern: Pattern) -> None:
+    """Each transceiver takes all other lines for noise."""
+    for i in range(len(pattern.lines)):
+        n, noise = pattern.lines[i], 1.0
+        for m in pattern.lines:
+            noise += squared(link.vectors[tone, m, link.places[n]]) if m >= 0 and m != n else 0.0
+        signal = squared(link.vectors[tone, n, link.places[n]]) if n >= 0 else 0.0
+        pattern.gain[i] = signal * link.scale[tone, n] / noise
 
 
 @step

@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..scenario import Direction, Scenario, transceiver_covariance_mw, transceiver_noise_mw
-from ..support.arrays import C3, F2, I1, Complexes, Floats, Ints, frozen
+from ..support.arrays import C3, F2, F4, I1, Complexes, Floats, Groups, Ints, frozen
 
 LN2 = math.log(2)
-DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES = range(7)
+DIRECT, MMSE, GDFE, ZF_POSTCODER, THP, ZF_PRECODER, THP_ON_WIRES, UNVECTORED, TABLE = range(9)
 _MODES = {
     ("upstream", "mmse"): MMSE,
     ("upstream", "gdfe"): GDFE,
@@ -37,6 +37,9 @@ class Link(NamedTuple):
         scale: [K, N], turns what vectoring leaves of a squared signature into SINR/Γ at the mask.
         turns: [N], each line's turn in the GDFE, from 0 for the line that is decoded first. If it
             is empty, the GDFE decodes the slots of a pattern from last to first.
+        places: [N]. Without vectoring, each line's transceiver. With a table, what the line adds to
+            the index of a pattern.
+        table: [K, pattern, slot, 1 + wires], SINR/Γ at the mask and then any power on the wires.
     """
 
     mode: int
@@ -45,6 +48,8 @@ class Link(NamedTuple):
     bit_cap: float = math.inf
     whole_bits: bool = False
     turns: I1 = frozen(np.empty(0, np.int64))
+    places: I1 = frozen(np.empty(0, np.int64))
+    table: F4 = frozen(np.empty((0, 0, 0, 0)))
 
     @classmethod
     def of(cls, scenario: Scenario, direction: Direction, vectoring: str | None) -> "Link":
@@ -54,11 +59,11 @@ class Link(NamedTuple):
         scale = np.ones(scenario.shape[:2])
         if direction == "downstream":
             scale = scenario.mask_mw[:, None] / scenario.downstream_noise_mw
-        return cls(
-            _MODES[direction, vectoring],
-            _kept(signatures, scenario, direction),
-            np.ascontiguousarray(scale / scenario.snr_gap),
-        )
+        scale = np.ascontiguousarray(scale / scenario.snr_gap)
+        if vectoring == "none":
+            heard = _kept(heard_signatures, scenario, direction)
+            return cls(UNVECTORED, heard, scale, places=scenario.group_of_line)
+        return cls(_MODES[direction, vectoring], _kept(signatures, scenario, direction), scale)
 
     @classmethod
     def direct(cls, scale: Floats) -> "Link":
@@ -71,6 +76,18 @@ class Link(NamedTuple):
     def without_crosstalk(self, scale: Floats) -> "Link":
         """Returns a crosstalk-free link with this SNR/Γ and the same bit loading."""
         return Link.direct(scale).loaded_with(self.bit_cap, self.whole_bits)
+
+    def tabulated(self, table: Floats, groups: Groups) -> Self:
+        """Returns the link with this table, whose patterns count each group from its idle slot."""
+        places, stride = np.zeros(self.scale.shape[1], np.int64), 1
+        for group in reversed(groups):
+            places[list(group)] = stride * np.arange(1, len(group) + 1)
+            stride *= len(group) + 1
+        return self._replace(mode=TABLE, places=places, table=np.ascontiguousarray(table))
+
+    def with_tones(self, of: Callable[[str], Floats]) -> Self:
+        """Returns the link with what `of` gives for the name of each array that goes by tone."""
+        return self._replace(**{name: of(name) for name in ("vectors", "scale", "table")})
 
     def on_wires(self) -> Self:
         """Returns the same link, with THP's transmit power counted on the wires."""
@@ -100,6 +117,9 @@ class Link(NamedTuple):
         """Returns [K, N], the SINR/Γ at the mask with every other line silent."""
         if self.mode == DIRECT:
             return self.scale
+        if self.mode == UNVECTORED:
+            own = self.vectors[:, np.arange(len(self.places)), self.places]
+            return np.abs(own) ** 2 * self.scale
         return (np.abs(self.vectors) ** 2).sum(axis=2) * self.scale
 
     def best_case_bits(self) -> Floats:

@@ -12,12 +12,21 @@ from ...formulations.allocation import (
     power_at_mask_mw,
     power_in_masks,
 )
-from ...formulations.base import Problem, Usage, fixed_order, spent_mw, usual_order
+from ...formulations.base import (
+    Problem,
+    Usage,
+    chooses_precoders,
+    fixed_order,
+    spent_mw,
+    usual_order,
+)
+from ...formulations.beams import beamed_sinr, with_beams
 from ...formulations.linear.points import objective_value
 from ...formulations.problem_link import link_of
 from ...formulations.problems.stated import StatedProblem, own_objective_value
 from ...formulations.robust import channels_of
 from ...network.support.arrays import IDLE, Floats, Ints
+from ...network.vectoring.link import Link
 from ...network.vectoring.pattern_tables import gain_table, wire_table
 from .incumbent import Solution
 from .run import Run
@@ -39,6 +48,7 @@ def evaluate(
     """Uses the true rates. `near` holds a solver's values for the formulation's variables."""
     problem, formulation = stated.problem, stated.formulation
     allocation = in_one_order(allocation, fixed_order(problem))
+    allocation = with_beams(problem, allocation) if chooses_precoders(problem) else allocation
     usage = usage_of(problem, allocation)
     value = stated.sign * own_objective_value(problem, usage)
     violation = variable_values = None
@@ -60,7 +70,7 @@ def silence(problem: Problem) -> Allocation:
     if not problem.shares_tones:
         return Allocation(np.full((tones, groups), IDLE), np.zeros((tones, lines)))
     silent = Allocation(None, np.zeros((tones, lines)))
-    return silent if problem.vectoring == "mmse" else in_one_order(silent, usual_order(problem))
+    return silent if problem.vectoring != "gdfe" else in_one_order(silent, usual_order(problem))
 
 
 def is_too_small_for_a_solver(stated: StatedProblem, certified_bound: float | None) -> bool:
@@ -101,6 +111,11 @@ def usage_of(problem: Problem, allocation: Allocation) -> Usage:
         power_mw = power_at_mask_mw(scenario, active_of(allocation))
     if problem.shares_tones:
         bits, holds = _shared_tone_bits(problem, power_mw, allocation), power_mw > 0
+    elif allocation.precoders is not None:
+        link = Link.direct(power_mw).loaded_with(problem.rules.bit_cap, problem.rules.whole_bits)
+        bits = link.load(beamed_sinr(scenario, allocation) / scenario.snr_gap)
+        holds = power_at_mask_mw(scenario, active_of(allocation)) > 0
+        wires_mw = (abs(allocation.precoders) ** 2).sum(axis=2)
     else:
         active = active_of(allocation)
         bits, holds = tone_bits(problem, active, power_mw), power_at_mask_mw(scenario, active) > 0

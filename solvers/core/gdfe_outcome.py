@@ -31,7 +31,7 @@ def convex_version(instance: Instance) -> Instance:
     """
     link = instance.link
     vectors = link.vectors * np.sqrt(link.scale)[..., None]
-    convex = replace(instance, link=Link(link.mode, vectors, np.ones_like(link.scale)))
+    convex = replace(instance, link=Link(GDFE, vectors, np.ones_like(link.scale)))
     return convex.without(convex.best_case < _LEAST_BITS)
 
 

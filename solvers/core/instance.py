@@ -183,13 +183,12 @@ class Instance:
 
     def thinned(self, step: int) -> Self:
         """Every `step`-th tone, each a unit, with budgets and floors scaled to match."""
-        link, share = self.link, self.mask_share[step // 2 :: step]
-        vectors, scale = (own[step // 2 :: step].copy() for own in (link.vectors, link.scale))
-        kept = len(scale) / len(link.scale)
+        link = self.link.with_tones(lambda name: getattr(self.link, name)[step // 2 :: step].copy())
+        share, kept = self.mask_share[step // 2 :: step], len(link.scale) / len(self.link.scale)
         return replace(
             self,
-            link=link._replace(vectors=vectors, scale=scale),
-            edges=np.arange(len(scale) + 1),
+            link=link,
+            edges=np.arange(len(link.scale) + 1),
             floors=self.floors * kept,
             mask_share=share / kept,
             budget_mw=self.budget_mw * kept,

@@ -27,7 +27,7 @@ from ...network.support.arrays import (
 from ...network.support.jit import kernel, step
 from ...network.support.threads import in_slices, over_chunks
 from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
-from ...network.vectoring.link import LN2, Link
+from ...network.vectoring.link import LN2, UNVECTORED, Link
 from .run import Run
 
 
@@ -137,6 +137,10 @@ def decoded_bits(link: Link, power: Floats, order: Ints | None) -> Floats:
     own, sinr = np.array(() if order is None else order, dtype=np.int64), np.empty(power.shape)
     if power.shape != columns.shape[:2] or (own.size and sorted(own) != [*range(len(power.T))]):
         raise ValueError("the powers or the decoding order do not fit the channel")
+    if link.mode == UNVECTORED:
+        heard = (abs(columns) ** 2 * power[..., None])[..., link.places]
+        others = (heard * (1 - np.eye(len(link.places)))).sum(axis=1)
+        return link.load(link.best_case_gains() * power / (1 + others))
     work = columns.size * columns.shape[2] / 4
     over_chunks(lambda first, last: _sinr(columns, power, own, first, last, sinr), len(sinr), work)
     return link.load(sinr * link.scale)

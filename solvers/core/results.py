@@ -99,7 +99,7 @@ def _with_status(result: Result, run: Run, outcome: Outcome) -> Result:
         return result
     options, result = result.options, _noted(result, "" if closed else outcome.why_open)
     has_boxes = is_bounded_by_subsets(result.problem) and not result.formulation
-    can_tighten = not result.problem.shares_tones or has_boxes
+    can_tighten = not result.problem.shares_tones or has_boxes or result.vectoring != "gdfe"
     untried = "tighten_s" in options and not (options["tighten_s"] or options["tighten_steps"])
     return _noted(
         replace(result, status="feasible"),
@@ -145,6 +145,8 @@ def _with_rates(result: Result, stated: StatedProblem, solution: Solution) -> Re
         power_mw=usage.power_mw,
         decoding_orders=allocation.decoding_orders,
         time_shares=allocation.time_shares,
+        precoders=allocation.precoders,
+        encoding_orders=allocation.encoding_orders,
         rates_mbps=usage.rates_mbps,
         channel_rates_mbps=usage.channel_rates_mbps,
         sustained_mbps=float(usage.rates_mbps[on].min()),

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulations.allocation import Allocation, in_one_order
+from ...formulations.allocation import Allocation, in_one_order, power_at_mask_mw
 from ...formulations.base import Problem, fixed_order
+from ...formulations.problem_link import link_of, tabulated_vectoring
 from ...network.bands import band_edges
 from ...network.support.arrays import F1, F2, I1, IDLE, Floats, Ints, OutF1, OutI2
 from ...network.support.errors import InputError
 from ...network.support.jit import kernel, step
 from ...network.vectoring.gains import find_gains, loaded_bits, new_pattern
 from ...network.vectoring.link import Link
+from ...network.vectoring.pattern_tables import wire_table
 from ..core.instance import Instance
 from ..core.outcome import Outcome
 from ..core.run import Run
@@ -57,6 +59,7 @@ def algorithm6(
     direct_bits = np.add.reduceat(scenario.direct_bits(problem.direction), edges[:-1])
     offered = _Bands(edges, np.ascontiguousarray(direct_bits))
 
+    link = _within_the_mask(instance.link)
     best: Best[Ints] = Best(run, instance.mbps_per_bit, _BISECTIONS)
     # The ZF precoder can put a line's signal on every transceiver, which gains up to G.
     low, high = 0.0, groups * float((instance.best_case / instance.tiers)[on].min())
@@ -65,14 +68,29 @@ def algorithm6(
         targets = np.maximum(target * instance.tiers, instance.floors)
         lines = _Lines(instance.slot_of_line, targets, np.zeros(line_count + 1))
         active = np.full((tones, groups), IDLE)
-        _allocate(instance.link, offered, lines, active)
+        _allocate(link, offered, lines, active)
         bits = lines.totals[:-1]
         best.offer(instance.value(bits), active, target_mbps=target * instance.mbps_per_bit)
         low, high = (target, high) if (bits >= targets)[on].all() else (low, target)
     return Outcome(_allocation(problem, best.found), history=best.history)
 
 
+def _within_the_mask(link: Link) -> Link:
+    """A table's precoder is scaled as in (56) and (57), so that its busiest wire is at the mask."""
+    if link.table.shape[3] <= 1:
+        return link
+    return link._replace(table=link.table / _busiest_wire(link.table[..., 1:])[..., None, None])
+
+
+def _busiest_wire(wires: Floats) -> Floats:
+    most = wires.sum(axis=-2).max(axis=-1)
+    return np.where(most > 0, most, 1.0)
+
+
 def _allocation(problem: Problem, active: Ints) -> Allocation:
+    if problem.has_budgets and tabulated_vectoring(problem):
+        busiest = _busiest_wire(wire_table(link_of(problem), active[:, None]))
+        return Allocation(active, power_at_mask_mw(problem.scenario, active) / busiest)
     if problem.vectoring != "gdfe":
         return Allocation(active)
     order, last_group_first = fixed_order(problem), sum(reversed(problem.scenario.groups), ())

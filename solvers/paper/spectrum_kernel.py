@@ -8,7 +8,7 @@ import numpy as np
 from ...network.support.arrays import F1, I1, Complexes, Floats, OutF2
 from ...network.support.jit import allocating_step, kernel, step
 from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
-from ...network.vectoring.link import LN2, SUCCESSIVE, Link
+from ...network.vectoring.link import LN2, SUCCESSIVE, UNVECTORED, Link
 
 _BISECTIONS, _HALVINGS = 36, 12
 # A tone has converged when sweeps in a row each add less than this share to its Σ w b. One alone
@@ -54,6 +54,13 @@ def _find_filter(link: Link, tone: int, line: int, slopes: Slopes) -> float:
     """Leaves the line's MMSE filter in `vector`, and returns its SINR per mask."""
     _, _, factor, vector = slopes
     sinr = 0.0
+    if link.mode == UNVECTORED:  # its own transceiver alone, which hears a diagonal entry
+        own, heard = link.places[line], 0.0
+        for g in range(len(vector)):
+            heard += squared(factor[own, g]) if g <= own else 0.0
+            vector[g] = 0.0
+        vector[own] = link.vectors[tone, line, own] * (1 / heard)
+        return squared(link.vectors[tone, line, own]) / heard
     for g in range(len(vector)):
         rest = link.vectors[tone, line, g]
         for h in range(g):

@@ -15,7 +15,7 @@ import numpy as np
 from ...network.support.arrays import F1, I1, IDLE, Complexes, Floats, Ints, OutF1, OutI1, OutI2
 from ...network.support.jit import allocating_step, kernel, step
 from ...network.vectoring.gains import beside_later_lines, mode_noise, squared
-from ...network.vectoring.link import SUCCESSIVE
+from ...network.vectoring.link import SUCCESSIVE, UNVECTORED
 from .lagrangian import OPEN, Lagrangian, Rating, line_value, new_rating, penalty, true_value
 
 # A line with less than this share of its squared norm left is taken to disturb no one.
@@ -62,7 +62,8 @@ class Path(NamedTuple):
     The first six arrays have a further first axis, for the channel.
 
     Attributes:
-        gram: [place, place], of the signatures.
+        gram: [place, place], of the signatures. Without vectoring, a line's column has the
+            crosstalk into it, over its signal.
         pivots: what the earlier lines leave of each fixed one's squared norm.
         along: [depth, place], each line's part along the line fixed there.
         inverse: L⁻¹.
@@ -121,6 +122,11 @@ def start_tone(plan: SearchPlan, tone: int, path: Path) -> None:
                     entry += product * (1 / metric[tone, d]) if len(metric) else product
                 path.gram[c, m, n] = entry
             path.left[c, 0, n] = path.gram[c, n, n].real
+        for n in range(len(plan.lines) if plan.hopes.link.mode == UNVECTORED else 0):
+            own = plan.hopes.link.places[plan.lines[n]]
+            path.left[c, 0, n] = signal = squared(vectors[plan.lines[n], own])
+            for m in range(len(plan.lines)):
+                path.gram[c, m, n] = squared(vectors[plan.lines[m], own]) / max(signal, 1e-200)
 
 
 @step
@@ -184,6 +190,22 @@ def _harm_earlier_lines(path: Path, c: int, depth: int) -> None:
 
 
 @step
+def _add_crosstalk(path: Path, depth: int) -> None:
+    """Without vectoring: the line at `depth` disturbs the fixed ones, and the free ones."""
+    place = path.chosen[depth]
+    for c in range(len(path.roots)):
+        for j in range(depth):
+            added = path.gram[c, place, path.chosen[j]].real if place != IDLE else 0.0
+            path.harm[c, depth + 1, j] = path.harm[c, depth, j] + added
+        path.harm[c, depth + 1, depth] = 0.0
+        for other in range(path.left.shape[2]):
+            added = path.gram[c, place, other].real if place != IDLE else 0.0
+            path.left[c, depth + 1, other] = beside_later_lines(
+                path.left[c, depth, other], added, 0.0
+            )
+
+
+@step
 def _fixed_value(plan: SearchPlan, tone: int, path: Path, depth: int) -> float:
     """Bounds the lines fixed down to `depth`, beside each other alone."""
     value, noise = 0.0, mode_noise(plan.hopes.link)
@@ -225,7 +247,10 @@ def _fix(plan: SearchPlan, tone: int, path: Path, depth: int, value: float, leve
     """Adds the row `depth` to L and its inverse. It gives up once its bound is down to `level`."""
     find_roots(plan, path, depth)
     harms = plan.hopes.link.mode not in SUCCESSIVE
-    for c in range(len(path.roots) if harms else 0):
+    is_vectored = plan.hopes.link.mode != UNVECTORED
+    if not is_vectored:
+        _add_crosstalk(path, depth)
+    for c in range(len(path.roots) if harms and is_vectored else 0):
         _harm_earlier_lines(path, c, depth)
     fixed = path.fixed[depth] + value
     if harms and path.chosen[depth] != IDLE:
@@ -235,7 +260,7 @@ def _fix(plan: SearchPlan, tone: int, path: Path, depth: int, value: float, leve
     for group in range(depth + 1, len(plan.order)):
         if bound <= level:
             break
-        for other in range(plan.starts[group], plan.starts[group + 1]):
+        for other in range(plan.starts[group], plan.starts[group + 1] if is_vectored else 0):
             project(path, depth, other)
         _rate_group(plan, tone, path, depth + 1, group)
         bound += path.tops[depth + 1, group] - path.tops[depth, group]

@@ -9,18 +9,17 @@ import numpy as np
 
 from ...formulations.base import counts_wire_power
 from ...formulations.problems.stated import StatedProblem
-from ...formulations.results.proofs import DualProof, RowProof
+from ...formulations.results.proofs import RowProof
 from ...network.support.arrays import Floats, Groups, Ints
 from ...network.support.threads import over_chunks
 from ...network.vectoring.link import SUCCESSIVE, ZF_PRECODER
 from ..core.bounds import Bound
-from ..core.instance import Instance
 from ..core.run import Run
 from ..core.water_filling import ANY_POWER
 from ..engine.job import Job
 from .ceiling_kernel import Ceilings, SearchPlan, find_ceilings
 from .lagrangian import Lagrangian
-from .proofs import node_bound
+from .proofs import node_bound, with_ceilings
 from .relaxation import LpRelaxation
 
 # Bounds evaluated in one pass over a tone. Validation must repeat them, in NumPy.
@@ -110,13 +109,10 @@ def search_every_tone(
     if bound is None or not searches:
         return bound, None
     (best, levels, nodes), order = searches[0].found, searches[0].plan.order
-    assert isinstance(proof := bound.proof, DualProof)
-    unit, has_rows = Instance.of(stated.problem).unit, isinstance(proof, RowProof)
-    levels = levels / (stated.problem.scenario.mbps_per_bit if has_rows else unit)
     # With no nodes the checker needs no levels, which would fill the file of a tree.
-    levels = None if has_rows and not effort.nodes else levels
-    proof = replace(proof, ceilings_bits=levels, group_order=order, ceiling_nodes=int(nodes.max()))
-    return replace(bound, proof=proof), best
+    needs_levels = effort.nodes or not isinstance(bound.proof, RowProof)
+    guide = levels if needs_levels else None, int(nodes.max()), order
+    return with_ceilings(stated.problem, bound, *guide), best
 
 
 def _boundable(pool: LpRelaxation, y: Floats) -> Floats:

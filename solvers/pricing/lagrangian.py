@@ -91,10 +91,7 @@ class Lagrangian(NamedTuple):
         links = [link_of(own) for own in channels_of(problem)]
         link = links[0].on_wires() if at.wire else links[0]
         if len(links) > 1:
-            vectors = np.concatenate([own.vectors for own in links])
-            link = link._replace(
-                vectors=vectors, scale=np.concatenate([own.scale for own in links])
-            )
+            link = link.with_tones(lambda key: np.concatenate([getattr(own, key) for own in links]))
         weights = by_line(0, len(links)).T * (1.0 if at.power else scenario.mbps_per_bit)
         rows, penalties = HolderRows.of(pricer)
         holds, widths = -penalties, np.diff(edges)

@@ -1,6 +1,7 @@
 """The first kind of tone, which the others extend: every pattern is listed and priced."""
 
 import math
+from collections.abc import Iterator
 
 from ...formulations.linear.presolve import Presolved
 from ...formulations.models.choices import Choices
@@ -8,6 +9,7 @@ from ...formulations.problems.stated import StatedProblem
 from ...network.patterns import all_patterns
 from ..core.bounds import Bound
 from ..engine.job import Job
+from ..engine.search import Search
 from ..plan import NEWTON
 from .pricer import Pricer
 from .proofs import node_bound
@@ -68,6 +70,10 @@ class ListedPatterns:
             return None
         step = self.job.stated.objective_step
         return node_bound(stated, relaxation, relaxation.pricer.ceiling, step)
+
+    def deeper(self, search: Search, root: LpRelaxation) -> Iterator[LpRelaxation | None]:
+        """For tightening, in a kind that lists not all: each new relaxation, or None for a bound."""
+        return iter(())
 
     def _pricer(self, program: Presolved, reach: float, keeps_limits: bool) -> Pricer:
         self._latest = self.pricer_type(program, self.choices, reach, self._latest, keeps_limits)

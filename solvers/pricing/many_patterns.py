@@ -30,7 +30,7 @@ from .lagrangian import Lagrangian
 from .listed_patterns import ListedPatterns
 from .pattern_search import searched, variations
 from .pricer import Pricer
-from .relaxation import Kept, LpRelaxation, aim_of
+from .relaxation import Kept, LpRelaxation, aim_of, lagrangian_of, reduced_of
 from .rounding import rounded
 from .table import Table
 
@@ -114,10 +114,10 @@ class ManyPatterns(ListedPatterns):
         """
         job, run, nodes, search_s = self.job, self.job.run, NODES_PER_TONE, 1e-9
         solve, plain_y = partial(self._solved, job.stated, None, None), self._plain_y(job.stated)
-        relaxation, kept = root, _top_patterns(root.pricer, _reduced(root))
+        relaxation, kept = root, _top_patterns(root.pricer, reduced_of(root))
         while nodes < _MOST_NODES and relaxation.has_point:
             with run.abandoning():
-                pool = self._searched(relaxation.pricer, _reduced(relaxation), kept)[0]
+                pool = self._searched(relaxation.pricer, reduced_of(relaxation), kept)[0]
                 if (first := solve(pool, relaxation.kept)).has_point:
                     relaxation = self._by_local_search(solve, first, _SETTLED)
             sampled = self._sampled(min(_SAMPLED * nodes, _MOST_NODES))
@@ -139,7 +139,7 @@ class ManyPatterns(ListedPatterns):
             search_s = run.elapsed_s - started_s
             search.offer_bound(bound)
             yield None
-            kept = _top_patterns(relaxation.pricer, _reduced(relaxation))
+            kept = _top_patterns(relaxation.pricer, reduced_of(relaxation))
             kept = kept if found is None else [found[self._instance.edges[:-1]], *kept]
 
     def _solved(
@@ -179,11 +179,11 @@ class ManyPatterns(ListedPatterns):
 
         def priced(y: Floats) -> tuple[Floats, _Pool, float]:
             solved = master.solved or first
-            pool, value = price(solved, _reduced(solved))
+            pool, value = price(solved, reduced_of(solved))
             rest = first.pricer.program.lagrangian_without_tones(y, float(not solved.infeasible))
             return y, pool, value + rest
 
-        master = PoolMaster(relax, _lagrangian, tolerance, cutoff=cutoff, solved=first)
+        master = PoolMaster(relax, lagrangian_of, tolerance, cutoff=cutoff, solved=first)
         with self.job.run.abandoning():
             generate_columns(priced, master, self.job.run, None, rounds)
         return master.solved if master.solved and master.solved.y is not None else first
@@ -261,14 +261,6 @@ class ManyPatterns(ListedPatterns):
             y += program.multipliers_from(alone.program.multipliers_by_name(np.asarray(solved.y)))
             best[:, slot] = table.listing.patterns[0, rounded(table, solved), slot]
         return y / (len(instance.groups) if instance.objective.needs_every_line else 1), best
-
-
-def _lagrangian(relaxation: LpRelaxation, y: Floats) -> float:
-    return relaxation.pricer.lagrangian(y, float(not relaxation.infeasible))
-
-
-def _reduced(relaxation: LpRelaxation) -> Floats:
-    return relaxation.pricer.reduced(np.asarray(relaxation.y), float(not relaxation.infeasible))
 
 
 def _top_patterns(pricer: Pricer, reduced: Floats) -> _Pool:

@@ -17,10 +17,10 @@ from ...formulations.models.polylines import SEGMENT_ROW
 from ...formulations.objectives import LinearObjective
 from ...formulations.problem_link import rates_alone_mbps
 from ...formulations.problems.stated import StatedProblem
-from ...formulations.results.proofs import FarkasProof, Leaf, RowProof
+from ...formulations.results.proofs import DualProof, FarkasProof, Leaf, RowProof
 from ...formulations.robust import is_robust
 from ...network.display.text import some_of
-from ...network.support.arrays import Bools, Floats
+from ...network.support.arrays import Bools, Floats, Ints
 from ..core.bounds import INFEASIBLE, Bound, DualSolution
 from ..core.instance import Instance
 from ..plan import dead_lines
@@ -76,6 +76,18 @@ def node_bound(
         return bound
     proof = replace(bound.proof, objective_step=step.step)
     return replace(bound, value=step.rounded_down(bound.value), proof=proof)
+
+
+def with_ceilings(
+    problem: Problem, bound: Bound, levels: Floats | None, nodes: int, order: Ints | None = None
+) -> Bound:
+    """Adds what guides the checker's search of the tones. `levels` are in the objective's units."""
+    assert isinstance(proof := bound.proof, DualProof)
+    has_rows = isinstance(proof, RowProof)
+    unit = problem.scenario.mbps_per_bit if has_rows else Instance.of(problem).unit
+    levels = None if levels is None else levels / unit
+    proof = replace(proof, ceilings_bits=levels, group_order=order, ceiling_nodes=nodes)
+    return replace(bound, proof=proof)
 
 
 def count_leaf(problem: Problem, relaxation: LpRelaxation, path: NodePath) -> tuple[float, Leaf]:

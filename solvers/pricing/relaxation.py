@@ -127,3 +127,12 @@ def aim_of(relaxation: LpRelaxation) -> float:
     """Its value in the objective's units. For a geometric mean, a master has the logarithm."""
     is_logarithm = relaxation.pricer.program.log_weights.any()
     return math.exp(relaxation.value) if is_logarithm else relaxation.value
+
+
+def lagrangian_of(relaxation: LpRelaxation, y: Floats) -> float:
+    return relaxation.pricer.lagrangian(y, float(not relaxation.infeasible))
+
+
+def reduced_of(relaxation: LpRelaxation) -> Floats:
+    """The quantities' reduced costs at its multipliers."""
+    return relaxation.pricer.reduced(np.asarray(relaxation.y), float(not relaxation.infeasible))

@@ -27,7 +27,7 @@ from ..engine.gap_history import GapHistory
 from ..engine.job import Job
 from ..engine.search import Start, Starts
 from ..engine.unbounded import solve_unless_unbounded
-from ..plan import LP, MANY, NEWTON, dead_lines, short_rows
+from ..plan import LP, NEWTON, dead_lines, short_rows
 from ..pricing.proofs import bound_by_dead_lines
 from .groups import joined, search_each_group
 from .levels import fill_further_levels
@@ -122,7 +122,7 @@ def _solve(
 def _searched(job: Job, starts: Starts, earlier: Result | None = None) -> PatternSearch:
     """A dead line proves that the least rate is zero. The others are still served."""
     problem, dead = job.problem, dead_lines(job.problem).any(axis=0)
-    leaves_them_out = job.method == "fast" or job.plan.kind == MANY
+    leaves_them_out = job.method == "fast" or not job.plan.kind.is_listed
     if dead.any() and leaves_them_out and not job.stated.formulation:
         search, rules = PatternSearch(job, starts), problem.rules
         is_lost = (dead & (rules.guaranteed_mbps > 0)).any()

@@ -9,7 +9,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Self, cast
+from typing import Self
 
 from ...formulations.models.choices import Choices
 from ...formulations.results.proofs import RowProof
@@ -20,6 +20,7 @@ from ..plan import (
     FINEST_TOLERANCE,
     MANY,
     MOST_INTEGERS,
+    PRECODERS,
     THOROUGH,
     Rounds,
 )
@@ -39,14 +40,12 @@ from ..primal.selection import links_neighbours
 from .branch_and_price import BranchAndPrice
 from .branching import integer_values
 
-if TYPE_CHECKING:  # the kernels of whatever is imported are compiled ahead
-    from ..pricing.many_patterns import ManyPatterns
-
 _MOST_SPLITS_OF_A_PROOF = 100
 # Validation prices every leaf.
 _MOST_SPLITS_TO_TIGHTEN = 20_000
 _ROUNDED = "The search found nothing closer to the bound, which lets patterns share a tone."
 _SEARCHED = "The gap is open since the patterns are too many to list, and their search has a limit."
+_BOXED = "The bound lets precoders share a tone, and its search of their powers has a limit."
 
 
 class PatternSearch(Search):
@@ -68,7 +67,7 @@ class PatternSearch(Search):
         is_claimed = self.is_closed or self.outcome.status == "infeasible"
         if tree is not None and plan.is_tiny and (is_claimed or plan.whole == "never"):
             tree.anew().grow(_MOST_SPLITS_OF_A_PROOF, on_single_tones=True)
-        self.outcome.why_open = _ROUNDED if plan.kind.is_listed else _SEARCHED
+        self.outcome.why_open = {MANY: _SEARCHED, PRECODERS: _BOXED}.get(plan.kind, _ROUNDED)
         if plan.has_many_integers and not self.is_closed:
             self.outcome.note(
                 f"With over {MOST_INTEGERS} integer variables, the bound relaxes them."
@@ -81,7 +80,7 @@ class PatternSearch(Search):
         """Returns the relaxation that led to allocations, and any tree."""
         job, plan, stated, kind = self.job, self.job.plan, self.job.stated, self.kind
         # A search of the patterns could take all the time, and so could its ceilings.
-        share = 0.5 if plan.kind == MANY else 1.0
+        share = 1.0 if plan.kind.is_listed else 0.5
         with job.run.for_a_share(share):
             self.root = root = kind.relax(stated, self.root and self.root.kept, None, tolerance)
         bounds_last = plan.kind == MANY and not plan.most_splits and not root.infeasible
@@ -159,9 +158,9 @@ class PatternSearch(Search):
     def tightening(self) -> Iterator[None]:
         """Yields once it is ready, and then after each step on the bound or the incumbent."""
         job, stated, kind, root = self.job, self.job.stated, self.kind, self.root
-        if job.plan.kind == MANY and root is not None and root.has_point:
+        if not job.plan.kind.is_listed and root is not None and root.has_point:
             yield
-            for relaxation in cast("ManyPatterns", kind).deeper(self, root):
+            for relaxation in kind.deeper(self, root):
                 if relaxation is not None:
                     round_and_repair(self, relaxation, THOROUGH)
                 yield

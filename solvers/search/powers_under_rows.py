@@ -24,13 +24,14 @@ from ..shared_tones.by_columns import bound_by_columns, generated, write_back
 from ..shared_tones.repair import polished
 from ..shared_tones.searched_columns import searched_solution
 from .fdma import solve_fast_job
+from .linear_receivers import Tightening, bound_under_rows
 
 # The convex version's bound lies several percent above any allocation, so this will do for it,
 # and for a first solve of FDMA.
 _BOUND_GAP = 8e-3
 
 
-def solve_under_rows(job: Job, without_rows: Callable[[], Outcome]) -> Outcome:
+def solve_under_rows(job: Job, without_rows: Callable[[], Outcome], effort: Tightening) -> Outcome:
     """The answer is the best of three: that without the rows, FDMA's, and a search's."""
     stated, run, search = job.stated, job.run, Search(job)
     if (conflict := stated.presolved.conflict) is not None:
@@ -46,7 +47,8 @@ def solve_under_rows(job: Job, without_rows: Callable[[], Outcome]) -> Outcome:
     with run.for_a_share(0.4):
         fdma, fdma_bound = _by_fdma(job, max(run.gap, _BOUND_GAP))
     search.offer(fdma)
-    if not are_slack:
+    has_boxes, pool, y = effort.uses_ceilings(job.problem.vectoring), None, np.empty(0)
+    if not are_slack or (has_boxes and effort.is_wanted):
         with run.for_a_share(0.5), run.aside(max(run.gap, _BOUND_GAP)):
             solved = pricer, master = generated(stated, run)
         search.offer_bound(bound_by_columns(stated, solved, run))
@@ -57,11 +59,14 @@ def solve_under_rows(job: Job, without_rows: Callable[[], Outcome]) -> Outcome:
         order = fixed_order(job.problem)
         order = np.argsort(pricer.prices_at(y, 1.0)[0], kind="stable") if order is None else order
         starts = [] if fdma is None else [fdma.usage.power_mw / pricer.prices.mask_mw[:, None]]
-        search.offer(searched_solution(stated, order, y, starts, run))
+        found, pool, y = searched_solution(stated, order, y, starts, run)
+        search.offer(found)
         if best := search.incumbent.feasible:
             search.offer(polished(stated, best, run))
     if search.incumbent.value < fdma_bound and run.gap < _BOUND_GAP:
         search.offer(_by_fdma(job, run.gap)[0])
+    if has_boxes and pool is not None:
+        bound_under_rows(search, pool, y, effort)
     search.fall_back_on_silence()
     write_back(search, solved)
     return search.finished()

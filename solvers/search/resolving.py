@@ -7,6 +7,7 @@ import numpy as np
 
 from ...formulations.allocation import Allocation, by_line
 from ...formulations.models.choices import KeptTables
+from ...formulations.problem_link import tabulated_vectoring
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.proofs import Certificate
 from ...formulations.results.result import Result
@@ -45,7 +46,7 @@ def resolved(job: Job, starts: Starts, earlier: Result | None) -> PatternSearch:
     """The earlier allocation with a new bound if it is still within the gap, or else a search."""
     search, problem = PatternSearch(job, starts), job.problem
     has_one_table = job.plan.kind.is_listed and problem.vectoring and not is_robust(problem)
-    if job.method != "fast" or not has_one_table:
+    if job.method != "fast" or not has_one_table or tabulated_vectoring(problem):
         return search.run()
     tables, choices = _kept.setdefault(problem.scenario, {}), search.kind.choices
     if not (earlier and problem.label in tables and choices.takes_over(tables[problem.label])):

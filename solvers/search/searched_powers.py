@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from itertools import count
 
 import numpy as np
 
@@ -38,6 +37,7 @@ from ..shared_tones.convex_gdfe import LOOSE, prove_gdfe_guarantees_infeasible, 
 from ..shared_tones.master import sample_of
 from ..shared_tones.subset_bound import subset_dual
 from .fdma import solve_without_rows
+from .linear_receivers import FULL, Tightening, balance_optimally
 
 _SAMPLE_TONES, _SAMPLE_TOLERANCE = 48, 1e-3
 # Up to this SNR gap, which is 3 dB, the powers of the convex version can be the best.
@@ -48,7 +48,6 @@ _TOO_MANY_SUBSETS = (
     "allow them."
 )
 _NO_BOXES = "Nothing was tightened, since the boxes of powers take no added rows."
-_FULL = "Tightening ended early, since more boxes would make the certificate too slow to check."
 
 
 def solve_shared_tones(
@@ -61,14 +60,15 @@ def solve_shared_tones(
 ) -> Outcome:
     """It gains nothing from a `start`. Tightening branches on boxes of powers."""
     job = replace(Job.of(problem, run, "highs", None, model), method="fast")
+    effort = Tightening(tighten_s, tighten_steps)
     if not job.stated.formulation:
-        return _without_rows(problem, run, tighten_s, tighten_steps)
-    outcome = solve_with_rows(job)
-    outcome.note(_NO_BOXES if tighten_s or tighten_steps else "")
+        return _without_rows(problem, run, effort)
+    outcome = solve_with_rows(job, effort)
+    outcome.note(_NO_BOXES * (effort.is_wanted and problem.vectoring == "gdfe"))
     return outcome
 
 
-def solve_with_rows(job: Job) -> Outcome:
+def solve_with_rows(job: Job, effort: Tightening) -> Outcome:
     from .powers_under_rows import solve_under_rows  # only this waits for cvxpy
 
     if (formulation := job.stated.formulation).unread or not formulation.can_be_bounded:
@@ -77,37 +77,43 @@ def solve_with_rows(job: Job) -> Outcome:
             f"outside its convex case, problem 18 cannot honour {named}. "
             "It takes only linear rows on rates and powers, and a linear objective."
         )
-    plain = partial(_without_rows, job.problem, job.run)
-    return solve_unless_unbounded(job, lambda own: solve_under_rows(own, plain))
+    plain = partial(_without_rows, job.problem, job.run, Tightening())
+    return solve_unless_unbounded(job, lambda own: solve_under_rows(own, plain, effort))
 
 
-def _without_rows(
-    problem: Problem, run: Run, tighten_s: float | None = None, tighten_steps: int | None = None
-) -> Outcome:
-    instance = Instance.of(problem)
+def _without_rows(problem: Problem, run: Run, effort: Tightening) -> Outcome:
+    instance, has_ceilings = Instance.of(problem), effort.uses_ceilings(problem.vectoring)
     if infeasibility := prove_gdfe_guarantees_infeasible(problem, run):
         return Outcome.of(instance, None, infeasibility)
-    with run.for_a_share(0.8 if has_few_subsets(problem) else 1.0):
+    with run.for_a_share(0.8 if has_few_subsets(problem) or has_ceilings else 1.0):
         outcome, pool = allocate(problem, run)
-    tangent = outcome.bound
-    assert tangent is not None and isinstance(tangent.proof, TangentProof)
-    if problem.scenario.snr_gap == 1 or tangent.value <= 0 or instance.dead.any() or not pool:
-        return outcome
-    if not has_few_subsets(problem):
-        outcome.note(_TOO_MANY_SUBSETS)
-        return outcome
-    point_mw = tangent.proof.point_mw
-    with run.abandoning():
-        if dual := subset_dual(instance, tangent.proof.weights, run):
-            bound = Bound(dual.bound, SubsetProof(dual.multipliers, point_mw=point_mw))
-            outcome.bound = min(tangent, instance.converted(bound))
     assert outcome.bound is not None
-    if (tighten_s or tighten_steps) and outcome.bound.value != INFEASIBLE:
-        with run.for_at_most(tighten_s or math.inf):
-            _tighten(problem, outcome, pool, run, tighten_steps)
+    if pool is None or outcome.bound.value <= 0:
+        return outcome
+    if has_ceilings:
+        balance_optimally(outcome, pool, effort, run)
+    is_by_subsets = problem.vectoring != "none" and isinstance(outcome.bound.proof, TangentProof)
+    if is_by_subsets and problem.scenario.snr_gap > 1 and not instance.dead.any():
+        _bound_by_subsets(outcome, pool, effort, run)
     if outcome.bound.value == INFEASIBLE:
         outcome.allocation, outcome.status = None, "infeasible"
     return outcome
+
+
+def _bound_by_subsets(outcome: Outcome, pool: Pool, effort: Tightening, run: Run) -> None:
+    problem, tangent = pool.instance.problem, outcome.bound
+    assert tangent is not None and isinstance(tangent.proof, TangentProof)
+    if not has_few_subsets(problem):
+        outcome.note(_TOO_MANY_SUBSETS * (problem.vectoring == "gdfe"))
+        return
+    instance, point_mw = Instance.of(problem), tangent.proof.point_mw
+    with run.abandoning():
+        if dual := subset_dual(instance, tangent.proof.weights, run):
+            bound = Bound(dual.bound, SubsetProof(dual.multipliers, point_mw=point_mw))
+            outcome.bound = tangent = min(tangent, instance.converted(bound))
+    if effort.is_wanted and problem.vectoring == "gdfe" and tangent.value != INFEASIBLE:
+        with run.for_at_most(effort.seconds or math.inf):
+            _tighten(problem, outcome, pool, run, effort)
 
 
 def allocate(problem: Problem, run: Run) -> tuple[Outcome, Pool | None]:
@@ -165,14 +171,15 @@ def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
 
 
 def _fdma_powers(instance: Instance, order: Ints | None, run: Run) -> Floats:
-    """The solution of 34, by linear MMSE or in this `order`. No result of 18 should be worse."""
+    """The solution of 34, by a linear receiver or in this `order`. No result of 18 should be worse."""
     problem, rules = instance.problem, instance.problem.rules
     changes = {"on": instance.on, "guaranteed_mbps": rules.guaranteed_mbps * instance.on}
     own = ChangedRules(vars(rules) | changes | {"decoding_order": order})
     if not instance.on.any():
         return 0.0 * instance.link.scale
+    linear = "none" if problem.vectoring == "none" else "mmse"
     fdma = UpstreamFdma(
-        without_variants(problem.scenario), "mmse" if order is None else "gdfe", [own]
+        without_variants(problem.scenario), linear if order is None else "gdfe", [own]
     )
     share = 1.0 if lists_patterns(fdma) else 0.2
     with run.aside(min(run.gap, 1e-3)), run.for_at_most(share * run.remaining_s):
@@ -182,7 +189,7 @@ def _fdma_powers(instance: Instance, order: Ints | None, run: Run) -> Floats:
     return by_line(active_of(found), np.ones(1), instance.line_count)
 
 
-def _tighten(problem: Problem, outcome: Outcome, pool: Pool, run: Run, steps: int | None) -> None:
+def _tighten(problem: Problem, outcome: Outcome, pool: Pool, run: Run, effort: Tightening) -> None:
     instance, root = Instance.of(problem), outcome.bound
     assert root is not None and isinstance(root.proof, SubsetProof | TangentProof)
     value = _value_of(problem, instance, outcome) * instance.mbps_per_bit
@@ -192,11 +199,11 @@ def _tighten(problem: Problem, outcome: Outcome, pool: Pool, run: Run, steps: in
         gaps.note(value, root.value)
         if not gaps.is_over:
             search = BoxSearch(instance, *_weights_and_values(problem, pool, run))
-        for _ in range(steps) if steps else count():
+        for _ in effort.rounds():
             if search is None or gaps.is_over:
                 break
             if search.is_full or not search.split():
-                outcome.note(_FULL if search.is_full else gaps.why_it_ended)
+                outcome.note(FULL if search.is_full else gaps.why_it_ended)
                 break
             gaps.note(value, min(root.value, search.value * instance.mbps_per_bit))
     if search is not None:
@@ -210,7 +217,7 @@ def _weights_and_values(problem: Problem, pool: Pool, run: Run) -> tuple[Floats,
     Beside those comes each tone's best known Σ w b.
     """
     link = pool.instance.link
-    is_free = link.mode == GDFE and problem.rules.decoding_order is None
+    is_free = problem.rules.decoding_order is None
     if not (is_free and math.isinf(link.bit_cap) and not link.whole_bits):
         free = replace(pool.instance, link=Link(GDFE, link.vectors, link.scale))
         with run.for_at_most(run.remaining_s / 4):

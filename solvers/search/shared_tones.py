@@ -34,6 +34,7 @@ from ..engine.search import Start
 from ..engine.unbounded import solve_unless_unbounded
 from ..shared_tones.by_columns import solve_by_columns
 from ..shared_tones.convex_gdfe import binding_subsets, prove_gdfe_guarantees_infeasible
+from .linear_receivers import Tightening
 from .searched_powers import allocate, solve_with_rows
 
 _SOLVER, _MOST_NAMED = "clarabel", 4
@@ -63,7 +64,7 @@ def solve_conic_model(
     job = Job.of(problem, run, solver, solver_options, model)
     formulation = job.stated.formulation
     if has_loose_bound(problem) and formulation:
-        outcome = solve_with_rows(job)
+        outcome = solve_with_rows(job, Tightening())
         outcome.note("Under added rows, no conic solver takes this case." * (whole or is_named))
         return outcome
     if has_loose_bound(problem):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...formulations.base import Problem, with_rules
+from ...formulations.base import Problem, chooses_precoders, with_rules
 from ...formulations.linear.formulation import Formulation
-from ...formulations.problems.downstream_power import DownstreamPower
+from ...formulations.problems.downstream_power import DownstreamPower, refuse_to_write_out
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.robust import on_channel
 from ...network.support.arrays import Floats, Ints
@@ -32,6 +32,8 @@ def shortlist_with_powers(problem: Problem) -> tuple[Ints, Floats | None]:
     from ..primal.neighbourhood import neighbours
     from .patterns import PatternSearch
 
+    if chooses_precoders(problem):
+        refuse_to_write_out(problem)
     tones, _, groups = problem.scenario.shape
     on = problem.rules.on & ~dead_lines(problem)[0]
     alive = with_rules(

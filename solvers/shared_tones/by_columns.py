@@ -14,7 +14,6 @@ import numpy as np
 from ...formulations.linear.formulation import Formulation, Row, Variable
 from ...formulations.models.conic_values import write_every_multiplier, write_point
 from ...formulations.models.origin import origin_of
-from ...formulations.models.polylines import SEGMENT_ROW
 from ...formulations.objectives import LinearObjective, Quantity
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.proofs import RowProof, TangentProof
@@ -35,7 +34,7 @@ from ..engine.relaxation import MasterSolution
 from ..engine.search import Search
 from ..pricing.proofs import conflict_bound, missing_ranges
 from .concave_powers import Spectra, SpectrumPricer
-from .proofs import row_bound
+from .proofs import named_multipliers, row_bound
 from .repair import repaired, within_power_caps
 
 _FINEST_TOLERANCE = 1e-7
@@ -109,7 +108,7 @@ def bound_by_columns(stated: StatedProblem, solved: _Solved, run: Run) -> Bound 
     (pricer, master), instance = solved, Instance.of(stated.problem)
     if master.y is None:
         return None
-    program, objective_weight = pricer.program, float(not master.infeasible)
+    objective_weight = float(not master.infeasible)
     convex, best = pricer.prices.convex, pricer.best.get(objective_weight)
     point = np.zeros(convex.link.scale.shape) if best is None else best.point
     if not stated.has_rows:  # weights alone prove it, as in the other methods
@@ -120,12 +119,8 @@ def bound_by_columns(stated: StatedProblem, solved: _Solved, run: Run) -> Bound 
             return Bound(INFEASIBLE, proof) if instance.proves_infeasible(weights, value) else None
         bound = instance.converted(Bound(instance.bound(weights, value), proof))
         return bound if np.isfinite(bound.value) else None
-    named = program.multipliers_by_name(master.y)
-    # The multipliers of a geometric mean's segments weigh the rates.
-    means = [named.pop(f"{SEGMENT_ROW}[{n}]", 0.0) for n in range(instance.line_count)]
-    bound = row_bound(
-        stated, named, objective_weight * np.array(means), run, point, objective_weight
-    )
+    named, means = named_multipliers(stated, master.y, objective_weight)
+    bound = row_bound(stated, named, means, run, point, objective_weight)
     if bound is None or not master.infeasible:
         return bound
     assert isinstance(bound.proof, RowProof)

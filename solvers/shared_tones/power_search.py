@@ -12,7 +12,7 @@ import numpy as np
 from ...network.support.arrays import F1, F2, I1, Complexes, Floats, Ints, OutF1, OutF2
 from ...network.support.jit import kernel, step
 from ...network.vectoring.gains import beside_later_lines, loaded_bits, squared
-from ...network.vectoring.link import GDFE, Link
+from ...network.vectoring.link import MMSE, UNVECTORED, Link
 
 # A move must gain this share of the merit, which rounding cannot fake.
 _LEAST_GAIN = 1e-9
@@ -69,12 +69,19 @@ def _find_sinr(link: Link, lines: Ints, work: _Tone) -> int:
     """Leaves each SINR in `bits`, and returns how many lines send.
 
     They come from the Cholesky factor of diag(1 / power) + Gram, with 1/L_ii on its diagonal.
+    Without vectoring, `gram[n, m]` is what the transceiver of line n hears of line m.
     """
     gram, factor, column, sending, power, sinr, _ = work
     count = 0
     for n in lines:
         sinr[n] = 0.0
-        if power[n] > 0:
+        if power[n] > 0 and link.mode == UNVECTORED:
+            noise = 1.0
+            for m in lines:
+                noise += power[m] * gram[n, m].real if m != n else 0.0
+            sinr[n], sending[count] = power[n] * gram[n, n].real / noise, n
+            count += 1
+        elif power[n] > 0:
             left = complex(gram[n, n]).real
             for j in range(count):
                 entry = gram[n, sending[j]]
@@ -86,7 +93,7 @@ def _find_sinr(link: Link, lines: Ints, work: _Tone) -> int:
             factor[count, count] = math.sqrt(power[n] / (1 + sinr[n]))
             sending[count] = n
             count += 1
-    for i in range(0 if link.mode == GDFE else count):
+    for i in range(count if link.mode == MMSE else 0):
         column[i], harm, n = factor[i, i], 0.0, sending[i]
         for r in range(i + 1, count):
             entry = 0j
@@ -158,6 +165,8 @@ def search_powers(
                 gram[n, m] = 0
                 for g in range(vectors.shape[1]):
                     gram[n, m] += vectors[n, g] * vectors[m, g].conjugate()
+                if link.mode == UNVECTORED:
+                    gram[n, m] = squared(vectors[m, link.places[n]])
         best, settled = -math.inf, 0
         for turn in range(-1, moves.sweeps * len(lines)):
             line, settled = lines[turn % len(lines)], settled + 1

@@ -1,11 +1,12 @@
 """A bound on 18 under added rows, from multipliers for them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ...formulations.linear.program import Program
+from ...formulations.models.polylines import SEGMENT_ROW
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.proofs import RowProof
 from ...network.support.arrays import Floats, Ints
@@ -53,6 +54,15 @@ def bound_from_duals(
     return row_bound(stated, duals, shares / np.maximum(rates_mbps, 1e-100), run)
 
 
+def named_multipliers(
+    stated: StatedProblem, y: Floats, objective_weight: float = 1.0
+) -> tuple[dict[str, float], Floats]:
+    """A master's multipliers by name, apart from those that weigh the rates of a geometric mean."""
+    named, lines = stated.relaxed.multipliers_by_name(y), range(len(stated.problem.rules.on))
+    means = [named.pop(f"{SEGMENT_ROW}[{n}]", 0.0) for n in lines]
+    return named, objective_weight * np.array(means)
+
+
 def row_bound(
     stated: StatedProblem,
     duals: Mapping[str, float],
@@ -61,31 +71,48 @@ def row_bound(
     point: Floats | None = None,
     objective_weight: float = 1.0,
 ) -> Bound | None:
-    """The Lagrangian, by its tangent plane at the powers `point`, or else at the best ones.
+    """The Lagrangian, by its tangent plane at the powers `point`, or else at the best ones."""
+    prices = TonePrices(stated.presolved)
+
+    def tangent(weights: Floats, costs: Floats) -> float:
+        nonlocal point
+        if point is None and weights.any():
+            point = maximise_weighted_rate(prices.convex, weights, run, BOUND_TOLERANCE, costs)[0]
+        point = 0 * costs if point is None else point
+        return tangent_bound(prices.convex, weights, costs, point) if point.size else np.inf
+
+    bound = priced_bound(stated, duals, mean_weights, tangent, objective_weight)
+    if bound is None or point is None:
+        return None
+    return replace(bound, proof=replace(bound.proof, point_mw=point * prices.mask_mw[:, None]))
+
+
+def priced_bound(
+    stated: StatedProblem,
+    duals: Mapping[str, float],
+    mean_weights: Floats,
+    ceiling: Callable[[Floats, Floats], float],
+    objective_weight: float = 1.0,
+) -> Bound | None:
+    """`ceiling` bounds the tones at some weights and costs, as `TonePrices` gives them.
 
     `mean_weights` stand for a geometric mean, and are otherwise zero.
     """
     program = stated.presolved
     prices, logarithmic = TonePrices(program), stated.objective.logarithmic and objective_weight
     y, rest, _ = program.certified(program.multipliers_from(duals), objective_weight)
-    reduced, convex = program.reduced_rounded_up(y, objective_weight), prices.convex
-    reduced[: convex.line_count] += mean_weights
+    reduced = program.reduced_rounded_up(y, objective_weight)
+    reduced[: len(mean_weights)] += mean_weights
     weights, costs = prices.of(reduced)
     weights = weights.clip(0)  # bits are never negative
-    if point is None and weights.any():
-        point = maximise_weighted_rate(convex, weights, run, BOUND_TOLERANCE, costs)[0]
-    point = 0 * costs if point is None else point
-    if not point.size:
-        return None
-    tones = tangent_bound(convex, weights, costs, point)
+    tones = ceiling(weights, costs)
     # Where the terms cancel, validation's rounding must not come out above this.
     bound = tones + rest + 1e-11 * (abs(tones) + abs(rest) + float(abs(costs).sum()))
-    if logarithmic:
+    if logarithmic and np.isfinite(bound):
         instance = Instance.of(stated.problem)
         bound = instance.bound(mean_weights, bound / instance.mbps_per_bit) * instance.mbps_per_bit
     proof = RowProof(
         weights=mean_weights if logarithmic else weights / (weights.sum() or 1.0),
-        point_mw=point * prices.mask_mw[:, None],
         row_multipliers=program.multipliers_by_name(y),
     )
     return Bound(bound, proof) if np.isfinite(bound) else None

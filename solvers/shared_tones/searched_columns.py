@@ -69,8 +69,11 @@ class _PoolPricer(SpectrumPricer):
 
 def searched_solution(
     stated: StatedProblem, order: Ints, y: Floats, starts: Sequence[Floats], run: Run
-) -> Solution | None:
-    """From the multipliers `y` of the convex version, and from powers [K, N] in masks."""
+) -> tuple[Solution | None, Pool, Floats]:
+    """From the multipliers `y` of the convex version, and from powers [K, N] in masks.
+
+    Beside the solution come the pool and its own multipliers.
+    """
     pricer, tolerance = _PoolPricer(stated, order, run), max(run.gap / 2, 1e-5)
     for power in (0.0 * pricer.pool.most, *starts, *in_turns(pricer.pool.instance)):
         pricer.add(power)
@@ -89,7 +92,7 @@ def searched_solution(
             enough = tolerance * master.gap_scale if weight else -before / 100
             if pricer.lagrangian(master.y, weight) - before <= enough:
                 break
-    return _rounded(stated, pricer, best, run) if best.solution else None
+    return _rounded(stated, pricer, best, run) if best.solution else None, pricer.pool, y
 
 
 def _rounded(

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import LARGEST, Array, Check, Json, check, numbers
+from .physics import squared
 from .points import with_rows
 from .problem import Problem
 from .rows import Formulation
-from .usage import Usage, holders, of_held_tones, of_shared_tones, spent_mw
+from .usage import Usage, holders, of_held_tones, of_precoders, of_shared_tones, spent_mw
 from .variants import POWER_LIMITS
 
 # For powers that went through a text file.
@@ -43,7 +44,15 @@ class Audit(NamedTuple):
 def audit(f: Formulation, given: Json) -> Audit:
     """`given` has the keys of a result. Either of `active` and `power_mw` implies the other."""
     p = f.p
+    precoders = _precoders(p, given) if p.chooses_precoders else None
+    if p.chooses_precoders and precoders is None:
+        fault = f"it needs them, as {(p.shape[0], len(p.groups), p.shape[1])} numbers"
+        return Audit([Check("precoders", False, fault)])
+    if precoders is not None and given.get("power_mw") is None:
+        given = given | {"power_mw": squared(precoders).sum(axis=1)}
     checks, active, power_mw = _form(p, given)
+    if precoders is not None and all(own.passed for own in checks):
+        checks += _precoder_checks(p, given, precoders, active)
     if not all(own.passed for own in checks):
         return Audit(checks)
     checks.append(_everywhere("power_not_negative", power_mw < 0, "has negative power", p.names))
@@ -51,6 +60,9 @@ def audit(f: Formulation, given: Json) -> Audit:
         linear = {"decoding_orders": [p.turns[:-1]], "time_shares": None}
         orders, shares = decoding(given if p.vectoring == "gdfe" else linear)
         usage = of_shared_tones(p, power_mw.clip(0), orders, shares)
+    elif precoders is not None:
+        orders = numbers(given["encoding_orders"]).astype(int) if p.vectoring == "dpc" else None
+        usage = of_precoders(p, active.astype(int), precoders, orders)
     else:
         if p.number != 48:  # so that the tolerance cannot buy a whole bit
             is_at_mask = abs(power_mw / p.mask_mw[:, None] - 1) <= TOLERANCE
@@ -121,6 +133,24 @@ def _form(p: Problem, given: Json) -> tuple[list[Check], Array, Array]:
     if p.vectoring == "gdfe" and (p.number == 18 or given.get("decoding_orders") is not None):
         checks += _order_checks(p, *decoding(given))
     return checks, active, power_mw
+
+
+def _precoders(p: Problem, given: Json) -> Array:
+    """None unless they fit. A file has their real and imaginary parts along a last axis."""
+    own, shape = given.get("precoders"), (p.shape[0], len(p.groups), p.shape[1])
+    own = own if isinstance(own, np.ndarray) and own.dtype.kind == "c" else numbers(own)
+    own = own @ [1, 1j] if own.shape == (*shape, 2) else own
+    return own if own.shape == shape and (abs(own) <= LARGEST**0.5).all() else None
+
+
+def _precoder_checks(p: Problem, given: Json, precoders: Array, active: Array) -> Iterator[Check]:
+    differs = ~np.isclose(numbers(given["power_mw"]), squared(precoders).sum(axis=1), TOLERANCE, 0)
+    yield _everywhere("precoders", differs, "has another power than its precoder", p.names)
+    if p.vectoring == "dpc":
+        orders = numbers(given.get("encoding_orders"))
+        fit = orders.shape == active.shape and (np.sort(orders) == np.sort(active)).all()
+        fault = f"each tone must list its active lines once, padded with -1 to {len(p.groups)}"
+        yield check("encoding_orders", fit, fault)
 
 
 def decoding(given: Json) -> tuple[Array, Array]:

@@ -102,7 +102,7 @@ def _bounds(f: Formulation, result: Json, value: float | None, proved: float) ->
         "bound_source": ("certificate", "solver") if keys else (None,),
         "objective_sense": (f.sense,),
         "decoding": (f.p.decoding, None),
-        "bound_decoding": (f.p.bound_decoding if keys else None, None),
+        "bound_decoding": (f.p.bound_decoding(result["certificate"] or {}) if keys else None, None),
     }
     for key, true in allowed.items():
         if result[key] not in true:
@@ -178,6 +178,9 @@ def _infeasibility(f: Formulation, result: Json, proved: float) -> Check:
     if proved == -INF or result["certificate"] is not None or result["method"] != "model":
         return check("infeasibility", proved == -INF, "no multipliers prove it")
     silence: Json = {"power_mw": np.zeros(f.p.shape), "decoding_orders": [f.p.turns[:-1].argsort()]}
+    if f.p.chooses_precoders:
+        silence["precoders"] = np.zeros((f.p.shape[0], len(f.p.groups), f.p.shape[1]), complex)
+        silence["encoding_orders"] = np.full(silence["precoders"].shape[:2], -1)
     if f.find_values is None:
         ranges = f.ranges.items()
         silence["variable_values"] = {q[1]: float(min(max(0, a), b)) for q, (a, b) in ranges}

@@ -14,6 +14,7 @@ import numpy as np
 
 from .checks import INF, LARGEST, LEAF_MISSING, NO_BOUND, Json, Number, Terms, number, require
 from .listed import over_patterns
+from .monotone import over_powers, over_precoders
 from .prices import Prices
 from .problem import Problem
 from .ranges import Box
@@ -77,7 +78,11 @@ def _tightened(priced: list[Side], others: list[Side], box: Box) -> list[Side]:
 
 def _over_tones(p: Problem, prices: Prices, proof: Json) -> float:
     """The tones' part of the Lagrangian, by the kind of tone."""
+    if p.chooses_precoders:
+        return over_precoders(p, prices, proof)
     if p.number == 18:
+        if p.uses_ceilings(proof):
+            return over_powers(p, prices, proof)
         if not prices.by_rows and (proof.get("by_subsets") or proof.get("boxes") is not None):
             return over_boxes(p, prices, proof.get("boxes"))
         return under_tangent(p, prices, proof.get("point_mw"))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import INF, LARGEST, Array, Quantity
+from .checks import INF, LARGEST, Array, Quantity, Terms
 from .prices import Prices, on_channels, water_filled
 from .problem import Problem
 
@@ -59,9 +59,18 @@ def band_values(p: Problem, prices: Prices) -> Iterator[tuple[Array, Array]]:
         values = p.work.over_tones(partial(valued, batch, patterns), p.shape[0], cells)
         values = np.add.reduceat(values, p.starts, axis=2) if p.has_bands else values
         for band, block, terms, most in prices.local_rows:
-            total = sum((a * _has(patterns[..., 0].T, q) for q, a in terms.items()), 0.0)
-            values[block, :, band] += np.where(total > most, -INF, 0)
+            values[block, break_row(patterns, terms, most), band] = -INF
         yield patterns, values
+
+
+def all_patterns(p: Problem) -> Array:
+    return np.concatenate([*_batches(p, False)], axis=1)
+
+
+def break_row(patterns: Array, terms: Terms, most: float) -> Array:
+    """[pattern], for a row on one tone's holders."""
+    lines = patterns[..., 0].T
+    return sum((a * _has(lines, q) for q, a in terms.items()), np.zeros(len(lines))) > most
 
 
 def _has(patterns: Array, q: Quantity) -> Array:
@@ -83,7 +92,7 @@ def table(p: Problem, prices: Prices, patterns: Array, tones: Array) -> Table:
 
 def tone_values(p: Problem, prices: Prices, patterns: Array, tones: Array, found: Table) -> Array:
     """[block, pattern, tone]."""
-    (entries, wires), own = found, _pattern_prices(prices, patterns, tones)
+    (entries, wires), own = found, pattern_prices(prices, patterns, tones)
     weights = prices.per_bit[:, patterns] + own["bits"]
     if p.number == 48:
         cost = slot_costs(p, prices, wires, tones) - prices.at("power_mw", patterns, tones)
@@ -111,7 +120,7 @@ def slot_costs(p: Problem, prices: Prices, wires: Array, tones: Array) -> Array:
     return -prices.spent_mw[:, None, None] - ((wires * on_wires).sum(2) if np.any(on_wires) else 0)
 
 
-def _pattern_prices(prices: Prices, patterns: Array, tones: Array) -> dict[str, Any]:
+def pattern_prices(prices: Prices, patterns: Array, tones: Array) -> dict[str, Any]:
     """[slot, pattern, tone] for each kind. That of using a pattern goes to its first slot."""
     kinds, shape = ("pattern_used", "bits", "pattern_power_mw"), (*patterns.shape[:2], len(tones))
     if not prices.of_patterns:

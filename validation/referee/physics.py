@@ -60,17 +60,37 @@ def after_others(columns: Array, noise: int) -> Array:
     return columns
 
 
+def unvectored(columns: Array, homes: Array) -> Array:
+    """Each line's SINR at the transceiver of its `homes`, which takes all other lines for noise."""
+    heard, others = squared(columns), np.ones(columns.shape)
+    others[1:] += heard[:-1].cumsum(axis=0)
+    others[:-1] += heard[:0:-1].cumsum(axis=0)[::-1]
+    return np.take_along_axis(heard / others, homes[..., None, :], axis=-2)[..., 0, :]
+
+
 class Link:
     """One channel in its groups. Arrays start with the line, and a silent one comes last.
 
     Attributes:
-        heard: [line, G, tone], for 1 mW and over each receiver's own noise.
-        columns: the same, once the transceivers have also made their noises uncorrelated.
+        columns: [line, G, tone], for 1 mW and over the noise. If the transceivers `cooperate`,
+            they have made their noises uncorrelated.
         direct: [line, tone], the SNR for 1 mW of (40) and (61).
         alone: the same with vectoring, and no other line active. No other line can raise that.
+        table: a user's, [tone, pattern, slot, 1 + wires] for 1 mW. The `places` of a pattern's
+            lines add up to its index.
     """
 
-    def __init__(self, channel: Channel, grouping: Array, upstream: bool, snr_mw: Array) -> None:
+    table: Array = None
+    places: Array = None
+
+    def __init__(
+        self,
+        channel: Channel,
+        grouping: Array,
+        upstream: bool,
+        snr_mw: Array,
+        cooperate: bool = True,
+    ) -> None:
         """`snr_mw` is the mask over the SNR gap."""
         gains, noise_mw, direct_bits, covariance_mw = channel
         self.upstream, self.has_channel = upstream, direct_bits is None
@@ -86,11 +106,11 @@ class Link:
         # (15), in which a group hears its lines added up, and their noises too. Or else (8).
         grouped = gains.swapaxes(1, 2) @ grouping.T if upstream else gains @ grouping.T
         heard = grouped / np.sqrt(heard_mw[:, None] if upstream else noise_mw[..., None])
-        self.columns = self.heard = padded(heard.transpose(1, 2, 0))
-        if is_correlated:
+        self.columns, self.homes = padded(heard.transpose(1, 2, 0)), padded(grouping.argmax(axis=0))
+        if is_correlated and cooperate:
             white = np.linalg.solve(np.linalg.cholesky(covariance_mw), grouped.swapaxes(1, 2))
             self.columns = padded(white.transpose(2, 1, 0))
-        self.alone = energy(self.columns)[:, 0]
+        self.alone = energy(self.columns)[:, 0] if cooperate else self.direct
 
     def sinr(
         self, vectoring: str | None, patterns: Array, tones: Array, mw: Array, turns: Array = None
@@ -99,11 +119,13 @@ class Link:
         power_mw = mw[patterns, tones]
         if vectoring is None:
             return self.direct[patterns, tones] * power_mw
-        if not self.upstream:
+        if not self.upstream or self.table is not None:
             return self.precoded(vectoring, patterns, tones)[0] * power_mw
         if vectoring == "zf":  # (39)
             return self._separated(vectoring, patterns, tones)[0] * power_mw
         columns = self._gathered(patterns, tones, np.sqrt(power_mw))
+        if vectoring == "none":
+            return unvectored(columns, self.homes[patterns])
         if vectoring == "mmse":  # (35)
             return energy(after_others(columns, 1))[:, :, 0]
         # (17): a line is disturbed only by those that are decoded after it.
@@ -114,6 +136,9 @@ class Link:
 
     def precoded(self, vectoring: str, patterns: Array, tones: Array) -> tuple[Array, Array]:
         """For 1 mW in each slot: its SINR, and the mW on each wire [slot, pattern, G, tone]."""
+        if self.table is not None:
+            entries = self.table[tones, self.places[patterns].sum(axis=0)].transpose(2, 0, 3, 1)
+            return entries[:, :, 0], entries[:, :, 1:]
         gain, wires = self._separated(vectoring, patterns, tones)  # (47), and |Q|² of (46)
         if vectoring == "zf":
             noise_mw = self.noise_mw.T[patterns, tones]

@@ -8,17 +8,20 @@ import numpy as np
 
 from .checks import INF, LN2, Array, Json, expect
 from .physics import Channel, Link
+from .tables import KINDS, take_table
 from .variants import RUNS, Rules
 from .work import Work
 
 TONE_SPACING_HZ = 51_750
-_VECTORINGS: dict[int, Any] = {18: ("gdfe", "mmse"), 34: ("mmse", "zf", "gdfe"), 48: ("thp", "zf")}
-_VECTORINGS |= {40: [None], 61: [None]}
+_VECTORINGS: dict[int, Any] = {18: ("gdfe", "mmse", "none"), 34: ("mmse", "zf", "gdfe", "none")}
+_VECTORINGS |= {48: ("thp", "zf", "mmse", "dpc"), 40: [None], 61: [None]}
 
 
 class Problem(Rules):
     """Attributes:
     links: one for each channel. Only under Robust are there several.
+    table_kind: that of a user's own receiver or precoder, if the rates rest on one.
+    chooses_precoders: whether it has a precoder of (45), which is a part of the allocation.
     noises_mw: the noise of each, as it was given.
     starts, band_of: each band's first tone, and each tone's band. Mostly a band is one tone.
     turns: each line's place in the GDFE's order, and then that of an idle slot.
@@ -28,13 +31,22 @@ class Problem(Rules):
     def __init__(
         self, result: Json, channels: Sequence[Channel], work: Work, upstream: bool | None = None
     ) -> None:
-        """Only a class, and no file, can state 34 downstream: that is 48 at the mask."""
+        """34 downstream is 48 at the mask. A file has that only for a precoder at fixed powers."""
         self.number, self.work, self.tables = result["problem"], work, dict[Any, Any]()
         self.groups = [[int(n) for n in group] for group in result["groups"]]
         self.shape = tones, lines = len(result["frequencies_hz"]), len(result["lines"])
         upstream = bool(self.number < 48 if upstream is None else upstream)
         known = ["thp"] if self.number == 34 and not upstream else _VECTORINGS[self.number]
-        expect(result["vectoring"] in known, "a vectoring")
+        name, tables = result["vectoring"], result.get("vectoring_tables")
+        self.label, self.table_kind = f"{self.number} {name or 'direct'}", tables and tables["kind"]
+        if tables is not None:
+            is_free = (
+                isinstance(name, str) and name and not any(name in v for v in _VECTORINGS.values())
+            )
+            known = [name] * bool(is_free and KINDS[self.table_kind] == self.number)
+            self.number = 48 if self.table_kind == "precoder" else 34
+        expect(name in known, "a vectoring")
+        self.chooses_precoders = self.number == 48 and name in ("mmse", "dpc")
         expect(all(self.groups) and sorted(sum(self.groups, [])) == [*range(lines)], "groups")
         expect(len(set(result["lines"])) == lines <= 256 and tones <= 2**14, "lines and tones")
         self.grouping = np.array([np.isin(range(lines), g) for g in self.groups], float)  # (3)
@@ -42,7 +54,9 @@ class Problem(Rules):
         self._read_profile(result["scenario"]["profile"], result["frequencies_hz"])
         snr_mw = self.mask_mw / self.gap
         self.noises_mw = [channel.noise_mw for channel in channels]
-        self.links = [Link(channel, self.grouping, upstream, snr_mw) for channel in channels]
+        self.links = [
+            Link(own, self.grouping, upstream, snr_mw, name != "none") for own in channels
+        ]
         # Beyond that, the rounding of a line's signal would drown the noise.
         snr = max(
             (link.alone * self.mask_mw).max() if link.has_channel else 1 for link in self.links
@@ -50,6 +64,8 @@ class Problem(Rules):
         work.within("dB of SNR", math.ceil(10 * math.log10(max(snr, 1))))
         super().__init__(result, upstream, result["vectoring"], self.links[0].direct[:-1] * snr_mw)
         self._settle_rules()
+        for link, stored in zip(self.links, tables["channels"], strict=True) if tables else ():
+            take_table(link, self.table_kind, stored, self.groups_on, self.mask_mw)
 
     def _read_profile(self, profile: Json, tones_hz: Any) -> None:
         self.tone_step, self.gap = profile["tone_step"], 10 ** (profile["gap_db"] / 10)
@@ -74,7 +90,7 @@ class Problem(Rules):
             self.order = [*range(lines)]
         expect(self.order is None or sorted(self.order) == [*range(lines)], "a decoding order")
         self.turns = np.append(np.argsort(self.order or range(lines)), 0)
-        self.wire_budgets = self.number == 48 and (self.wire_budgets or self.vectoring == "zf")
+        self.wire_budgets = self.number == 48 and (self.wire_budgets or self.vectoring != "thp")
         self.starts, widths = self.edges[:-1], np.diff(self.edges)
         expect(self.edges[[0, -1]].tolist() == [0, tones] and (widths > 0).all(), "bands")
         self.has_bands = len(widths) < tones
@@ -105,10 +121,15 @@ class Problem(Rules):
             return None
         return "any order" if self.order is None else "one order"
 
-    @property
-    def bound_decoding(self) -> Any:
-        """The bounds of 18 use neither the order nor the postcoder."""
-        return "any order" if self.number == 18 else self.decoding
+    def uses_ceilings(self, proof: Json) -> bool:
+        """Whether a proof of 18 goes by this linear receiver. All others hold for the GDFE."""
+        return self.vectoring != "gdfe" and proof.get("ceilings_bits") is not None
+
+    def bound_decoding(self, proof: Json) -> Any:
+        is_general = (
+            self.number == 18 and self.vectoring != "none" and not self.uses_ceilings(proof)
+        )
+        return "any order" if is_general else self.decoding
 
     def bits(self, snr: Array) -> Array:
         """(14), from the SINR over the gap."""

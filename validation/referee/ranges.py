@@ -120,6 +120,8 @@ def _most(p: Problem, q: Quantity) -> float:
     link, all_mw = p.links[0], p.budget_mw * len(p.groups)
     if q[0] in ("wire_power_mw", "spent_mw", "held"):
         return len(p.starts) if q[0] == "held" else all_mw
+    if q[0].endswith("_mw") and p.chooses_precoders:
+        return all_mw
     if q[0].endswith("_mw") and p.wire_budgets:
         if p.shape[0] * p.pattern_count > _MOST_PATTERNS:
             return INF

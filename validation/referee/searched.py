@@ -31,11 +31,12 @@ def is_searched(p: Problem, guide: Json) -> bool:
     count = p.pattern_count * p.shape[0] * len(p.links)
     is_guided = guide.get("ceilings_bits") is not None or guide.get("group_order") is not None
     is_wanted = is_guided or count > LIMITS["patterns on all tones and channels"]
-    return bool(is_wanted and p.vectoring and not guide.get("without_crosstalk"))
+    can_be = p.vectoring and not (p.table_kind or p.chooses_precoders)
+    return bool(is_wanted and can_be and not guide.get("without_crosstalk"))
 
 
 def slots_to_price(p: Problem, guide: Json, by_group: bool) -> int:
-    if by_group or not is_searched(p, guide):
+    if by_group or not (is_searched(p, guide) or p.chooses_precoders):
         return slot_count(p, by_group)
     return _most_nodes(p, guide) * len(p.groups) * p.shape[0] * len(p.links)
 
@@ -54,21 +55,28 @@ def over_ceilings(p: Problem, prices: Prices, guide: Json) -> float:
         order = numbers(guide["group_order"])
     is_order = order.ndim == 1 and sorted(order) == [*range(len(p.groups))]
     require(is_order, "its group_order must list each group once")
-    levels, nodes = np.full(tones, 0.0 if has_order is None else INF), _most_nodes(p, guide)
-    if guide.get("ceilings_bits") is not None:
-        levels = numbers(guide["ceilings_bits"]) * guide.get("per_bit", p.mbps_per_bit)
-        are_fit = levels.shape == (tones,) and np.isfinite(levels).all()
-        require(are_fit, f"it needs finite ceilings_bits of shape {(tones,)}")
-        levels += 1e-9 * abs(levels)
+    levels, nodes = (
+        stated_levels(p, guide, 0.0 if has_order is None else INF),
+        _most_nodes(p, guide),
+    )
     groups = [p.groups_on[int(g)] for g in order if p.groups_on[int(g)]]
     prices.spread_over_bands(p)
 
     def search(own: Array) -> float:
-        kind = _ByGroup if p.order is None else _InOrder
+        kind = _Unvectored if p.vectoring == "none" else _ByGroup if p.order is None else _InOrder
         return kind(p, prices, groups, own, levels[own]).run(nodes)
 
     batches = np.array_split(np.arange(tones), min(2 + tones // _BATCH_TONES, tones))
     return sum(p.work.map(search, batches))
+
+
+def stated_levels(p: Problem, guide: Json, default: float) -> Array:
+    if guide.get("ceilings_bits") is None:
+        return np.full(p.shape[0], default)
+    levels = numbers(guide["ceilings_bits"]) * guide.get("per_bit", p.mbps_per_bit)
+    are_fit = levels.shape == p.shape[:1] and np.isfinite(levels).all()
+    require(are_fit, f"it needs finite ceilings_bits of shape {p.shape[:1]}")
+    return levels + 1e-9 * abs(levels)
 
 
 class _Nodes(NamedTuple):
@@ -166,6 +174,10 @@ class _ByGroup:
         new = (self.gram[nodes.tone[parent], :, place, first:] - explained[:, :, 0]) * root
         return _joined(along, new[:, :, None]), nodes.left[parent, :, drop:] - squared(new)
 
+    def _harm(self, tone: Array, places: Array, row: Array) -> Array:
+        """What the last of the `places` adds to the harm of each earlier one."""
+        return squared(row)
+
     def _children(self, nodes: _Nodes, depth: int) -> _Nodes:
         """Fixes the next group of each node in every way. The last way leaves it idle."""
         start, end = self.starts[depth : depth + 2]
@@ -187,7 +199,7 @@ class _ByGroup:
             np.column_stack([nodes.places[parent], place]),
         )
         pivots = _joined(nodes.pivots[parent], pivot[..., None])
-        harm = _joined(nodes.harm[parent] + squared(row), 0 * root)
+        harm = _joined(nodes.harm[parent] + self._harm(tone, places, row), 0 * root)
         if self.p.vectoring != "thp":
             below = harm * (pivots + self.noise)
             gains = (pivots - self.noise * below) / (1 + below)
@@ -223,6 +235,31 @@ class _ByGroup:
                 given = self.p, self.prices, patterns[:count, :, part], self.tones[own]
                 np.maximum.at(self.proved, own, tone_values(*given, table(*given))[0, 0])
         self.nodes_left -= len(kept)
+
+
+class _Unvectored(_ByGroup):
+    """With no vectoring, crosstalk over the signal adds to the inverse of a line's SINR."""
+
+    def __init__(self, p: Problem, prices: Prices, groups: Any, tones: Array, level: Array) -> None:
+        super().__init__(p, prices, groups, tones, level)
+        heard = squared(self.hopes.signatures[..., self.group])
+        signal = np.einsum("kcnn->kcn", heard)
+        np.einsum("kcnn->kcn", self.gram)[:] = signal * (1 + _GRAM_ROUNDING)
+        # [tone, channel, from, into]. An idle slot is last, and sends nothing.
+        self.crosstalk = np.pad(
+            heard / signal.clip(1e-200)[:, :, None], [(0, 0)] * 2 + [(0, 1)] * 2
+        )
+
+    def _harm(self, tone: Array, places: Array, row: Array) -> Array:
+        return self.crosstalk[tone[:, None], :, places[:, -1:], places[:, :-1]].swapaxes(1, 2)
+
+    def _projected(
+        self, nodes: _Nodes, parent: Array, column: Array, place: Array, root: Array, drop: int
+    ) -> tuple[Array, Array]:
+        left = nodes.left[parent, :, drop:]
+        added = self.crosstalk[nodes.tone[parent], :, place, -1 - left.shape[2] : -1]
+        along = _joined(nodes.along[parent, ..., drop:], 0 * left[:, :, None])
+        return along, left / (1 + left * added)
 
 
 class _InOrder(_ByGroup):

@@ -30,7 +30,8 @@ def statement(f: Formulation, result: Json) -> dict[str, str]:
     rows = _families(row.name for row in f.users_rows)
     noises = ", and ".join(dict.fromkeys(_decibels(own / TONE_SPACING_HZ) for own in p.noises_mw))
     facts = {
-        "Problem": f"{p.number} {p.vectoring or 'direct'}",
+        "Problem": p.label,
+        "Vectoring": f"a user's own {p.table_kind}, known only as a table" * bool(p.table_kind),
         "Groups": _some(" ".join(p.names[n] for n in group) for group in p.groups),
         "Tones": f"{p.shape[0]:,}, from {low_mhz:.1f} to {high_mhz:.1f} MHz"
         + f", each standing for {p.tone_step}" * (p.tone_step > 1),
@@ -92,6 +93,7 @@ def scope(facts: dict[str, str]) -> str:
     listed = (label for label in ("Variants", "Added rows", "Variables") if label in facts)
     parts = [f"{label.lower()} [{facts[label]}]" for label in listed]
     parts += [own for own in (_OWN_AIM, _OUTSIDE) if own in facts["Aim"] + facts.get("Rules", "")]
+    parts += ["rates that rest on a user's table of SINRs"] * ("Vectoring" in facts)
     return ", with ".join([f"problem {facts['Problem']}", *parts])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import Array
-from .physics import Link, padded
+from .physics import Link, padded, squared
 from .problem import Problem
 
 
@@ -65,6 +65,23 @@ def of_held_tones(p: Problem, active: Array, power_mw: Array, vectoring: str | N
         wires_mw = p.work.over_tones(on_wires, len(active), len(p.groups) ** 2).T
     rates_mbps, each_mbps = each_mbps.min(axis=0), each_mbps if len(bits) > 1 else None
     return Usage(holders(p, active), power_mw, rates_mbps, wires_mw, bits[0], each_mbps, active)
+
+
+def of_precoders(p: Problem, active: Array, precoders: Array, orders: Array) -> Usage:
+    """(12), for `precoders[tone, transceiver, line]`. With `orders`, only later lines disturb."""
+    slots, tones = active if orders is None else orders, np.arange(len(active))[:, None]
+    sent = padded(precoders.transpose(2, 0, 1))[slots, tones]
+    heard = squared(np.einsum("kng,kmg->knm", p.links[0].columns[slots, :, tones], sent))
+    place = np.arange(len(p.groups))
+    disturbs = place != place[:, None] if orders is None else place > place[:, None]
+    sinr, bits = (
+        np.einsum("knn->kn", heard) / (1 + (heard * disturbs).sum(axis=2)),
+        np.zeros((len(slots), p.shape[1] + 1)),
+    )
+    np.put_along_axis(bits, slots, p.bits(sinr / p.gap), axis=1)
+    bits, power_mw = bits[:, :-1], squared(precoders)
+    rates_mbps, wires_mw = bits.sum(axis=0) * p.mbps_per_bit, power_mw.sum(axis=2)
+    return Usage(holders(p, active), power_mw.sum(axis=1), rates_mbps, wires_mw, bits, None, active)
 
 
 def spent_mw(p: Problem, usage: Usage) -> Array:

@@ -24,6 +24,8 @@ LIMITS = {
     "nodes on a tone": 2**19,
     "subsets of lines in all boxes": 2**34,
     "boxes": 2**22,
+    "boxes of powers": 2**28,
+    "orders on some tones": 2**21,
     "decoding orders": 2**10,
 }
 _THREADS = min(os.cpu_count() or 1, 4)

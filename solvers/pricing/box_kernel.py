@@ -1,0 +1,229 @@
+"""Compiled branch and bound on boxes of one tone's powers, for any SINR that is monotone.
+
+Let a line's SINR be s × g(s), where g falls with every other line's power. On a box l ≤ s ≤ u, the
+gains g(l) then bound it, and each line's best power at that gain is water-filling. This is mixed
+monotonic programming: Matthiesen, Hellings, Jorswieck and Utschick, arXiv:1910.07853.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.support.arrays import C3, F1, F2, F3, I1, I2, Complexes, Floats, OutF1, OutF2, OutI1
+from ...network.support.jit import kernel, step
+from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
+from ..core.water_filling import bits_at, water_filled
+
+_MOST_WAITING = 1024
+# Each time that a tone has used up another share of its boxes, its slack grows by this factor.
+_SHARE_OF_BOXES, _WIDER = 0.25, 1.5
+# Below this share of the signal, taking a line out of a shared factor would lose its digits.
+_LEAST_REST = 1e-5
+
+
+class Tones(NamedTuple):
+    """The most of Σ weights × bits − costs × power over the lines, on each tone.
+
+    Attributes:
+        columns: [K, N, G], each line's signature for a unit of power, over the noise.
+        costs, most: [K, N], of a unit of power, and the most that a line sends.
+        groups: [N]. The powers of a group add up to at most 1. If it is empty, they need not.
+        receivers: [N], each line's transceiver if there is no vectoring. Otherwise it is empty.
+        roots: [K, N, G], by which each line's own receiver scales all signatures. It may be empty.
+    """
+
+    columns: C3
+    weights: F1
+    costs: F2
+    most: F2
+    snr_gap: float
+    top_snr: float
+    whole_bits: bool
+    groups: I1 = np.empty(0, np.int64)
+    receivers: I1 = np.empty(0, np.int64)
+    roots: F3 = np.empty((0, 0, 0))
+
+
+class Cases(NamedTuple):
+    """The sets of lines that may send. Those of a tone start at its entry of `firsts`.
+
+    Attributes:
+        lines: [cases, M], padded with −1.
+        turns: [cases, M]. A line is disturbed by those whose turn is no later than its own.
+        values: [cases], what each adds beside its bits and powers.
+    """
+
+    firsts: I1
+    lines: I2
+    turns: I2
+    values: F1
+
+
+class Found(NamedTuple):
+    """For each tone: a value that is reached, a ceiling, and the boxes that it took.
+
+    `power` [K, M] gets the powers of any better value that the search meets.
+    """
+
+    known: OutF1
+    ceilings: OutF1
+    boxes: OutI1
+    power: OutF2
+
+
+class _Work(NamedTuple):
+    """The ends of the `waiting` boxes, and for each line of the present one: its gain over the gap,
+    its best power, its value there, and its value at the lower end.
+    """
+
+    waiting: Floats
+    gain: Floats
+    best: Floats
+    top: Floats
+    low: Floats
+    factor: Complexes
+    rest: Complexes
+
+
+@step
+def _hear(at: Tones, tone: int, line: int, power: float, receiver: int, work: _Work) -> float:
+    """Adds a line to the factor of that receiver, and returns its SINR beside the earlier ones."""
+    amplitude = math.sqrt(power)
+    for g in range(len(work.rest)):
+        scale = at.roots[tone, receiver, g] if len(at.roots) else 1.0
+        work.rest[g] = at.columns[tone, line, g] * (amplitude * scale)
+    return rotate_in(work.factor, work.factor, work.rest)
+
+
+@step
+def _gain_by_itself(
+    at: Tones, tone: int, lines: I1, turns: I1, lower: Floats, i: int, work: _Work
+) -> float:
+    reset_to_noise(work.factor)
+    for j in range(len(lines)):
+        if j != i and lower[j] > 0 and turns[j] <= turns[i]:
+            _hear(at, tone, lines[j], lower[j], lines[i], work)
+    return _hear(at, tone, lines[i], 1.0, lines[i], work)
+
+
+@step
+def _find_gains(at: Tones, tone: int, lines: I1, turns: I1, lower: Floats, work: _Work) -> None:
+    """Linear receivers that are alike share one factor, of the noise and all lines."""
+    gain, factor, rest = work.gain, work.factor, work.rest
+    if len(at.receivers):
+        for i in range(len(lines)):
+            own, noise = at.receivers[lines[i]], 1.0
+            for j in range(len(lines)):
+                noise += lower[j] * squared(at.columns[tone, lines[j], own]) if j != i else 0.0
+            gain[i] = squared(at.columns[tone, lines[i], own]) / (noise * at.snr_gap)
+        return
+    is_shared = len(at.roots) == 0
+    reset_to_noise(factor)
+    for i in range(len(lines)):
+        gain[i] = -1.0
+        if is_shared and lower[i] > 0:
+            _hear(at, tone, lines[i], lower[i], 0, work)
+    for i in range(len(lines) if is_shared else 0):
+        norm = 0.0
+        for g in range(len(rest)):
+            entry = at.columns[tone, lines[i], g]
+            for h in range(g):
+                entry -= factor[g, h] * rest[h]
+            rest[g] = entry * (1 / factor[g, g].real)
+            norm += squared(rest[g])
+        if 1 - lower[i] * norm > _LEAST_REST:
+            gain[i] = norm / ((1 - lower[i] * norm) * at.snr_gap)
+    for i in range(len(lines)):
+        if gain[i] < 0:
+            gain[i] = _gain_by_itself(at, tone, lines, turns, lower, i, work) / at.snr_gap
+
+
+@step
+def _fill(at: Tones, tone: int, line: int, i: int, lower: float, upper: float, work: _Work) -> None:
+    """Water-filling between two ends. With whole bits, the next step up may beat the lower end."""
+    weight, cost, gain = at.weights[line], at.costs[tone, line], work.gain[i]
+    bits = bits_at(min(gain * lower, at.top_snr), at.whole_bits) if lower > 0 else 0.0
+    work.low[i] = low = weight * bits - cost * lower
+    power, value = water_filled(weight, max(gain, 1e-300), cost, upper, at.top_snr, at.whole_bits)
+    if power < lower and at.whole_bits:
+        snr = 2.0 ** (bits + 1) - 1
+        is_open = snr <= min(gain * upper, at.top_snr) * (1 + 1e-9)
+        power, value = (
+            (snr / gain, weight * (bits + 1) - cost * snr / gain) if is_open else (0, low)
+        )
+    work.best[i], work.top[i] = (power, value) if power > lower and value > low else (lower, low)
+
+
+@step
+def _push_upper_part(at: Tones, lines: I1, i: int, cut: float, box: Floats, part: Floats) -> None:
+    """By (18d), it leaves less to the rest of the line's group."""
+    total = 0.0
+    for j in range(len(lines)):
+        part[0, j], part[1, j] = cut if j == i else box[0, j], box[1, j]
+        total += part[0, j] if len(at.groups) and at.groups[lines[j]] == at.groups[lines[i]] else 0
+    for j in range(len(lines) if len(at.groups) else 0):
+        if at.groups[lines[j]] == at.groups[lines[i]]:
+            part[1, j] = max(min(part[1, j], 1 - total + part[0, j]), part[0, j])
+
+
+@step
+def _search_tone(
+    at: Tones, cases: Cases, tone: int, slack: float, most_boxes: int, found: Found, work: _Work
+) -> None:
+    """Depth first. A box's lower part has the same gains, so it goes on at once and is not counted.
+
+    The line with the most to gain in its range is split, in the middle of its bits.
+    """
+    waiting, known, highest, boxes = work.waiting, found.known[tone], -math.inf, 0
+    allowed, box = most_boxes, work.waiting[_MOST_WAITING]
+    for case in range(cases.firsts[tone], cases.firsts[tone + 1]):
+        size, count = 0, 1
+        while size < cases.lines.shape[1] and cases.lines[case, size] >= 0:
+            waiting[0, 0, size], waiting[0, 1, size] = 0.0, at.most[tone, cases.lines[case, size]]
+            size += 1
+        lines, turns = cases.lines[case, :size], cases.turns[case, :size]
+        while count:
+            count, boxes = count - 1, boxes + 1
+            if boxes > allowed:
+                allowed, slack = allowed + int(_SHARE_OF_BOXES * most_boxes) + 1, slack * _WIDER
+            for i in range(size):
+                box[0, i], box[1, i] = waiting[count, 0, i], waiting[count, 1, i]
+            _find_gains(at, tone, lines, turns, box[0], work)
+            reached = cases.values[case]
+            for i in range(size):
+                _fill(at, tone, lines[i], i, box[0, i], box[1, i], work)
+                reached += work.low[i]
+            if reached > known:
+                known = reached
+                for i in range(size):
+                    found.power[tone, i] = box[0, i]
+            while True:
+                bound, i, widest = cases.values[case], 0, 0.0
+                for j in range(size):
+                    bound += work.top[j]
+                    if work.top[j] - work.low[j] > widest:
+                        i, widest = j, work.top[j] - work.low[j]
+                if bound <= max(known + slack, highest) or widest == 0 or count == _MOST_WAITING:
+                    highest = max(highest, bound)
+                    break
+                lower, gain = box[0, i], work.gain[i]
+                ratio = math.sqrt((1 + gain * work.best[i]) / (1 + gain * lower))
+                cut = lower + (work.best[i] - lower) / (1 + ratio)
+                _push_upper_part(at, lines, i, cut, box, waiting[count])
+                box[1, i], count = cut, count + 1
+                _fill(at, tone, lines[i], i, lower, cut, work)
+    found.known[tone], found.ceilings[tone], found.boxes[tone] = known, highest, boxes
+
+
+@kernel
+def search_boxes(
+    at: Tones, cases: Cases, slack: F1, most_boxes: int, found: Found, tones: I1
+) -> None:
+    """Ends within `slack` of each tone's best value, unless that takes over `most_boxes`."""
+    size, groups = cases.lines.shape[1], at.columns.shape[2]
+    by_line = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    factor, rest = np.empty((groups, groups), np.complex128), np.empty(groups, np.complex128)
+    work = _Work(np.empty((_MOST_WAITING + 1, 2, size)), *by_line, factor, rest)
+    for tone in tones:
+        _search_tone(at, cases, tone, float(slack[tone]), most_boxes, found, work)
