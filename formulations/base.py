@@ -274,7 +274,7 @@ def decoding_of(problem: Problem) -> Decoding | None:
         return None
 
 
-def bound_decoding_of(problem: Problem, has_ceilings: bool) -> Decoding | None:
+def bound_decoding_of(problem: Problem, has_ceilings: bool = False) -> Decoding | None:
     """The orders that a bound holds for. In 18, only one with ceilings uses the postcoder."""
     if problem.shares_tones and problem.vectoring != "none" and not has_ceilings:
         return "any order"

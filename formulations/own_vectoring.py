@@ -107,7 +107,7 @@ class OwnVectoring(str):
         return values
 
     def _rating(self, scenario: Scenario) -> Callable[[Ints, Ints, "_Place"], Floats]:
-        """From the active lines and their groups to their checked entries [K, active, 1 + wires]."""
+        """From the active lines and their groups to checked entries [K, active, 1 + wires]."""
         raise NotImplementedError
 
 
@@ -137,8 +137,8 @@ class Postcoder(OwnVectoring):
             keywords = {}
             if abs(correlation - white).max() > 1e-12:
                 raise UnsupportedError(
-                    f"vectoring '{self}': the transceivers' noises are correlated, and its function "
-                    "would take them for white. Give it a third parameter, called correlation."
+                    f"vectoring '{self}': the transceivers' noises are correlated, and its "
+                    "function would take them for white. Give it a parameter called correlation."
                 )
         alone = (columns.conj() * np.linalg.solve(correlation, columns)).sum(axis=1).real
 

@@ -26,6 +26,8 @@ def report_of(f: Formulation, verdict: Verdict, result: Json) -> Report:
         figures["peak_above_limit_mask_db"] = 10 * np.log10(np.maximum(excess.max(axis=0), 1))
     if usage is not None and len(p.links) > 1:
         figures["channel_sustained_mbps"] = usage.channel_rates_mbps[:, p.on].min(axis=1)
+    if math.isfinite(verdict.bound) and not f.not_checked:
+        figures["bound_decoding"] = p.bound_decoding(result["certificate"])
     if math.isfinite(verdict.dual) and f.in_mbps:
         figures["dual_bound_mbps"] = f.sign * verdict.dual + 0.0
         proof = result["certificate"]
@@ -77,11 +79,12 @@ def set_against_each_other(
     known: Json = {"relaxation_mbps": relaxed, "solver_bound_mbps": claimed and sign * claimed}
     if bound == math.inf or f.not_checked:
         return [replace(r, **known, objective_bound=None, dual_bound_mbps=None) for r in reports]
+    tightest = min(reports, key=lambda r: min(maximised([r.objective_bound]), default=math.inf))
     known |= {
         "objective_bound": sign * bound + 0.0,
         "bound_mbps": sign * bound + 0.0 if f.in_mbps else None,
         "dual_bound_mbps": dual and sign * dual,
-        "bound_decoding": f.p.bound_decoding,
+        "bound_decoding": tightest.bound_decoding,
     }
     least = 0.0 if relaxed is None or at_most(relaxed, bound, 0.0) else relaxed - bound
     widest = None if dual is None else max(0.0, dual - best)

@@ -8,7 +8,6 @@ slot carries at least what the table says. All else then treats them as any choi
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from ...formulations.beams import beamed, nulling_beams, slot_rows
 from ...formulations.linear.presolve import Presolved
 from ...formulations.models.choices import Assignment, Choices
 from ...formulations.problems.stated import StatedProblem
-from ...network.support.arrays import IDLE, Complexes, Floats, Ints
+from ...network.support.arrays import Complexes, Floats, Ints
 from ...network.vectoring.pattern_tables import gain_table
 from ..core.bounds import Bound
 from ..engine.generation import PoolMaster, generate_columns
@@ -31,14 +30,16 @@ from .pricer import Pricer
 from .proofs import node_bound, with_ceilings
 from .relaxation import Kept, LpRelaxation, lagrangian_of, reduced_of
 
-# On each unit, so many patterns get a first look, and so many of their orders get their best beams.
-_SCREENED, _REFINED, _MOST_POOLED = 12, 8, 32
-_STEPS, _MOST_POOLS = 6, 8
+# So many choices on each unit get their best beams in a round. Those that could not come within a
+# share of its best choice get none.
+_REFINED, _MOST_POOLED, _MOST_POOLS, _NEAR = 6, 30, 12, 0.01
 # Shares of the gap: what the caps may cost, what a pool may lack, and what the ceilings give away.
-_FOR_CAPS, _FOR_POOL, _FOR_CEILINGS = 0.2, 0.1, 0.4
+_FOR_CAPS, _FOR_POOL, _FOR_CEILINGS = 0.1, 0.15, 0.4
 _LEAST_SHARE = 1e-7
-# On each tone. Validation must repeat them, in NumPy.
-_BOXES, _MOST_BOXES, _GROWTH = 4000, 64_000, 4
+# Validation must repeat the boxes, in NumPy. A tone may take its share of the first number, over
+# the cube of the groups, within the range of the next two.
+_BOX_WORK, _LEAST_BOXES, _MOST_BOXES = 2**31, 2**8, 2**17
+_FINER, _MOST_STEPS = 4, 3
 
 
 class _Pool(NamedTuple):
@@ -110,7 +111,11 @@ class BestPrecoders(ListedPatterns):
         super().__init__(job)
         self._patterns = self.choices.patterns[0]
         self._nulled = gain_table(self.choices.link, self._patterns)
-        self._gap, self._boxes = max(job.run.gap, _LEAST_SHARE), _BOXES
+        boxes = _BOX_WORK / job.problem.scenario.shape[0] / self._patterns.shape[1] ** 3
+        self._gap, self._boxes = (
+            max(job.run.gap, _LEAST_SHARE),
+            int(np.clip(boxes, _LEAST_BOXES, _MOST_BOXES)),
+        )
         none = np.zeros((job.problem.scenario.shape[0], 0, self._patterns.shape[1]))
         beams = np.zeros((*none.shape, none.shape[2]), complex)
         self._offer(_Pool(none.astype(np.int64), none.astype(np.int64), beams, none, none))
@@ -167,8 +172,8 @@ class BestPrecoders(ListedPatterns):
 
     def deeper(self, search: Search, root: LpRelaxation) -> Iterator[LpRelaxation | None]:
         """Each step has finer caps, pools and ceilings."""
-        while self._boxes < _MOST_BOXES and root.has_point:
-            self._gap, self._boxes = self._gap / _GROWTH, self._boxes * _GROWTH
+        for _ in range(_MOST_STEPS):
+            self._gap /= _FINER
             yield (root := self.relax(self.job.stated, root.kept))
             search.offer_bound(self.bound(self.job.stated, root))
             yield None
@@ -195,36 +200,25 @@ class BestPrecoders(ListedPatterns):
         self.job.run.report("searching for better precoders")
         uplink = DualUplink.of(pricer, reduced, self._patterns)
 
-        def best(values: Floats, count: int) -> tuple[Ints, Ints]:
-            """The places [K, count] of each unit's highest values."""
-            ranks = np.argsort(-np.add.reduceat(values, edges[:-1]), axis=1, kind="stable")
-            return np.arange(len(values))[:, None], ranks[choices.unit_of_tone, :count]
-
-        tones, screened = best(uplink.hopes(), _SCREENED)
-        turns = _turns(uplink, self._patterns[screened])
-        screened = np.repeat(screened, turns.shape[1] // screened.shape[1], axis=1)
-        rough, fixed = (
-            uplink.beams(self._patterns[screened], turns, 1),
-            uplink.fixed[tones, screened],
-        )
-        # Unless a row asks for it, a line that stays silent only repeats a smaller pattern.
-        silent = (np.maximum.reduceat(rough.sinr, edges[:-1]) == 0)[choices.unit_of_tone]
-        repeats = (silent & (rough.lines != IDLE)).any(axis=2) & (
-            not pricer.table.amounts.offsets.holds
-        )
-        at = best(np.where(repeats, -np.inf, rough.values + fixed), _REFINED)
-        found = uplink.beams(rough.lines[at], rough.turns[at], _STEPS)
-        # Where a row asks for power, only zero forcing sends exactly what the table says.
-        is_wanted = uplink.rewards <= 1e-3 * abs(found.values).max(axis=1)
-        new = self._with_caps(found._replace(sinr=found.sinr * is_wanted[:, None, None]))
         values = pricer.table.valued(pricer.table.amounts.matrix @ reduced).values
-        reached = np.add.reduceat(found.values * is_wanted[:, None] + fixed[at], edges[:-1])
-        gain = np.nan_to_num(reached.max(axis=1) - values.max(axis=1)).clip(0).sum()
-        ranks = np.argsort(-values[:, len(self._patterns) :], axis=1, kind="stable")
-        at = tones, ranks[choices.unit_of_tone, : _MOST_POOLED - _REFINED]
+        best, unit_of_tone = values.max(axis=1), choices.unit_of_tone
+        tones, hopes = (
+            np.arange(len(unit_of_tone))[:, None],
+            np.add.reduceat(uplink.hopes(), edges[:-1]),
+        )
+        near = best - _NEAR * abs(best.clip(-1e100))
+        places, turns, rough = uplink.screened((hopes >= near[:, None])[unit_of_tone])
+        chosen = _highest(np.add.reduceat(rough, edges[:-1]), _REFINED)[unit_of_tone]
+        found = uplink.beams(self._patterns[places[chosen]], turns[chosen])
+        # Where a row asks for power, only zero forcing sends exactly what the table says.
+        is_wanted = (uplink.rewards <= _NEAR * abs(found.values).max(axis=1))[:, None]
+        new = self._with_caps(found._replace(sinr=found.sinr * is_wanted[..., None]))
+        reached = found.values * is_wanted + uplink.fixed[tones, places[chosen]]
+        gains = np.add.reduceat(reached, edges[:-1]).max(axis=1) - best.clip(-1e100)
+        kept = _highest(values[:, len(self._patterns) :], _MOST_POOLED - _REFINED)[unit_of_tone]
         pairs = zip(choices.pool, new, strict=True)
-        pool = _Pool(*(np.concatenate([old[at], own], axis=1) for old, own in pairs))
-        return pool, float(gain)
+        pool = _Pool(*(np.concatenate([old[tones, kept], own], axis=1) for old, own in pairs))
+        return pool, float(gains.clip(0).sum())
 
     def _with_caps(self, found: Beams) -> _Pool:
         """The less the interference, the further the caps may lie above the best powers."""
@@ -246,17 +240,5 @@ def _best_values(pricer: Pricer, reduced: Floats) -> Floats:
     return values.max(axis=1)[pricer.choices.unit_of_tone]
 
 
-def _turns(uplink: DualUplink, lines: Ints) -> Ints:
-    """[K, choices × orders, slot]. At high SNR the heaviest line is best encoded first.
-
-    So with over three groups, only that order and its swaps of two neighbours are tried.
-    """
-    slots = lines.shape[2]
-    if not uplink.is_ordered:
-        return np.zeros_like(lines)
-    orders = np.tile(np.arange(slots), (slots, 1))
-    for place in range(1, slots):
-        orders[place, place - 1 : place + 1] = place, place - 1
-    orders = np.array([*permutations(range(slots))]) if slots <= 3 else orders
-    ranks = np.argsort(np.where(lines == IDLE, 1.0, -uplink.weights[lines]), axis=2).argsort(axis=2)
-    return np.moveaxis(orders[:, ranks], 0, 2).reshape(len(lines), -1, slots)
+def _highest(values: Floats, count: int) -> Ints:
+    return np.argsort(-values, axis=1, kind="stable")[:, :count]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.support.arrays import C3, F1, F2, F3, I1, I2, Complexes, Floats, OutF1, OutF2, OutI1
-from ...network.support.jit import kernel, step
+from ...network.support.jit import allocating_step, kernel, step
 from ...network.vectoring.gains import reset_to_noise, rotate_in, squared
 from ..core.water_filling import bits_at, water_filled
 
@@ -84,6 +84,14 @@ class _Work(NamedTuple):
     low: Floats
     factor: Complexes
     rest: Complexes
+
+
+@allocating_step
+def _new_work(at: Tones, cases: Cases) -> _Work:
+    size, groups = cases.lines.shape[1], at.columns.shape[2]
+    by_line = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    factor, rest = np.empty((groups, groups), np.complex128), np.empty(groups, np.complex128)
+    return _Work(np.empty((_MOST_WAITING + 1, 2, size)), *by_line, factor, rest)
 
 
 @step
@@ -221,9 +229,27 @@ def search_boxes(
     at: Tones, cases: Cases, slack: F1, most_boxes: int, found: Found, tones: I1
 ) -> None:
     """Ends within `slack` of each tone's best value, unless that takes over `most_boxes`."""
-    size, groups = cases.lines.shape[1], at.columns.shape[2]
-    by_line = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    factor, rest = np.empty((groups, groups), np.complex128), np.empty(groups, np.complex128)
-    work = _Work(np.empty((_MOST_WAITING + 1, 2, size)), *by_line, factor, rest)
+    work = _new_work(at, cases)
     for tone in tones:
         _search_tone(at, cases, tone, float(slack[tone]), most_boxes, found, work)
+
+
+@kernel
+def rate_at_powers(
+    at: Tones, cases: Cases, power: F1, values: OutF2, first: int, last: int
+) -> None:
+    """Adds to each finite one of `values[tone, case]` what its lines would gain by water-filling,
+    if all others sent their `power` [N]. Here every tone has the same cases.
+    """
+    work = _new_work(at, cases)
+    for tone in range(first, last):
+        for case in range(len(cases.lines)):
+            size, others = 0, work.waiting[0, 0]
+            while size < cases.lines.shape[1] and cases.lines[case, size] >= 0:
+                others[size], size = power[cases.lines[case, size]], size + 1
+            lines = cases.lines[case, : size if values[tone, case] > -math.inf else 0]
+            for i in range(len(lines)):
+                gain = _gain_by_itself(at, tone, lines, cases.turns[case], others, i, work)
+                work.gain[i] = gain / at.snr_gap
+                _fill(at, tone, lines[i], i, 0.0, at.most[tone, lines[i]], work)
+                values[tone, case] += work.top[i]

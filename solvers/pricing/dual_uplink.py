@@ -7,6 +7,7 @@ dirty-paper coding with the GDFE in the reverse order. The beams are that uplink
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 from typing import NamedTuple, Self
 
@@ -14,9 +15,10 @@ import numpy as np
 
 from ...formulations.own_vectoring import downstream_rows
 from ...network.support.arrays import IDLE, Bools, Complexes, Floats, Ints
+from ...network.support.threads import over_chunks
 from ...network.vectoring.link import LN2, Link
 from ..core.run import Run
-from .box_kernel import Cases, Found, Tones
+from .box_kernel import Cases, Found, Tones, rate_at_powers
 from .boxes import searched_boxes
 from .lagrangian import Lagrangian
 from .pricer import Pricer
@@ -24,6 +26,7 @@ from .tone_limits import SlotPrices, best_power
 
 # No price is taken to be so low that the uplink's SNR would be above the inverse of this.
 _LEAST_PRICE = 1e-14
+_STEPS = 5
 
 
 class Beams(NamedTuple):
@@ -91,8 +94,36 @@ class DualUplink:
         alone = best_power(self.link, SlotPrices(weights, 1 + 0 * gains, gains, 2 * weights))[1]
         return self.fixed + _on_slots(alone, self.patterns[None]).sum(axis=2)
 
-    def beams(self, lines: Ints, turns: Ints, steps: int) -> Beams:
-        """A local optimum of the uplink's powers, by (32) with (33) as the price of interference."""
+    @property
+    def _tones(self) -> Tones:
+        most = np.tile(2 * self.weights, (len(self.rows), 1))  # more would cost more than it brings
+        loading = self.snr_gap, self.link.top_snr, self.link.whole_bits
+        at = Tones(self.rows, self.weights, 1 + 0 * most, most, *loading)
+        return at._replace(roots=1 / np.sqrt(self.prices))
+
+    def screened(self, is_hopeful: Bools) -> tuple[Ints, Ints, Floats]:
+        """Each choice's pattern, its turns [choices, slot], and its rough values [K, choices].
+
+        Only the patterns that are hopeful [K, P] have any. At high SNR the heaviest line is best
+        encoded first, so beyond three lines only that order and its swaps of neighbours are tried.
+        """
+        places, turns = [], []
+        for place, pattern in enumerate(self.patterns[1:], start=1):
+            ranks = np.argsort(np.where(pattern == IDLE, 1.0, -self.weights[pattern])).argsort()
+            for order in _orders_near(int((pattern != IDLE).sum()) * self.is_ordered):
+                places.append(place)
+                turns.append(np.array([*order, *[0] * (len(ranks) - len(order))])[ranks])
+        lines, turns = self.patterns[places], np.array(turns)
+        first = np.argsort(lines == IDLE, axis=1, kind="stable")
+        packed = (np.take_along_axis(own, first, axis=1) for own in (lines, turns))
+        values = np.where(is_hopeful, self.fixed, -np.inf).take(places, axis=1)
+        cases = Cases(first[0], *packed, np.empty(0))
+        rate = partial(rate_at_powers, self._tones, cases, self.weights / LN2, values)
+        over_chunks(rate, len(values), values.size * lines.shape[1] ** 3)
+        return np.array(places), turns, values
+
+    def beams(self, lines: Ints, turns: Ints) -> Beams:
+        """A local optimum of the uplink's powers, by (32) with the prices of (33)."""
         columns = _on_slots(self.rows, lines).conj()
         roots = 1 / np.sqrt(_on_slots(self.prices, lines) + (lines == IDLE)[..., None])
         nats = self.weights[lines] * (lines != IDLE) / LN2
@@ -100,12 +131,12 @@ class DualUplink:
         # As each slot's receiver has them: [..., receiver, slot, G].
         seen, own = roots[..., None, :] * columns[..., None, :, :], roots * columns
         power, white = nats, np.eye(columns.shape[-1])
-        for step in range(steps + 1):
+        for step in range(_STEPS + 1):
             others = seen * (heard * power[..., None, :])[..., None]
             filters = np.linalg.solve(white + others.swapaxes(-1, -2) @ seen.conj(), own[..., None])
             overlaps = (seen.conj() @ filters)[..., 0]
             gains = np.einsum("...ss->...s", overlaps).real.clip(1e-200) / self.snr_gap
-            if step < steps:
+            if step < _STEPS:
                 slopes = nats * power / (self.snr_gap * (1 + power * gains))
                 harm = (slopes[..., None] * heard * abs(overlaps) ** 2).sum(axis=-2)
                 power = (nats / (1 + harm) - 1 / gains).clip(0, self.link.top_snr / gains)
@@ -128,12 +159,8 @@ class DualUplink:
         is_open = fits & (hopes > (known + slack)[:, None]) & (sizes > 0)
         rest = np.where(is_open, -np.inf, hopes).max(axis=1)
         is_open &= hopes > rest[:, None]
-        most = np.tile(2 * self.weights, (len(known), 1))  # more power costs more than it brings
-        loading = self.snr_gap, self.link.top_snr, self.link.whole_bits
-        at = Tones(self.rows, self.weights, 1 + 0 * most, most, *loading)
-        at = at._replace(roots=1 / np.sqrt(self.prices))
         cases, slacks = self._cases(is_open), np.maximum(slack, rest - known)
-        found = searched_boxes(at, cases, known, slacks, most_boxes, run)
+        found = searched_boxes(self._tones, cases, known, slacks, most_boxes, run)
         return found._replace(
             ceilings=np.maximum(found.ceilings, rest + 1e-9 * abs(rest.clip(-1e300)))
         )
@@ -153,6 +180,13 @@ class DualUplink:
         tone, pattern = tone[place[by_tone]], pattern[place[by_tone]]
         firsts = np.searchsorted(tone, np.arange(len(is_open) + 1))
         return Cases(firsts, lines[pattern], np.vstack(turns)[by_tone], self.fixed[tone, pattern])
+
+
+def _orders_near(size: int) -> list[tuple[int, ...]]:
+    if size <= 3:
+        return [*permutations(range(size))]
+    swaps = [(*range(n - 1), n, n - 1, *range(n + 1, size)) for n in range(1, size)]
+    return [tuple(range(size)), *swaps]
 
 
 def disturbing(turns: Ints) -> Bools:

@@ -72,7 +72,7 @@ class ListedPatterns:
         return node_bound(stated, relaxation, relaxation.pricer.ceiling, step)
 
     def deeper(self, search: Search, root: LpRelaxation) -> Iterator[LpRelaxation | None]:
-        """For tightening, in a kind that lists not all: each new relaxation, or None for a bound."""
+        """Tightens a kind that is not listed. Yields each new relaxation, and None for a bound."""
         return iter(())
 
     def _pricer(self, program: Presolved, reach: float, keeps_limits: bool) -> Pricer:

@@ -171,7 +171,7 @@ def _value_of(problem: Problem, instance: Instance, outcome: Outcome) -> float:
 
 
 def _fdma_powers(instance: Instance, order: Ints | None, run: Run) -> Floats:
-    """The solution of 34, by a linear receiver or in this `order`. No result of 18 should be worse."""
+    """The solution of 34, under a linear receiver or in this `order`. 18 should do no worse."""
     problem, rules = instance.problem, instance.problem.rules
     changes = {"on": instance.on, "guaranteed_mbps": rules.guaranteed_mbps * instance.on}
     own = ChangedRules(vars(rules) | changes | {"decoding_order": order})

@@ -18,9 +18,12 @@ from .physics import after_earlier, after_others, energy, squared, unvectored
 from .prices import Prices, water_level_mw
 from .problem import Problem
 from .searched import stated_levels
+from .shared import gram_minors, subset_layers
 
 # A tone may take this many boxes on average, and twice what the certificate states.
 _LEAST_BOXES, _CELLS, _BATCH_TONES = 4000, 2**15, 16
+# BLAS spreads a larger product over threads, which is far slower on a busy machine.
+_ONE_THREAD = 2**18
 # A line that sends nothing is rated at this power, at which it disturbs no one.
 _TRACE = 1e-60
 # No price is taken to be so low that the dual uplink's SNR would be above the inverse of this.
@@ -59,11 +62,45 @@ def over_powers(p: Problem, prices: Prices, guide: Json) -> float:
             return energy(after_others(sent, 1))[:, 0] / power
 
         ones = np.ones((len(lines), len(tones)))
+        is_small = p.vectoring == "mmse" and len(lines) <= 14 and len(p.groups) <= 4
+        rate = _by_minors(columns[..., tones]) if is_small else gains
         costs = -prices.at("power_mw", lines[:, None], tones) * p.mask_mw[tones] * ones
         weights = prices.per_bit[0, lines, None].clip(0) * ones  # bits are never negative
-        return _Cases(np.arange(len(tones)), 0 * ones[0], weights, costs, ones, gains, mates), -INF
+        return _Cases(np.arange(len(tones)), 0 * ones[0], weights, costs, ones, rate, mates), -INF
 
     return _over_tones(p, guide, cases)
+
+
+def _by_minors(columns: Array) -> Callable[[Array, Array], Array]:
+    """A quicker route to linear MMSE on few lines. By Cauchy-Binet, a gain is the ratio of two
+    polynomials in the others' powers, whose coefficients are Gram determinants. None is negative.
+    """
+    lines, determinants = np.arange(len(columns)), gram_minors(columns).T
+    determinants[:, 0] = 1.0
+    layers = subset_layers(len(lines))[: columns.shape[1]]
+    subsets, own = np.concatenate([[0], *(each for each, _ in layers)]), 1 << lines[:, None]
+    coefficients = determinants[:, np.vstack([subsets | own, subsets + 0 * own])]
+    coefficients *= np.tile(subsets & own == 0, (2, 1))
+    at_once = max(_ONE_THREAD // coefficients[0].size, 1)
+    place = np.zeros(determinants.shape[1], int)
+    place[subsets] = range(len(subsets))
+
+    def gains(tone: Array, power: Array) -> Array:
+        order = np.argsort(tone, kind="stable")
+        power, terms = power[:, order], np.ones((len(subsets), len(tone)))
+        for each, members in layers:
+            first = place[each[0]]
+            lower = terms[place[each - (1 << members[0])]]
+            np.multiply(lower, power[members[0]], out=terms[first : first + len(each)])
+        ends = np.searchsorted(tone[order], range(len(coefficients) + 1))
+        sums = np.empty((2 * len(lines), len(tone)))
+        for own, first, last in zip(coefficients, ends[:-1], ends[1:], strict=True):
+            for start in range(first, last, at_once):
+                part = slice(start, min(start + at_once, last))
+                sums[:, part] = own @ terms[:, part]
+        return (sums[: len(lines)] / sums[len(lines) :])[:, order.argsort()]
+
+    return gains
 
 
 def over_precoders(p: Problem, prices: Prices, guide: Json) -> float:

@@ -59,7 +59,7 @@ def over_boxes(p: Problem, prices: Prices, trees: Any) -> float:
     boxes = sum((len(tree) + 1) // 2 for tree in trees)  # a whole tree has that many leaves
     p.work.within("boxes", boxes)
     p.work.within("subsets of lines in all boxes", boxes << count)
-    layers, at_once = _layers(count), max(_CELLS >> count, 1)
+    layers, at_once = subset_layers(count), max(_CELLS >> count, 1)
     are_uncut = set(trees) == {"."}
 
     def values(minors: Array, upper: Array, kind: Any) -> Array:
@@ -70,8 +70,10 @@ def over_boxes(p: Problem, prices: Prices, trees: Any) -> float:
     def highest(tones: Array) -> float:
         columns, total = p.links[0].columns[..., tones][:-1][p.on] * np.sqrt(p.mask_mw[tones]), 0.0
         if are_uncut:  # each tone is one box, so they go side by side
-            return values(_minors(columns), np.full((len(tones), count), _STEPS), np.float64).sum()
-        for tone, minors in zip(tones, _minors(columns).T[..., None], strict=True):
+            return values(
+                gram_minors(columns), np.full((len(tones), count), _STEPS), np.float64
+            ).sum()
+        for tone, minors in zip(tones, gram_minors(columns).T[..., None], strict=True):
             upper = upper_corners(trees[tone], p.group_of[p.on])
             if len(upper) > 1:  # single precision rules most boxes out. One that overflows stays.
                 rough = values(minors, upper, np.float32)
@@ -110,7 +112,7 @@ def upper_corners(tree: str, group_of: Array) -> Array:
     return np.concatenate(leaves)
 
 
-def _minors(columns: Array) -> Array:
+def gram_minors(columns: Array) -> Array:
     """[subset, tone], the Gram determinants. Bit n of a subset's number stands for line n.
 
     Each is the product of what its lines have left beside those before them. With more than G
@@ -148,7 +150,7 @@ def _determinants(minors: Array, power: Array, kind: Any) -> Array:
     return excess
 
 
-def _layers(count: int) -> list[tuple[Array, Array]]:
+def subset_layers(count: int) -> list[tuple[Array, Array]]:
     """By size: the subsets, and their lines [size, subset]."""
     layers = (np.array([*combinations(range(count), size + 1)]).T for size in range(count))
     return [((2**lines).sum(axis=0), lines) for lines in layers]
