@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..network.scenario import Scenario, lost_channel, without_variants
+from ..network.scenario import Scenario, lost_channel, with_channel_of, without_variants
 from ..network.scenario_records import MISREAD, record_scenario
 from ..network.support.errors import InputError, UnsupportedError
 from .base import Problem, Variant, counts_wire_power
@@ -77,9 +77,7 @@ def channels_of(problem: Problem) -> tuple[Problem, ...]:
 
 def on_channel(problem: Problem, other: Scenario) -> Problem:
     """The problem's groups, profile and rules, with another channel and noise. It has no rows."""
-    keys = ("upstream", "downstream", "upstream_noise_mw", "downstream_noise_mw", "_given_bits")
-    channel = {key: vars(other)[key] for key in keys}
-    scenario = replace(without_variants(problem.scenario), name=other.name, **channel)
+    scenario = with_channel_of(problem.scenario, other)
     return replace(problem, scenario=scenario, variants=(_SameRules(problem.rules),))
 
 

@@ -23,7 +23,6 @@ from .physics.profiles import (
     TONE_SPACING_HZ,
     outside_notches,
     tone_frequencies_hz,
-    tone_power_mw,
 )
 from .readers.arrays.array_files import ARRAY_SUFFIXES
 from .readers.channel_sources import measured_channel
@@ -36,7 +35,7 @@ from .readers.tables.table_files import TABLE_SUFFIXES, text_of
 from .readers.toml_files import read_toml
 from .readers.touchstone.parsing import TOUCHSTONE_SUFFIX
 from .robust_entries import about_entry, on_profile_of, with_channel_file, with_seed
-from .scenario import Channel, Scenario, with_robust_scenarios
+from .scenario import Channel, Scenario, has_measured_noise, profile_noise_mw, with_robust_scenarios
 from .schema import BinderSpec, ScenarioSpec
 from .support.arrays import Floats
 from .support.errors import InputError, warn_of_channel
@@ -129,7 +128,9 @@ def _with_other_channels(own: Scenario, reading: Reading) -> Scenario:
         with about_entry(label):
             other = _grouped_like(own, _other_channel(own, entry, Reading(reading.folder)))
         others.append(other)
-        new = (note for note in other.notes if note not in own.notes)
+        new = [note for note in other.notes if note not in own.notes]
+        if has_measured_noise(own, "upstream") and not has_measured_noise(other, "upstream"):
+            new.append("the noise is profile.noise_dbm_hz, and not the scenario's measured one.")
         notes += [f"variants.robust: in the entry {label}, {note}" for note in new]
     return with_robust_scenarios(replace(own, notes=tuple(notes)), others) if others else own
 
@@ -186,7 +187,7 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
     """Builds the scenario with each line in a group of its own."""
     channel = _channel(spec, reading)
     spec = _with_symbol_rate(spec, channel, reading)
-    tone_count, line_count, _ = channel.upstream.shape
+    line_count = channel.upstream.shape[1]
     check_same_order(spec.lines or (), channel.lines or (), reading)
     lines = spec.lines or channel.lines or tuple(str(n + 1) for n in range(line_count))
     for key, values in (("lines", lines), ("channel.lengths_m", channel.lengths_m)):
@@ -195,7 +196,7 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
                 f"{key}: it lists {len(values)}, and there are {line_count} lines. "
                 "Give one for each line."
             )
-    noise_mw = np.broadcast_to(tone_power_mw(spec.profile.noise_dbm_hz), (tone_count, line_count))
+    noise_mw = profile_noise_mw(spec.profile, channel.frequencies_hz, line_count)
     return Scenario(
         name=spec.name or name,
         lines=lines,
@@ -205,6 +206,7 @@ def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scena
         downstream=channel.downstream,
         upstream_noise_mw=channel.noise_mw.get("upstream", noise_mw),
         downstream_noise_mw=channel.noise_mw.get("downstream", noise_mw),
+        upstream_covariance_mw=channel.covariance_mw,
         lengths_m=channel.lengths_m,
         settings=spec,
         folder=reading.folder if spec.channel else None,

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .physics.profiles import tone_power_mw
 from .readers.arrays.channel_arrays import DIRECTION_MARK
-from .readers.arrays.companions import NOISE_ARRAY
-from .scenario import DIRECTIONS, Scenario
+from .readers.arrays.noise_arrays import NOISE_ARRAY
+from .scenario import DIRECTIONS, Scenario, has_measured_noise, whole_noise_mw
 from .support.errors import InputError, choose
 from .support.files import atomic_path
 
@@ -32,14 +31,14 @@ def save_channel(
 ) -> None:
     """Writes H[tone, receiver, transmitter] and f in Hz, as .npz or .mat.
 
-    Where the noise was measured, it also writes noise_mw[tone, line].
+    Where the noise was measured, it also writes noise_mw[tone, line], or its covariance.
     """
     if not scenario.has_channel:
         raise InputError("scenario: it has only direct bits, so there is no channel to save.")
     downstream = choose("direction", direction, DIRECTIONS) == "downstream"
-    channel = scenario.downstream if downstream else scenario.upstream
-    arrays = {"H": channel, "f": scenario.frequencies_hz, DIRECTION_MARK: int(downstream)}
-    noise_mw = scenario.noise_mw("downstream" if downstream else "upstream")
-    if not np.allclose(noise_mw, tone_power_mw(scenario.settings.profile.noise_dbm_hz), 1e-12, 0):
-        arrays[NOISE_ARRAY] = noise_mw
+    way = DIRECTIONS[downstream]
+    arrays = {"H": scenario.channel(way), "f": scenario.frequencies_hz}
+    arrays[DIRECTION_MARK] = np.array(int(downstream))
+    if has_measured_noise(scenario, way):
+        arrays[NOISE_ARRAY] = whole_noise_mw(scenario, way)
     save_arrays(Path(path), arrays)

@@ -12,13 +12,15 @@ from pydantic import Field
 from .display.html import html_table
 from .display.text import printable
 from .groups import named_groups
-from .physics.profiles import TONE_SPACING_HZ, limit_mask_mw, transmit_mask_mw
-from .schema import ScenarioSpec, VariantsSpec
+from .physics.profiles import TONE_SPACING_HZ, psd_on_tones, tone_power_mw, transmit_mask_mw
+from .schema import ProfileSpec, ScenarioSpec, VariantsSpec
 from .support.arrays import Complexes, Floats, Groups, Ints, frozen
 from .support.errors import InputError
 
 Direction = Literal["upstream", "downstream"]
 DIRECTIONS: tuple[Direction, ...] = ("upstream", "downstream")
+# The arrays of a scenario's channel and noise that start with the tone.
+_BY_TONE = (*DIRECTIONS, "upstream_noise_mw", "downstream_noise_mw", "upstream_covariance_mw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Channel:
 
     Attributes:
         noise_mw: [K, N], for each direction that has it measured.
+        covariance_mw: [K, N, N], if the upstream noises are correlated.
         direct_bits: [direction, K, N], if they are all that is known.
         tone_spacing_hz: the profile's, unless the rows of a table of bits are the tones.
     """
@@ -39,6 +42,7 @@ class Channel:
     lines: tuple[str, ...] | None = None
     lengths_m: Floats | None = None
     noise_mw: Mapping[Direction, Floats] = field(default_factory=dict)
+    covariance_mw: Complexes | None = None
     direct_bits: Floats | None = None
     tone_spacing_hz: float = TONE_SPACING_HZ
 
@@ -133,7 +137,7 @@ class Scenario:
     @cached_property
     def limit_mask_mw(self) -> Floats:
         """[K], the regulatory limit on each tone."""
-        return frozen(limit_mask_mw(self.frequencies_hz, self.settings.profile.mask))
+        return frozen(tone_power_mw(psd_on_tones(self.frequencies_hz, self.settings.profile.mask)))
 
     @cached_property
     def mask_mw(self) -> Floats:
@@ -200,17 +204,49 @@ class Scenario:
 
     def thinned(self, step: int) -> Self:
         """The same scenario with `tone_step` multiplied by `step`."""
+        by_tone = {name: vars(self)[name] for name in ("frequencies_hz", *_BY_TONE)}
         thinned = replace(
             self,
-            frequencies_hz=self.frequencies_hz[::step],
-            upstream=self.upstream[::step],
-            downstream=self.downstream[::step],
-            upstream_noise_mw=self.upstream_noise_mw[::step],
-            downstream_noise_mw=self.downstream_noise_mw[::step],
+            **{name: array[::step] for name, array in by_tone.items() if array is not None},
             settings=_with_profile(self.settings, tone_step=self.tone_step * step),
             _given_bits=None if self._given_bits is None else self._given_bits[:, ::step],
         )
         return _with_others_changed(thinned, lambda other: other.thinned(step))
+
+
+def with_channel_of(scenario: Scenario, other: Scenario) -> Scenario:
+    """The scenario's groups and profile, with the name, the channel and the noise of `other`."""
+    taken = {name: vars(other)[name] for name in ("name", "_given_bits", *_BY_TONE)}
+    return replace(without_variants(scenario), **taken)
+
+
+def profile_noise_mw(profile: ProfileSpec, frequencies_hz: Floats, lines: int) -> Floats:
+    """[K, N], by `noise_dbm_hz`."""
+    level = profile.noise_dbm_hz
+    # One level stays a scalar, since NumPy may round an array's powers in another way.
+    psd_dbm_hz = psd_on_tones(frequencies_hz, level)[:, None] if isinstance(level, tuple) else level
+    return np.broadcast_to(tone_power_mw(psd_dbm_hz), (len(frequencies_hz), lines))
+
+
+def whole_noise_mw(scenario: Scenario, direction: Direction) -> Floats | Complexes:
+    """[K, N, N] where a covariance counts, and otherwise [K, N]."""
+    if direction == "upstream" and scenario.upstream_covariance_mw is not None:
+        return scenario.upstream_covariance_mw
+    return scenario.noise_mw(direction)
+
+
+def has_measured_noise(scenario: Scenario, direction: Direction) -> bool:
+    noise_mw = whole_noise_mw(scenario, direction)
+    usual_mw = profile_noise_mw(scenario.settings.profile, scenario.frequencies_hz, 1)
+    return noise_mw.ndim == 3 or not np.allclose(noise_mw, usual_mw, 1e-12, 0)
+
+
+def group_noise_mw(scenario: Scenario, group: Sequence[int]) -> Floats:
+    """[K], the power of the upstream noise that a transceiver with these lines hears."""
+    lines = np.array(group, dtype=int)
+    if scenario.upstream_covariance_mw is None:
+        return scenario.upstream_noise_mw[:, lines].sum(axis=1)
+    return scenario.upstream_covariance_mw[:, lines[:, None], lines].real.sum(axis=(1, 2))
 
 
 def transceiver_covariance_mw(scenario: Scenario) -> Complexes | None:
@@ -223,10 +259,7 @@ def transceiver_covariance_mw(scenario: Scenario) -> Complexes | None:
 
 def transceiver_noise_mw(scenario: Scenario) -> Floats:
     """[K, G], the power of the upstream noise that each transceiver hears from all its lines."""
-    if (covariance_mw := transceiver_covariance_mw(scenario)) is not None:
-        return np.einsum("kgg->kg", covariance_mw).real
-    noise_mw = scenario.upstream_noise_mw
-    return np.stack([noise_mw[:, list(group)].sum(axis=1) for group in scenario.groups], axis=1)
+    return np.stack([group_noise_mw(scenario, group) for group in scenario.groups], axis=1)
 
 
 class _LoadedVariants(VariantsSpec):

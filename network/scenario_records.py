@@ -10,9 +10,8 @@ import numpy as np
 
 from .groups import named_groups
 from .loading import grouped_scenario
-from .physics.profiles import tone_power_mw
 from .readers.reading import Reading
-from .scenario import DIRECTIONS, Scenario, lost_channel
+from .scenario import DIRECTIONS, Scenario, lost_channel, profile_noise_mw, whole_noise_mw
 from .schema import ChannelSpec, ScenarioSpec
 from .support.arrays import Floats
 from .support.errors import InputError, warn_of_channel
@@ -26,7 +25,6 @@ MISREAD = (
     "an earlier p2mp read this result's channel file in another way, so its figures do not hold "
     "for that file. Solve the scenario again."
 )
-_PACKED_TYPES = {"H": "<c16", "f": "<f8"}
 
 
 def record_scenario(scenario: Scenario) -> dict[str, Any]:
@@ -99,7 +97,7 @@ def _without_channel(
     settings, tones_hz = parse(ScenarioSpec, document), np.array(record["frequencies_hz"], float)
     shape = len(tones_hz), len(record["lines"])
     silent = np.broadcast_to(0j, (*shape, shape[1]))
-    noise_mw = np.broadcast_to(tone_power_mw(settings.profile.noise_dbm_hz), shape)
+    noise_mw = profile_noise_mw(settings.profile, tones_hz, shape[1])
     lines = tuple(record["lines"])
     return Scenario(
         name=document["name"],
@@ -129,13 +127,8 @@ def same_channel(scenario: Scenario, channel_hash: Mapping[str, Any]) -> bool:
 def _arrays(scenario: Scenario) -> list[Any]:
     if not scenario.has_channel:
         return [scenario.frequencies_hz, *map(scenario.direct_bits, DIRECTIONS)]
-    return [
-        scenario.frequencies_hz,
-        scenario.upstream,
-        scenario.downstream,
-        scenario.upstream_noise_mw,
-        scenario.downstream_noise_mw,
-    ]
+    noises_mw = [whole_noise_mw(scenario, direction) for direction in DIRECTIONS]
+    return [scenario.frequencies_hz, scenario.upstream, scenario.downstream, *noises_mw]
 
 
 def _sha256(scenario: Scenario) -> str:
@@ -160,21 +153,24 @@ def _fingerprint(scenario: Scenario) -> Floats:
     return sums.ravel()
 
 
+def _packed_type(name: str) -> str:
+    return "<f8" if name == "f" else "<c16"
+
+
 def _packed(arrays: Mapping[str, Any]) -> dict[str, Any]:
     packed = {}
-    for name, dtype in _PACKED_TYPES.items():
-        array = np.asarray(arrays[name], dtype=dtype)
+    for name in sorted(arrays):
+        array = np.asarray(arrays[name], dtype=_packed_type(name))
         packed[name] = {"shape": array.shape, "base64": base64.b64encode(array.tobytes()).decode()}
     return packed
 
 
 def _unpacked(packed: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: np.frombuffer(base64.b64decode(packed[name]["base64"]), dtype).reshape(
-            packed[name]["shape"]
-        )
-        for name, dtype in _PACKED_TYPES.items()
-    }
+    arrays = {}
+    for name, own in packed.items():
+        values = np.frombuffer(base64.b64decode(own["base64"]), _packed_type(name))
+        arrays[name] = values.reshape(own["shape"])
+    return arrays
 
 
 def scenario_outline(scenario: Scenario) -> dict[str, Any]:

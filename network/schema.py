@@ -10,13 +10,14 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    TypeAdapter,
     field_serializer,
     field_validator,
     model_validator,
 )
 
 from .physics.cables import CABLES, Segment
-from .physics.profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, PROFILES, SYMBOL_RATE_HZ
+from .physics.profiles import AMATEUR_BANDS_HZ, LIMIT_MASK, NOISE_UNITS_MW, PROFILES, SYMBOL_RATE_HZ
 from .support.limits import MAX_LINES
 from .support.sections import Number, Section, Text, Whole, as_text, not_bool, on_error, one_of
 
@@ -39,12 +40,32 @@ PATH_KEYS = {
 }
 
 
+def _rising_in_hz(points: _Pairs) -> _Pairs:
+    at_hz = [point[0] for point in points]
+    if at_hz != sorted(at_hz):
+        raise ValueError("list the [Hz, dBm/Hz] breakpoints by rising frequency")
+    if len(at_hz) > 1 and at_hz[-1] < 1e6:
+        raise ValueError("every breakpoint is below 1 MHz. Write frequencies in Hz, as 30e6")
+    return points
+
+
+_PsdPoints = Annotated[
+    tuple[tuple[Number, PsdDbmHz], ...], Field(min_length=1), AfterValidator(_rising_in_hz)
+]
+
+
+def _level_or_points(given: object) -> object:
+    """A union would report the faults of both."""
+    is_listed = isinstance(given, list | tuple) or getattr(given, "ndim", 0)
+    return TypeAdapter(_PsdPoints if is_listed else PsdDbmHz).validate_python(given)
+
+
 class ProfileSpec(Section):
     name: Annotated[Text, one_of(*PROFILES)] = "106a"
     gap_db: Annotated[Number, Field(ge=0, le=100)] = 10.0
-    noise_dbm_hz: PsdDbmHz = -145.0
+    noise_dbm_hz: Annotated[float | _Pairs, BeforeValidator(_level_or_points)] = -145.0
     aggregate_power_dbm: Annotated[float, Field(gt=-200), BeforeValidator(not_bool)] | None = None
-    mask: Annotated[tuple[tuple[Number, PsdDbmHz], ...], Field(min_length=1)] = LIMIT_MASK
+    mask: _PsdPoints = LIMIT_MASK
     notches: tuple[tuple[Number, Number], ...] = ()
     symbol_rate_hz: Annotated[Number, Field(gt=0)] = SYMBOL_RATE_HZ
     duty: Annotated[Number, Field(gt=0, le=1)] = 1.0
@@ -61,16 +82,6 @@ class ProfileSpec(Section):
     @classmethod
     def _flat_mask(cls, mask: object) -> object:
         return [(0, mask)] if isinstance(mask, int | float) else mask
-
-    @field_validator("mask")
-    @classmethod
-    def _mask_in_hz(cls, mask: _Pairs) -> _Pairs:
-        at_hz = [point[0] for point in mask]
-        if at_hz != sorted(at_hz):
-            raise ValueError("list the [Hz, dBm/Hz] breakpoints by rising frequency")
-        if len(at_hz) > 1 and at_hz[-1] < 1e6:
-            raise ValueError("every breakpoint is below 1 MHz. Write frequencies in Hz, as 30e6")
-        return mask
 
     @field_validator("notches", mode="before")
     @classmethod
@@ -159,6 +170,15 @@ def _axes(text: str) -> str:
     return ",".join(axes)
 
 
+def _noise_axes(text: str) -> str:
+    """The two axes of a covariance may both be called line. The first is then its row."""
+    axes = ",".join(re.findall("[a-z]+", text.lower()))
+    axes = re.sub("line(.*)line", r"row\1column", axes)
+    if not re.fullmatch("tone|(line|column,row)(,tone)?", ",".join(sorted(axes.split(",")))):
+        raise ValueError('list its axes in their order, as "line,tone" or "tone,row,column"')
+    return axes
+
+
 Port = Annotated[Whole, Field(ge=1, le=4 * MAX_LINES)]
 Ports = Annotated[
     tuple[Port | tuple[Port, Port], ...],
@@ -191,6 +211,11 @@ _SOURCES = {
         "first_tone",
         "axes",
         "gain_unit",
+        "noise_variable",
+        "upstream_noise_variable",
+        "downstream_noise_variable",
+        "noise_unit",
+        "noise_axes",
         "unused_arrays",
         "downstream_conjugate_transposed",
     ),
@@ -201,7 +226,7 @@ _SOURCES = {
 
 
 class ChannelSpec(Section):
-    # A path, or from Python a mapping that holds the arrays H and f.
+    # A path, or from Python a mapping that holds the arrays H, f and any noise_mw.
     upstream: Any = None
     downstream: Any = None
     touchstone: Text | None = None
@@ -218,6 +243,11 @@ class ChannelSpec(Section):
     first_tone: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
     axes: Annotated[Text, AfterValidator(_axes)] | None = None
     gain_unit: Annotated[Text, one_of("voltage", "power", "dB")] | None = None
+    noise_variable: Text | None = None
+    upstream_noise_variable: Text | None = None
+    downstream_noise_variable: Text | None = None
+    noise_unit: Annotated[Text, one_of(*NOISE_UNITS_MW)] | None = None
+    noise_axes: Annotated[Text, AfterValidator(_noise_axes)] | None = None
     unused_arrays: Annotated[tuple[Text, ...], _Listed] | None = None
     tones_per_row: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     accept: Annotated[tuple[Annotated[Text, one_of(*get_args(Doubt))], ...], _Listed] | None = None

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..network.physics.profiles import TONE_SPACING_HZ
 from ..network.scenario import DIRECTIONS, Direction, Scenario
 from ..network.support.arrays import Floats
 
@@ -39,14 +40,16 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     ]
     for direction in DIRECTIONS:
         bits = scenario.direct_bits(direction)
-        gain_db = crosstalk_db = np.full(bits.shape, np.nan)
+        gain_db = crosstalk_db = noise_dbm_hz = np.full(bits.shape, np.nan)
         if scenario.has_channel:
             gain_db, crosstalk_db = levels_db(scenario, direction)
+            noise_dbm_hz = _db(scenario.noise_mw(direction) / TONE_SPACING_HZ)
         for n, line in enumerate(lines):
             line[direction] = {
                 "tones": int((bits[:, n] > 0).sum()),
                 "attenuation_db": _median(-gain_db[:, n]),
                 "crosstalk_to_direct_db": _median(crosstalk_db[:, n] - gain_db[:, n]),
+                "noise_dbm_hz": _median(noise_dbm_hz[:, n]),
                 "direct_mbps": float(bits[:, n].sum() * scenario.mbps_per_bit),
             }
     return {
@@ -55,6 +58,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "tone_step": scenario.tone_step,
         "frequency_range_hz": scenario.frequencies_hz[[0, -1]].tolist(),
         "groups": [list(group) for group in scenario.groups],
+        "correlated_noise": scenario.upstream_covariance_mw is not None,
         "lines": lines,
         "notes": list(scenario.notes),
     }

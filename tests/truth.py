@@ -24,11 +24,28 @@ def random_scenario(seed, lines=4, groups=2, tones=4, crosstalk=0.3, level=1e-2,
     return from_channel(channel, groups, **keys)
 
 
+def random_covariance(seed, tones, lines, above_db=20):
+    """In mW: one alien disturber over a floor of −145 dBm/Hz."""
+    alien = np.random.default_rng(seed).normal(size=(tones, lines, 1, 2)) @ [1, 1j]
+    shared = 10 ** (above_db / 10) / 2 * alien @ alien.conj().swapaxes(1, 2)
+    return 10**-14.5 * SPACING_HZ * (np.eye(lines) + shared)
+
+
+def with_noise(scenario, noise_mw, **keys):
+    arrays = {"H": scenario.upstream, "f": scenario.frequencies_hz, "noise_mw": noise_mw}
+    return load_scenario({"groups": scenario.lines_of, "channel": {"upstream": arrays}, **keys})
+
+
 def small_binder(tone_step=64, **overrides):
     return load_scenario("fttb-12", {"profile.tone_step": tone_step, **overrides})
 
 
 def whitened(scenario, tone):
+    if scenario.upstream_covariance_mw is not None:  # by the Hermitian root, and not by Cholesky's
+        adding = np.array([np.isin(range(len(scenario.lines)), g) for g in scenario.groups]) * 1.0
+        values, vectors = np.linalg.eigh(adding @ scenario.upstream_covariance_mw[tone] @ adding.T)
+        root = (vectors / np.sqrt(values)) @ vectors.conj().T
+        return root @ adding @ scenario.upstream[tone] * np.sqrt(scenario.mask_mw[tone])
     noise_mw = scenario.upstream_noise_mw[tone]
     rows = [
         scenario.upstream[tone][list(g)].sum(axis=0) / np.sqrt(noise_mw[list(g)].sum())
@@ -56,6 +73,10 @@ def sinr(scenario, direction, vectoring, tone, lines, order=None):
     if vectoring is None:
         sizes = np.array([len(scenario.groups[g]) for g in scenario.group_of_line[lines]])
         snr = np.abs(scenario.channel(direction)[tone, lines, lines]) ** 2 * mask_mw
+        if direction == "upstream" and scenario.upstream_covariance_mw is not None:
+            groups = [scenario.groups[g] for g in scenario.group_of_line[lines]]
+            covariance_mw = scenario.upstream_covariance_mw[tone]
+            return snr / [covariance_mw[np.ix_(g, g)].sum().real for g in groups]
         return snr / scenario.noise_mw(direction)[tone, lines] / sizes ** (direction == "upstream")
     if direction == "downstream":
         return downstream_gains(scenario, vectoring, tone, lines)[0] * mask_mw

@@ -54,7 +54,8 @@ def bundle(
         for name, text in sorted(texts.items()):
             archive.writestr(name, text, zipfile.ZIP_DEFLATED)
         for number, own in enumerate(channels_of(result.problem)):
-            gains, noise_mw, direct_bits = channel_of(own.scenario, own.direction)
+            gains, noise_mw, direct_bits, covariance_mw = channel_of(own.scenario, own.direction)
+            noise_mw = noise_mw if covariance_mw is None else covariance_mw
             arrays = {"H": gains} if direct_bits is None else {"direct_bits": direct_bits}
             for key, array in (arrays | {"f": result.frequencies_hz, "noise_mw": noise_mw}).items():
                 with archive.open(f"channel-{number}/{key}.npy", "w", force_zip64=True) as file:
@@ -64,9 +65,11 @@ def bundle(
 def _without_folders(document: dict[str, Any]) -> dict[str, Any]:
     """A folder's name can tell who wrote a paper that is under blind review."""
 
-    def bare(value: Any) -> Any:
+    def bare(value: Any, key: str = "") -> Any:
+        if key in ("base64", "noise_unit"):  # a unit such as W/Hz is no path
+            return None if key == "base64" else value
         if isinstance(value, dict):
-            return {key: None if key == "base64" else bare(own) for key, own in value.items()}
+            return {name: bare(own, name) for name, own in value.items()}
         if isinstance(value, list):
             return [*map(bare, value)]
         return Path(value).name if isinstance(value, str) and os.sep in value else value

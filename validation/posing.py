@@ -28,7 +28,9 @@ _SEARCH_S = 60.0
 
 def channel_of(scenario: Scenario, direction: Direction) -> Channel:
     direct_bits = None if scenario.has_channel else scenario.direct_bits(direction)
-    return Channel(scenario.channel(direction), scenario.noise_mw(direction), direct_bits)
+    covariance_mw = scenario.upstream_covariance_mw if direction == "upstream" else None
+    noise_mw = scenario.noise_mw(direction)
+    return Channel(scenario.channel(direction), noise_mw, direct_bits, covariance_mw)
 
 
 def upstream_link(scenario: Scenario) -> Link:

@@ -10,6 +10,15 @@ from ..support.arrays import Bools, Floats
 TONE_SPACING_HZ, SYMBOL_RATE_HZ = 51_750.0, 48_000.0
 # Of VDSL2, of its profile 30a, and of G.fast.
 DSL_SPACINGS_HZ = (4312.5, 8625.0, TONE_SPACING_HZ)
+# The mW on a tone for 1 of each unit, or for 0 dB.
+NOISE_UNITS_MW = {
+    "mW": 1.0,
+    "W": 1e3,
+    "dBm": 1.0,
+    "mW/Hz": TONE_SPACING_HZ,
+    "W/Hz": 1e3 * TONE_SPACING_HZ,
+    "dBm/Hz": TONE_SPACING_HZ,
+}
 
 
 class Profile(NamedTuple):
@@ -54,10 +63,10 @@ def tone_power_mw(psd_dbm_hz: Floats | float) -> Floats:
     return 10 ** (np.asarray(psd_dbm_hz) / 10) * TONE_SPACING_HZ
 
 
-def limit_mask_mw(frequencies_hz: Floats, breakpoints: Sequence[Sequence[float]]) -> Floats:
-    """Returns the power per tone. The mask is linear in dB between breakpoints, flat outside."""
-    at_hz, psd_dbm_hz = np.array(breakpoints, dtype=float).T
-    return tone_power_mw(np.interp(frequencies_hz, at_hz, psd_dbm_hz))
+def psd_on_tones(frequencies_hz: Floats, psd_dbm_hz: float | Sequence[Sequence[float]]) -> Floats:
+    """Takes one level, or [Hz, dBm/Hz] points: it is linear between them, and flat outside."""
+    points = [(0, psd_dbm_hz)] if isinstance(psd_dbm_hz, int | float) else psd_dbm_hz
+    return np.interp(frequencies_hz, *np.array(points, dtype=float).T)
 
 
 def transmit_mask_mw(limit_mw: Floats, aggregate_power_dbm: float, tone_step: int) -> Floats:

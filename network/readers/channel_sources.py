@@ -5,6 +5,7 @@ import numpy as np
 from ..physics.profiles import (
     TONE_SPACING_HZ,
     outside_notches,
+    psd_on_tones,
     tone_frequencies_hz,
     tone_power_mw,
 )
@@ -14,7 +15,7 @@ from ..support.arrays import Complexes, Floats
 from ..support.errors import InputError, warn_of_channel
 from ..support.limits import check_channel_size
 from .arrays.channel_arrays import read_channel
-from .measurement import Measurement, resample
+from .measurement import Measurement, has_crosstalk, resample, resample_covariance, resample_levels
 from .plausibility import check_plausible
 from .reading import Reading
 from .tables.bit_rows import on_every_tone
@@ -38,6 +39,11 @@ def measured_channel(
         given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
         matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
         channel = _from_matrices(matrices, None, profile, tones_hz, reading)
+        if (spec.noise_unit or spec.noise_axes) and not channel.noise_mw:
+            raise InputError(
+                "channel: its keys describe a noise, but no array is read as the noise. Name it "
+                "in channel.noise_variable, or remove noise_unit and noise_axes."
+            )
     check_plausible(channel, bool(spec.paths), reading)
     return channel
 
@@ -113,18 +119,30 @@ def _from_matrices(
         channels.get("upstream", mirrored),
         channels.get("downstream", mirrored),
         noise_mw=_noise_mw(given, tones_hz, reading),
+        covariance_mw=_covariance_mw(given, tones_hz, reading),
     )
+
+
+def _covariance_mw(
+    given: dict[Direction, Measurement], tones_hz: Floats, reading: Reading
+) -> Complexes | None:
+    """Only the transceivers can cooperate, so only the upstream noise's correlations count."""
+    noises = {way: own.noise_mw for way, own in given.items() if own.noise_mw is not None}
+    correlated = [way for way, own in noises.items() if own.ndim == 3 and has_crosstalk(own)]
+    if "downstream" in correlated:
+        reading.note("channel.downstream: only the diagonal of its noise's covariance counts.")
+    return resample_covariance(given["upstream"], tones_hz) if "upstream" in correlated else None
 
 
 def _noise_mw(
     given: dict[Direction, Measurement], tones_hz: Floats, reading: Reading
 ) -> dict[Direction, Floats]:
-    """Interpolates the noise in dB. That of a lone direction serves both, as its channel does."""
-    found: dict[Direction, Floats] = {}
-    for direction, own in given.items():
-        if own.noise_mw is not None:
-            logs = [np.interp(tones_hz, own.frequencies_hz, x) for x in np.log(own.noise_mw).T]
-            found[direction] = np.exp(np.stack(logs, axis=1))
+    """The noise of a lone direction serves both, as its channel does."""
+    found: dict[Direction, Floats] = {
+        way: resample_levels(own, tones_hz)
+        for way, own in given.items()
+        if own.noise_mw is not None
+    }
     if len(found) == len(given) == 1:
         reading.note("channel: the noise of its one direction serves both.")
         return dict.fromkeys(DIRECTIONS, *found.values())
@@ -159,7 +177,9 @@ def _from_hlog(
             10 ** (np.stack([hlog_db[kept] for hlog_db, _ in found[direction]], 1) / 20)
         )
         gains[direction] = gain[..., None] * np.eye(len(curves), dtype=complex)
-        noise_dbm_hz = np.full(gain.shape, profile.noise_dbm_hz)
+        noise_dbm_hz = np.full(
+            gain.shape, psd_on_tones(tones_hz[kept], profile.noise_dbm_hz)[:, None]
+        )
         for n, (_, noise) in enumerate(found[direction]):
             if noise is not None and (measured := ~np.isnan(noise)).any():
                 # Upstream a line's noise reaches its whole group, also on tones in its own holes.

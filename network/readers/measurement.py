@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 
 from ..scenario import Direction
-from ..support.arrays import Bools, Complexes, Floats
-from ..support.errors import InputError
+from ..support.arrays import Bools, Complexes, Floats, Ints
+from ..support.errors import InputError, warn_of_channel
 from ..support.limits import LEAST_GAIN
 
 # Wide enough for frequencies saved in single precision, and far below the tone spacing.
 SAME_FREQUENCY_HZ = 50.0
 # Far above any cable, yet low enough that no rate overflows.
 _HIGHEST_GAIN = 1e6
+# Blending unlike correlations adds to the noise's entropy. This much on a tone gets a warning.
+_MOST_BLUR_BITS = 0.5
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """H[point, receiver, transmitter] at rising frequencies, and any noise_mw[point, line]."""
+    """H[point, receiver, transmitter] at rising frequencies.
+
+    Any `noise_mw` is [point, line], or a covariance [point, line, line].
+    """
 
     frequencies_hz: Floats
     channel: Complexes
@@ -33,9 +38,7 @@ def has_crosstalk(channel: Complexes) -> bool:
     return bool(np.count_nonzero(channel) > np.count_nonzero(np.einsum("knn->kn", channel)))
 
 
-def checked_measurement(
-    channel: Any, frequencies_hz: Any, where: str, noise_mw: Floats | None = None
-) -> Measurement:
+def checked_measurement(channel: Any, frequencies_hz: Any, where: str) -> Measurement:
     channel, frequencies_hz = np.asarray(channel), np.asarray(frequencies_hz)
     if channel.dtype.kind not in "iufc" or frequencies_hz.dtype.kind not in "iuf":
         raise InputError(f"{where}: H must hold numbers, and f real numbers.")
@@ -66,7 +69,48 @@ def checked_measurement(
         raise InputError(f"{where}: f lists {repeated[0]:g} twice. Keep one of the two points.")
     channel = channel[order].astype(complex, copy=False)
     channel[np.abs(channel) < LEAST_GAIN] = 0
-    return Measurement(frequencies_hz, channel, None if noise_mw is None else noise_mw[order])
+    return Measurement(frequencies_hz, channel)
+
+
+def _steps(grid_hz: Floats, tones_hz: Floats) -> tuple[Ints, Floats]:
+    """Each tone's point at or below it, and how far it lies towards the next, from 0 to 1."""
+    left = np.clip(np.searchsorted(grid_hz, tones_hz + SAME_FREQUENCY_HZ) - 1, 0, None)
+    offsets_hz = tones_hz - grid_hz[left]
+    parts = offsets_hz / np.diff(grid_hz, append=np.inf)[left]
+    return left, np.where(offsets_hz > SAME_FREQUENCY_HZ, parts, 0)
+
+
+def levels_and_correlation(covariance_mw: Complexes) -> tuple[Floats, Complexes]:
+    """Returns its diagonal, and the covariance scaled to a unit diagonal."""
+    levels_mw = np.einsum("knn->kn", covariance_mw).real
+    return levels_mw, covariance_mw / np.sqrt(levels_mw[:, :, None] * levels_mw[:, None])
+
+
+def resample_levels(measured: Measurement, tones_hz: Floats) -> Floats:
+    """[K, N], each line's own noise, interpolated in dB."""
+    noise_mw = np.asarray(measured.noise_mw)
+    levels_mw = noise_mw if noise_mw.ndim == 2 else np.einsum("knn->kn", noise_mw).real
+    logs = [np.interp(tones_hz, measured.frequencies_hz, own) for own in np.log(levels_mw).T]
+    return np.exp(np.stack(logs, axis=1))
+
+
+def resample_covariance(measured: Measurement, tones_hz: Floats) -> Complexes:
+    """[K, N, N]. The correlations are blended linearly, which keeps them positive definite."""
+    correlation = levels_and_correlation(np.asarray(measured.noise_mw))[1]
+    left, parts = _steps(measured.frequencies_hz, tones_hz)
+    blend = correlation[left]
+    if (between := parts > 0).any():
+        at, part = left[between], parts[between]
+        blend[between] += part[:, None, None] * (correlation[at + 1] - correlation[at])
+        nats = np.linalg.slogdet(correlation)[1]
+        blur = np.linalg.slogdet(blend[between])[1] - (1 - part) * nats[at] - part * nats[at + 1]
+        if blur.mean() > _MOST_BLUR_BITS * np.log(2):
+            warn_of_channel(
+                "channel.upstream: the frequency grid is too coarse to follow the noise's "
+                "correlations. Between its points they come out weaker, which changes the rates."
+            )
+    levels_mw = resample_levels(measured, tones_hz)
+    return blend * np.sqrt(levels_mw[:, :, None] * levels_mw[:, None])
 
 
 def resample(
@@ -78,15 +122,14 @@ def resample(
     along, so its phase is interpolated relative to that line's. The rates depend on this
     relative phase alone, and it turns far more slowly.
     """
-    grid_hz, channel = measured.frequencies_hz, measured.channel
-    left = np.clip(np.searchsorted(grid_hz, tones_hz + SAME_FREQUENCY_HZ) - 1, 0, None)
-    result = channel[left]
-    between = np.flatnonzero(tones_hz - grid_hz[left] > SAME_FREQUENCY_HZ)
+    channel = measured.channel
+    left, parts = _steps(measured.frequencies_hz, tones_hz)
+    result, between = channel[left], np.flatnonzero(parts)
     turns = []
     for chunk in np.array_split(between, 1 + len(between) * channel[0].size // 2**20):
         at = left[chunk]
         low, high = channel[at], channel[at + 1]
-        part = ((tones_hz[chunk] - grid_hz[at]) / (grid_hz[at + 1] - grid_hz[at]))[:, None, None]
+        part = parts[chunk, None, None]
         turn = np.angle(high * low.conj())
         direct = np.diagonal(turn, axis1=1, axis2=2)
         carrier = direct[:, None, :] if direction == "upstream" else direct[:, :, None]

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from ...formulations.base import Problem
+from ...formulations.problems.direct import DownstreamDirect, UpstreamDirect
 from ...network.groups import MAX_GROUP_SIZE
 from ...network.loading import line_order
 from ...network.scenario import Scenario
@@ -67,6 +68,11 @@ def orders_of(groups: Groups) -> Iterator[Groups]:
         swapped = list(groups)
         swapped[a], swapped[b] = groups[b], groups[a]
         yield tuple(swapped)
+
+
+def on_direct_bits(problem: Problem) -> Problem:
+    kind = UpstreamDirect if problem.direction == "upstream" else DownstreamDirect
+    return kind(problem.scenario, None, [v for v in problem.variants if not v.direction])
 
 
 def regrouped(problem: Problem, groups: Groups) -> Problem:

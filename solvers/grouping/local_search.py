@@ -4,10 +4,9 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ...formulations.base import Problem
-from ...formulations.problems.direct import DownstreamDirect, UpstreamDirect
 from ...network.support.arrays import Groups
 from ..core.run import Run
-from .groupings import in_order, line_ranks, orders_of, regrouped
+from .groupings import in_order, line_ranks, on_direct_bits, orders_of, regrouped
 from .quick_bounds import LoneGroups, sketch
 
 # Compared as a list, from the weakest group up.
@@ -20,7 +19,7 @@ class LocalSearch:
     def __init__(self, problems: Sequence[Problem], sizes: range, run: Run) -> None:
         self._problems, self._sizes, self._run = problems, sizes, run
         self._ranks = line_ranks(problems[0].scenario)
-        self._sides = [LoneGroups(_on_direct_bits(problem)) for problem in problems]
+        self._sides = [LoneGroups(on_direct_bits(problem)) for problem in problems]
 
     def climb(self, groups: Groups) -> Groups:
         """First for the weakest groups on direct bits, then in earnest."""
@@ -79,8 +78,3 @@ class LocalSearch:
         others = itertools.takewhile(lambda _: not self._run.stopped, self._neighbours(groups))
         ranked = sorted(((self._direct_score(other), other) for other in others), reverse=True)
         return [other for _, other in ranked[: 2 * len(self._ranks)]]
-
-
-def _on_direct_bits(problem: Problem) -> Problem:
-    kind = UpstreamDirect if problem.direction == "upstream" else DownstreamDirect
-    return kind(problem.scenario, None, [v for v in problem.variants if not v.direction])

@@ -10,6 +10,7 @@ from ...formulations.linear.formulation import Formulation
 from ...formulations.problem_link import MAX_PATTERNS
 from ...formulations.problems.stated import StatedProblem
 from ...network.patterns import pattern_count
+from ...network.scenario import group_noise_mw, transceiver_covariance_mw
 from ...network.support.arrays import Floats, Groups
 from ...network.vectoring.link import ON_WIRES
 from ..core.exhaustive import Exhaustive
@@ -18,6 +19,7 @@ from ..core.run import Run
 from ..engine.job import Job
 from ..engine.newton import minimise_dual
 from ..pricing.table import Table
+from .groupings import on_direct_bits, regrouped
 
 _GROUP_TOLERANCE = 3e-5
 # Multipliers for a quick bound come from about this many tones.
@@ -46,10 +48,9 @@ class LoneGroups:
         self._known: dict[tuple[int, ...], GroupValue] = {}
 
     def instance(self, group: tuple[int, ...]) -> Instance:
-        lines, whole, snr = list(group), self._whole, self._snr
+        scenario, whole, snr = self.problem.scenario, self._whole, self._snr
         if self.problem.direction == "upstream":
-            noise_mw = self.problem.scenario.upstream_noise_mw
-            snr = snr * noise_mw / noise_mw[:, lines].sum(axis=1, keepdims=True)
+            snr = snr * scenario.upstream_noise_mw / group_noise_mw(scenario, group)[:, None]
         on = tuple(n for n in group if whole.on[n])
         return replace(whole, link=whole.link.without_crosstalk(snr), groups=(on,))
 
@@ -66,7 +67,15 @@ class LoneGroups:
 
     def value(self, group: tuple[int, ...]) -> GroupValue:
         if group not in self._known:
-            self._known[group] = _value_of(self.instance(group))
+            instance = self.instance(group)
+            if self.problem.direction == "upstream":
+                # The program caps each rate by its problem's noise, which must be this group's.
+                rest = tuple(n for n in range(instance.line_count) if n not in group)
+                groups = (group, rest) if rest else (group,)
+                instance = replace(
+                    instance, problem=regrouped(on_direct_bits(self.problem), groups)
+                )
+            self._known[group] = _value_of(instance)
         return self._known[group]
 
 
@@ -126,8 +135,13 @@ def _lone_gains(side: LoneGroups, groups: Groups, lines: list[int]) -> Floats:
     for g, own in enumerate(groups):
         member[list(own), g] = 1
     if side.problem.direction == "upstream":
-        heard = np.abs(np.tensordot(scenario.upstream[:, :, lines], member, (1, 0))) ** 2
-        gain = (heard / (scenario.upstream_noise_mw @ member)[:, None]).sum(axis=2)
+        heard = np.tensordot(scenario.upstream[:, :, lines], member, (1, 0))
+        covariance_mw = transceiver_covariance_mw(replace(scenario, groups=groups))
+        if covariance_mw is None:
+            gain = (np.abs(heard) ** 2 / (scenario.upstream_noise_mw @ member)[:, None]).sum(axis=2)
+        else:
+            white = np.linalg.solve(np.linalg.cholesky(covariance_mw), heard.swapaxes(1, 2))
+            gain = (np.abs(white) ** 2).sum(axis=1)
     else:
         heard = np.abs(np.tensordot(scenario.downstream[:, lines], member, (2, 0))) ** 2
         if side.charges_wires:

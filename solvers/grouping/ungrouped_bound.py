@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...formulations.base import Problem
+from ...network.readers.measurement import levels_and_correlation
 from ...network.support.arrays import Floats
 from ...network.vectoring.link import LN2, Link
 from ..core.run import Run
@@ -93,6 +94,24 @@ def _best_multipliers(
 
 def _most_gains(problem: Problem, sizes: range) -> Floats:
     """[K, N], no less than a line's SINR/Γ at the mask, whatever the groups and the pattern."""
+    scenario, gains = problem.scenario, _most_if_uncorrelated(problem, sizes)
+    if problem.direction == "downstream" or scenario.upstream_covariance_mw is None:
+        return gains
+    for first in range(0, len(gains), _TONES_AT_ONCE):
+        tones = slice(first, first + _TONES_AT_ONCE)
+        noise_mw, correlation = levels_and_correlation(scenario.upstream_covariance_mw[tones])
+        paths = scenario.upstream[tones] / np.sqrt(noise_mw)[:, :, None]
+        if problem.vectoring is None:
+            paths = paths * np.eye(paths.shape[1])
+        # No transceivers beat a receiver on each wire, which gets hᴴ Φ⁻¹ h.
+        white = np.linalg.solve(np.linalg.cholesky(correlation), paths)
+        apart = (np.abs(white) ** 2).sum(axis=1) * scenario.mask_mw[tones, None] / scenario.snr_gap
+        # And Φ is at least its diagonal times the least eigenvalue of the correlations.
+        gains[tones] = np.minimum(apart, gains[tones] / np.linalg.eigvalsh(correlation)[:, :1])
+    return gains
+
+
+def _most_if_uncorrelated(problem: Problem, sizes: range) -> Floats:
     scenario, direction = problem.scenario, problem.direction
     noise_mw = scenario.noise_mw(direction)
     heard_mw = noise_mw

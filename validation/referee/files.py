@@ -110,17 +110,37 @@ def _channel(result: Json, record: Json, saved: Json) -> Channel:
     )
     fits = (saved["f"].shape, values.shape) == (shape[:1], shape if is_table else shape + shape[1:])
     require(fits and np.allclose(saved["f"], tones_hz, 1e-12), _OTHER_SHAPE)
-    noise_mw = 10 ** (scenario["profile"]["noise_dbm_hz"] / 10) * TONE_SPACING_HZ
-    noise_mw = saved.get("noise_mw", noise_mw) if scenario.get("channel") else noise_mw
-    noise_mw = np.full(shape, noise_mw, float)
+    noise_mw, covariance_mw = _noise(scenario, saved, tones_hz, shape, down)
     expect(
         (abs(np.log10(noise_mw)) < 40).all() and not (is_table and values.min() < 0), "a channel"
     )
     sums = np.reshape(record["channel_hash"]["fingerprint"], (5, 3))
-    for name, array, row in [("gains", values, 1), ("noise", noise_mw, 3)][: 2 - is_table]:
+    whole_mw = noise_mw if covariance_mw is None else covariance_mw
+    for name, array, row in [("gains", values, 1), ("noise", whole_mw, 3)][: 2 - is_table]:
         is_same = np.abs(_fingerprint(array) - sums[row + down]).max() <= 1e-7
         require(is_same, f"{CHANNEL}: the result was computed with other {name}")
-    return Channel(None, noise_mw, values) if is_table else Channel(values, noise_mw)
+    if is_table:
+        return Channel(None, noise_mw, values)
+    return Channel(values, noise_mw, None, covariance_mw)
+
+
+def _noise(
+    scenario: Json, saved: Json, tones_hz: Array, shape: tuple[int, int], down: bool
+) -> tuple[Array, Array]:
+    """Each line's noise, and any covariance that counts."""
+    psd = scenario["profile"]["noise_dbm_hz"]
+    psd = np.interp(tones_hz, *np.transpose(psd))[:, None] if np.ndim(psd) else psd
+    noise_mw = 10 ** (psd / 10) * TONE_SPACING_HZ
+    noise_mw = saved.get("noise_mw", noise_mw) if scenario.get("channel") else noise_mw
+    if np.ndim(noise_mw) < 3:
+        return np.full(shape, noise_mw, float), None
+    covariance_mw = np.asarray(noise_mw, complex)
+    require(covariance_mw.shape == shape + shape[1:], _OTHER_SHAPE)
+    noise_mw = np.einsum("knn->kn", covariance_mw).real
+    scaled = covariance_mw / np.sqrt(noise_mw[:, :, None] * noise_mw[:, None])
+    is_hermitian = np.abs(scaled - scaled.conj().swapaxes(1, 2)).max() <= 1e-14
+    expect(is_hermitian and np.linalg.eigvalsh(scaled).min() > 1e-10, "a covariance")
+    return noise_mw, None if down else covariance_mw
 
 
 def _fingerprint(array: Array) -> Array:

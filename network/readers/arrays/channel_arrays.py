@@ -17,10 +17,11 @@ from ...support.errors import InputError
 from ...support.limits import MAX_TONES, check_channel_size
 from ..frequency_units import in_hz
 from ..measurement import Measurement, checked_measurement, has_crosstalk
-from ..reading import Reading
+from ..reading import Reading, guarded
 from .array_files import opened_arrays
-from .companions import FREQUENCY_NAME, OTHER_WAY, Companions
+from .companions import FREQUENCY_NAME, OTHER_WAY, Companions, is_listed
 from .gain_units import voltage_gain
+from .noise_arrays import NOISE_ARRAY, noise_key, with_noise
 from .stored import Stored, tone_first, words_of
 
 # A channel that p2mp saves says which direction it is.
@@ -33,7 +34,7 @@ _TONE_FIRST, _TONE_LAST = "tone,rx,tx", "rx,tx,tone"
 def read_channel(spec: ChannelSpec, direction: Direction, reading: Reading) -> Measurement:
     source, key = getattr(spec, direction), f"channel.{direction}"
     if isinstance(source, Mapping):
-        measured = _from_mapping(source, spec, reading, key)
+        measured = _from_mapping(source, spec, direction, reading)
     else:
         path, where = reading.path(key, source), f"{key}: {source}"
         with opened_arrays(path, where) as stored:
@@ -45,17 +46,30 @@ def read_channel(spec: ChannelSpec, direction: Direction, reading: Reading) -> M
 
 
 def _from_mapping(
-    arrays: Mapping[str, Any], spec: ChannelSpec, reading: Reading, key: str
+    given: Mapping[str, Any], spec: ChannelSpec, direction: Direction, reading: Reading
 ) -> Measurement:
-    if set(arrays) != {"H", "f"}:
-        raise InputError(f"{key}: give a path, or from Python a mapping with the arrays H and f.")
-    channel = np.asarray(arrays["H"])
+    key, named = f"channel.{direction}", getattr(spec, noise_key(spec, direction))
+    noise_name = named or NOISE_ARRAY
+    if set(given) - {noise_name} != {"H", "f"} or (named and named not in given):
+        raise InputError(
+            f"{key}: give a path, or from Python a mapping with the arrays H and f, and any noise "
+            f"as {noise_name}. It has: {', '.join(map(str, given))}."
+        )
+    with guarded(key):
+        arrays = {name: np.asarray(array) for name, array in given.items()}
+    channel = arrays["H"]
     channel = tone_first(channel, spec.axes) if spec.axes and channel.ndim == 3 else channel
     if channel.dtype.kind in "iufc":
         channel = voltage_gain(channel, "h", spec, reading, key)
     measured = checked_measurement(channel, arrays["f"], key)
     check_channel_size(key, *measured.channel.shape[:2])
-    return Measurement(in_hz(measured.frequencies_hz, "f", spec, reading, key), measured.channel)
+    measured = Measurement(
+        in_hz(measured.frequencies_hz, "f", spec, reading, key), measured.channel
+    )
+    if (values := arrays.get(noise_name)) is None:
+        return measured
+    noise = Stored(noise_name, values.shape, values.dtype.kind, lambda: values)
+    return with_noise(measured, noise, arrays["f"], spec.axes or _TONE_FIRST, spec, reading, key)
 
 
 def _direct_paths_are_strongest(channel: Complexes) -> bool:
@@ -136,8 +150,8 @@ class _Finder:
         beside = Companions(
             item, layouts[0], channel, self.spec, self.direction, self.reading, self.where
         )
-        noise_mw = beside.noise_among(self.others(item, axis))
-        measured = checked_measurement(channel, frequencies, self.where, noise_mw)
+        beside.account_for(self.others(item, axis))
+        measured = checked_measurement(channel, frequencies, self.where)
         if has_crosstalk(measured.channel) and np.isreal(measured.channel).all():
             self.reading.note(f"{self.where}: {item.name} is real, so vectoring sees no phases.")
         given = measured.frequencies_hz
@@ -145,7 +159,27 @@ class _Finder:
         by_index = axis is None or hz[-1] == given[-1] * TONE_SPACING_HZ
         if by_index and self.spec.tone_spacing_hz is None:
             self.check_spacing()
-        return replace(measured, frequencies_hz=hz)
+        measured = replace(measured, frequencies_hz=hz)
+        if (noise := self.noise(item)) is None:
+            return measured
+        axes = "" if item.unmarked and self.spec.axes is None else layouts[0]
+        return with_noise(measured, noise, frequencies, axes, self.spec, self.reading, self.where)
+
+    def noise(self, channel: Stored) -> Stored | None:
+        """The array that a key names, or else noise_mw. The channel's own struct comes first."""
+        key = noise_key(self.spec, self.direction)
+        named = getattr(self.spec, key)
+        held = {own.name: own for own in self.stored if own.numeric or own.container}
+        name = named or NOISE_ARRAY
+        found = held.get(channel.name.removesuffix(channel.leaf) + name) or held.get(name)
+        if named:
+            return found or self.named(key)
+        return None if found is None or is_listed(found, self.spec) else found
+
+    def may_be_noise(self, item: Stored) -> bool:
+        keys = [noise_key(self.spec, direction) for direction in DIRECTIONS]
+        names = [(getattr(self.spec, key) or NOISE_ARRAY).lower() for key in keys]
+        return item.leaf.lower() in [re.split("[./]", name)[-1] for name in names]
 
     def check_spacing(self) -> None:
         """Tone indices count in MGfast's tones, unless the file seems to state other ones."""
@@ -185,6 +219,7 @@ class _Finder:
     def others(self, item: Stored, axis: Stored | None) -> list[Stored]:
         """The arrays that may hold numbers, and that the scenario does not use."""
         used = {item.name, DIRECTION_MARK, axis and axis.name, *self.other_direction(item)}
+        used |= {noise.name} if (noise := self.noise(item)) else set()
         used |= {part for own in self.stored for part in own.parts}
         within = tuple(f"{own.name}." for own in self.stored if own.container)
         held = [own for own in self.stored if own.numeric or own.container]
@@ -192,17 +227,19 @@ class _Finder:
         return [own for own in held if own.name not in used and 0 not in own.shape]
 
     def other_direction(self, item: Stored) -> list[str]:
-        """The other direction's channel, or its whole struct, if it comes from this file too."""
+        """The other direction's channel and noise, or its whole struct, if this file has it."""
         (way,) = set(DIRECTIONS) - {self.direction}
         if getattr(self.spec, way) != getattr(self.spec, self.direction):
             return []
-        other = replace(self, direction=way, reading=Reading(Path())).channel()
+        finder = replace(self, direction=way, reading=Reading(Path()))
+        other = finder.channel()
+        noise = finder.noise(other)
         struct = other.name.removesuffix(other.leaf)
         is_apart = struct and not item.name.startswith(struct)
         return [
             own.name
             for own in self.stored
-            if own is other or (is_apart and own.name.startswith(struct))
+            if own is other or own is noise or (is_apart and own.name.startswith(struct))
         ]
 
     def channel(self) -> Stored:
@@ -212,6 +249,7 @@ class _Finder:
         parts = {part for item in self.stored for part in item.parts}
         numeric = [item for item in self.stored if item.numeric and item.name not in parts]
         cubes = [item for item in numeric if len(item.shape) == 3 and len(set(item.shape)) < 3]
+        cubes = [item for item in cubes if not self.may_be_noise(item)]
         found = [item for item in numeric if item.name == "H"] or cubes
         found = found or [item for item in numeric if item.leaf.lower() == "h"]
         if len(found) > len({item.name for item in found}):

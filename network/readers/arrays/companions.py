@@ -1,4 +1,4 @@
-"""The arrays beside a channel: its noise, those that may be parts of it, and the rest."""
+"""The arrays beside a channel and its noise: those that may be parts of them, and the rest."""
 
 import json
 import math
@@ -10,13 +10,12 @@ import numpy as np
 
 from ...scenario import Direction
 from ...schema import ChannelSpec
-from ...support.arrays import Complexes, Floats
-from ...support.errors import InputError
+from ...support.arrays import Complexes
 from ..measurement import has_crosstalk
 from ..reading import Reading
+from .noise_arrays import NOISE_ARRAY
 from .stored import Stored, tone_first
 
-NOISE_ARRAY = "noise_mw"
 FREQUENCY_NAME = re.compile(r"(f|freq\w*|f_?[kmg]?hz|tones?\w*)", re.IGNORECASE)
 OTHER_WAY = {
     "upstream": re.compile(r"\bh?(ds|dl|dn|down|downstream|downlink)\b"),
@@ -40,35 +39,22 @@ class Companions:
     reading: Reading
     where: str
 
-    def noise_among(self, others: list[Stored]) -> Floats | None:
-        """Accounts for each of them, and returns noise_mw[point, line] if one holds it."""
-        noise_mw, unused, doubtful = None, [], []
-        nearest = self.item.name.removesuffix(self.item.leaf) + NOISE_ARRAY
-        noise_name = nearest if any(own.name == nearest for own in others) else NOISE_ARRAY
+    def account_for(self, others: list[Stored]) -> None:
+        unused, doubtful = [], []
         for other in others:
-            if self._is_listed(other):
-                unused.append(other.name)
-            elif other.name == noise_name:
-                noise_mw = self._noise_mw(other)
-            else:
-                (doubtful if self._may_be_a_part(other) else unused).append(other.name)
+            is_doubtful = not is_listed(other, self.spec) and self._may_be_a_part(other)
+            (doubtful if is_doubtful else unused).append(other.name)
         if doubtful:
             raise self.reading.refusal(
                 f"{self.where}: {', '.join(doubtful[:12])} could be part of the channel or its "
                 f"noise, and only {self.item.name} would be read. Save phases and crosstalk in one "
-                f"complex H, and noise as {NOISE_ARRAY}[tone, line], in mW on each tone. Give the "
-                "other direction's channel its own keys. Or, to leave it out, set "
+                f"complex H. Call the noise {NOISE_ARRAY}, or name it in channel.noise_variable. "
+                "Give the other direction's channel its own keys. Or, to leave it out, set "
                 f"channel.unused_arrays = {json.dumps(doubtful[:12], ensure_ascii=False)}."
             )
         if unused:
             listed = ", ".join(unused[:12]) + ", …" * (len(unused) > 12)
             self.reading.note(f"{self.where}: these arrays are unused: {listed}.")
-        return noise_mw
-
-    def _is_listed(self, other: Stored) -> bool:
-        listed = [own.strip("/").replace("/", ".").lower() for own in self.spec.unused_arrays or ()]
-        names = other.name.lower(), other.leaf.lower()
-        return any(name == own or fnmatchcase(name, own) for own in listed for name in names)
 
     def _may_be_a_part(self, other: Stored) -> bool:
         """By its name or its level, or since it has a value for each tone or each pair of lines."""
@@ -90,26 +76,12 @@ class Companions:
             return not _is_another_channel(values, self.channel)
         return (tones > 1 and tones in other.shape) or (lines > 1 and other.shape.count(lines) > 1)
 
-    def _noise_mw(self, noise: Stored) -> Floats:
-        self.reading.revise(4)
-        tones, lines, _ = self.channel.shape
-        by_vector = {1: (1, 1), lines: (1, lines), tones: (tones, 1)}
-        if tones == lines > 1:  # a vector could be by either
-            del by_vector[tones]
-        shape = by_vector.get(math.prod(noise.shape)) if noise.is_vector else None
-        if shape or (noise.numeric and noise.shape in ((tones, lines), (lines, tones))):
-            values = noise.load()
-            if shape:
-                values = values.reshape(shape)
-            elif noise.shape[0] != tones or (tones == lines and self.axes.endswith("tone")):
-                values = values.T
-            if not values.imag.any() and ((values.real > 1e-25) & (values.real < 1e5)).all():
-                self.reading.note(f"{self.where}: {noise.name} is read as the noise.")
-                return np.broadcast_to(values.real.astype(float), (tones, lines))
-        raise InputError(
-            f"{self.where}: {noise} must hold a positive noise in mW: one, or one for each tone, "
-            "line, or both. Correct it, or list it in channel.unused_arrays."
-        )
+
+def is_listed(item: Stored, spec: ChannelSpec) -> bool:
+    """Whether `unused_arrays` has it."""
+    listed = [own.strip("/").replace("/", ".").lower() for own in spec.unused_arrays or ()]
+    names = item.name.lower(), item.leaf.lower()
+    return any(name == own or fnmatchcase(name, own) for own in listed for name in names)
 
 
 def _rises_evenly(vector: Stored) -> bool:

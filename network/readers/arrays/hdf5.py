@@ -77,15 +77,18 @@ def _dataset(name: str, item: Any, reverse: bool) -> Stored:
         return array.T if reverse else array
 
     kind, axes = "c" if parts else item.dtype.kind, "" if reverse else _labelled_axes(item)
-    unit = str(item.attrs.get("units", item.attrs.get("unit", "")))
+    unit = _text(item.attrs.get("units", item.attrs.get("unit", "")))
     return Stored(name, shape, kind, load, unmarked=not (reverse or axes), axes=axes, unit=unit)
+
+
+def _text(attribute: Any) -> str:
+    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
 def _labelled_axes(item: Any) -> str:
     """Returns the axis order from the dimension labels, or "" if they do not name rx and tx."""
     # h5py's `dims` crashes the process if this attribute is damaged.
     stated = item.attrs.get("DIMENSION_LABELS", ())
-    texts = [own.decode() if isinstance(own, bytes) else str(own) for own in stated]
-    labels = [text.lower().removesuffix("s") for text in texts]
+    labels = [_text(own).lower().removesuffix("s") for own in stated]
     axes = [_AXIS_BY_LABEL.get(label, "tone") for label in labels]
     return ",".join(axes) if sorted(axes) == ["rx", "tone", "tx"] else ""

@@ -87,6 +87,19 @@ def test_the_bound_covers_brute_force_over_groupings_and_tones(seed, number):
     assert values[found.groups] == max(values.values())
 
 
+def test_the_bound_covers_groupings_far_better_than_the_scenarios_own():
+    """Each quiet line starts beside a noisy one, which is off."""
+    scenario = truth.with_noise(
+        truth.random_scenario(0, 4, 2, 5), [1e-10, 1e-5, 1e-10, 1e-5], variants={"off": ["2", "4"]}
+    ).with_groups([[0, 1], [2, 3]])
+    best_mbps = solve(
+        make_problem(scenario.with_groups([[0, 2], [1, 3]]), 40), gap=0
+    ).sustained_mbps
+    assert LoneGroups(make_problem(scenario, 40)).value((0, 2)).bound_mbps >= best_mbps
+    found = best_grouping(scenario, [40], gap=0)
+    assert found.sustained_mbps == pytest.approx(best_mbps) and found.bound_mbps >= best_mbps
+
+
 @pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (48, "thp"), (48, "zf")])
 def test_the_bound_without_interference_is_a_bound(number, vectoring):
     scenario = truth.random_scenario(2, 5, 2, 12, crosstalk=0.8)

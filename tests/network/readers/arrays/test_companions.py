@@ -122,7 +122,7 @@ def test_noise_is_interpolated_in_db_and_a_result_rests_on_it():
 
 
 @pytest.mark.parametrize(
-    "noise_mw", [-140 + 0 * NOISE_MW, NOISE_MW * np.nan, COVARIANCE, [1e-9] * 5]
+    "noise_mw", [-140 + 0 * NOISE_MW, NOISE_MW * np.nan, -COVARIANCE, [1e-9] * 5]
 )
 def test_noise_that_cannot_be_read(noise_mw):
     np.savez("c.npz", H=H, f=F_HZ, noise_mw=noise_mw)
