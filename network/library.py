@@ -1,10 +1,9 @@
 """The built-in scenarios. The first line of each file describes it."""
 
+import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
-from .readers.reading import Reading
-from .readers.toml_files import read_toml
 from .schema import ScenarioSpec
 from .support.sections import parse
 
@@ -25,8 +24,8 @@ def library() -> list[Entry]:
 
 
 def _entry(name: str) -> Entry:
-    path = BUILT_IN[name]
-    spec = parse(ScenarioSpec, read_toml(path, Reading(path.parent)))
+    text = BUILT_IN[name].read_text(encoding="utf-8")
+    spec = parse(ScenarioSpec, tomllib.loads(text))
     assert spec.binder is not None and isinstance(spec.groups, int)
-    description = path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+    description = text.splitlines()[0].removeprefix("# ")
     return Entry(name, len(spec.binder.segments()), spec.groups, spec.profile.name, description)

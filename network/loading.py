@@ -11,13 +11,7 @@ import numpy as np
 from .groups import named_groups, serpentine_groups
 from .library import BUILT_IN
 from .lone_files import key_for
-from .physics.binder import (
-    Crosstalk,
-    line_length_m,
-    power_gains_above_one,
-    tones_to_check,
-    upstream_channel,
-)
+from .physics.binder import modelled_channel
 from .physics.profiles import (
     SYMBOL_RATE_HZ,
     TONE_SPACING_HZ,
@@ -36,10 +30,9 @@ from .readers.toml_files import read_toml
 from .readers.touchstone.parsing import TOUCHSTONE_SUFFIX
 from .robust_entries import about_entry, on_profile_of, with_channel_file, with_seed
 from .scenario import Channel, Scenario, has_measured_noise, profile_noise_mw, with_robust_scenarios
-from .schema import BinderSpec, ScenarioSpec
+from .schema import ScenarioSpec
 from .support.arrays import Floats
 from .support.errors import InputError, warn_of_channel
-from .support.limits import check_channel_size
 from .support.sections import parse, plain_key
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -186,7 +179,10 @@ def _in_groups(ungrouped: Scenario) -> Scenario:
 def ungrouped_scenario(spec: ScenarioSpec, reading: Reading, name: str) -> Scenario:
     """Builds the scenario with each line in a group of its own."""
     channel = _channel(spec, reading)
-    spec = _with_symbol_rate(spec, channel, reading)
+    return scenario_on(channel, _with_symbol_rate(spec, channel, reading), reading, name)
+
+
+def scenario_on(channel: Channel, spec: ScenarioSpec, reading: Reading, name: str) -> Scenario:
     line_count = channel.upstream.shape[1]
     check_same_order(spec.lines or (), channel.lines or (), reading)
     lines = spec.lines or channel.lines or tuple(str(n + 1) for n in range(line_count))
@@ -248,36 +244,9 @@ def line_order(scenario: Scenario) -> Floats:
 def _channel(spec: ScenarioSpec, reading: Reading) -> Channel:
     tones_hz = tone_frequencies_hz(spec.profile.name)
     tones_hz = tones_hz[outside_notches(tones_hz, spec.profile.notches)]
-    if not tones_hz.size:
-        raise InputError("profile.notches: they leave no tone. Narrow them.")
     if spec.channel is None:
         assert spec.binder is not None
-        return _modelled_channel(spec.binder, tones_hz[:: spec.profile.tone_step])
+        return modelled_channel(spec.binder, tones_hz[:: spec.profile.tone_step])
     channel = measured_channel(spec.channel, spec.profile, tones_hz, reading)
     lengths_m = spec.channel.lengths_m
     return channel if lengths_m is None else replace(channel, lengths_m=np.array(lengths_m))
-
-
-def _modelled_channel(binder: BinderSpec, tones_hz: Floats) -> Channel:
-    lines = binder.segments()
-    check_channel_size("binder", len(tones_hz), len(lines))
-    crosstalk = Crosstalk(
-        binder.seed,
-        binder.crosstalk_mean_db,
-        binder.crosstalk_deviation_db,
-        binder.crosstalk_quad_db,
-        binder.crosstalk_corner_hz,
-        lossless=binder.crosstalk_model == "lossless",
-    )
-    upstream = upstream_channel(lines, tones_hz, crosstalk if binder.crosstalk else None)
-    checked = tones_to_check(upstream)
-    if (gains := power_gains_above_one(checked)).size:
-        tones = "tones" if len(checked) == len(upstream) else "sampled tones"
-        warn_of_channel(
-            f"channel: on {gains.size:,} of {len(checked):,} {tones} this binder gives out up to "
-            f"{10 * np.log10(gains.max()):.2g} dB more power than it takes in, which no cable can. "
-            "Its rates may be too high. Take it as a stress test, or set "
-            'binder.crosstalk_model = "lossless".'
-        )
-    lengths_m = np.array([line_length_m(line) for line in lines])
-    return Channel(tones_hz, upstream, upstream.transpose(0, 2, 1), lengths_m=lengths_m)

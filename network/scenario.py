@@ -246,7 +246,7 @@ def group_noise_mw(scenario: Scenario, group: Sequence[int]) -> Floats:
     lines = np.array(group, dtype=int)
     if scenario.upstream_covariance_mw is None:
         return scenario.upstream_noise_mw[:, lines].sum(axis=1)
-    return scenario.upstream_covariance_mw[:, lines[:, None], lines].real.sum(axis=(1, 2))
+    return np.real(scenario.upstream_covariance_mw[:, lines[:, None], lines]).sum(axis=(1, 2))
 
 
 def transceiver_covariance_mw(scenario: Scenario) -> Complexes | None:

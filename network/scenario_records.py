@@ -3,15 +3,15 @@
 import base64
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .groups import named_groups
-from .loading import grouped_scenario
+from .loading import grouped_scenario, scenario_on
 from .readers.reading import Reading
-from .scenario import DIRECTIONS, Scenario, lost_channel, profile_noise_mw, whole_noise_mw
+from .scenario import DIRECTIONS, Channel, Scenario, lost_channel, whole_noise_mw
 from .schema import ChannelSpec, ScenarioSpec
 from .support.arrays import Floats
 from .support.errors import InputError, warn_of_channel
@@ -83,37 +83,22 @@ def restore_scenario(record: Mapping[str, Any], beside: Path) -> Scenario:
         reading.revise(2, str(error).startswith("lines: it lists"))
         if reading.revised <= version:
             raise
-        return _without_channel(record, document, folder)
+        return _without_channel(record, document, reading)
     if reading.revised > version and not same_channel(scenario, record["channel_hash"]):
-        return _without_channel(record, document, folder)
+        return _without_channel(record, document, reading)
     return scenario
 
 
 def _without_channel(
-    record: Mapping[str, Any], document: Mapping[str, Any], folder: Path
+    record: Mapping[str, Any], document: Mapping[str, Any], reading: Reading
 ) -> Scenario:
     """Rebuilds only the lines, groups and tones, for a result whose channel was misread."""
-    warn_of_channel(f"channel: {MISREAD}")
-    settings, tones_hz = parse(ScenarioSpec, document), np.array(record["frequencies_hz"], float)
-    shape = len(tones_hz), len(record["lines"])
-    silent = np.broadcast_to(0j, (*shape, shape[1]))
-    noise_mw = profile_noise_mw(settings.profile, tones_hz, shape[1])
-    lines = tuple(record["lines"])
-    return Scenario(
-        name=document["name"],
-        lines=lines,
-        groups=named_groups(document["groups"], lines),
-        frequencies_hz=tones_hz,
-        upstream=silent,
-        downstream=silent,
-        upstream_noise_mw=noise_mw,
-        downstream_noise_mw=noise_mw,
-        lengths_m=None,
-        settings=settings,
-        folder=folder,
-        notes=(f"channel: {MISREAD}",),
-        _lost_channel=record["channel_hash"],
-    )
+    warn_of_channel(note := f"channel: {MISREAD}")
+    tones_hz, lines = np.array(record["frequencies_hz"], float), len(record["lines"])
+    silent = np.broadcast_to(0j, (len(tones_hz), lines, lines))
+    settings, channel = parse(ScenarioSpec, document), Channel(tones_hz, silent, silent)
+    scenario = scenario_on(channel, settings, reading, "scenario").with_groups(document["groups"])
+    return replace(scenario, notes=(note,), _lost_channel=record["channel_hash"])
 
 
 def same_channel(scenario: Scenario, channel_hash: Mapping[str, Any]) -> bool:

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from html import escape
 from typing import TextIO
@@ -61,19 +61,13 @@ def shown(wanted: Progress | bool | None, log: bool = False) -> Iterator[Progres
     if wanted is None:
         wanted = _in_a_notebook() and not _is_inside.get()
     wanted = False if log and wanted is True else wanted
-    token = _is_inside.set(True)
-    try:
+    with ExitStack() as stack:
+        stack.callback(_is_inside.reset, _is_inside.set(True))
         if wanted is True:
-            with _display() as state:
-                outer = _display_state.set(state)
-                try:
-                    yield state.update
-                finally:
-                    _display_state.reset(outer)
-        else:
-            yield wanted or None
-    finally:
-        _is_inside.reset(token)
+            state = stack.enter_context(_display())
+            stack.callback(_display_state.reset, _display_state.set(state))
+            wanted = state.update
+        yield wanted or None
 
 
 def show_arrival(text: str) -> None:

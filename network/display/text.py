@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ..support.escapes import printable as printable
+from ..support.errors import printable as printable
 
 
 def counted(count: int, noun: str) -> str:

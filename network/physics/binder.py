@@ -1,38 +1,39 @@
 """A modelled binder: direct channels from the cables, and seeded far-end crosstalk."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
+from ..scenario import Channel
+from ..schema import BinderSpec
 from ..support.arrays import Complexes, Floats
-from ..support.limits import LEAST_GAIN
-from .cables import Segment, transfer_function
+from ..support.errors import warn_of_channel
+from ..support.limits import LEAST_GAIN, check_channel_size
+from .cables import transfer_function
 
 # ANSI 1% worst case for one disturber, per metre and Hz².
 _FEXT_COUPLING = 2.539e-20
 _MAX_DELAY_S = 5e-9
 
 
-class Crosstalk(NamedTuple):
-    """The parameters of the FEXT model. Offsets are in dB against the 1% worst case.
-
-    Attributes:
-        quad_db: the offset within a quad, which lines 1 and 2 share, 3 and 4, and so on.
-        corner_hz: where a second-order term equals the first, and the slope doubles.
-        lossless: whether a line loses the power that it couples into others.
-    """
-
-    seed: int
-    mean_db: float
-    deviation_db: float
-    quad_db: float | None = None
-    corner_hz: float | None = None
-    lossless: bool = False
-
-
-def line_length_m(segments: Sequence[Segment]) -> float:
-    return sum(segment.length_m for segment in segments if not segment.tap)
+def modelled_channel(binder: BinderSpec, tones_hz: Floats) -> Channel:
+    """The downstream channel is the transpose of the upstream one."""
+    lines = binder.segments()
+    count = len(lines)
+    check_channel_size("binder", len(tones_hz), count)
+    lengths_m = np.array([sum(part.length_m for part in line if not part.tap) for line in lines])
+    direct = np.stack([transfer_function(line, tones_hz) for line in lines], axis=1)
+    direct[np.abs(direct) < LEAST_GAIN] = 0
+    if not binder.crosstalk:
+        upstream = np.zeros((len(tones_hz), count, count), dtype=complex)
+        upstream[:, range(count), range(count)] = direct
+    elif binder.crosstalk_model == "lossless":
+        upstream = _couplings(binder, lengths_m, tones_hz, 1.0)
+        _make_unitary(upstream)
+        upstream *= direct[:, None, :]
+    else:
+        upstream = _couplings(binder, lengths_m, tones_hz, direct)
+        upstream[:, range(count), range(count)] = direct
+    _warn_unless_passive(upstream)
+    return Channel(tones_hz, upstream, upstream.transpose(0, 2, 1), lengths_m=lengths_m)
 
 
 def _pair_draws(line_count: int, seed: int) -> Floats:
@@ -50,40 +51,16 @@ def _pair_draws(line_count: int, seed: int) -> Floats:
     return draws
 
 
-def upstream_channel(
-    lines: Sequence[Sequence[Segment]], frequencies_hz: Floats, crosstalk: Crosstalk | None
-) -> Complexes:
-    """Returns H[tone, receiver, transmitter]. Its transpose is the downstream channel."""
-    count = len(lines)
-    direct = np.stack([transfer_function(line, frequencies_hz) for line in lines], axis=1)
-    direct[np.abs(direct) < LEAST_GAIN] = 0
-    if crosstalk is None:
-        channel = np.zeros((len(frequencies_hz), count, count), dtype=complex)
-    elif crosstalk.lossless:
-        channel = _couplings(lines, frequencies_hz, crosstalk, 1.0)
-        _make_unitary(channel)
-        channel *= direct[:, None, :]
-        return channel
-    else:
-        channel = _couplings(lines, frequencies_hz, crosstalk, direct)
-    channel[:, range(count), range(count)] = direct
-    return channel
-
-
 def _couplings(
-    lines: Sequence[Sequence[Segment]],
-    frequencies_hz: Floats,
-    crosstalk: Crosstalk,
-    paths: Complexes | float,
+    binder: BinderSpec, lengths_m: Floats, frequencies_hz: Floats, paths: Complexes | float
 ) -> Complexes:
     """Returns FEXT[tone, victim, disturber] over the disturbers' `paths`. Ignore its diagonal."""
-    count = len(lines)
-    normal, turns, delay = _pair_draws(count, crosstalk.seed)
-    offset_db = crosstalk.mean_db + crosstalk.deviation_db * normal
-    if crosstalk.quad_db is not None:
+    count = len(lengths_m)
+    normal, turns, delay = _pair_draws(count, binder.seed)
+    offset_db = binder.crosstalk_mean_db + binder.crosstalk_deviation_db * normal
+    if binder.crosstalk_quad_db is not None:
         quad = np.arange(count) // 2
-        offset_db[quad[:, None] == quad] = crosstalk.quad_db
-    lengths_m = np.array([line_length_m(line) for line in lines])
+        offset_db[quad[:, None] == quad] = binder.crosstalk_quad_db
     coupling = np.sqrt(_FEXT_COUPLING * np.minimum.outer(lengths_m, lengths_m))
     coupling *= 10 ** (offset_db / 20)
     f = frequencies_hz[:, None]
@@ -91,8 +68,8 @@ def _couplings(
     for victim in range(count):
         phase = np.exp(2j * np.pi * (turns[victim] - f * delay[victim] * _MAX_DELAY_S))
         fext[:, victim] = coupling[victim] * f * phase * paths
-    if crosstalk.corner_hz is not None:
-        fext *= 1 + 1j * f[..., None] / crosstalk.corner_hz
+    if binder.crosstalk_corner_hz is not None:
+        fext *= 1 + 1j * f[..., None] / binder.crosstalk_corner_hz
     return fext
 
 
@@ -105,18 +82,19 @@ def _make_unitary(couplings: Complexes) -> None:
         tone[:] = expm(lower - lower.conj().T)
 
 
-def tones_to_check(channel: Complexes) -> Complexes:
-    """Returns the tones for the passivity check: all, or a sample if that would take seconds."""
-    return channel[:: 1 + channel.size * channel.shape[1] // 2**31]
-
-
-def power_gains_above_one(channel: Complexes) -> Floats:
-    """Returns the largest squared singular value of H on each tone where it exceeds 1."""
-    gains = []
-    for chunk in np.array_split(channel, 1 + channel.size // 2**20):
+def _warn_unless_passive(channel: Complexes) -> None:
+    """Checks H's largest singular value on all tones, or a sample if that would take seconds."""
+    checked, gains = channel[:: 1 + channel.size * channel.shape[1] // 2**31], []
+    for chunk in np.array_split(checked, 1 + checked.size // 2**20):
         size = np.abs(chunk)
         # The two norms bound the largest singular value, which most tones then do not need.
         may_exceed = size.sum(axis=1).max(axis=1) * size.sum(axis=2).max(axis=1) > 1
-        gains.append(np.linalg.svd(chunk[may_exceed], compute_uv=False)[:, 0] ** 2)
-    every = np.concatenate(gains)
-    return every[every > 1]
+        gains.extend(np.linalg.svd(chunk[may_exceed], compute_uv=False)[:, 0] ** 2)
+    if count := np.count_nonzero(np.array(gains) > 1):
+        tones = "tones" if len(checked) == len(channel) else "sampled tones"
+        warn_of_channel(
+            f"channel: on {count:,} of {len(checked):,} {tones} this binder gives out up to "
+            f"{10 * np.log10(max(gains)):.2g} dB more power than it takes in, which no cable can. "
+            "Its rates may be too high. Take it as a stress test, or set "
+            'binder.crosstalk_model = "lossless".'
+        )

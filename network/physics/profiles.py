@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Bools, Floats
+from ..support.errors import InputError
 
 TONE_SPACING_HZ, SYMBOL_RATE_HZ = 51_750.0, 48_000.0
 # Of VDSL2, of its profile 30a, and of G.fast.
@@ -78,4 +79,6 @@ def outside_notches(frequencies_hz: Floats, notches_hz: Sequence[Sequence[float]
     keep = np.ones(len(frequencies_hz), dtype=bool)
     for low_hz, high_hz in notches_hz:
         keep &= (frequencies_hz < low_hz) | (frequencies_hz > high_hz)
+    if not keep.any():
+        raise InputError("profile.notches: they leave no tone. Narrow them.")
     return keep

@@ -12,7 +12,7 @@ from ..physics.profiles import (
 from ..scenario import DIRECTIONS, Channel, Direction
 from ..schema import ChannelSpec, ProfileSpec
 from ..support.arrays import Complexes, Floats
-from ..support.errors import InputError, warn_of_channel
+from ..support.errors import InputError
 from ..support.limits import check_channel_size
 from .arrays.channel_arrays import read_channel
 from .measurement import Measurement, has_crosstalk, resample, resample_covariance, resample_levels
@@ -36,8 +36,11 @@ def measured_channel(
         both = read_touchstone(spec, reading)
         channel = _from_matrices(both, "touchstone", profile, tones_hz, reading)
     else:
-        given: list[Direction] = [d for d in DIRECTIONS if getattr(spec, d) is not None]
-        matrices: dict[Direction, Measurement] = {d: read_channel(spec, d, reading) for d in given}
+        matrices: dict[Direction, Measurement] = {
+            way: read_channel(spec, way, reading)
+            for way in DIRECTIONS
+            if getattr(spec, way) is not None
+        }
         channel = _from_matrices(matrices, None, profile, tones_hz, reading)
         if (spec.noise_unit or spec.noise_axes) and not channel.noise_mw:
             raise InputError(
@@ -103,16 +106,7 @@ def _from_matrices(
         _note_unused(key or direction, measured.frequencies_hz, tones_hz, profile, reading)
     tones_hz = tones_hz[:: profile.tone_step]
     check_channel_size("channel", len(tones_hz), counts.pop())
-    channels, coarse = {}, set()
-    for direction, measured in given.items():
-        channels[direction], lost = resample(measured, tones_hz, direction)
-        if lost:
-            coarse.add(key or direction)
-    for name in sorted(coarse):
-        warn_of_channel(
-            f"channel.{name}: the frequency grid is too coarse to follow the phase. Between its "
-            "points, magnitudes hold but phases are uncertain."
-        )
+    channels = {way: resample(own, tones_hz, way, key or way) for way, own in given.items()}
     mirrored = next(iter(channels.values())).transpose(0, 2, 1)
     return Channel(
         tones_hz,
@@ -222,8 +216,6 @@ def _from_bits(spec: ChannelSpec, profile: ProfileSpec, reading: Reading) -> Cha
             curve = own[direction]
             table[np.searchsorted(grid_hz, curve.frequencies_hz), n] = np.nan_to_num(curve.values)
     kept = np.flatnonzero(outside_notches(grid_hz, profile.notches))[:: profile.tone_step]
-    if not kept.size:
-        raise InputError("profile.notches: they leave no tone. Narrow them.")
     unknown = np.broadcast_to(0j, (len(kept), len(curves), len(curves)))
     return Channel(
         grid_hz[kept],

@@ -113,10 +113,8 @@ def resample_covariance(measured: Measurement, tones_hz: Floats) -> Complexes:
     return blend * np.sqrt(levels_mw[:, :, None] * levels_mw[:, None])
 
 
-def resample(
-    measured: Measurement, tones_hz: Floats, direction: Direction
-) -> tuple[Complexes, bool]:
-    """Interpolates onto the tones. Also returns whether the grid is too coarse for the phase.
+def resample(measured: Measurement, tones_hz: Floats, direction: Direction, key: str) -> Complexes:
+    """Interpolates onto the tones, and warns if the grid is too coarse for the phase.
 
     Magnitude and phase are interpolated apart. Crosstalk turns with the line that it travels
     along, so its phase is interpolated relative to that line's. The rates depend on this
@@ -141,4 +139,9 @@ def resample(
         # A cable delays, so a direct phase that rises has wrapped.
         lost = (np.abs(direct) > np.pi / 2) | (direct > 0.1)
         turns.append(lost | ((np.abs(relative) > np.pi / 2) & (a * b > 0)).any(axis=1))
-    return result, bool(between.size and np.concatenate(turns).mean(axis=0).max() > 0.25)
+    if between.size and np.concatenate(turns).mean(axis=0).max() > 0.25:
+        warn_of_channel(
+            f"channel.{key}: the frequency grid is too coarse to follow the phase. Between its "
+            "points, magnitudes hold but phases are uncertain."
+        )
+    return result

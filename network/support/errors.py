@@ -2,10 +2,18 @@
 
 import difflib
 import inspect
+import re
 import warnings
 from collections.abc import Iterable
 
-from .escapes import printable
+# C0 and C1, the separators of lines and paragraphs, and the bidirectional controls.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Escapes control characters, which a terminal would otherwise act on. It gives one line."""
+    # Those that JSON leaves as they are get an escape that TOML reads too.
+    return _CONTROLS.sub(lambda m: repr(m[0])[1:-1] if m[0] < " " else f"\\u{ord(m[0]):04x}", text)
 
 
 class InputError(ValueError):
@@ -40,10 +48,16 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Use one of: {', '.join(by_lower.values())}."
 
 
+def spelt(word: object, known: Iterable[str]) -> str:
+    """Returns the known word that `word` spells in any letter case, or raises `ValueError`."""
+    by_lower = {name.lower(): name for name in known}
+    if (name := by_lower.get(str(word).strip().lower())) is None:
+        raise ValueError(f"'{word}' is unknown. {suggest(str(word), by_lower.values())}")
+    return name
+
+
 def choose(field: str, word: str, known: Iterable[str]) -> str:
-    """Returns the known word that `word` spells in any letter case, or raises `InputError`."""
-    names = list(known)
-    for name in names:
-        if name.lower() == str(word).strip().lower():
-            return name
-    raise InputError(f"{field}: '{word}' is unknown. {suggest(str(word), names)}")
+    try:
+        return spelt(word, known)
+    except ValueError as error:
+        raise InputError(f"{field}: {error}") from None

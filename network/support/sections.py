@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from .errors import InputError, suggest
+from .errors import InputError, spelt, suggest
 
 
 def not_bool(value: Any) -> Any:
@@ -34,14 +34,7 @@ def as_text(value: Any) -> Any:
 
 def one_of(*known: str) -> AfterValidator:
     """Accepts a known word in any letter case."""
-
-    def check(word: str) -> str:
-        for name in known:
-            if name.lower() == word.lower():
-                return name
-        raise ValueError(f"'{word}' is unknown. {suggest(word, known)}")
-
-    return AfterValidator(check)
+    return AfterValidator(lambda word: spelt(word, known))
 
 
 def on_error(message: str) -> WrapValidator:

@@ -1,7 +1,9 @@
 """Upper bounds on a grouping, short of solving it: from each group alone, or from a few tones."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +30,7 @@ _SKETCH_TONES, _SKETCH_TOLERANCE = 125, 3e-4
 _OTHER_PRICES = 0.1
 
 
-@dataclass(frozen=True)
-class GroupValue:
+class GroupValue(NamedTuple):
     """An upper bound in Mbit/s, and its multipliers: a weight for each line, then any price."""
 
     bound_mbps: float
@@ -45,7 +46,7 @@ class LoneGroups:
         self.charges_wires = self._whole.link.mode in ON_WIRES
         alone = replace(scenario, groups=tuple((n,) for n in range(len(scenario.lines))))
         self._snr = alone.direct_snr(problem.direction) / scenario.snr_gap
-        self._known: dict[tuple[int, ...], GroupValue] = {}
+        self.value = cache(self._value)
 
     def instance(self, group: tuple[int, ...]) -> Instance:
         scenario, whole, snr = self.problem.scenario, self._whole, self._snr
@@ -65,31 +66,24 @@ class LoneGroups:
         dual_bits = (bits * weights).max(axis=1).sum() / (weights @ instance.tiers[instance.on])
         return float(dual_bits) * instance.mbps_per_bit
 
-    def value(self, group: tuple[int, ...]) -> GroupValue:
-        if group not in self._known:
-            instance = self.instance(group)
-            if self.problem.direction == "upstream":
-                # The program caps each rate by its problem's noise, which must be this group's.
-                rest = tuple(n for n in range(instance.line_count) if n not in group)
-                groups = (group, rest) if rest else (group,)
-                instance = replace(
-                    instance, problem=regrouped(on_direct_bits(self.problem), groups)
-                )
-            self._known[group] = _value_of(instance)
-        return self._known[group]
+    def _value(self, group: tuple[int, ...]) -> GroupValue:
+        instance = self.instance(group)
+        if instance.dead.any() or not instance.on.any():
+            bound_mbps = 0.0 if instance.dead.any() else math.inf
+            return GroupValue(bound_mbps, instance.unpriced(instance.dead))
+        if self.problem.direction == "upstream":
+            # The program caps each rate by its problem's noise, which must be this group's.
+            rest = tuple(n for n in range(instance.line_count) if n not in group)
+            groups = (group, rest) if rest else (group,)
+            instance = replace(instance, problem=regrouped(on_direct_bits(self.problem), groups))
+        return _relaxed(instance, Run(), _GROUP_TOLERANCE)
 
 
-def _value_of(instance: Instance) -> GroupValue:
-    if instance.dead.any() or not instance.on.any():
-        bound_mbps = 0.0 if instance.dead.any() else math.inf
-        return GroupValue(bound_mbps, instance.unpriced(instance.dead))
-    return GroupValue(*_relaxed(instance, Run(), _GROUP_TOLERANCE))
-
-
-def _relaxed(instance: Instance, run: Run, tolerance: float) -> tuple[float, Floats]:
-    """The dual's minimum in Mbit/s, and its multipliers."""
+def _relaxed(instance: Instance, run: Run, tolerance: float) -> GroupValue:
+    """The dual's minimum."""
     solved = minimise_dual(Table.complete(instance), run, tolerance)
-    return solved.bound, instance.multipliers_for(instance.program, np.asarray(solved.y))
+    multipliers = instance.multipliers_for(instance.program, np.asarray(solved.y))
+    return GroupValue(solved.bound, multipliers)
 
 
 def sketch(problem: Problem, seconds: float = math.inf) -> tuple[float, Floats | None]:
@@ -130,13 +124,11 @@ def bound_without_interference_mbps(side: LoneGroups, groups: Groups) -> float:
 
 def _lone_gains(side: LoneGroups, groups: Groups, lines: list[int]) -> Floats:
     """[K, lines]: SNR/Γ at the mask, with every transceiver's help."""
-    scenario = side.problem.scenario
-    member = np.zeros((len(scenario.lines), len(groups)))
-    for g, own in enumerate(groups):
-        member[list(own), g] = 1
+    scenario = replace(side.problem.scenario, groups=groups)
+    member = np.eye(len(groups))[scenario.group_of_line]
     if side.problem.direction == "upstream":
         heard = np.tensordot(scenario.upstream[:, :, lines], member, (1, 0))
-        covariance_mw = transceiver_covariance_mw(replace(scenario, groups=groups))
+        covariance_mw = transceiver_covariance_mw(scenario)
         if covariance_mw is None:
             gain = (np.abs(heard) ** 2 / (scenario.upstream_noise_mw @ member)[:, None]).sum(axis=2)
         else:

@@ -3,7 +3,8 @@
 import heapq
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 
 from ...formulations.base import Problem
@@ -61,13 +62,12 @@ class Search:
     solver_bound_mbps: float | None = None
     strategy: str = ""
     every_order: bool = True  # whether the bound covers each order of the groups
-    _solved: dict[Groups, float] = field(default_factory=dict)
-    _sketches: dict[tuple[int, Groups], tuple[float, Floats | None]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._ranks = line_ranks(self.problems[0].scenario)
         self._sides = [LoneGroups(problem) for problem in self.problems]
         self._ordered = any(map(order_matters, self.problems))
+        self._solve, self._sketch = cache(self._solve_anew), cache(_sketch)
 
     def search(self, start: Groups) -> Status | None:
         """Returns why it was stopped, if it was."""
@@ -114,21 +114,18 @@ class Search:
         # Groups of even size have the most patterns.
         return all(lists_patterns(regrouped(p, start)) for p in self.problems)
 
-    def _solve(self, groups: Groups) -> float:
+    def _solve_anew(self, groups: Groups) -> float:
         """Solves in full, keeps the grouping if it is the best, and returns its bound."""
-        if groups not in self._solved:
-            values, bounds = [], []
-            for problem in (regrouped(problem, groups) for problem in self.problems):
-                run = Run(self.run.gap / 2, solve_limit_s(problem, self.run))
-                outcome = solve_fast(problem, run)
-                assert outcome.allocation and outcome.bound, "nothing is guaranteed"
-                rates_mbps = usage_of(problem, outcome.allocation).rates_mbps
-                values.append(problem.rules.value_mbps(rates_mbps))
-                bounds.append(outcome.bound.value)
-            if min(values) > self.best_mbps:
-                self.best, self.best_mbps = groups, min(values)
-            self._solved[groups] = min(bounds)
-        return self._solved[groups]
+        values, bounds = [], []
+        for problem in (regrouped(problem, groups) for problem in self.problems):
+            outcome = solve_fast(problem, Run(self.run.gap / 2, solve_limit_s(problem, self.run)))
+            assert outcome.allocation and outcome.bound, "nothing is guaranteed"
+            rates_mbps = usage_of(problem, outcome.allocation).rates_mbps
+            values.append(problem.rules.value_mbps(rates_mbps))
+            bounds.append(outcome.bound.value)
+        if min(values) > self.best_mbps:
+            self.best, self.best_mbps = groups, min(values)
+        return min(bounds)
 
     def _enumerate(self, count: int) -> None:
         """Always tightens the highest bound, until none is far above the best."""
@@ -185,10 +182,9 @@ class Search:
             bound_mbps = min(bound_mbps, own_mbps)
         return bound_mbps
 
-    def _sketch(self, problem: Problem, groups: Groups) -> tuple[float, Floats | None]:
-        """A bound, and its multipliers."""
-        if (key := (problem.number, groups)) not in self._sketches:
-            own = regrouped(problem, groups)
-            multipliers = sketch(own)[1]
-            self._sketches[key] = bound_at_mbps(Instance.of(own), multipliers), multipliers
-        return self._sketches[key]
+
+def _sketch(problem: Problem, groups: Groups) -> tuple[float, Floats | None]:
+    """A bound, and its multipliers."""
+    own = regrouped(problem, groups)
+    multipliers = sketch(own)[1]
+    return bound_at_mbps(Instance.of(own), multipliers), multipliers

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...formulations.base import Problem
 from ...network.readers.measurement import levels_and_correlation
-from ...network.support.arrays import Floats
+from ...network.support.arrays import Complexes, Floats
 from ...network.vectoring.link import LN2, Link
 from ..core.run import Run
 
@@ -94,41 +94,37 @@ def _best_multipliers(
 
 def _most_gains(problem: Problem, sizes: range) -> Floats:
     """[K, N], no less than a line's SINR/Γ at the mask, whatever the groups and the pattern."""
-    scenario, gains = problem.scenario, _most_if_uncorrelated(problem, sizes)
-    if problem.direction == "downstream" or scenario.upstream_covariance_mw is None:
-        return gains
-    for first in range(0, len(gains), _TONES_AT_ONCE):
-        tones = slice(first, first + _TONES_AT_ONCE)
-        noise_mw, correlation = levels_and_correlation(scenario.upstream_covariance_mw[tones])
-        paths = scenario.upstream[tones] / np.sqrt(noise_mw)[:, :, None]
-        if problem.vectoring is None:
-            paths = paths * np.eye(paths.shape[1])
-        # No transceivers beat a receiver on each wire, which gets hᴴ Φ⁻¹ h.
-        white = np.linalg.solve(np.linalg.cholesky(correlation), paths)
-        apart = (np.abs(white) ** 2).sum(axis=1) * scenario.mask_mw[tones, None] / scenario.snr_gap
-        # And Φ is at least its diagonal times the least eigenvalue of the correlations.
-        gains[tones] = np.minimum(apart, gains[tones] / np.linalg.eigvalsh(correlation)[:, :1])
-    return gains
-
-
-def _most_if_uncorrelated(problem: Problem, sizes: range) -> Floats:
     scenario, direction = problem.scenario, problem.direction
-    noise_mw = scenario.noise_mw(direction)
-    heard_mw = noise_mw
+    noise_mw = heard_mw = scenario.noise_mw(direction)
     if direction == "upstream":  # a transceiver also hears the noise of the group's other lines
         heard_mw = noise_mw + (sizes[0] - 1) * noise_mw.min(axis=1, keepdims=True)
-    if problem.vectoring is None:
-        alone = scenario.with_groups([[line] for line in scenario.lines])
-        return alone.direct_snr(direction) * noise_mw / heard_mw / scenario.snr_gap
-    gains = np.empty(noise_mw.shape)
+    alone = scenario.with_groups([[line] for line in scenario.lines])
+    gains = alone.direct_snr(direction) / scenario.mask_mw[:, None] * noise_mw / heard_mw
     for first in range(0, len(gains), _TONES_AT_ONCE):
         tones = slice(first, first + _TONES_AT_ONCE)
-        paths = np.abs(scenario.channel(direction)[tones])
-        if direction == "upstream":
-            gains[tones] = _most_upstream(paths, noise_mw[tones], heard_mw[tones], sizes[-1])
+        paths = scenario.channel(direction)[tones]
+        if problem.vectoring is None:
+            paths = paths * np.eye(paths.shape[1])
+        elif direction == "upstream":
+            gains[tones] = _most_upstream(abs(paths), noise_mw[tones], heard_mw[tones], sizes[-1])
         else:
-            gains[tones] = _most_downstream(paths, sizes[-1]) / noise_mw[tones]
+            gains[tones] = _most_downstream(abs(paths), sizes[-1]) / noise_mw[tones]
+        if (
+            direction == "upstream"
+            and (covariance_mw := scenario.upstream_covariance_mw) is not None
+        ):
+            gains[tones] = _most_if_correlated(gains[tones], paths, covariance_mw[tones])
     return gains * scenario.mask_mw[:, None] / scenario.snr_gap
+
+
+def _most_if_correlated(uncorrelated: Floats, paths: Complexes, covariance_mw: Complexes) -> Floats:
+    """No transceivers beat a receiver on each wire, which gets hᴴ Φ⁻¹ h.
+
+    Also, Φ is at least its diagonal times the least eigenvalue of the correlations.
+    """
+    white = np.linalg.solve(np.linalg.cholesky(covariance_mw), paths)
+    least = np.linalg.eigvalsh(levels_and_correlation(covariance_mw)[1])[:, :1]
+    return np.minimum((np.abs(white) ** 2).sum(axis=1), uncorrelated / least)
 
 
 def _most_upstream(paths: Floats, noise_mw: Floats, heard_mw: Floats, size: int) -> Floats:

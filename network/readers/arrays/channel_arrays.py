@@ -1,6 +1,5 @@
 """Finds the channel and its frequencies among a file's arrays, and never guesses silently."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...display.text import some_of
 from ...physics.profiles import TONE_SPACING_HZ
 from ...scenario import DIRECTIONS, Direction
 from ...schema import ChannelSpec
@@ -19,10 +19,10 @@ from ..frequency_units import in_hz
 from ..measurement import Measurement, checked_measurement, has_crosstalk
 from ..reading import Reading, guarded
 from .array_files import opened_arrays
-from .companions import FREQUENCY_NAME, OTHER_WAY, Companions, is_listed
+from .companions import FREQUENCY_NAME, OTHER_WAY, account_for, is_listed, may_be_a_part
 from .gain_units import voltage_gain
 from .noise_arrays import NOISE_ARRAY, noise_key, with_noise
-from .stored import Stored, tone_first, words_of
+from .stored import Stored, in_memory, tone_first, words_of
 
 # A channel that p2mp saves says which direction it is.
 DIRECTION_MARK = "p2mp_downstream"
@@ -66,9 +66,9 @@ def _from_mapping(
     measured = Measurement(
         in_hz(measured.frequencies_hz, "f", spec, reading, key), measured.channel
     )
-    if (values := arrays.get(noise_name)) is None:
+    if noise_name not in arrays:
         return measured
-    noise = Stored(noise_name, values.shape, values.dtype.kind, lambda: values)
+    noise = in_memory(noise_name, arrays[noise_name])
     return with_noise(measured, noise, arrays["f"], spec.axes or _TONE_FIRST, spec, reading, key)
 
 
@@ -90,9 +90,7 @@ class _Finder:
         return f"{self.direction}_variable"
 
     def fault(self, text: str) -> InputError:
-        held = ", ".join(map(str, self.stored[:30]))
-        if len(self.stored) > 30:
-            held += ", …"
+        held = some_of([*map(str, self.stored)], 30)
         return InputError(f"{self.where}: {text} The file holds: {held or 'nothing'}.")
 
     def new_fault(self, text: str) -> InputError:
@@ -121,7 +119,7 @@ class _Finder:
 
     def measurement(self, numpy: bool) -> Measurement:
         for mark in self.stored:
-            if mark.name == DIRECTION_MARK and math.prod(mark.shape) == 1:
+            if mark.name == DIRECTION_MARK and mark.size == 1:
                 saved = "downstream" if mark.load().item() else "upstream"
                 if saved != self.direction:
                     raise self.fault(f"it was saved as {saved}. Name it as channel.{saved}.")
@@ -147,10 +145,14 @@ class _Finder:
         channel = voltage_gain(
             channel, words_of(f"{item.leaf} {item.unit}"), self.spec, self.reading, self.where
         )
-        beside = Companions(
-            item, layouts[0], channel, self.spec, self.direction, self.reading, self.where
-        )
-        beside.account_for(self.others(item, axis))
+        others = self.others(item, axis)
+        doubtful = [
+            own
+            for own in others
+            if not is_listed(own, self.spec)
+            and may_be_a_part(own, item, layouts[0], channel, self.spec, self.direction)
+        ]
+        account_for(others, doubtful, self.where, self.reading)
         measured = checked_measurement(channel, frequencies, self.where)
         if has_crosstalk(measured.channel) and np.isreal(measured.channel).all():
             self.reading.note(f"{self.where}: {item.name} is real, so vectoring sees no phases.")
@@ -183,7 +185,7 @@ class _Finder:
 
     def check_spacing(self) -> None:
         """Tone indices count in MGfast's tones, unless the file seems to state other ones."""
-        scalars = [own for own in self.stored if own.numeric and math.prod(own.shape) == 1]
+        scalars = [own for own in self.stored if own.numeric and own.size == 1]
         usual = TONE_SPACING_HZ, TONE_SPACING_HZ / 1e3
         for own in scalars:
             if _SPACING_WORDS.search(own.words) and own.load().item() not in usual:
@@ -303,17 +305,17 @@ class _Finder:
         where = f"channel.frequency_file: {spec.frequency_file}"
         path = self.reading.path("channel.frequency_file", spec.frequency_file)
         with opened_arrays(path, where) as stored:
-            return _Finder(stored, spec, self.direction, self.reading, where).axis(channel, tones)
+            return replace(self, stored=stored, where=where).axis(channel, tones)
 
     def axis(self, channel: Stored, tones: int) -> tuple[Stored, Floats]:
         item = self.named("frequency_variable") or self.inferred_axis(channel, tones)
-        if math.prod(item.shape) > MAX_TONES:
+        if item.size > MAX_TONES:
             raise self.fault(f"{item.name} is too long for the {tones} frequencies of the channel.")
         return item, item.load()
 
     def inferred_axis(self, channel: Stored, tones: int) -> Stored:
         vectors = [v for v in self.stored if v.is_vector and v.kind != "c" and v is not channel]
-        vectors = [v for v in vectors if math.prod(v.shape) == tones and v.name != DIRECTION_MARK]
+        vectors = [v for v in vectors if v.size == tones and v.name != DIRECTION_MARK]
         parent = channel.name.rpartition(".")[0]
         vectors = [v for v in vectors if v.name.rpartition(".")[0] == parent] or vectors
         found = [v for v in vectors if v.leaf == "f"]

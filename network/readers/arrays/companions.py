@@ -1,13 +1,12 @@
 """The arrays beside a channel and its noise: those that may be parts of them, and the rest."""
 
 import json
-import math
 import re
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
 
+from ...display.text import some_of
 from ...scenario import Direction
 from ...schema import ChannelSpec
 from ...support.arrays import Complexes
@@ -27,54 +26,48 @@ _PART_WORDS = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Companions:
-    """Judges the other arrays of a file, where `item` with these `axes` has given `channel`."""
+def account_for(others: list[Stored], doubtful: list[Stored], where: str, reading: Reading) -> None:
+    """Stops at the `doubtful` ones, and otherwise notes all the `others` as unused."""
+    if names := [own.name for own in doubtful[:12]]:
+        raise reading.refusal(
+            f"{where}: {', '.join(names)} could be part of the channel or its noise, and would not "
+            "be read. Save phases and crosstalk in one complex H. Call the noise "
+            f"{NOISE_ARRAY}, or name it in channel.noise_variable. Give the other direction's "
+            "channel its own keys. Or, to leave it out, set "
+            f"channel.unused_arrays = {json.dumps(names, ensure_ascii=False)}."
+        )
+    if others:
+        listed = some_of([own.name for own in others], 12)
+        reading.note(f"{where}: these arrays are unused: {listed}.")
 
-    item: Stored
-    axes: str
-    channel: Complexes
-    spec: ChannelSpec
-    direction: Direction
-    reading: Reading
-    where: str
 
-    def account_for(self, others: list[Stored]) -> None:
-        unused, doubtful = [], []
-        for other in others:
-            is_doubtful = not is_listed(other, self.spec) and self._may_be_a_part(other)
-            (doubtful if is_doubtful else unused).append(other.name)
-        if doubtful:
-            raise self.reading.refusal(
-                f"{self.where}: {', '.join(doubtful[:12])} could be part of the channel or its "
-                f"noise, and only {self.item.name} would be read. Save phases and crosstalk in one "
-                f"complex H. Call the noise {NOISE_ARRAY}, or name it in channel.noise_variable. "
-                "Give the other direction's channel its own keys. Or, to leave it out, set "
-                f"channel.unused_arrays = {json.dumps(doubtful[:12], ensure_ascii=False)}."
-            )
-        if unused:
-            listed = ", ".join(unused[:12]) + ", …" * (len(unused) > 12)
-            self.reading.note(f"{self.where}: these arrays are unused: {listed}.")
+def may_be_a_part(
+    other: Stored,
+    item: Stored,
+    axes: str,
+    channel: Complexes,
+    spec: ChannelSpec,
+    direction: Direction,
+) -> bool:
+    """By its name or its level, or since it has a value for each tone or each pair of lines.
 
-    def _may_be_a_part(self, other: Stored) -> bool:
-        """By its name or its level, or since it has a value for each tone or each pair of lines."""
-        tones, lines, _ = self.channel.shape
-        if _PART_WORDS.search(other.words):
+    `item`, with these `axes`, has given `channel`.
+    """
+    tones, lines, _ = channel.shape
+    if _PART_WORDS.search(other.words):
+        return True
+    if other.is_vector and tones > 1 and other.size == tones:
+        return not (FREQUENCY_NAME.fullmatch(other.leaf) or _rises_evenly(other))
+    if other.is_vector and other.size in (1, lines):
+        level = other.load().real
+        return bool((((level > -220) & (level < -80)) | ((level > 0) & (level < 1e-6))).all())
+    # In a file of several measurements, the key says which one is meant.
+    if getattr(spec, f"{direction}_variable") and other.numeric and other.shape == item.shape:
+        if None in (spec.upstream, spec.downstream) and OTHER_WAY[direction].search(other.words):
             return True
-        if other.is_vector and tones > 1 and math.prod(other.shape) == tones:
-            return not (FREQUENCY_NAME.fullmatch(other.leaf) or _rises_evenly(other))
-        if other.is_vector and math.prod(other.shape) in (1, lines):
-            level = other.load().real
-            return bool((((level > -220) & (level < -80)) | ((level > 0) & (level < 1e-6))).all())
-        # In a file of several measurements, the key says which one is meant.
-        is_chosen = getattr(self.spec, f"{self.direction}_variable") is not None
-        if is_chosen and other.numeric and other.shape == self.item.shape:
-            is_mirrored = self.spec.upstream is None or self.spec.downstream is None
-            if is_mirrored and OTHER_WAY[self.direction].search(other.words):
-                return True
-            values = tone_first(other.load().reshape(other.full_shape), self.axes)
-            return not _is_another_channel(values, self.channel)
-        return (tones > 1 and tones in other.shape) or (lines > 1 and other.shape.count(lines) > 1)
+        values = tone_first(other.load().reshape(other.full_shape), axes)
+        return not _is_another_channel(values, channel)
+    return (tones > 1 and tones in other.shape) or (lines > 1 and other.shape.count(lines) > 1)
 
 
 def is_listed(item: Stored, spec: ChannelSpec) -> bool:

@@ -3,9 +3,8 @@
 from typing import Any
 
 import h5py
-import numpy as np
 
-from .stored import COMPLEX_FIELDS, Stored, stored_range, without_numbers
+from .stored import COMPLEX_FIELDS, Stored, in_memory, stored_range, without_numbers
 
 _AXIS_BY_LABEL = {"rx": "rx", "receiver": "rx", "tx": "tx", "transmitter": "tx"}
 _NO_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode")
@@ -44,11 +43,7 @@ def arrays_in_hdf5(file: h5py.File, matlab: bool) -> list[Stored]:
 def _attributes(owner: str, item: Any) -> list[Stored]:
     """A number among them may be the noise, or the spacing of the tones."""
     names = [name for name in item.attrs if item.attrs.get_id(name).dtype.kind in "iuf"]
-    values = {name: np.asarray(item.attrs[name]) for name in names}
-    return [
-        Stored(f"{owner}@{name}", own.shape, own.dtype.kind, lambda own=own: own)
-        for name, own in values.items()
-    ]
+    return [in_memory(f"{owner}@{name}", item.attrs[name]) for name in names]
 
 
 def _octave_variable(path: str, item: Any, type_name: str) -> Stored:

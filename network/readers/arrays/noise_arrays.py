@@ -87,7 +87,7 @@ def _by_tone(noise: Stored, shape: tuple[int, ...], given: str | None, channel_a
             "number, [tone], [line], [tone, line], or a covariance [tone, line, line]. Correct it"
             f"{' or channel.noise_axes' * bool(given)}, or list it in channel.unused_arrays."
         )
-    values = np.asarray(noise.load(), complex)
+    values: Any = np.asarray(noise.load(), complex)
     if len(layouts) > 1 and shape[0] == shape[1] > 1:
         layouts = [_among_alike(layouts, values, channel_axes)]
     axes = [axis for axis in layouts[0].split(",") if axis]
@@ -135,7 +135,7 @@ def _stated_unit(noise: Stored) -> str:
     )
 
 
-def _in_mw(values: Complexes, unit: str) -> Complexes:
+def _in_mw(values: Any, unit: str) -> Complexes:
     if not unit.startswith("dB"):
         return values * NOISE_UNITS_MW[unit]
     if values.ndim == 3 or values.imag.any():
@@ -146,10 +146,10 @@ def _in_mw(values: Complexes, unit: str) -> Complexes:
     return 10 ** (np.minimum(values.real, 200) / 10) * NOISE_UNITS_MW[unit] + 0j
 
 
-def _checked(noise_mw: Complexes, places: list[str]) -> Floats | Complexes:
+def _checked(noise_mw: Any, places: list[str]) -> Floats | Complexes:
     """Returns the levels, or a covariance that is exactly Hermitian."""
     is_covariance = noise_mw.ndim == 3
-    levels = np.einsum("knn->kn", noise_mw) if is_covariance else noise_mw
+    levels: Any = np.einsum("knn->kn", noise_mw) if is_covariance else noise_mw
     is_level = (levels.real > 1e-25) & (levels.real < 1e5) & (is_covariance | (levels.imag == 0))
     is_wrong = ~is_level.all(axis=1) | ~np.isfinite(noise_mw).reshape(len(levels), -1).all(axis=1)
     if is_wrong.any():

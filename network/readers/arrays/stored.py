@@ -47,13 +47,17 @@ class Stored(NamedTuple):
         return words_of(self.name)
 
     @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def is_vector(self) -> bool:
-        return self.numeric and math.prod(self.shape) == max(self.shape, default=1)
+        return self.numeric and self.size == max(self.shape, default=1)
 
     @property
     def full_shape(self) -> tuple[int, ...]:
         # MATLAB drops trailing axes of length 1, from one line's K×1×1 or one tone's N×N×1.
-        return (math.prod(self.shape), 1, 1) if self.is_vector else (*self.shape, 1)[:3]
+        return (self.size, 1, 1) if self.is_vector else (*self.shape, 1)[:3]
 
     def __str__(self) -> str:
         size = "×".join(map(str, self.shape)) or "scalar"
@@ -69,6 +73,11 @@ def words_of(name: str) -> str:
 
 def tone_first(channel: Any, axes: str) -> Any:
     return channel.transpose([axes.split(",").index(axis) for axis in ("tone", "rx", "tx")])
+
+
+def in_memory(name: str, values: Any) -> Stored:
+    array = np.asarray(values)
+    return Stored(name, array.shape, array.dtype.kind, lambda: array)
 
 
 def without_numbers(name: str, shape: tuple[int, ...] = (), type_name: str = "") -> Stored:
@@ -101,9 +110,6 @@ def with_parts_joined(stored: list[Stored]) -> list[Stored]:
 
 
 def _joined(name: str, real: Stored, imaginary: Stored) -> Stored:
-    def load() -> Any:
-        return real.load() + 1j * imaginary.load()
-
-    return real._replace(
-        name=name, kind="c", load=load, alias="", parts=(real.name, imaginary.name)
-    )
+    parts = real.name, imaginary.name
+    joined = real._replace(name=name, kind="c", alias="", parts=parts)
+    return joined._replace(load=lambda: real.load() + 1j * imaginary.load())

@@ -165,19 +165,19 @@ def _lengths_m(table: Table, reading: Reading) -> list[float]:
         return lengths * _METRES_PER[unit]
 
     lengths_m = table.converted(column, _METRES_PER, in_metres)
-    for row in np.flatnonzero((lengths_m <= 0) | (lengths_m > 20_000)).tolist():
-        raise table.fault(row, column, "will not do. Give a length above 0 and up to 20 km.")
-    for row, text in enumerate(table.texts(column)):
-        if table.delimiter == "\t" and lengths_m[row] < 10 and re.fullmatch(r"\d\.\d{3}", text):
-            raise table.fault(row, column, "could be thousands. Write it without the mark.")
+    cure = "will not do. Give a length above 0 and up to 20 km."
+    table.refuse((lengths_m <= 0) | (lengths_m > 20_000), column, cure)
+    if table.delimiter == "\t":
+        is_marked = [bool(re.fullmatch(r"\d\.\d{3}", text)) for text in table.texts(column)]
+        cure = "could be thousands. Write it without the mark."
+        table.refuse((lengths_m < 10) & is_marked, column, cure)
     return lengths_m.tolist()
 
 
 def _names(table: Table, column: int) -> list[str]:
     names = table.texts(column)
-    for row, name in enumerate(names):
-        if not name or name in names[:row]:
-            raise table.fault(row, column, "will not do. Give each line a name of its own.")
+    is_wrong = [not name or name in names[:row] for row, name in enumerate(names)]
+    table.refuse(is_wrong, column, "will not do. Give each line a name of its own.")
     warn_if_alike(names, table.where)
     return names
 
@@ -194,8 +194,7 @@ def _cables(table: Table, column: int | None, default: str) -> list[str]:
 def _groups(table: Table, column: int, names: list[str]) -> list[list[str]]:
     labels = [re.sub(r"^(\d++)[.,]0+$", r"\1", name_key(text)) for text in table.texts(column)]
     labels = [re.sub(r"^0+(?=\d)", "", label) for label in labels]
-    if "" in labels:
-        raise table.fault(labels.index(""), column, "will not do. Give every line a group.")
+    table.refuse([not label for label in labels], column, "will not do. Give every line a group.")
     # Sorted, since THP follows the order of the groups, which should not hang on that of the rows.
     order = sorted(set(labels), key=lambda label: (len(label), label))
     return [

@@ -69,23 +69,32 @@ class Table:
         """Returns the index of the one column whose normalised heading matches, if any."""
         found = [index for index, word in enumerate(self.words) if re.fullmatch(pattern, word)]
         if len(found) > 1:
-            both = " and ".join(repr(self.headings[index]) for index in found[:2])
-            raise InputError(f"{self.where}: the columns {both} mean the same. Keep one.")
+            raise self.twins(*found[:2])
         return found[0] if found else None
+
+    def twins(self, first: int, second: int) -> InputError:
+        both = f"{self.headings[first]!r} and {self.headings[second]!r}"
+        return InputError(f"{self.where}: the columns {both} mean the same. Keep one.")
+
+    def lacks(self, text: str) -> InputError:
+        return InputError(f"{self.where}: {text}. It has: {', '.join(self.headings)[:200]}.")
 
     def fault(self, row: int, column: int, text: str) -> InputError:
         number, cells = self.rows[row]
         cell = f"'{str(cells[column])[:40]}'" if cells[column] != "" else "an empty cell"
         return InputError(f"{self.where}: row {number}, {self.headings[column]}: {cell} {text}")
 
+    def refuse(self, is_wrong: Any, column: int, text: str) -> None:
+        """Raises the fault of the first row that `is_wrong` marks."""
+        if np.any(is_wrong):
+            raise self.fault(int(np.argmax(is_wrong)), column, text)
+
     def is_empty(self, column: int) -> bool:
         return all(cells[column] == "" for _, cells in self.rows)
 
     def _cells(self, column: int) -> list[Any]:
         cells = [cells[column] for _, cells in self.rows]
-        for row, cell in enumerate(cells):
-            if isinstance(cell, Uncalculated):
-                raise self.fault(row, column, _NO_VALUE)
+        self.refuse([isinstance(cell, Uncalculated) for cell in cells], column, _NO_VALUE)
         return cells
 
     def texts(self, column: int) -> list[str]:
@@ -104,10 +113,8 @@ class Table:
         if not np.isnan(stated).any():
             return stated
         values = convert(values)
-        for row in np.flatnonzero(~np.isnan(stated) & (stated != values)).tolist():
-            raise self.fault(
-                row, column, "has a unit that others lack. Put it in the heading, or in each cell."
-            )
+        cure = "has a unit that others lack. Put it in the heading, or in each cell."
+        self.refuse(~np.isnan(stated) & (stated != values), column, cure)
         return values
 
     def _with_scales(
@@ -230,13 +237,12 @@ def read_table(
             "they are parts of one table, join them."
         )
     table = max((table for _, table in found), key=_full_columns)
-    table = _rectangular(_with_one_header(table, reading))
+    above, below = [[], *table.above][-1], table.rows[0][1] if table.rows else []
+    headings, takes_below = joined_headings(above, table.headings, below, where, reading)
+    table = _rectangular(replace(table, headings=headings, rows=table.rows[takes_below:]))
     table = _with_units_in_headings(table if table.delimiter else _without_twin_columns(table))
     if not is_header(table.words):
-        raise InputError(
-            f"{where}: its row of units does not suit its columns. It needs {needs}. It has: "
-            f"{', '.join(table.headings)[:200]}."
-        )
+        raise table.lacks(f"its row of units does not suit its columns. It needs {needs}")
     return table
 
 
@@ -244,12 +250,6 @@ def _full_columns(table: Table) -> tuple[int, int]:
     """A delimiter must split the rows too: a heading may be `|H|`."""
     widths = (len(cells) for _, cells in table.rows[:10])
     return min(len(table.headings), max(widths, default=0)), -len(table.headings)
-
-
-def _with_one_header(table: Table, reading: Reading) -> Table:
-    above, below = [[], *table.above][-1], table.rows[0][1] if table.rows else []
-    headings, takes_below = joined_headings(above, table.headings, below, table.where, reading)
-    return replace(table, headings=headings, rows=table.rows[takes_below:])
 
 
 def _with_units_in_headings(table: Table) -> Table:

@@ -173,10 +173,7 @@ def _curves_of(table: Table, spec: ChannelSpec, key: str, default: str, reading:
     keys = [table.column(_FREQUENCY), table.column(_TONE), line_column, direction_column]
     found = value_columns(table, keys, quantity, reading)
     if line_column is not None and len({name for name, _ in found}) > 1:
-        raise InputError(
-            f"{table.where}: name the column of values `{quantity}`. It has: "
-            f"{', '.join(table.headings)[:200]}."
-        )
+        raise table.lacks(f"name the column of values `{quantity}`")
     curves: Curves = defaultdict(dict)
     for (heading, heading_direction), columns in found.items():
         values, noise = _checked_values(table, quantity, columns)
@@ -209,10 +206,10 @@ def _checked_values(
     cure = "Leave a hole empty."
     if quantity == "hlog":
         cure += " Write a loss as negative dB, and a code m of G.997.1 as 6 - m/10."
-    for row in np.flatnonzero((values < low) | (values > high)).tolist():
-        raise table.fault(row, columns[quantity], f"is not between {low} and {high}. {cure}")
+    cure = f"is not between {low} and {high}. {cure}"
+    table.refuse((values < low) | (values > high), columns[quantity], cure)
     if NOISE in columns:
         noise = table.numbers(columns[NOISE], "dbm/hz")
-        for row in np.flatnonzero(_is_no_noise(noise)).tolist():
-            raise table.fault(row, columns[NOISE], "is no noise in dBm/Hz. Leave a hole empty.")
+        cure = "is no noise in dBm/Hz. Leave a hole empty."
+        table.refuse(_is_no_noise(noise), columns[NOISE], cure)
     return values, noise

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
+from ...display.text import some_of
 from ...scenario import DIRECTIONS, Direction
 from ...support.errors import InputError
 from ...support.limits import check_channel_size
@@ -154,8 +155,7 @@ def value_columns(
         check_are_lines(table, {i: headings[i].name for i in lines}, False, reading)
         used |= dict.fromkeys(lines, word)
         if names := list(dict.fromkeys(filter(None, (headings[i].name for i in lines)))):
-            listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
-            reading.note(f"{table.where}: these columns are read as lines: {listed}.")
+            reading.note(f"{table.where}: these columns are read as lines: {some_of(names, 12)}.")
     is_reinterpreted = len(used) < len(headings) or any(
         own.direction
         or own.quantity not in ("", *table.words[i].split("_"))
@@ -171,16 +171,12 @@ def value_columns(
         if index in used:
             own = columns[name_of[index], headings[index].direction]
             if own.setdefault(used[index], index) != index:
-                both = f"'{table.headings[own[used[index]]]}' and '{table.headings[index]}'"
-                raise InputError(f"{table.where}: the columns {both} mean the same. Keep one.")
+                raise table.twins(own[used[index]], index)
         elif table.words[index] or not table.is_empty(index):
             label = repr(table.headings[index]) if table.headings[index] else index + 1
             reading.note(f"{table.where}: the column {label} is unused.")
     if word not in used.values():
-        raise InputError(
-            f"{table.where}: name the column of values `{word}`. It has: "
-            f"{', '.join(table.headings)[:200]}."
-        )
+        raise table.lacks(f"name the column of values `{word}`")
     return _with_noise_paired(columns, table)
 
 
