@@ -3,9 +3,8 @@
 from typing import Any
 
 import h5py
-import numpy as np
 
-from .stored import COMPLEX_FIELDS, Stored, stored_range, without_numbers
+from .stored import COMPLEX_FIELDS, Stored, in_memory, stored_range, without_numbers
 
 _AXIS_BY_LABEL = {"rx": "rx", "receiver": "rx", "tx": "tx", "transmitter": "tx"}
 _NO_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode")
@@ -44,11 +43,7 @@ def arrays_in_hdf5(file: h5py.File, matlab: bool) -> list[Stored]:
 def _attributes(owner: str, item: Any) -> list[Stored]:
     """A number among them may be the noise, or the spacing of the tones."""
     names = [name for name in item.attrs if item.attrs.get_id(name).dtype.kind in "iuf"]
-    values = {name: np.asarray(item.attrs[name]) for name in names}
-    return [
-        Stored(f"{owner}@{name}", own.shape, own.dtype.kind, lambda own=own: own)
-        for name, own in values.items()
-    ]
+    return [in_memory(f"{owner}@{name}", item.attrs[name]) for name in names]
 
 
 def _octave_variable(path: str, item: Any, type_name: str) -> Stored:
@@ -77,15 +72,18 @@ def _dataset(name: str, item: Any, reverse: bool) -> Stored:
         return array.T if reverse else array
 
     kind, axes = "c" if parts else item.dtype.kind, "" if reverse else _labelled_axes(item)
-    unit = str(item.attrs.get("units", item.attrs.get("unit", "")))
+    unit = _text(item.attrs.get("units", item.attrs.get("unit", "")))
     return Stored(name, shape, kind, load, unmarked=not (reverse or axes), axes=axes, unit=unit)
+
+
+def _text(attribute: Any) -> str:
+    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
 def _labelled_axes(item: Any) -> str:
     """Returns the axis order from the dimension labels, or "" if they do not name rx and tx."""
     # h5py's `dims` crashes the process if this attribute is damaged.
     stated = item.attrs.get("DIMENSION_LABELS", ())
-    texts = [own.decode() if isinstance(own, bytes) else str(own) for own in stated]
-    labels = [text.lower().removesuffix("s") for text in texts]
+    labels = [_text(own).lower().removesuffix("s") for own in stated]
     axes = [_AXIS_BY_LABEL.get(label, "tone") for label in labels]
     return ",".join(axes) if sorted(axes) == ["rx", "tone", "tx"] else ""
