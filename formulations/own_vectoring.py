@@ -156,7 +156,8 @@ class Precoder(OwnVectoring):
     channel for 1 mW, with each row divided by the root of its noise. `groups` has each active
     line's transceiver. It returns the SINR `[tone, active line]`, as a ratio before the SNR gap,
     and the mW on each wire `[tone, active line, transceiver]`, both for 1 mW of that line's symbol.
-    The solve chooses the powers, so no line may disturb another. The budgets count the wires.
+    The solve chooses the powers, so no line may disturb another. The budgets count the wires. The
+    scale of a symbol does not matter: a line's `power_mw` is all that the wires carry for it.
 
     Args:
         fixed_powers: for a precoder that leaves interference. `d` is then at the mask, and so is
@@ -187,7 +188,10 @@ class Precoder(OwnVectoring):
                 raise place.error(f"transceiver {wire} sends {total:.10g} times the mask", tone)
             alone = (abs(own) * np.sqrt(wires)).sum(axis=2) ** 2
             sinr = place.sinr(both[0], alone, "its power on the wires could give it alone")
-            return np.concatenate([sinr[..., None], wires], axis=2)
+            entries, total = np.concatenate([sinr[..., None], wires], axis=2), wires.sum(axis=2)
+            if self.fixed_powers:
+                return entries
+            return entries / np.where(total > 0, total, np.inf)[..., None]
 
         return rate
 

@@ -35,7 +35,7 @@ from .relaxation import Kept, LpRelaxation, lagrangian_of, reduced_of
 _REFINED, _MOST_POOLED, _MOST_POOLS, _NEAR = 6, 30, 12, 0.01
 # Shares of the gap: what the caps may cost, what a pool may lack, and what the ceilings give away.
 _FOR_CAPS, _FOR_POOL, _FOR_CEILINGS = 0.1, 0.15, 0.4
-_LEAST_SHARE = 1e-7
+_LEAST_SHARE, _MOST_REACH = 1e-7, 100.0
 # Validation must repeat the boxes, in NumPy. A tone may take its share of the first number, over
 # the cube of the groups, within the range of the next two.
 _BOX_WORK, _LEAST_BOXES, _MOST_BOXES = 2**31, 2**8, 2**17
@@ -71,9 +71,9 @@ class _PooledChoices(Choices):
 
     @cached_property
     def most_power(self) -> Floats:
+        """No budget caps a pool's beams, as none caps the ceilings, so that their prices agree."""
         most = super().most_power
-        pooled = most[:, self.nulled[0].shape[1] :]
-        np.minimum(pooled, self.pool.caps, out=pooled)
+        most[:, self.nulled[0].shape[1] :] = self.pool.caps
         return most
 
     def allocation(self, assignment: Assignment) -> Allocation:
@@ -228,7 +228,7 @@ class BestPrecoders(ListedPatterns):
         power_mw *= (power_mw >= 0).all(axis=2, keepdims=True)
         heard = (crosstalk @ power_mw[..., None])[..., 0]
         most = (heard / (1 + heard) * (power_mw > 0)).max(axis=2, keepdims=True)
-        reach = 1 + _FOR_CAPS * self._gap / most.clip(1e-12)
+        reach = (1 + _FOR_CAPS * self._gap / most.clip(1e-300)).clip(max=_MOST_REACH)
         mask_mw = scenario.mask_mw[:, None, None]
         gains = signal * (power_mw > 0) / (1 + reach * heard) * mask_mw / scenario.snr_gap
         return _Pool(found.lines, found.turns, found.beams, gains, reach * power_mw / mask_mw)

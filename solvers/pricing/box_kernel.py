@@ -17,7 +17,7 @@ from ..core.water_filling import bits_at, water_filled
 
 _MOST_WAITING = 1024
 # Each time that a tone has used up another share of its boxes, its slack grows by this factor.
-_SHARE_OF_BOXES, _WIDER = 0.25, 1.5
+_SHARE_OF_BOXES, _WIDER, _LEAST_SLACK = 0.25, 1.5, 1e-5
 # Below this share of the signal, taking a line out of a shared factor would lose its digits.
 _LEAST_REST = 1e-5
 
@@ -153,7 +153,8 @@ def _fill(at: Tones, tone: int, line: int, i: int, lower: float, upper: float, w
     weight, cost, gain = at.weights[line], at.costs[tone, line], work.gain[i]
     bits = bits_at(min(gain * lower, at.top_snr), at.whole_bits) if lower > 0 else 0.0
     work.low[i] = low = weight * bits - cost * lower
-    power, value = water_filled(weight, max(gain, 1e-300), cost, upper, at.top_snr, at.whole_bits)
+    heard = max(gain, 1e-300) if cost < 0 else gain  # a row may want a dead line's power
+    power, value = water_filled(weight, heard, cost, upper, at.top_snr, at.whole_bits)
     if power < lower and at.whole_bits:
         snr = 2.0 ** (bits + 1) - 1
         is_open = snr <= min(gain * upper, at.top_snr) * (1 + 1e-9)
@@ -184,7 +185,7 @@ def _search_tone(
     The line with the most to gain in its range is split, in the middle of its bits.
     """
     waiting, known, highest, boxes = work.waiting, found.known[tone], -math.inf, 0
-    allowed, box = most_boxes, work.waiting[_MOST_WAITING]
+    allowed, box, bound = most_boxes, work.waiting[_MOST_WAITING], 0.0
     for case in range(cases.firsts[tone], cases.firsts[tone + 1]):
         size, count = 0, 1
         while size < cases.lines.shape[1] and cases.lines[case, size] >= 0:
@@ -194,7 +195,8 @@ def _search_tone(
         while count:
             count, boxes = count - 1, boxes + 1
             if boxes > allowed:
-                allowed, slack = allowed + int(_SHARE_OF_BOXES * most_boxes) + 1, slack * _WIDER
+                allowed += int(_SHARE_OF_BOXES * most_boxes) + 1
+                slack = max(slack * _WIDER, _LEAST_SLACK * abs(bound))
             for i in range(size):
                 box[0, i], box[1, i] = waiting[count, 0, i], waiting[count, 1, i]
             _find_gains(at, tone, lines, turns, box[0], work)

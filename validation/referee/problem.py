@@ -54,6 +54,7 @@ class Problem(Rules):
         self._read_profile(result["scenario"]["profile"], result["frequencies_hz"])
         snr_mw = self.mask_mw / self.gap
         self.noises_mw = [channel.noise_mw for channel in channels]
+        self.is_correlated = upstream and any(own.covariance_mw is not None for own in channels)
         self.links = [
             Link(own, self.grouping, upstream, snr_mw, name != "none") for own in channels
         ]

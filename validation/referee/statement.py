@@ -37,7 +37,7 @@ def statement(f: Formulation, result: Json) -> dict[str, str]:
         + f", each standing for {p.tone_step}" * (p.tone_step > 1),
         "Power": f"{_decibels(p.budget_mw * p.tone_step)} dBm, under a mask of "
         f"{_decibels(p.mask_mw / TONE_SPACING_HZ)} dBm/Hz",
-        "Noise": f"{noises} dBm/Hz" * p.has_channel,
+        "Noise": f"{noises} dBm/Hz" * p.has_channel + ", correlated" * p.is_correlated,
         "Bits": f"{p.mbps_per_bit * 1e3 / p.tone_step:.6g} kbit/s each, "
         + (f"at an SNR gap of {_decibels(p.gap)} dB" if p.has_channel else "from a table"),
         "Aim": f"to {f.sense}imise {aim}",

@@ -75,7 +75,10 @@ def best_matrix(scenario, tone, lines, is_ordered, weights, prices, random):
         bits = bits_by_12(rows, precoder, lines, is_ordered, scenario.snr_gap)
         return prices @ (abs(precoder) ** 2).sum(axis=1) - weights[list(lines)] @ bits
 
-    return max(-minimize(loss, x).fun for x in random.normal(size=(2, 2 * size * len(lines))))
+    matched = (rows[list(lines)].conj() / prices).T
+    matched *= np.sqrt(weights[list(lines)] / (prices @ abs(matched) ** 2)) / unit
+    starts = np.stack([matched.real, matched.imag], axis=2), random.normal(size=2 * matched.size)
+    return max(-minimize(loss, x.ravel()).fun for x in starts)
 
 
 @pytest.mark.parametrize("kind", KINDS)

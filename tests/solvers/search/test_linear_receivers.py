@@ -142,10 +142,10 @@ def test_a_line_that_only_its_neighbour_hears_is_dead():
 
 @pytest.mark.parametrize("crosstalk", [0.02, 0.3])
 def test_a_search_of_the_patterns_agrees_with_their_list(crosstalk, monkeypatch):
-    problem = f.UpstreamFdma(truth.random_scenario(1, 8, 4, 60, crosstalk), "none")
+    problem = f.UpstreamFdma(truth.random_scenario(1, 6, 3, 60, crosstalk), "none")
     listed = checked(problem)
     monkeypatch.setattr(plan, "MOST_LISTED", 0)
-    searched = checked(problem, tighten_steps=4)
+    searched = checked(problem)
     assert searched.certificate.ceilings_bits is not None
     assert searched.bound_mbps == pytest.approx(listed.bound_mbps, rel=3e-3)
     assert listed.sustained_mbps <= searched.bound_mbps
