@@ -6,39 +6,34 @@ from typing import Annotated
 import typer
 
 from . import options as shared
-from .options import key_values, option, scenario_of, several, split
-from .solving import finish, present
-from .terminal import answer, say
+from .options import arguments, option, scenario_of, several
+from .solving import present
+from .terminal import answer, finish, say
 
 
 def crosscheck(
+    context: typer.Context,
     scenario: shared.ScenarioName = "fttb-12",
-    problem: shared.Problems = None,
-    solver: Annotated[list[str] | None, several("--solver", "Only these solvers.")] = None,
+    problems: shared.Problems = None,
+    solvers: Annotated[list[str] | None, several("--solver", "Only these solvers.")] = None,
     gap: shared.Gap = 1e-4,
-    time_limit: shared.TimeLimit = None,
-    solver_option: Annotated[
-        list[str] | None, option("An option for a solver. Repeat it.", metavar="[SOLVER:]KEY=VALUE")
+    time_limit_s: shared.TimeLimit = None,
+    solver_options: Annotated[
+        list[str] | None,
+        option(
+            "An option for a solver. Repeat it.", "--solver-option", metavar="[SOLVER:]KEY=VALUE"
+        ),
     ] = None,
     log: shared.Log = False,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Run each problem through each solver, and compare their intervals."""
     from .. import studies
-    from .study_views import show_crosscheck
+    from .study_views import show_study
 
-    checked = studies.crosscheck(
-        scenario_of(scenario, settings),
-        split(problem),
-        split(solver),
-        gap=gap,
-        time_limit_s=time_limit,
-        progress=True,
-        solver_options=key_values("--solver-option", solver_option),
-        log=log,
-    )
-    answer(checked, json, show_crosscheck)
+    checked = studies.crosscheck(**arguments(context), progress=True)
+    answer(checked, json, show_study)
     finish(checked.interrupted, checked.passed)
 
 
@@ -48,14 +43,14 @@ def export(
     problem: shared.ProblemName = "34",
     vectoring: shared.Vectoring = None,
     dec: Annotated[bool, option("Also write a .dec file, for GCG.", "--dec")] = False,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
 ) -> None:
     """Write a problem's MILP for another solver."""
     from ..formulations import make_problem
     from ..network.display.progress import shown
     from ..solvers import export_model
 
-    chosen = make_problem(scenario_of(scenario, settings), problem, vectoring)
+    chosen = make_problem(scenario_of(scenario, overrides), problem, vectoring)
     with shown(True):
         notes = export_model(chosen, out, dec=dec)
     if out.suffix.lower() == ".mps":
@@ -71,12 +66,12 @@ def certify(
     problem: shared.ProblemName = "34",
     vectoring: shared.Vectoring = None,
     out: shared.ResultOut = None,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Certify another solver's solution of an exported model."""
     from ..formulations import make_problem
     from ..solvers import read_solution
 
-    chosen = make_problem(scenario_of(scenario, settings), problem, vectoring)
+    chosen = make_problem(scenario_of(scenario, overrides), problem, vectoring)
     present(read_solution(chosen, solution), out, json)

@@ -36,8 +36,7 @@ def cases(json: Json = False) -> None:
     if json:
         show_json({"cases": [entry._asdict() for entry in entries]})
         return
-    rows = [list(map(str, entry)) for entry in entries]
-    show_table("", ["Name", ">Lines", ">Groups", "Profile", "Description"], [rows])
+    show_table("", ["Name", "Lines", "Groups", "Profile", "Description"], [entries])
     show()
     show("All are modelled, each with one draw of its crosstalk. Try: p2mp compare NAME")
 
@@ -121,15 +120,8 @@ def inspect(
         show_json(document)
         return
     show_headline(scenario)
-    columns = [
-        "Line",
-        ">Group",
-        ">Length m",
-        ">Tones",
-        ">Attenuation dB",
-        ">Crosstalk dB",
-        ">Direct Mbit/s",
-    ]
+    columns = ["Line", "Group", "Length m", "Tones"]
+    columns += ["Attenuation dB", "Crosstalk dB", "Direct Mbit/s"]
     for way in ("upstream", "downstream"):
         show_table(way.capitalize(), columns, [[_cells(line, way) for line in document["lines"]]])
     show()

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import options as shared
-from .options import key_values, option, scenario_of, several, split
-from .terminal import CHECK_FAILED, INTERRUPTED, answer, say, show, show_json
+from .options import arguments, option, scenario_of, several
+from .terminal import answer, finish, say, show, show_json
 
 if TYPE_CHECKING:
     from ..formulations import Result
@@ -17,43 +17,33 @@ MovedScenario = Annotated[str | None, option("The scenario, if its channel files
 
 
 def compare(
+    context: typer.Context,
     scenario: shared.ScenarioName = "fttb-12",
-    problem: shared.Problems = None,
-    method: Annotated[
+    problems: shared.Problems = None,
+    methods: Annotated[
         list[str] | None, several("--method", "Only these methods, or FILE.py:FUNCTION.", "-m")
     ] = None,
-    vectoring: shared.Vectorings = None,
+    vectorings: shared.Vectorings = None,
     everything: Annotated[bool, option("Add the slow rows, and more time.", "--all")] = False,
     solver: Annotated[str | None, option("The solver for the models.")] = None,
     gap: shared.Gap = 1e-3,
-    time_limit: shared.TimeLimit = None,
+    time_limit_s: shared.TimeLimit = None,
     out: Annotated[Path | None, option("Also write a report here.", metavar="DIR")] = None,
     log: shared.Log = False,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Run every problem and method, with certified gaps and losses."""
     from .. import studies
     from ..studies.reporting.exhibits import prepare_folder
-    from .study_views import show_comparison
+    from .study_views import show_study
 
-    loaded = scenario_of(scenario, settings)
+    given = arguments(context)
     if out is not None:
-        prepare_folder(out)
-    comparison = studies.compare(
-        loaded,
-        split(problem),
-        split(method),
-        vectorings=split(vectoring),
-        everything=everything,
-        solver=solver,
-        gap=gap,
-        time_limit_s=time_limit,
-        progress=True,
-        log=log,
-    )
+        prepare_folder(given.pop("out"))
+    comparison = studies.compare(**given, progress=True)
     try:
-        answer(comparison, json, show_comparison)
+        answer(comparison, json, show_study)
     finally:
         if out is not None:
             say(f"Wrote {comparison.write_report(out)}.")
@@ -61,6 +51,7 @@ def compare(
 
 
 def solve(
+    context: typer.Context,
     scenario: shared.ScenarioName = "fttb-12",
     problem: shared.ProblemName = "34",
     vectoring: shared.Vectoring = None,
@@ -69,13 +60,15 @@ def solve(
     ] = "fast",
     solver: Annotated[str | None, option("model: the solver to hand it to.")] = None,
     gap: shared.Gap = 1e-3,
-    time_limit: shared.TimeLimit = None,
+    time_limit_s: shared.TimeLimit = None,
     out: shared.ResultOut = None,
-    tighten: Annotated[
-        float | None, option("fast: then spend up to this long on the gap.", metavar="SECONDS")
+    tighten_s: Annotated[
+        float | None,
+        option("fast: then spend up to this long on the gap.", "--tighten", metavar="SECONDS"),
     ] = None,
-    solver_option: Annotated[
-        list[str] | None, option("model: an option for the solver.", metavar="KEY=VALUE")
+    solver_options: Annotated[
+        list[str] | None,
+        option("model: an option for the solver.", "--solver-option", metavar="KEY=VALUE"),
     ] = None,
     allocation: Annotated[
         Path | None, option("Also write the allocation, as .csv or .mat.")
@@ -98,7 +91,7 @@ def solve(
         bool, option("Say what holds the objective back, and by how much.", "--explain")
     ] = False,
     log: shared.Log = False,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Solve one problem by one method, and check the result."""
@@ -106,37 +99,28 @@ def solve(
     from ..formulations import make_problem
     from ..formulations.results.allocation_files import check_allocation_path
     from ..network.support.files import check_writable
+    from ..solvers.options import Options
 
     if out is not None:
         check_writable(out)
     if allocation is not None:
         check_allocation_path(allocation)
-    chosen = make_problem(scenario_of(scenario, settings), problem, vectoring)
+    given = arguments(context)
+    chosen = make_problem(given["scenario"], problem, vectoring)
+    # A flag that is not set is no option, which another method would refuse.
     options = {
-        "tighten_s": tighten,
-        "solver": solver,
-        "solver_options": key_values("--solver-option", solver_option) or None,
-        "warm_start": False if cold else None,
-        "whole": whole or None,
-        "iterations": iterations,
-        "step_rule": step_rule,
-        "step": step,
-        "price_step": price_step,
-        "time_sharing": time_sharing or None,
-        "bands": bands,
-        "band_rule": band_rule,
-        "reserved_tones": reserved_tones,
+        key: given[key] for key in Options.model_fields if given.get(key, False) is not False
     }
+    if cold:
+        options["warm_start"] = False
     if ".py" in method:
         from ..studies.algorithms import chosen_methods
         from ..studies.rows import own_result
 
         (own,) = chosen_methods([method])
-        result = own_result(chosen, own, {**options, "time_limit_s": time_limit})
+        result = own_result(chosen, own, options | {"gap": None})
     else:
-        result = solvers.solve(
-            chosen, method, gap=gap, time_limit_s=time_limit, progress=True, log=log, **options
-        )
+        result = solvers.solve(chosen, method, progress=True, log=log, **options)
     present(result, out, json, explain, allocation)
 
 
@@ -186,7 +170,7 @@ def verify(
     from ..validation.referee.statement import exit_status
     from .views import show_report
 
-    loaded = scenario_of(scenario, None) if scenario else None
+    loaded = scenario_of(scenario) if scenario else None
     report = validation.verify(result, loaded, limits=not no_limits, progress=True)
     answer(report, json, show_report)
     raise typer.Exit(exit_status(report.checks, report.feasible))
@@ -200,13 +184,5 @@ def bundle(
     """Pack a result, its channels and the checker into a file that runs with NumPy alone."""
     from .. import validation
 
-    validation.bundle(result, out, scenario_of(scenario, None) if scenario else None)
+    validation.bundle(result, out, scenario_of(scenario) if scenario else None)
     say(f"Wrote {out}, which holds the channel too. Check it with: python {out}")
-
-
-def finish(interrupted: bool, passed: bool) -> None:
-    if interrupted:
-        say("Interrupted. What was found so far is kept.")
-        raise typer.Exit(INTERRUPTED)
-    if not passed:
-        raise typer.Exit(CHECK_FAILED)

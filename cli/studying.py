@@ -6,43 +6,38 @@ from typing import Annotated
 import typer
 
 from . import options as shared
-from .options import key_values, number_ranges, option, scenario_of, several, split
-from .solving import finish
-from .terminal import answer
+from .options import arguments, option, several
+from .terminal import answer, finish
 
 
 def group(
+    context: typer.Context,
     scenario: shared.ScenarioName = "fttb-12",
-    problem: Annotated[
+    problems: Annotated[
         list[str] | None,
         several("--problem", "34, 40, 48 or 61; or the lesser of 34,48 or 40,61 (default).", "-p"),
     ] = None,
     vectoring: shared.Vectoring = None,
     free_sizes: Annotated[bool, option("Allow groups of 1 to 16 lines.", "--free-sizes")] = False,
     gap: shared.Gap = 1e-3,
-    time_limit: Annotated[float, option("Stop the search then.", metavar="SECONDS")] = 600,
-    settings: shared.Settings = None,
+    time_limit_s: Annotated[
+        float, option("Stop the search then.", "--time-limit", metavar="SECONDS")
+    ] = 600,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Find the best grouping, and what Algorithm 1 loses."""
     from ..studies import best_grouping
     from .study_views import show_grouping
 
-    found = best_grouping(
-        scenario_of(scenario, settings),
-        split(problem) or (40, 61),
-        vectoring=vectoring,
-        free_sizes=free_sizes,
-        gap=gap,
-        time_limit_s=time_limit,
-        progress=True,
-    )
+    found = best_grouping(**arguments(context), progress=True)
     answer(found, json, show_grouping)
-    finish(found.status == "interrupted", True)
+    finish(found.status == "interrupted")
 
 
 def reproduce(
-    out: Annotated[Path, option("The folder for the report.", metavar="DIR")],
+    context: typer.Context,
+    folder: Annotated[Path, option("The folder for the report.", "--out", metavar="DIR")],
     scenario: shared.ScenarioName = "fttb-12",
     quick: Annotated[bool, option("Fewer tones, groupings and binders.", "--quick")] = False,
     seed: Annotated[int, option("Draws the random groupings and weights.")] = 1,
@@ -51,86 +46,64 @@ def reproduce(
     ] = None,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Redo the paper's experiments, and judge its claims."""
     from .. import studies
-    from .study_views import show_reproduction
+    from .study_views import show_study
 
-    loaded = scenario_of(scenario, settings)
-    done = studies.reproduce(
-        loaded,
-        out,
-        seed=seed,
-        quick=quick,
-        grid=grid,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-    )
-    answer(done, json, show_reproduction, loaded, quick)
-    finish(done.interrupted, True)
+    done = studies.reproduce(**arguments(context), progress=True)
+    answer(done, json, show_study)
+    finish(done.interrupted)
 
 
 def sweep(
-    out: Annotated[Path, option("The folder for the results.", metavar="DIR")],
-    scenario: shared.ScenarioName = "fttb-12",
+    context: typer.Context,
+    folder: Annotated[Path, option("The folder for the results.", "--out", metavar="DIR")],
+    source: shared.ScenarioName = "fttb-12",
     vary: Annotated[
         list[str] | None, option("A setting and its values. Repeat it.", metavar="KEY=A,B,...")
     ] = None,
     seeds: Annotated[str | None, option("Crosstalk seeds, as 1-20 or 1,5,9.")] = None,
-    problem: shared.Problems = None,
-    vectoring: shared.Vectorings = None,
-    method: Annotated[
+    problems: shared.Problems = None,
+    vectorings: shared.Vectorings = None,
+    methods: Annotated[
         list[str] | None,
         several("--method", "fast and heuristic by default. Yours is FILE.py:FUNCTION.", "-m"),
     ] = None,
     gap: shared.Gap = 1e-3,
-    time_limit: shared.TimeLimit = None,
+    time_limit_s: shared.TimeLimit = None,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
-    settings: shared.Settings = None,
+    overrides: shared.Settings = None,
     json: shared.Json = False,
 ) -> None:
     """Run a grid of settings, seeds, problems and methods. Run it again to resume."""
     from .. import studies
-    from .study_views import show_sweep
+    from .study_views import show_study
 
-    done = studies.sweep(
-        scenario,
-        out,
-        key_values("--vary", vary, lists=True),
-        overrides=key_values("--set", settings),
-        seeds=None if seeds is None else number_ranges("--seeds", seeds),
-        problems=split(problem),
-        vectorings=split(vectoring),
-        methods=split(method),
-        gap=gap,
-        time_limit_s=time_limit,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-    )
-    answer(done, json, show_sweep, "loss.png", "methods.tex", "methods.pdf")
+    done = studies.sweep(**arguments(context), progress=True)
+    answer(done, json, show_study)
     finish(done.interrupted, "failed" not in done.statuses)
 
 
 def baseline(
-    out: Annotated[Path, option("The folder for the table.", metavar="DIR")],
+    context: typer.Context,
+    folder: Annotated[Path, option("The folder for the table.", "--out", metavar="DIR")],
     cases: Annotated[
         list[str] | None,
         typer.Argument(metavar="[CASE]...", help="Built-in names; all by default."),
     ] = None,
-    problem: shared.Problems = None,
-    vectoring: shared.Vectorings = None,
-    method: Annotated[
+    problems: shared.Problems = None,
+    vectorings: shared.Vectorings = None,
+    methods: Annotated[
         list[str] | None,
         several("--method", "A row for each of these. Yours is FILE.py:FUNCTION.", "-m"),
     ] = None,
     gap: shared.Gap = 3e-4,
-    tighten: Annotated[
-        float, option("Spend up to this long on each wider gap.", metavar="SECONDS")
+    tighten_s: Annotated[
+        float, option("Spend up to this long on each wider gap.", "--tighten", metavar="SECONDS")
     ] = 60,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
@@ -138,19 +111,8 @@ def baseline(
 ) -> None:
     """Tabulate best known rates, bounds and each method's loss. Run it again to resume."""
     from .. import studies
-    from .study_views import show_baseline, show_methods
+    from .study_views import show_study
 
-    done = studies.baseline(
-        out,
-        split(cases),
-        problems=split(problem),
-        vectorings=split(vectoring),
-        methods=split(method),
-        gap=gap,
-        tighten_s=tighten,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-    )
-    answer(done, json, show_methods if split(method) else show_baseline)
+    done = studies.baseline(**arguments(context), progress=True)
+    answer(done, json, show_study)
     finish(done.interrupted, "failed" not in done.statuses)

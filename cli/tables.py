@@ -1,6 +1,7 @@
 """Tables that fit the terminal, and never break a number or a short word to do so."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rich import box
@@ -12,36 +13,37 @@ from .terminal import console, show
 
 # A longer cell is prose, and may be wrapped down to this width.
 _PROSE = 24
+_FIGURE = re.compile(r"[-+<]? ?\d[-+\d.e %]*")
 
 
 class _Column(NamedTuple):
     place: int
     heading: str
-    is_right: bool
+    has_figures: bool
     least: int
     most: int
 
 
 def show_table(
-    title: str, headings: Sequence[str], sections: Sequence[Sequence[Sequence[str]]], keys: int = 1
+    title: str, headings: Sequence[str], sections: Iterable[Iterable[Iterable]], keys: int = 1
 ) -> None:
-    """Prints sections of rows. A column whose heading starts with ">" is right-aligned.
+    """Prints sections of rows. Columns of figures are right-aligned, but for the keys.
 
     To fit, headings and prose wrap, then the columns close up, and then the table is cut in parts
     that each repeat the first `keys` columns.
     """
     output = console()
-    sections = [[list(map(printable, row)) for row in rows] for rows in sections if rows]
-    rows = [row for section in sections for row in section]
+    texts = [[[printable(str(cell)) for cell in row] for row in rows] for rows in sections]
+    rows = [row for section in texts for row in section]
     columns = [_column(index, printable(heading), rows) for index, heading in enumerate(headings)]
     for number, part in enumerate(_parts(columns, keys, output.width)):
         widths, space = _widths(part, output.width)
         padding = (0, space - 1, 0, 0)  # the box itself has one space
         table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=padding)
         for column, width in zip(part, widths, strict=True):
-            side = "right" if column.is_right else "left"
+            side = "right" if column.has_figures and column.place >= keys else "left"
             table.add_column(column.heading, justify=side, overflow="fold", width=width)
-        for section in sections:
+        for section in texts:
             for row in section:
                 table.add_row(*(row[column.place] for column in part))
             table.add_section()
@@ -52,9 +54,11 @@ def show_table(
 
 
 def _column(index: int, heading: str, rows: Sequence[Sequence[str]]) -> _Column:
-    name, widest = heading.lstrip(">"), max((cell_len(row[index]) for row in rows), default=0)
-    least = max(min(widest, _PROSE), *map(len, name.split()))
-    return _Column(index, name, heading.startswith(">"), least, max(widest, len(name)))
+    cells = [row[index] for row in rows]
+    widest = max(map(cell_len, cells), default=0)
+    least = max(min(widest, _PROSE), *map(len, heading.split()))
+    has_figures = any(map(_FIGURE.fullmatch, cells))
+    return _Column(index, heading, has_figures, least, max(widest, len(heading)))
 
 
 def _parts(columns: list[_Column], keys: int, width: int) -> list[list[_Column]]:

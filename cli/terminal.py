@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
+import typer
+
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _WIDEST = 100
 # The JSON that waits for `json_alone` to end.
@@ -70,9 +72,17 @@ def show_json(document: Mapping[str, Any]) -> None:
     _held.append(to_json(document))
 
 
-def answer(found: Any, json: bool, show_as_text: Callable[..., None], *more: object) -> None:
+def answer(found: Any, json: bool, show_as_text: Callable[[Any], None]) -> None:
     """Writes a command's answer: one JSON document, or else text."""
     if json:
         show_json(found.to_dict())
     else:
-        show_as_text(found, *more)
+        show_as_text(found)
+
+
+def finish(interrupted: bool, passed: bool = True) -> None:
+    if interrupted:
+        say("Interrupted. What was found so far is kept.")
+        raise typer.Exit(INTERRUPTED)
+    if not passed:
+        raise typer.Exit(CHECK_FAILED)

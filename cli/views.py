@@ -5,25 +5,15 @@ from collections.abc import Callable
 from ..formulations import Problem, Result
 from ..formulations.allocation import tones_held
 from ..formulations.base import objective_of
-from ..formulations.results.summaries import status_text
+from ..formulations.results.summaries import headline, status_text
 from ..formulations.robust import channel_names
 from ..network import InputError, Scenario
-from ..network.display.text import counted
 from ..network.scenario import thinning_note
 from ..network.support.arrays import Floats
 from ..validation.referee.checks import CHANNEL, Check
 from ..validation.report import Report, findings, rate_text, verdict_text
 from .tables import show_table
 from .terminal import show
-
-
-def headline(scenario: Scenario) -> str:
-    tones, lines, groups = scenario.shape
-    low, high = scenario.frequencies_hz[[0, -1]] / 1e6
-    return (
-        f"{scenario.name}: {counted(lines, 'line')} in {counted(groups, 'group')}, "
-        f"{counted(tones, 'tone')} from {low:.1f} to {high:.1f} MHz"
-    )
 
 
 def show_headline(scenario: Scenario) -> None:
@@ -53,28 +43,27 @@ def show_result(result: Result, report: Report) -> None:
     if report.rates_mbps is not None and result.power_mw is not None:
         columns = {
             "Line": scenario.lines,
-            ">Group": list(map(str, scenario.group_of_line)),
-            ">Tones": list(map(str, tones_held(problem, result.active, result.power_mw))),
-            ">Mbit/s": list(map(rate_text, report.rates_mbps)),
+            "Group": scenario.group_of_line,
+            "Tones": tones_held(problem, result.active, result.power_mw),
+            "Mbit/s": map(rate_text, report.rates_mbps),
         }
         if report.vectored_rates_mbps is not None:
-            columns[">With vectoring"] = list(map(rate_text, report.vectored_rates_mbps))
-        show_table("", list(columns), [list(zip(*columns.values(), strict=True))])
+            columns["With vectoring"] = map(rate_text, report.vectored_rates_mbps)
+        show_table("", list(columns), [zip(*columns.values(), strict=True)])
     if report.channel_rates_mbps is not None:
         _show_channels(problem, report.channel_rates_mbps)
     if result.decoding_orders is not None and result.time_shares is not None:
+        orders = zip(result.time_shares, result.decoding_orders.tolist(), strict=True)
         rows = [
             [f"{share:.3g}", ", ".join(scenario.lines[n] for n in order)]
-            for share, order in sorted(
-                zip(result.time_shares, result.decoding_orders.tolist(), strict=True), reverse=True
-            )
+            for share, order in sorted(orders, reverse=True)
         ]
-        show_table("", [">Time share", "Decoding order, first to last"], [rows])
+        show_table("", ["Time share", "Decoding order, first to last"], [rows])
     _show_findings(report, f" {objective_of(problem).unit}" * (not result.edited))
 
 
 def _show_channels(problem: Problem, rates_mbps: Floats) -> None:
-    headings = ["Line", *(f">Channel {number}" for number in range(len(rates_mbps)))]
+    headings = ["Line", *(f"Channel {number}" for number in range(len(rates_mbps)))]
     rates = zip(problem.scenario.lines, rates_mbps.T, strict=True)
     rows = [[line, *map(rate_text, own)] for line, own in rates]
     show_table("Mbit/s on each channel. A line's rate is the least of these.", headings, [rows])

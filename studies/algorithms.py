@@ -22,19 +22,11 @@ _PARTS_OF_ALGORITHM5 = {"thp": " (a)", "zf": " (b)"}
 
 
 @dataclass(frozen=True, eq=False)
-class _Pickled:
-    data: bytes = field(repr=False)
-
-    def load(self) -> Algorithm:
-        return pickle.loads(self.data)
-
-
-@dataclass(frozen=True, eq=False)
 class Method:
-    """A built-in method, or a user's if it has `code`."""
+    """A built-in method, or a user's if it has `code`: a file, a function, or a pickled one."""
 
     name: str
-    code: Script | _Pickled | Algorithm | None = None
+    code: Script | Algorithm | bytes | None = field(default=None, repr=False)
 
     @property
     def is_built_in(self) -> bool:
@@ -43,7 +35,9 @@ class Method:
     def load(self) -> Algorithm:
         assert self.code is not None
         with redirect_stdout(sys.stderr):  # standard output may be a JSON document
-            return self.code.load() if isinstance(self.code, Script | _Pickled) else self.code
+            if isinstance(self.code, bytes):
+                return pickle.loads(self.code)
+            return self.code.load() if isinstance(self.code, Script) else self.code
 
     def portable(self) -> "Method":
         """Returns the method in a form that another process or machine can load."""
@@ -97,7 +91,7 @@ def _method_of(given: GivenMethod) -> Method:
     return method
 
 
-def _pickled(name: str, function: Algorithm) -> _Pickled:
+def _pickled(name: str, function: Algorithm) -> bytes:
     """Pickles the user's own modules by value, so that workers need no copy of them."""
     import cloudpickle
 
@@ -108,7 +102,7 @@ def _pickled(name: str, function: Algorithm) -> _Pickled:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return _Pickled(cloudpickle.dumps(function))
+            return cloudpickle.dumps(function)
         except Exception as error:
             raise InputError(
                 f"method: '{name}' cannot be sent to a worker: {error}. Put it in a file, and "

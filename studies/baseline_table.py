@@ -7,6 +7,7 @@ from typing import Any
 from ..network.support.files import write_csv, write_text
 from ..solvers.paper.ties import TIE
 from ..validation.report import Interval, bound_text, loss_text, rate_text
+from .reporting.exhibits import Exhibit
 from .sweeps.method_table import problem_label
 
 PAPERS_METHODS = ("paper", "heuristic")
@@ -15,7 +16,7 @@ _COLUMNS = (
     *(f"{m}_{x}" for m in PAPERS_METHODS for x in ("status", "mbps", "loss_low", "loss_high")),
     *("model_file", "error", "note", "decoding", "bound_decoding"),
 )
-HEADINGS = (
+_HEADINGS = (
     *("Case", "Problem", "Best known", "Bound"),
     *("Loss of `paper`", "Loss of `heuristic`", "Model file"),
 )
@@ -46,8 +47,14 @@ def table_row(answers: Answers) -> dict[str, Any]:
     return row
 
 
-def cells(row: Mapping[str, Any]) -> list[str]:
-    """Formats a row under `HEADINGS`. Bounds and losses are rounded outwards."""
+def case_table(rows: Sequence[Mapping[str, Any]]) -> Exhibit:
+    """For the rows of one case. The column on the model file is only in baseline.md."""
+    header = [name.replace("`", "") for name in _HEADINGS[1:-1]]
+    return Exhibit("baseline", "Baseline", "", header, [_cells(row)[1:-1] for row in rows])
+
+
+def _cells(row: Mapping[str, Any]) -> list[str]:
+    """Formats a row under `_HEADINGS`. Bounds and losses are rounded outwards."""
     label = problem_label(row)
     if row["status"] == "failed":
         return [row["case"], label, "failed", "-", "-", "-", "-"]
@@ -65,5 +72,5 @@ def _loss(row: Mapping[str, Any], method: str) -> str:
 
 
 def _markdown(rows: Sequence[Mapping[str, Any]]) -> str:
-    lines = [f"| {' | '.join(line)} |" for line in (HEADINGS, *map(cells, rows))]
-    return "\n".join([lines[0], "|---" * len(HEADINGS) + "|", *lines[1:], ""])
+    lines = [f"| {' | '.join(line)} |" for line in (_HEADINGS, *map(_cells, rows))]
+    return "\n".join([lines[0], "|---" * len(_HEADINGS) + "|", *lines[1:], ""])

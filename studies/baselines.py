@@ -1,17 +1,16 @@
 """For each built-in case and problem: the best known rate, its bound, and each method's loss."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..formulations.base import Problem
 from ..formulations.problem_link import has_few_patterns
-from ..formulations.problems.catalogue import PROBLEMS, make_problem
-from ..formulations.results.documents import plain
+from ..formulations.problems.catalogue import PROBLEMS
 from ..formulations.results.gaps import relative_gap
-from ..network.display.progress import Progress, shown
+from ..network.display.progress import Progress
 from ..network.library import BUILT_IN, library
 from ..network.loading import read_document
 from ..network.support.errors import InputError, choose
@@ -19,10 +18,11 @@ from ..network.support.files import write_csv
 from ..solvers.options import check_limits
 from ..validation.referee.claims import at_most
 from .algorithms import GivenMethod, Method, chosen_methods
-from .baseline_table import PAPERS_METHODS, Answers, table_row, write_table
-from .rows import certified_rows
+from .baseline_table import PAPERS_METHODS, Answers, case_table, table_row, write_table
+from .rows import Row, certified_rows
 from .selection import chosen_kinds, is_in_the_paper
-from .sweeps.cases import Bundle, timed_row, values_of
+from .sweeps.cases import Bundle, Case, values_of
+from .sweeps.method_table import method_table, summarised
 from .sweeps.store import Store, check_workers
 from .sweeps.study import Sweep
 from .sweeps.tasks import key_of
@@ -35,36 +35,16 @@ _METHOD_COLUMNS = (
 _LIMIT_S = 300.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    """A task that solves one problem by one method, and certifies that result alone."""
-
-    case: str
-    bundle: Bundle
-    problem: int
-    vectoring: str | None
-    method: Method
-    options: Mapping[str, Any]
+class _Entry(Case):
+    """Its result is certified alone, since the table sets it against the other methods."""
 
     @property
     def key(self) -> str:
         return key_of(self.labels, self.options, self.bundle.digest)
 
-    @property
-    def runs_users_code(self) -> bool:
-        return not self.method.is_built_in
-
-    @property
-    def labels(self) -> dict[str, Any]:
-        names = {"case": self.case, "problem": self.problem, "vectoring": self.vectoring}
-        title = self.method.title(self.problem, self.vectoring)
-        return names | {"method": self.method.name, "method_name": title}
-
-    def run(self) -> dict[str, Any]:
-        scenario, warned = self.bundle.opened()
-        problem = make_problem(scenario, self.problem, self.vectoring)
-        (row,) = certified_rows(problem, [timed_row(problem, self.method, self.options)])
-        return plain(values_of(row, []) | {"warnings": warned, "model_file": _model_file(problem)})
+    def certified(self, row: Row, warned: list[str]) -> dict[str, Any]:
+        values = values_of(certified_rows(row.problem, [row])[0], [])
+        return values | {"warnings": warned, "model_file": _model_file(row.problem)}
 
 
 def _options(method: Method, gap: float, tighten_s: float) -> dict[str, Any]:
@@ -76,28 +56,22 @@ def _options(method: Method, gap: float, tighten_s: float) -> dict[str, Any]:
     return {"time_limit_s": _LIMIT_S}
 
 
-def _set_against_each_other(answers: Answers) -> Answers:
+def _set_against_each_other(rows: list[dict[str, Any]]) -> Answers:
     """Adds the best rate and the least bound of them all, and each one's loss against those.
 
     Validation has recomputed each figure, and a failed method has none.
     """
-    rates_mbps = [own.get("sustained_mbps") for own in answers.values()]
-    bounds_mbps = [own.get("bound_mbps") for own in answers.values()]
-    best_mbps = max((rate for rate in rates_mbps if rate is not None), default=None)
-    bound_mbps = min((bound for bound in bounds_mbps if bound is not None), default=None)
+    rated = [row for row in rows if row["sustained_mbps"] is not None]
+    best_mbps = max((row["sustained_mbps"] for row in rated), default=None)
+    bound_mbps = min((r["bound_mbps"] for r in rows if r["bound_mbps"] is not None), default=None)
     if best_mbps is not None and bound_mbps is not None:
         if not at_most(best_mbps, bound_mbps, 0.0):
             raise RuntimeError(f"the bound {bound_mbps} is below {best_mbps}: a bug in p2mp")
         bound_mbps = max(bound_mbps, best_mbps)
-    compared = {}
-    for (method, own), rate_mbps in zip(answers.items(), rates_mbps, strict=True):
-        low, high = None, None
-        if rate_mbps is not None and best_mbps is not None and bound_mbps is not None:
-            low, high = relative_gap(rate_mbps, best_mbps), relative_gap(rate_mbps, bound_mbps)
-        figures = {"best_mbps": best_mbps, "bound_mbps": bound_mbps}
-        figures |= {"loss_low": low, "loss_high": high}
-        compared[method] = dict.fromkeys(_METHOD_COLUMNS) | dict(own) | figures
-    return compared
+        for row in rated:
+            row["loss_low"] = relative_gap(row["sustained_mbps"], best_mbps)
+            row["loss_high"] = relative_gap(row["sustained_mbps"], bound_mbps)
+    return {row["method"]: row | {"best_mbps": best_mbps, "bound_mbps": bound_mbps} for row in rows}
 
 
 def _method_rows(answers: Answers, methods: Sequence[Method]) -> list[dict[str, Any]]:
@@ -148,40 +122,43 @@ def baseline(
     shown_methods = named or chosen_methods(PAPERS_METHODS)
     # Every loss is certified against `fast`.
     solved = [Method("fast"), *(method for method in shown_methods if method.name != "fast")]
-    runs = [(method, _options(method, float(gap), float(tighten_s))) for method in solved]
+    options = {method: _options(method, float(gap), float(tighten_s)) for method in solved}
     bundles = {name: Bundle(read_document(name)[0], {}) for name in names}
-    table = [
-        [_Entry(name, bundle, kind.number, vectoring, *own) for own in runs]
-        for name, bundle in bundles.items()
+    posed = [
+        {"case": name, "problem": kind.number, "vectoring": vectoring}
+        for name in bundles
         for kind, vectoring in kinds
         # With a linear postcoder, the paper solves 18 as 34.
         if vectorings or kind.number != 18 or vectoring == "gdfe"
         if vectorings or is_in_the_paper(kind, vectoring)
     ]
+    table = [
+        [_Entry(bundles[own["case"]], m, own | {"method": m.name}, options[m]) for m in solved]
+        for own in posed
+    ]
     store = Store(Path(folder, "cases"), [entry for line in table for entry in line])
     try:
-        with shown(progress) as progress:
-            store.finish(jobs, scheduler, progress)
+        store.finish(jobs, scheduler, progress)
     finally:
         done = [line for line in table if all(entry.key in store.answers for entry in line)]
-        answers = [
-            _set_against_each_other({e.method.name: e.labels | store.answers[e.key] for e in line})
-            for line in done
-        ]
-        path = Path(folder, "methods.csv" if named else "baseline.csv")
+        answers = [_set_against_each_other([e.row(store.answers[e.key]) for e in d]) for d in done]
         if named:
+            path, beside = Path(folder, "methods.csv"), "methods.tex, methods.pdf"
             rows = [row for own in answers for row in _method_rows(own, named)]
+            chosen = {method.name for method in named}
+            behind_rows = [[e] for line in done for e in line if e.method.name in chosen]
         else:
-            rows = [table_row(own) for own in answers]
+            path, beside = Path(folder, "baseline.csv"), "baseline.md"
+            rows, behind_rows = [table_row(own) for own in answers], done
         if written := store.supersedes_earlier_runs or not path.exists():
             (_write_methods if named else write_table)(path, rows)
-    if named:
-        chosen = {method.name for method in named}
-        entries = (entry for line in done for entry in line if entry.method.name in chosen)
-        resumed = sum(entry.key in store.resumed for entry in entries)
-    else:
-        resumed = sum(all(entry.key in store.resumed for entry in line) for line in done)
-    return Sweep(path, tuple(rows), resumed, store.interrupted, written)
+    resumed = sum(all(entry.key in store.resumed for entry in own) for own in behind_rows)
+    tables = []
+    for case in dict.fromkeys(row["case"] for row in rows):
+        own = [row for row in rows if row["case"] == case]
+        shown = method_table(summarised(own, []), []) if named else case_table(own)
+        tables.append(replace(shown, title=f"{case}, in Mbit/s"))
+    return Sweep(path, tuple(rows), resumed, store.interrupted, written, beside, tables)
 
 
 def _write_methods(path: Path, rows: list[dict[str, Any]]) -> None:

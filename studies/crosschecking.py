@@ -1,6 +1,6 @@
 """Independent routes to one optimum, which must not contradict each other."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -47,6 +47,9 @@ class _Plan(NamedTuple):
     counts: tuple[str, ...] = tuple(TOLERANCES)
 
 
+_FAST = _Plan("fast", "fast")
+
+
 def crosscheck(
     scenario: Scenario | Problem,
     problems: Iterable[int | str] | None = None,
@@ -73,16 +76,22 @@ def crosscheck(
     conic = [name for name in names if is_conic(name)]
     linear = [name for name in names if name not in conic]
     options = by_solver(solver_options or {}, names)
-    cases = _chosen_cases(scenario, problems, model)
+    if isinstance(scenario, Problem):
+        if problems is not None:
+            raise InputError("problems: one problem is given already. Leave this out.")
+        cases = [(scenario, _OWN_LIMIT_S)]
+    elif model is not None:
+        raise InputError("model: pass the problem that it comes from, in place of a scenario.")
+    else:
+        cases = list(_cases(chosen_problems(scenario, problems, None)))
     checked: list[CheckedProblem] = []
     with suppress(KeyboardInterrupt), shown(progress, log) as bar:
         for index, (problem, limit_s) in enumerate(cases):
             limit_s = limit_s if time_limit_s is None else time_limit_s
             report = within(bar, problem.label, index / len(cases))
             own = conic if problem.shares_tones else linear
-            plans = _own_plans(problem, model, own) if problem is scenario else _plans(own)
-            rows = {}
-            for plan in plans:
+            rows, usual = {}, [_FAST, *(_Plan(name, solver=name) for name in own)]
+            for plan in _own_plans(problem, model, own) if problem is scenario else usual:
                 given: dict[str, Any] = {"gap": gap, "progress": report, "log": log}
                 given["model"] = model
                 if plan.solver is not None:
@@ -91,29 +100,10 @@ def crosscheck(
                     given |= {"whole": plan.whole or problem.shares_tones}
                 rows[plan] = solved_row(problem, plan.method, **given)
                 show_unchecked(rows[plan], plan.solver)
-                if rows[plan].status == "interrupted":
-                    raise KeyboardInterrupt
             relaxed = (_relaxed(problem, name, limit_s, options.get(name), log) for name in conic)
             checked.append(_compared_routes(problem, rows, relaxed))
     scenario = scenario.scenario if isinstance(scenario, Problem) else scenario
     return CrossCheck(scenario, tuple(checked), len(checked) < len(cases), options)
-
-
-def _chosen_cases(
-    given: Scenario | Problem, problems: Iterable[int | str] | None, model: Any
-) -> list[tuple[Problem, float]]:
-    """Each problem, with the seconds that a solver gets for it."""
-    if not isinstance(given, Problem):
-        if model is not None:
-            raise InputError("model: pass the problem that it comes from, in place of a scenario.")
-        return _cases(chosen_problems(given, problems, None))
-    if problems is not None:
-        raise InputError("problems: one problem is given already. Leave this out.")
-    return [(given, _OWN_LIMIT_S)]
-
-
-def _plans(solvers: list[str]) -> list[_Plan]:
-    return [_Plan("fast", "fast"), *(_Plan(name, solver=name) for name in solvers)]
 
 
 def _own_plans(problem: Problem, model: Any, solvers: list[str]) -> list[_Plan]:
@@ -123,9 +113,9 @@ def _own_plans(problem: Problem, model: Any, solvers: list[str]) -> list[_Plan]:
     formulation = StatedProblem.of(problem, model).formulation
     is_read = not formulation.unread
     suits_fast = is_read and formulation.can_be_bounded and not refusal(problem, "fast", model)
-    plans = _plans([]) if suits_fast else []
+    plans = [_FAST] if suits_fast else []
     if problem.shares_tones:
-        return plans + _plans(solvers)[1:]
+        return plans + [_Plan(name, solver=name) for name in solvers]
     if is_read:
         plans += [_Plan(name, solver=name, counts=("certificate",)) for name in solvers]
     # An implicit model is no model that a solver could take.
@@ -136,25 +126,19 @@ def _own_plans(problem: Problem, model: Any, solvers: list[str]) -> list[_Plan]:
     return plans
 
 
-def _cases(problems: list[Problem]) -> list[tuple[Problem, float]]:
-    cases, seen = [], set()
-    for problem in problems:
-        first = problem.number not in seen
-        seen.add(problem.number)
+def _cases(problems: list[Problem]) -> Iterator[tuple[Problem, float]]:
+    """Yields each version of a problem that is run, with the seconds that a solver gets for it."""
+    for index, problem in enumerate(problems):
+        is_first = all(other.number != problem.number for other in problems[:index])
+        step, limit_s = _thinning(problem), _LIMITS_S[problem.number]
         if problem.shares_tones:
-            if first:
-                cases.append((small_gdfe(problem), _LIMITS_S[problem.number]))
-            continue
-        step = _thinning(problem)
-        if step == 1 or (first and has_few_patterns(problem)):
-            cases.append((problem, _LIMITS_S[problem.number]))
+            if is_first:
+                yield small_gdfe(problem), limit_s
+        elif step == 1 or (is_first and has_few_patterns(problem)):
+            yield problem, limit_s
         if step > 1:
-            try:
-                thinned = replace(problem, scenario=problem.scenario.thinned(step))
-                cases.append((thinned, _SMALL_LIMIT_S))
-            except InputError:  # its variants need more tones
-                continue
-    return cases
+            with suppress(InputError):  # its variants need more tones
+                yield replace(problem, scenario=problem.scenario.thinned(step)), _SMALL_LIMIT_S
 
 
 def _thinning(problem: Problem) -> int:
@@ -238,15 +222,15 @@ def _route(plan: _Plan, row: Row) -> Route:
     if result.status == "infeasible":
         source = claimed if result.certificate is None else "certificate"
         return _credited(replace(route, status="infeasible"), plan, row.problem, source)
-    route = replace(
-        route, achieved_mbps=row.report.objective_value if row.report.feasible else None
-    )
+    if row.report.feasible:
+        route = replace(route, achieved_mbps=row.report.objective_value)
     bounds = [(result.discarded_bound, claimed), (result.solver_bound, claimed)]
     bounds.append((row.report.objective_bound, "certificate"))
-    known = [(bound, source) for bound, source in bounds if bound is not None]
     if route.status == "optimal" and result.bound_source == "solver" and claimed not in plan.counts:
         route = replace(route, status="feasible")
-    own = [(bound, source) for bound, source in known if source in plan.counts]
+    own = [
+        (bound, source) for bound, source in bounds if bound is not None and source in plan.counts
+    ]
     if not own:
         return route
     bound, source = min(own, key=lambda pair: SIGN[result.objective_sense] * pair[0])
@@ -255,18 +239,15 @@ def _route(plan: _Plan, row: Row) -> Route:
 
 def _credited(route: Route, plan: _Plan, problem: Problem, source: str) -> Route:
     """Names what is behind the bound. Column generation runs in HiGHS, whichever gets the cores."""
-    if plan.solver is None:
+    solver, is_certified = plan.solver, source == "certificate"
+    if solver is None:
         solver, method = "p2mp", "dual decomposition"
     elif problem.shares_tones:
-        solver = plan.solver
-        method = "conic multipliers" if source == "certificate" else "conic program"
-    elif source == "certificate":
+        method = "conic multipliers" if is_certified else "conic program"
+    elif is_certified:
         solver, method = "highs", "column generation"
     else:
-        solver, method = (
-            plan.solver,
-            "outer approximation" if problem.has_budgets else "branch and cut",
-        )
+        method = "outer approximation" if problem.has_budgets else "branch and cut"
     return replace(route, bound_source=source, bound_solver=solver, bound_method=method)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..formulations.base import Decoding, Problem
+from ..formulations.base import Problem
 from ..formulations.problems.catalogue import make_problem, problem_class
 from ..formulations.results.documents import library_versions, plain
-from ..formulations.results.gaps import GAP_ROUNDING, relative_gap
+from ..formulations.results.gaps import closes_gap, relative_gap
 from ..formulations.results.result import Result
 from ..formulations.results.summaries import decoding_facts, gap_text
 from ..network.display.html import html_table
@@ -24,8 +24,8 @@ from ..solvers.methods import refuse_for_grouping
 from ..solvers.options import check_limits
 from ..solvers.sizes import least_seconds, working_limit_s
 from ..solvers.solving import solve
-from ..validation.certification import certify
 from ..validation.report import Interval, bound_text, loss_text, rate_text
+from .rows import certified
 
 _ORDERS = {
     None: "",
@@ -56,16 +56,16 @@ class Grouping:
     strategy: str
     groupings: int
     sustained_mbps: float
-    bound_mbps: float | None
-    bound_source: str | None
-    gap: float | None
+    bound_mbps: float
+    bound_source: str
+    gap: float
     algorithm1_groups: Groups
     algorithm1_mbps: float
     algorithm1_loss: Interval
     seconds: float
     results: tuple[Result, ...] = field(repr=False)
-    objective_mbps: float | None = None
-    orders: str | None = None
+    objective_mbps: float
+    orders: str | None
 
     def to_toml(self) -> str:
         """The line to paste into a scenario."""
@@ -81,15 +81,10 @@ class Grouping:
         document = vars(self) | {"scenario": self.scenario.name, "lines": self.scenario.lines}
         chosen = [result.problem for result in document.pop("results")]
         document["problems"] = [{"problem": p.number, "vectoring": p.vectoring} for p in chosen]
-        document["decoding"] = document["bound_decoding"] = _decoding(self)
+        document["decoding"] = document["bound_decoding"] = self.results[0].decoding
         document["bound_rechecked"] = False
         document["tone_step"] = self.scenario.tone_step
         return plain(document | {"toml": self.to_toml(), "versions": library_versions()})
-
-
-def _decoding(found: Grouping) -> Decoding | None:
-    """That of the upstream problem, which comes first."""
-    return found.results[0].decoding
 
 
 def grouping_title(found: Grouping) -> str:
@@ -99,19 +94,18 @@ def grouping_title(found: Grouping) -> str:
 
 def grouping_findings(found: Grouping) -> dict[str, str]:
     findings = {"Best grouping": f"{rate_text(found.sustained_mbps)} Mbit/s"}
-    if found.objective_mbps not in (None, found.sustained_mbps):
+    if found.objective_mbps != found.sustained_mbps:
         findings["Objective"] = (
             f"{rate_text(found.objective_mbps)} Mbit/s over the tiers, as are the figures below"
         )
-    if found.bound_mbps is not None and found.gap is not None:
-        claimed = ", as the solver claims" if found.bound_source == "solver" else ""
-        findings["Bound"] = (
-            f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings"
-            f"{_ORDERS[found.orders]}; gap {gap_text(found.gap)}{claimed}"
-        )
+    claimed = ", as the solver claims" if found.bound_source == "solver" else ""
+    findings["Bound"] = (
+        f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings"
+        f"{_ORDERS[found.orders]}; gap {gap_text(found.gap)}{claimed}"
+    )
     loss = loss_text(found.algorithm1_loss)
     findings["Algorithm 1"] = f"{rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss}"
-    findings |= decoding_facts(_decoding(found), _decoding(found))
+    findings |= {fact.label: fact.text for fact in decoding_facts(found.results[0])}  # upstream
     findings["Rechecked"] = "these two groupings; not the bounds of the others"
     return findings
 
@@ -174,17 +168,12 @@ def best_grouping(
         best, search.best = algorithm1, first
     best_mbps, bound, source = best.objective_mbps, search.bound_mbps, "dual"
     assert bound is not None
-    claimed = search.solver_bound_mbps
-    if (
-        relative_gap(best_mbps, bound) > gap
-        and claimed is not None
-        and best_mbps <= claimed < bound
-    ):
+    claimed, is_open = search.solver_bound_mbps, relative_gap(best_mbps, bound) > gap
+    if is_open and claimed is not None and best_mbps <= claimed < bound:
         bound, source = claimed, "solver"
     if bound < best_mbps * (1 - 1e-7):
         raise RuntimeError(f"the bound {bound} is below the rate {best_mbps}: a bug in p2mp")
-    found_gap = relative_gap(best_mbps, bound)
-    closed = found_gap <= gap + GAP_ROUNDING and not run.interrupted
+    closed = closes_gap(best_mbps, bound, gap) and not run.interrupted
     orders = "all" if search.every_order else "longest first"
     return Grouping(
         scenario=scenario.with_groups(search.best),
@@ -195,7 +184,7 @@ def best_grouping(
         sustained_mbps=best.sustained_mbps,
         bound_mbps=bound,
         bound_source=source,
-        gap=found_gap,
+        gap=relative_gap(best_mbps, bound),
         algorithm1_groups=first,
         algorithm1_mbps=algorithm1.objective_mbps,
         algorithm1_loss=Interval(
@@ -224,9 +213,7 @@ def _certified(chosen: list[Problem], groups: Groups, gap: float, limit_s: float
         solve(own, gap=gap / 2, time_limit_s=max(limit_s, least_seconds(own, "fast")))
         for own in problems
     )
-    reports = [certify(result.problem, result) for result in results]
-    if failed := [report for report in reports if report.failures]:
-        raise RuntimeError(f"a grouping's result fails its checks, a bug in p2mp: {failed[0]}")
+    reports = [certified(result) for result in results]
     return _Certified(
         results,
         min(report.sustained_mbps or 0.0 for report in reports),

@@ -1,23 +1,24 @@
 """What a cross-check found: each route's interval, and the conflicts between them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..formulations.base import Problem, bound_decoding_of, decoding_of
 from ..formulations.results.documents import library_versions, plain
 from ..formulations.robust import channel_names
-from ..network.display.html import html_table
 from ..network.scenario import Scenario
+from .reporting.exhibits import Exhibit
 from .reporting.frames import frame_of
+from .reporting.views import Footnotes, Marked, Part, Study, heading, seconds_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # By how much a rate may beat a bound, relatively. Solvers have tolerances of their own.
 TOLERANCES = {"certificate": 1e-7, "solver": 1e-6, "conic solver": 1e-5}
-AGREED = "No route's allocation beats another's bound."
+_HEADER = ("Route", "Achieved", "Bound", "Rests on", "Seconds", "Status", "Notes")
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,6 @@ class Route:
     note: str = ""
     bound_solver: str | None = None
     bound_method: str | None = None
-
-    @property
-    def cells(self) -> list[str]:
-        """Its name, both ends, and what the bound rests on."""
-        ends = ["-" if x is None else f"{x:.8g}" for x in (self.achieved_mbps, self.bound_mbps)]
-        kind = "certificate" if self.bound_source == "certificate" else "claim"
-        return [self.name, *ends, f"{self.bound_solver} {kind}" if self.bound_source else ""]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +63,12 @@ class CheckedProblem:
         return f"{self.problem.label}{gap}{edited}{channels}, {scenario.shape[0]:,}{thinned} tones"
 
 
-@dataclass(frozen=True, eq=False)
-class CrossCheck:
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck(Study):
     """What `crosscheck` found. Each of `problems` has its `routes` and its `conflicts`."""
 
     scenario: Scenario
-    problems: tuple[CheckedProblem, ...] = field(repr=False)
+    problems: tuple[CheckedProblem, ...]
     interrupted: bool = False
     solver_options: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
 
@@ -88,37 +82,36 @@ class CrossCheck:
         for case in self.to_dict()["problems"]:
             routes, conflicts = case.pop("routes"), " ".join(case.pop("conflicts"))
             for route in routes:
-                records.append(
-                    {**case, "route": route.pop("name"), **route, "conflicts": conflicts}
-                )
+                records.append(case | {"route": route.pop("name"), **route, "conflicts": conflicts})
         return frame_of(records)
 
-    def __repr__(self) -> str:
-        lines = [self._verdict]
+    def view(self) -> Iterator[Part]:
+        notes = Footnotes()
+        yield from heading(self.scenario)
         for case in self.problems:
-            for route in case.routes:
-                name, achieved, bound, source = route.cells
-                found = f"{route.status}, achieved {achieved}, bound {bound}"
-                lines.append(
-                    f"{case.label}, {name}: {found}"
-                    + f" ({source}, by {route.bound_method})" * bool(source)
-                )
-            lines += conflict_lines(case)
-        return "\n".join(lines)
-
-    @property
-    def _verdict(self) -> str:
-        verdict = AGREED if self.passed else "The cross-check failed."
-        return "Interrupted. " * self.interrupted + verdict
-
-    def _repr_html_(self) -> str:
-        header = ["Problem", "Route", "Achieved", "Bound", "Rests on", "By", "Status"]
-        routes = [(case.label, route) for case in self.problems for route in case.routes]
-        rows = [
-            [label, *route.cells, route.bound_method or "", route.status] for label, route in routes
-        ]
-        notes = [line for case in self.problems for line in conflict_lines(case)]
-        return html_table(self._verdict, rows, header, [*notes, *method_notes(self)])
+            yield Exhibit(
+                "routes", case.label, "", _HEADER, [_cells(r, notes) for r in case.routes]
+            )
+        yield from notes.lines()
+        units = dict.fromkeys(case.unit or "the objective's own unit" for case in self.problems)
+        yield (
+            f"Figures are in {' or '.join(units) or 'Mbit/s'}. Every route starts cold. A "
+            "certificate is recomputed; a solver's bound is only its claim."
+        )
+        yield (
+            "The routes whose bound is a certificate, by fast or by model, share one engine and "
+            "its pricing. A solver's claim on a whole model does not, and nor does the check of a "
+            "certificate."
+        )
+        tolerances = ", ".join(f"{share:g} for a {source}" for source, share in TOLERANCES.items())
+        yield f"Relative tolerance on a bound: {tolerances}."
+        for solver, options in self.solver_options.items():
+            yield f"{solver} had {', '.join(f'{key}={x}' for key, x in options.items())}."
+        for case in self.problems:
+            for text in case.conflicts:
+                yield Marked(f"CONFLICT in {case.label}: {text}", "bold red")
+        if self.passed:
+            yield Marked("No route's allocation beats another's bound.", "bold green")
 
     def to_dict(self) -> dict[str, Any]:
         problems = [
@@ -147,22 +140,10 @@ class CrossCheck:
         }
 
 
-def conflict_lines(case: CheckedProblem) -> list[str]:
-    return [f"CONFLICT in {case.label}: {text}" for text in case.conflicts]
-
-
-def method_notes(checked: CrossCheck) -> list[str]:
-    units = dict.fromkeys(case.unit or "the objective's own unit" for case in checked.problems)
-    unit = " or ".join(units) or "Mbit/s"
-    tolerances = ", ".join(f"{share:g} for a {source}" for source, share in TOLERANCES.items())
-    notes = [
-        f"Figures are in {unit}. Every route starts cold. A certificate is recomputed; a solver's "
-        "bound is only its claim.",
-        "The routes whose bound is a certificate, by fast or by model, share one engine and its "
-        "pricing. A solver's claim on a whole model does not, "
-        "and nor does the check of a certificate.",
-        f"Relative tolerance on a bound: {tolerances}.",
-    ]
-    for solver, options in checked.solver_options.items():
-        notes.append(f"{solver} had {', '.join(f'{key}={x}' for key, x in options.items())}.")
-    return notes
+def _cells(route: Route, notes: Footnotes) -> list[str]:
+    ends = ["-" if x is None else f"{x:.8g}" for x in (route.achieved_mbps, route.bound_mbps)]
+    kind = "certificate" if route.bound_source == "certificate" else "claim"
+    rests_on = f"{route.bound_solver} {kind}" if route.bound_source else ""
+    method = f"The bound is by {route.bound_method}." if route.bound_method else ""
+    marks = notes.marks([method, route.note])
+    return [route.name, *ends, rests_on, seconds_text(route.seconds), route.status, marks]

@@ -10,13 +10,13 @@ from typing import Any
 from ..formulations.base import Problem, decoding_of
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.results.result import Result
-from ..formulations.results.summaries import decoding_facts, summary_text
+from ..formulations.results.summaries import summary_text
 from ..formulations.robust import channels_of
 from ..network.display.progress import Progress, show_arrival
 from ..network.support.errors import InputError, UnsupportedError
 from ..solvers.solving import solve
 from ..validation.allocations import as_allocation
-from ..validation.certification import certify_all
+from ..validation.certification import certify, certify_all
 from ..validation.own_results import as_result
 from ..validation.report import Report
 from .algorithms import Method
@@ -49,12 +49,6 @@ class Row:
     caveat: str = ""
 
     @property
-    def label(self) -> str:
-        if self.caveat:
-            return f"{self.problem.label}, {self.problem.scenario.shape[0]} tones"
-        return self.problem.label
-
-    @property
     def credit(self) -> str:
         """The method, and the one whose allocation it returned if that is another."""
         found_by = getattr(self.result, "found_by", None)
@@ -62,23 +56,11 @@ class Row:
         return self.method if is_own else f"{self.method} (found by {found_by})"
 
     @property
-    def decoding_note(self) -> str:
-        """Which decoding orders of the GDFE the figures are for."""
-        if self.report is None:
-            return ""
-        facts = decoding_facts(self.report.decoding, self.report.bound_decoding)
-        return " ".join(f"{label} {text}." for label, text in facts.items())
-
-    @property
-    def failures_text(self) -> str:
-        failures = self.report.failures if self.report else ()
-        return "; ".join(f"{check.name}: {check.detail}" for check in failures)
-
-    @property
     def error(self) -> str:
         """Why the row failed: the checks that it breaks, or what a user's algorithm raised."""
         if self.report is not None and self.report.failures:
-            return ("" if self.report.feasible else "Infeasible: ") + self.failures_text
+            faults = "; ".join(f"{check.name}: {check.detail}" for check in self.report.failures)
+            return faults if self.report.feasible else f"Infeasible: {faults}"
         return self.note if self.status == "failed" else ""
 
     def to_dict(self) -> dict[str, Any]:
@@ -113,13 +95,15 @@ def within(progress: Progress | None, label: str, done: float) -> Progress:
 
 
 def show_unchecked(row: Row, solver: str | None = None) -> None:
-    """Shows a row as it arrives. It is certified later, beside the other rows of its problem."""
+    """Shows a row as it arrives, before it is certified. One that Ctrl-C ended stops its study."""
     if isinstance(row.result, Result) and row.method == row.result.method:
         text = summary_text(row.result)
     else:
         text = f"{row.problem.label}, {row.method}: {row.status}"
     text += f", by {solver}" if solver else ""
     show_arrival(text if row.result is None else f"{text}, in {row.seconds:.2f} s; not yet checked")
+    if row.status == "interrupted":
+        raise KeyboardInterrupt
 
 
 def solved_row(problem: Problem, method: str | Method, **options: Any) -> Row:
@@ -187,6 +171,14 @@ def certified_rows(
             row = replace(row, note=note.strip())
         certified.append(replace(row, report=report, status="failed" if broken else row.status))
     return certified
+
+
+def certified(result: Result, against: Result | None = None) -> Report:
+    """For a result of our own that a study builds on, and that must therefore hold."""
+    report = certify(result.problem, result, against)
+    if report.failures:
+        raise RuntimeError(f"a result fails its checks, a bug in p2mp: {report}")
+    return report
 
 
 def reference_results(problem: Problem, rows: list[Row]) -> list[Result]:

@@ -1,6 +1,7 @@
 """What validation found."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,10 +9,11 @@ from ..formulations.base import Decoding
 from ..formulations.objectives import Sense
 from ..formulations.results.documents import plain
 from ..formulations.results.summaries import (
+    Fact,
     decoding_facts,
     differs_from_sustained,
     outward_text,
-    where_text,
+    rate_facts,
 )
 from ..network.display.html import html_table
 from ..network.display.text import counted
@@ -108,10 +110,7 @@ class Report:
         if self.not_checked:
             parts[0] += f" (not checked: {', '.join(self.not_checked)})"
         parts += [f"FAILED {check.name}: {check.detail}" for check in self.failures]
-        if self.feasible:
-            parts += _figures(self)
-        parts += [f"problem for {self.decoding}"] * bool(self.decoding)
-        parts += [f"bound for {self.bound_decoding}"] * bool(self.bound_decoding)
+        parts += [fact.phrase for fact in _facts(self) if fact.phrase]
         if self.statement:
             parts.append(f"checked as {scope(self.statement)}")
         if self.failures:
@@ -137,88 +136,64 @@ class Report:
         return plain({**verdict, **vars(self), **checks})
 
 
-def _figures(report: Report) -> list[str]:
-    """Those of a feasible allocation. The objective comes first."""
-    where = where_text(report.channel_rates_mbps, report.tone_step)
-    rate = f"sustains {report.sustained_mbps:.3f} Mbit/s{where}"
-    if report.loss is not None:
-        loss = "loses between {}% and {}%".format(*percent_interval(report.loss))
-    elif report.not_checked:
-        loss = "no certified loss"
-    else:
-        loss = "no bound, for want of a certificate that holds"
-    if not _has_own_objective(report):
-        return [rate, loss]
-    objective = f"objective {report.objective_value:.6g}"
-    if report.objective_bound is not None:
-        objective += f", bound {outward_text(report.objective_bound, report.objective_sense)}"
-    return [objective, loss, rate]
-
-
-def _has_own_objective(report: Report) -> bool:
-    is_no_rate = report.objective_value is not None and report.objective_mbps is None
-    return is_no_rate or differs_from_sustained(report.objective_value, report.sustained_mbps)
-
-
 def verdict_text(report: Report) -> str:
     return conclusion(report.checks, report.feasible, report.statement)
 
 
 def findings(report: Report, unit: str = "") -> dict[str, str]:
     """By label. `unit` is that of an objective which is no rate, if it is known."""
-    decoding = decoding_facts(report.decoding, report.bound_decoding)
+    return {fact.label: fact.text for fact in _facts(report, unit)}
+
+
+def _facts(report: Report, unit: str = "") -> list[Fact]:
+    """An objective that is not the sustained rate comes first."""
     if not report.feasible:
-        return decoding
-    unit = " Mbit/s" if report.objective_mbps is not None else unit
-    rates, bounds = _rate_findings(report), _bound_findings(report, unit) | decoding
-    if not _has_own_objective(report):
-        return rates | bounds
-    aim = "minimised" if report.objective_sense == "min" else "maximised"
-    return {"Objective": f"{objective_text(report)}{unit}, {aim}"} | bounds | rates
+        return [*decoding_facts(report)]
+    is_a_rate = report.objective_mbps is not None
+    unit = " Mbit/s" if is_a_rate else unit
+    rates, bounds = [*_rate_facts(report)], [*_bound_facts(report, unit), *decoding_facts(report)]
+    if report.objective_value is None or (is_a_rate and not differs_from_sustained(report)):
+        return rates + bounds
+    phrase = f"objective {report.objective_value:.6g}"
+    if report.objective_bound is not None:
+        phrase += f", bound {outward_text(report.objective_bound, report.objective_sense)}"
+    text = f"{objective_text(report)}{unit}, {report.objective_sense}imised"
+    return [Fact("Objective", text, phrase), *bounds, *rates]
 
 
-def _rate_findings(report: Report) -> dict[str, str]:
-    found = {"Sustained rate": f"{rate_text(report.sustained_mbps)} Mbit/s"}
-    if report.channel_sustained_mbps is not None:
-        for number, rate_mbps in enumerate(report.channel_sustained_mbps):
-            found[f"On channel {number}"] = f"{rate_text(rate_mbps)} Mbit/s"
-    if report.vectored_sustained_mbps is not None:
-        found["With vectoring"] = f"{rate_text(report.vectored_sustained_mbps)} Mbit/s"
-    if report.non_fdma_share is not None:
-        found["Not FDMA"] = f"{report.non_fdma_share:.1%} of tones have a group with several lines"
-    return found | _wire_findings(report)
-
-
-def _bound_findings(report: Report, unit: str) -> dict[str, str]:
-    found = {}
-    if report.not_checked:
-        found["Certified bound"] = f"none. Not checked: {', '.join(report.not_checked)}"
-    elif report.loss is None:
-        found["Certified bound"] = "none: this result has no certificate that holds"
-    else:
-        found["Certified bound"] = f"{objective_bound_text(report)}{unit}"
-        found["Certified gap"] = f"{percent_interval(report.loss)[1]}%"
-        if report.loss.low > 0:
-            found["Certified loss"] = loss_text(report.loss)
-    if report.duality_gap_mbps is not None and report.duality_gap_mbps.low > 0:
-        found["Duality gap"] = "between {} and {} Mbit/s".format(*outwards(report.duality_gap_mbps))
-    if report.solver_bound_mbps is not None:
-        bound = bound_text(report.solver_bound_mbps)
-        found["Solver's bound"] = f"{bound} Mbit/s, as it claims, unchecked"
-    return found
-
-
-def _wire_findings(report: Report) -> dict[str, str]:
-    found = {}
+def _rate_facts(report: Report) -> Iterator[Fact]:
+    each_mbps = () if report.channel_sustained_mbps is None else report.channel_sustained_mbps
+    yield from rate_facts(report, {f"On channel {c}": mbps for c, mbps in enumerate(each_mbps)})
+    if (share := report.non_fdma_share) is not None:
+        yield Fact("Not FDMA", f"{share:.1%} of tones have a group with several lines")
+    where = ", on channel 0" * (report.channel_rates_mbps is not None)
     if report.wire_power_mw is not None:
-        found["Wire power"] = f"{' '.join(f'{power:.3f}' for power in report.wire_power_mw)} mW"
+        yield Fact(
+            "Wire power", f"{' '.join(f'{mw:.3f}' for mw in report.wire_power_mw)} mW{where}"
+        )
     if report.tones_above_limit_mask is not None and report.peak_above_limit_mask_db is not None:
         tones, peak_db = report.tones_above_limit_mask.max(), report.peak_above_limit_mask_db.max()
-        above = f"exceeded on up to {counted(tones, 'tone')} of a wire"
-        above += f", by up to {peak_db:.1f} dB"
-        found["Limit mask"] = above if tones else "met on every wire"
-    own = ", on channel 0" * (report.channel_rates_mbps is not None)
-    return {label: text + own for label, text in found.items()}
+        above = f"exceeded on up to {counted(tones, 'tone')} of a wire, by up to {peak_db:.1f} dB"
+        yield Fact("Limit mask", (above if tones else "met on every wire") + where)
+
+
+def _bound_facts(report: Report, unit: str) -> Iterator[Fact]:
+    if unchecked := ", ".join(report.not_checked):
+        yield Fact("Certified bound", f"none. Not checked: {unchecked}", "no certified loss")
+    elif report.loss is None:
+        phrase = "no bound, for want of a certificate that holds"
+        yield Fact("Certified bound", "none: this result has no certificate that holds", phrase)
+    else:
+        low, high = percent_interval(report.loss)
+        yield Fact("Certified bound", f"{objective_bound_text(report)}{unit}")
+        yield Fact("Certified gap", f"{high}%", f"loses between {low}% and {high}%")
+        if report.loss.low > 0:
+            yield Fact("Certified loss", loss_text(report.loss))
+    if (gap_mbps := report.duality_gap_mbps) is not None and gap_mbps.low > 0:
+        yield Fact("Duality gap", "between {} and {} Mbit/s".format(*outwards(gap_mbps)))
+    if report.solver_bound_mbps is not None:
+        bound = bound_text(report.solver_bound_mbps)
+        yield Fact("Solver's bound", f"{bound} Mbit/s, as it claims, unchecked")
 
 
 def outwards(interval: Interval) -> tuple[str, str]:

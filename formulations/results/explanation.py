@@ -117,23 +117,11 @@ def _label(limit: Limit) -> str:
     return labels.get(limit.kind, limit.name)
 
 
-class _Units(NamedTuple):
-    """What turns a certificate's weights into the objective's units.
-
-    Attributes:
-        rate: what the objective changes by for one Mbit/s of weighted rate.
-        own: [N], what the objective itself gains from one more Mbit/s on a line.
-    """
-
-    rate: float
-    own: Floats
-
-
 def explained(stated: StatedProblem, proof: Certificate, bound: float, rough: bool) -> Explanation:
     """`bound` is on the objective, and `rough` says that the certificate leaves a wide gap."""
     problem, formulation, program = stated.problem, stated.formulation, stated.program
     rows = proof.row_multipliers
-    slopes = _slopes(stated, proof, rows, bound)
+    slopes = _slopes(stated, proof, bound)
     y = program.signed(program.multipliers_from(slopes))
     own = _own_limits(problem)
     limits = list(_variable_limits(program, y, bound)) if rows else []
@@ -170,32 +158,24 @@ def _channel_limits(
         only_own = "The certificate prices channel 0 alone, so it does not tell which binds."
         return [], only_own if weights.any() else "No channel holds the objective back."
     worth[worth < np.maximum(_NOISE * worth.sum(), _LEAST_SHARE * worth.sum(axis=0))] = 0
-    limits = [
-        Limit(
-            rows[c][n],
-            "channel",
-            float(worth[c, n]),
-            f"line '{lines[n]}' gains 1 Mbit/s on channel {c}",
-        )
-        for c in range(len(names))
-        for n in np.flatnonzero(problem.rules.on)
-    ]
+    limits = []
+    for c, n in np.argwhere(np.broadcast_to(problem.rules.on, worth.shape)):
+        easing = f"line '{lines[n]}' gains 1 Mbit/s on channel {c}"
+        limits.append(Limit(rows[c][n], "channel", float(worth[c, n]), easing))
     shares = worth.sum(axis=1) / worth.sum()
     listed = "; ".join(f"{shares[c]:.0%} on channel {c} ({name})" for c, name in enumerate(names))
     return limits, f"The prices of the rates lie {listed}."
 
 
-def _slopes(
-    stated: StatedProblem, proof: Certificate, rows: Mapping[str, float] | None, bound: float
-) -> dict[str, float]:
+def _slopes(stated: StatedProblem, proof: Certificate, bound: float) -> dict[str, float]:
     """A multiplier for each row by its name: positive for an upper limit, negative for a lower."""
-    problem, objective = stated.problem, stated.objective
+    problem, objective, rows = stated.problem, stated.objective, proof.row_multipliers
     if rows is not None and not objective.logarithmic:
         return dict(rows)
     scenario, rules = problem.scenario, problem.rules
-    units = _units(problem, proof, bound)
-    slopes = {name: units.rate * y for name, y in (rows or {}).items()}
-    beyond_own = np.maximum(units.rate * proof.weights - units.own, 0)
+    scale, own = _units(problem, proof, bound)
+    slopes = {name: scale * y for name, y in (rows or {}).items()}
+    beyond_own = np.maximum(scale * proof.weights - own, 0)
     for n, line in enumerate(scenario.lines):
         if objective.has_level and bound * rules.tiers[n] >= rules.guaranteed_mbps[n]:
             slopes[sustain_name(line)] = beyond_own[n]
@@ -203,27 +183,28 @@ def _slopes(
             slopes[guarantee_name(line)] = slopes.get(guarantee_name(line), 0.0) - beyond_own[n]
     if rows is None and proof.prices_bits_per_mw is not None:
         own_cost = scenario.tone_step * objective.counts_power
-        prices = units.rate * proof.prices_bits_per_mw * scenario.mbps_per_bit - own_cost
+        prices = scale * proof.prices_bits_per_mw * scenario.mbps_per_bit - own_cost
         slopes |= {budget_name(g): price for g, price in enumerate(prices.tolist())}
     return slopes
 
 
-def _units(problem: Problem, proof: Certificate, bound: float) -> _Units:
+def _units(problem: Problem, proof: Certificate, bound: float) -> tuple[float, Floats]:
+    """What the objective gains from 1 Mbit/s of weighted rate, and directly from each line's."""
     rules, scenario, weights = problem.rules, problem.scenario, proof.weights
     on, nothing = rules.on & (weights > 0), np.zeros(len(weights))
     objective = objective_of(problem)
     if objective.counts_power:
         assert proof.prices_bits_per_mw is not None
         cheapest = proof.prices_bits_per_mw.min() * scenario.mbps_per_bit
-        return _Units(scenario.tone_step / cheapest, nothing)
+        return scenario.tone_step / cheapest, nothing
     if objective.has_level:
         at_the_level = on & (bound * rules.tiers >= rules.guaranteed_mbps)
         total = (weights * rules.tiers)[at_the_level].sum()
-        return _Units(1 / total if total else 0.0, nothing)
+        return 1 / total if total else 0.0, nothing
     own = rules.tiers * rules.on
     if objective.logarithmic and bound > 0:
         own = bound * rules.shares / _fair_rates_mbps(problem, weights, bound)
-    return _Units(float((own[on] / weights[on]).max()), own)
+    return float((own[on] / weights[on]).max()), own
 
 
 def _fair_rates_mbps(problem: Problem, weights: Floats, mean_mbps: float) -> Floats:

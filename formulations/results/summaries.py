@@ -1,15 +1,36 @@
-"""A result in a line, and in a small table."""
+"""What a result or a report says of itself: a list of facts, shown as a line or as a table."""
 
 import decimal
 import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from ...network.display.html import html_table
-from ...network.scenario import thinning_note
-from ...network.support.arrays import Floats
-from ..base import Decoding, objective_of
+from ...network.display.text import counted
+from ...network.scenario import Scenario, thinning_note
+from ..base import objective_of
 from ..objectives import Sense
 from ..robust import channel_names
 from .result_keys import ResultKeys
+
+_CLAIMED = " (the solver's claim)"
+
+
+class Fact(NamedTuple):
+    """A row of a table. One with a `phrase` is also in the summary of one line."""
+
+    label: str
+    text: str
+    phrase: str = ""
+
+
+def headline(scenario: Scenario) -> str:
+    tones, lines, groups = scenario.shape
+    low, high = scenario.frequencies_hz[[0, -1]] / 1e6
+    return (
+        f"{scenario.name}: {counted(lines, 'line')} in {counted(groups, 'group')}, "
+        f"{counted(tones, 'tone')} from {low:.1f} to {high:.1f} MHz"
+    )
 
 
 def title(result: ResultKeys) -> str:
@@ -20,46 +41,12 @@ def title(result: ResultKeys) -> str:
 def status_text(result: ResultKeys) -> str:
     """The status, marked if nothing but a solver vouches for it."""
     claimed = {"optimal": result.bound_source == "solver", "infeasible": not result.certificate}
-    return result.status + " (the solver's claim)" * claimed.get(result.status, False)
+    return result.status + _CLAIMED * claimed.get(result.status, False)
 
 
 def gap_text(gap: float) -> str:
     """Rounded up, so that the printed gap still holds."""
     return f"{math.ceil(gap * 1e5 - 1e-4) / 1e3:.3f}%"
-
-
-def summary_text(result: ResultKeys) -> str:
-    parts = [f"{result.problem.label}, {result.method}: {status_text(result)}"]
-    if result.not_checked:
-        parts[0] += f" (not checked: {', '.join(result.not_checked)})"
-    if result.decoding:
-        parts.append(f"for {result.decoding}")
-    if result.found_by not in (None, result.method):
-        parts.append(f"found by {result.found_by}")
-    rate, gap = [], []
-    if result.sustained_mbps is not None:
-        where = where_text(result.channel_rates_mbps, result.tone_step)
-        rate = [f"{result.sustained_mbps:.3f} Mbit/s{where}"]
-    if result.gap is not None:
-        is_unmarked = result.bound_source == "solver" and result.status != "optimal"
-        caveat = " (the solver's claim)" * is_unmarked
-        gap = [f"gap {gap_text(result.gap)}{caveat}"]
-    if result.bound_decoding:
-        gap.append(f"bound for {result.bound_decoding}")
-    if not _has_own_objective(result):
-        return ", ".join([*parts, *rate, *gap])
-    if result.objective_value is not None:
-        parts.append(f"objective {result.objective_value:.6g}")
-    if result.objective_bound is not None:
-        parts.append(f"bound {outward_text(result.objective_bound, result.objective_sense)}")
-    return ", ".join([*parts, *gap, *(f"sustains {text}" for text in rate)])
-
-
-def where_text(channel_rates_mbps: Floats | None, tone_step: int) -> str:
-    """What a rate holds for, if that is not simply the scenario."""
-    places = [] if channel_rates_mbps is None else [f"all {len(channel_rates_mbps)} channels"]
-    places += ["thinned tones"] * (tone_step > 1)
-    return f" on {', on '.join(places)}" if places else ""
 
 
 def outward_text(bound: float, sense: Sense) -> str:
@@ -68,60 +55,79 @@ def outward_text(bound: float, sense: Sense) -> str:
     return f"{float(decimal.Context(6, rounding).create_decimal(f'{bound:.11g}')):.6g}"
 
 
-def _has_own_objective(result: ResultKeys) -> bool:
-    """Whether the objective is not the sustained rate, even where the two happen to be equal."""
-    is_replaced = result.formulation is not None and result.formulation.objective is not None
-    if is_replaced or not objective_of(result.problem).has_level:
-        return True
-    return differs_from_sustained(result.objective_value, result.sustained_mbps)
+def summary_text(result: ResultKeys) -> str:
+    phrases = ", ".join(fact.phrase for fact in _facts(result) if fact.phrase)
+    return f"{result.problem.label}, {result.method}: {phrases}"
 
 
 def summary_html(result: ResultKeys) -> str:
-    facts: dict[str, object] = {"Status": status_text(result)}
-    if result.found_by not in (None, result.method):
-        facts["Found by"] = result.found_by
-    if _has_own_objective(result):
-        facts |= _objective_facts(result) | _gap_facts(result) | _rate_facts(result)
-    else:
-        facts |= _rate_facts(result) | _gap_facts(result)
-    facts |= decoding_facts(result.decoding, result.bound_decoding)
-    if result.not_checked:
-        facts["Not checked"] = ", ".join(result.not_checked)
-    facts["Seconds"] = f"{result.seconds:.2f}"
     claims = "These are the method's own figures. certify() recomputes them."
     notes = [result.message, thinning_note(result.tone_step), claims]
-    return html_table(title(result), facts.items(), notes=notes)
+    return html_table(title(result), (fact[:2] for fact in _facts(result)), notes=notes)
 
 
-def decoding_facts(decoding: Decoding | None, bound_decoding: Decoding | None) -> dict[str, str]:
-    facts = {"Problem is for": decoding, "Bound is for": bound_decoding}
-    return {label: f"{orders} of GDFE decoding" for label, orders in facts.items() if orders}
-
-
-def _objective_facts(result: ResultKeys) -> dict[str, str]:
-    facts = {}
-    if result.objective_value is not None:
-        facts[f"Objective ({result.objective_sense})"] = f"{result.objective_value:.6g}"
-    if result.objective_bound is not None:
-        facts["Bound"] = outward_text(result.objective_bound, result.objective_sense)
-    return facts
-
-
-def _gap_facts(result: ResultKeys) -> dict[str, str]:
-    source = "as the solver claims" if result.bound_source == "solver" else "by a certificate"
-    return {} if result.gap is None else {"Gap": f"{gap_text(result.gap)}, {source}"}
-
-
-def _rate_facts(result: ResultKeys) -> dict[str, str]:
-    rates_mbps = {"Sustained rate": result.sustained_mbps}
+def _facts(result: ResultKeys) -> Iterator[Fact]:
+    """An objective that is not the sustained rate comes first, even if the two are equal."""
+    yield Fact("Status", status_text(result), status_text(result))
+    if unchecked := ", ".join(result.not_checked):
+        yield Fact("Not checked", unchecked, f"not checked: {unchecked}")
+    if result.found_by not in (None, result.method):
+        yield Fact("Found by", result.found_by, f"found by {result.found_by}")
+    on_channels = {}
     if result.channel_rates_mbps is not None:
         least_mbps = result.channel_rates_mbps[:, result.problem.rules.on].min(axis=1)
         for number, name in enumerate(channel_names(result.problem)):
-            rates_mbps[f"On channel {number} ({name})"] = least_mbps[number]
-    rates_mbps["With vectoring"] = result.vectored_sustained_mbps
-    return {label: f"{mbps:.3f} Mbit/s" for label, mbps in rates_mbps.items() if mbps is not None}
+            on_channels[f"On channel {number} ({name})"] = least_mbps[number]
+    is_replaced = result.formulation is not None and result.formulation.objective is not None
+    if is_replaced or not objective_of(result.problem).has_level or differs_from_sustained(result):
+        if (value := result.objective_value) is not None:
+            yield Fact(
+                f"Objective ({result.objective_sense})", f"{value:g}", f"objective {value:g}"
+            )
+        if result.objective_bound is not None:
+            bound = outward_text(result.objective_bound, result.objective_sense)
+            yield Fact("Bound", bound, f"bound {bound}")
+        yield from _gap_facts(result)
+        yield from rate_facts(result, on_channels)
+    else:
+        yield from rate_facts(result, on_channels, verb="")
+        yield from _gap_facts(result)
+    yield from decoding_facts(result)
+    yield Fact("Seconds", f"{result.seconds:.2f}")
 
 
-def differs_from_sustained(value: float | None, sustained_mbps: float | None) -> bool:
-    """Whether an objective is worth showing beside the sustained rate."""
-    return value is not None and not math.isclose(value, sustained_mbps or 0.0, rel_tol=1e-9)
+def _gap_facts(result: ResultKeys) -> Iterator[Fact]:
+    if result.gap is not None:
+        gap, is_claimed = gap_text(result.gap), result.bound_source == "solver"
+        source = "as the solver claims" if is_claimed else "by a certificate"
+        caveat = _CLAIMED * (is_claimed and result.status != "optimal")
+        yield Fact("Gap", f"{gap}, {source}", f"gap {gap}{caveat}")
+
+
+# `own` is a result or a report, which have these figures under the same names.
+
+
+def rate_facts(
+    own: Any, on_channels: Mapping[str, float], verb: str = "sustains "
+) -> Iterator[Fact]:
+    if own.sustained_mbps is not None:
+        rate = f"{own.sustained_mbps:.3f} Mbit/s"
+        places = [f" on all {len(on_channels)} channels"] * bool(on_channels)
+        places += [" on thinned tones"] * (own.tone_step > 1)
+        yield Fact("Sustained rate", rate, verb + rate + ",".join(places))
+    for label, rate_mbps in {**on_channels, "With vectoring": own.vectored_sustained_mbps}.items():
+        if rate_mbps is not None:
+            yield Fact(label, f"{rate_mbps:.3f} Mbit/s")
+
+
+def decoding_facts(own: Any) -> Iterator[Fact]:
+    for what, orders in (("Problem", own.decoding), ("Bound", own.bound_decoding)):
+        if orders:
+            phrase = f"{what.lower()} for {orders}"
+            yield Fact(f"{what} is for", f"{orders} of GDFE decoding", phrase)
+
+
+def differs_from_sustained(own: Any) -> bool:
+    """Whether the objective is worth showing beside the sustained rate."""
+    value = own.objective_value
+    return value is not None and not math.isclose(value, own.sustained_mbps or 0.0, rel_tol=1e-9)

@@ -12,9 +12,10 @@ from ...formulations.results.plots import draw_tones, tone_map_height_in
 from ...formulations.results.result import Result
 from ...formulations.robust import channel_names, is_robust, record_other_channels
 from ...network.display.plotting import panels, styled
-from ...network.scenario import DIRECTIONS, Scenario
+from ...network.scenario import Scenario
 from ...network.scenario_records import record_scenario
-from ..reporting.exhibits import Exhibit, prepare_folder, size_sentence, write_exhibit, write_page
+from ..reporting.exhibits import Exhibit, prepare_folder, write_exhibit, write_page
+from ..reporting.views import Footnotes, heading
 from ..rows import Row
 from . import table
 
@@ -22,26 +23,24 @@ from . import table
 def write_comparison(
     scenario: Scenario, rows: Sequence[Row], folder: str | os.PathLike[str]
 ) -> Path:
-    folder, exhibits = prepare_folder(folder), []
-    header, notes = table.header(rows), table.notes(rows)
-    for direction in DIRECTIONS:
-        cells = [table.cells(row) for row in rows if row.problem.direction == direction]
-        if cells:
-            exhibits.append(
-                Exhibit(direction, direction.capitalize(), table.CAPTION, header, cells)
-            )
-    if notes:
-        exhibits.append(Exhibit("notes", "Notes", "", ["Row", "Note"], notes, wordy=True))
+    folder, notes = prepare_folder(folder), Footnotes()
+    exhibits = list(table.tables(rows, notes, with_status=True))
+    if numbered := list(enumerate(notes, start=1)):
+        exhibits.append(Exhibit("notes", "Notes", "", ["Number", "Note"], numbered, wordy=True))
     with styled():
         exhibits += map(_tone_map, _best_with_patterns(rows))
     for exhibit in exhibits:
         write_exhibit(folder, exhibit)
     run = record_scenario(scenario) | {"rows": [row.to_dict() for row in rows]}
-    title, sentences = f"p2mp compare: {scenario.name}", [size_sentence(scenario)]
+    lead = [
+        *map(str, heading(scenario)),
+        "Validation recomputes every figure.",
+        *table.legend(rows),
+    ]
     if rows and is_robust(problem := rows[0].problem):
         run["other_channels"] = record_other_channels(problem)
-        sentences.append(f"Each rate is the least on: {'; '.join(channel_names(problem))}.")
-    return write_page(folder, title, sentences, exhibits, run)
+        lead.append(f"Each rate is the least on: {'; '.join(channel_names(problem))}.")
+    return write_page(folder, f"p2mp compare: {scenario.name}", lead, exhibits, run)
 
 
 def _best_with_patterns(rows: Sequence[Row]) -> list[Row]:

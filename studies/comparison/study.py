@@ -1,22 +1,22 @@
 """Every problem under every method, each certified."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...formulations.base import Problem, Variant
 from ...formulations.problems.upstream_power import has_loose_bound
 from ...formulations.results.documents import library_versions
-from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
-from ...network.scenario import Scenario, thinning_note
+from ...network.scenario import Scenario
 from ...network.support.errors import UnsupportedError
 from ...solvers.methods import METHODS, capability_of
 from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
+from ..reporting.views import Footnotes, Part, Study, heading
 from ..rows import Row, certified_rows, reference_results, show_unchecked, solved_row, within
 from ..selection import chosen_problems, is_in_the_paper, small_gdfe
 from . import table
@@ -32,12 +32,12 @@ _QUICK_18_S = 30.0
 _SLOW = tuple(_QUICK_LIMITS_S)
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Study):
     """What `compare` found: a `Row` for each problem and method."""
 
     scenario: Scenario
-    rows: tuple[Row, ...] = field(repr=False)
+    rows: tuple[Row, ...]
     interrupted: bool = False
 
     @property
@@ -56,19 +56,12 @@ class Comparison:
         """A row for each problem and method. An interval is two columns, `_low` and `_high`."""
         return frame_of(row.to_dict() for row in self.rows)
 
-    def __repr__(self) -> str:
-        rows = [f"{row.label}, {row.credit}: {row.report or row.status}" for row in self.rows]
-        notes = [": ".join(note) for note in table.notes(self.rows)]
-        return "\n".join([self._title, *rows, *notes])
-
-    @property
-    def _title(self) -> str:
-        return f"Comparison on {self.scenario.name}" + ", interrupted" * self.interrupted
-
-    def _repr_html_(self) -> str:
-        notes = [": ".join(note) for note in table.notes(self.rows)]
-        notes += [table.CAPTION, thinning_note(self.scenario.tone_step)]
-        return html_table(self._title, map(table.cells, self.rows), table.header(self.rows), notes)
+    def view(self) -> Iterator[Part]:
+        notes = Footnotes()
+        yield from heading(self.scenario)
+        yield from table.tables(self.rows, notes)
+        yield from table.legend(self.rows)
+        yield from notes.lines()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -157,12 +150,26 @@ def compare(
     limits_s = _FULL_LIMITS_S if everything else _QUICK_LIMITS_S
     if time_limit_s is not None:
         limits_s = dict.fromkeys(METHODS, time_limit_s)
-    options = {
-        name: {"gap": gap, "time_limit_s": limits_s.get(name), "log": log} for name in METHODS
-    }
-    options["model"] |= {"solver": solver, "warm_start": False}
+    rows: list[Row] = []
     with shown(progress, log) as progress:
-        return _compared(scenario, cases, options, progress)
+        for index, (problem, own_methods, caveat, is_limited) in enumerate(cases):
+            solved: list[Row] = []
+            try:
+                for step, method in enumerate(own_methods):
+                    done = (index + step / len(own_methods)) / len(cases)
+                    report = within(progress, f"{problem.label}, {method.name}", done)
+                    limit_s = limits_s.get(method.name, _QUICK_18_S if is_limited else None)
+                    options = {"gap": gap, "time_limit_s": limit_s, "log": log, "progress": report}
+                    if method.name == "model":
+                        options |= {"solver": solver, "warm_start": False}
+                    solved.append(replace(solved_row(problem, method, **options), caveat=caveat))
+                    show_unchecked(solved[-1])
+                    if index == step == 0:  # only now, so that the first result does not wait
+                        _compile_ahead(cases)
+                rows += certified_rows(problem, solved, reference_results(problem, solved))
+            except KeyboardInterrupt:
+                return Comparison(scenario, (*rows, *certified_rows(problem, solved)), True)
+    return Comparison(scenario, tuple(rows))
 
 
 def _compile_ahead(cases: list[_Case]) -> None:
@@ -178,34 +185,3 @@ def _compile_ahead(cases: list[_Case]) -> None:
     for capability in reversed(needed.values()):  # the last to be imported is compiled first
         capability.load()
     compile_ahead()
-
-
-def _compared(
-    scenario: Scenario,
-    cases: list[_Case],
-    options: Mapping[str, Mapping[str, Any]],
-    progress: Progress | None,
-) -> Comparison:
-    """Solves and certifies the cases. `options` holds those of each built-in method."""
-    rows: list[Row] = []
-    for index, (problem, case_methods, caveat, is_limited) in enumerate(cases):
-        solved: list[Row] = []
-        try:
-            for step, method in enumerate(case_methods):
-                label = f"{problem.label}, {method.name}"
-                report = within(progress, label, (index + step / len(case_methods)) / len(cases))
-                own = {**options.get(method.name, {})}
-                if is_limited and own.get("time_limit_s") is None:
-                    own["time_limit_s"] = _QUICK_18_S
-                row = solved_row(problem, method, progress=report, **own)
-                solved.append(replace(row, caveat=caveat))
-                show_unchecked(solved[-1])
-                if row.status == "interrupted":
-                    raise KeyboardInterrupt
-                if index == step == 0:  # only now, so that the first result does not wait
-                    _compile_ahead(cases)
-            rows += certified_rows(problem, solved, reference_results(problem, solved))
-        except KeyboardInterrupt:
-            rows += certified_rows(problem, solved)
-            return Comparison(scenario, tuple(rows), interrupted=True)
-    return Comparison(scenario, tuple(rows))

@@ -1,49 +1,62 @@
-"""A comparison's rows as text, for the terminal, its report and a notebook."""
+"""A comparison's rows as tables, for the terminal, a notebook and its report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
+from ...formulations.results.summaries import decoding_facts, differs_from_sustained
+from ...solvers.backends.request import OUT_OF_TIME
 from ...validation.report import Report, loss_text, objective_bound_text, objective_text, rate_text
+from ..reporting.exhibits import Exhibit
+from ..reporting.views import Footnotes, seconds_text
 from ..rows import Row
 
-CAPTION = (
-    "Every figure is recomputed by validation. The certified loss runs from the best known "
-    "allocation to the bound. 40 and 61 ignore crosstalk; their vectored rate has it."
-)
+
+def tables(rows: Sequence[Row], notes: Footnotes, with_status: bool = False) -> Iterator[Exhibit]:
+    """One for each direction. The convex case of 18 is on other tones, so it has its own."""
+    reports = [row.report for row in rows if row.report]
+    hidden = ["Objective"] * (not any(map(differs_from_sustained, reports)))
+    hidden += ["Status"] * (not with_status)
+    ordered = sorted(rows, key=lambda row: (bool(row.caveat), row.problem.direction != "upstream"))
+    for (way, caveat), group in groupby(ordered, lambda row: (row.problem.direction, row.caveat)):
+        own = list(group)
+        records = [_cells(row, notes) for row in own]
+        names = [name for name in records[0] if name not in hidden]
+        is_power = any(row.report and row.report.objective_sense == "min" for row in own)
+        units = dict.fromkeys(("Objective", "Bound"), " (mW)" if is_power else " (Mbit/s)")
+        units |= dict.fromkeys(("Sustained", "Vectored"), " (Mbit/s)")
+        header = [name + units.get(name, "") for name in names]
+        cells = [[record[name] for name in names] for record in records]
+        title = way.capitalize() + f" on {own[0].problem.scenario.shape[0]} tones" * bool(caveat)
+        yield Exhibit(way + "-convex" * bool(caveat), title, "", header, cells, key_columns=2)
 
 
-def objective_unit(rows: Sequence[Row]) -> str:
-    minimised = any(row.report and row.report.objective_sense == "min" for row in rows)
-    return "mW" if minimised else "Mbit/s"
+def legend(rows: Sequence[Row]) -> Iterator[str]:
+    if names := [variant.name for row in rows for variant in row.problem.all_variants]:
+        yield f"Variants: {', '.join(dict.fromkeys(names))}"
+    yield "Certified loss: the share of the optimum given away, from best known to bound."
+    if any(row.problem.vectoring is None for row in rows):
+        yield "Vectored: 40 and 61 ignore crosstalk. This is their sustained rate with mmse or thp."
 
 
-def seconds_text(seconds: float | None) -> str:
-    return "-" if seconds is None else f"{seconds:.2f}"
-
-
-def header(rows: Sequence[Row]) -> list[str]:
-    unit = objective_unit(rows)
-    names = ["Problem", "Method", "Sustained (Mbit/s)", f"Objective ({unit})", f"Bound ({unit})"]
-    return [*names, "Certified loss", "Vectored (Mbit/s)", "Seconds", "Status"]
-
-
-def cells(row: Row) -> list[str]:
-    found = row.report if row.report and row.report.feasible else Report(())
-    return [
-        row.label,
-        row.credit,
-        rate_text(found.sustained_mbps),
-        objective_text(found),
-        objective_bound_text(found),
-        loss_text(found.loss),
-        rate_text(found.vectored_sustained_mbps),
-        seconds_text(row.seconds),
-        row.status,
-    ]
-
-
-def notes(rows: Sequence[Row]) -> list[list[str]]:
-    """Returns a row's label and its notes, for each row that has any."""
-    parts = ([row.caveat, row.note, row.decoding_note, row.failures_text] for row in rows)
-    texts = (" ".join(filter(None, own)) for own in parts)
-    pairs = zip(rows, texts, strict=True)
-    return [[f"{row.problem.label}, {row.method}", text] for row, text in pairs if text]
+def _cells(row: Row, notes: Footnotes) -> dict[str, str]:
+    report = row.report or Report(())
+    found, is_sound = report if report.feasible else Report(()), report.feasible and report.passed
+    decoding = " ".join(f"{fact.label} {fact.text}." for fact in decoding_facts(report))
+    own = [row.caveat, row.note, decoding]
+    if report.non_fdma_share and row.method == "fast":
+        own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
+    if is_sound and row.status not in ("optimal", "feasible") and OUT_OF_TIME not in row.note:
+        own.append(f"Its status is {row.status}.")
+    own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
+    return {
+        "Problem": row.problem.label,
+        "Method": row.credit,
+        "Sustained": rate_text(found.sustained_mbps),
+        "Objective": objective_text(report),
+        "Bound": objective_bound_text(report),
+        "Certified loss": loss_text(report.loss) if is_sound else row.status,
+        "Seconds": seconds_text(row.seconds),
+        "Vectored": rate_text(found.vectored_sustained_mbps).strip("-"),
+        "Status": row.status,
+        "Notes": notes.marks(own),
+    }

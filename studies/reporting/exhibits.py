@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...formulations.results.documents import library_versions, plain, to_json
-from ...network.scenario import Scenario, thinning_note
 from ...network.support.errors import InputError
 from ...network.support.files import check_writable, write_csv, write_text
 
@@ -32,7 +31,10 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 
 @dataclass(frozen=True, eq=False)
 class Exhibit:
-    """A figure with its data, or a table if it has no figure. A `wordy` table holds sentences."""
+    """A figure with its data, or a table if it has no figure.
+
+    A `wordy` table holds sentences. The first `key_columns` columns say what a row is about.
+    """
 
     key: str
     title: str
@@ -41,18 +43,7 @@ class Exhibit:
     rows: Sequence[Sequence[object]] = field(repr=False)
     figure: "Figure | None" = None
     wordy: bool = False
-
-
-def size_sentence(scenario: Scenario) -> str:
-    tones, lines, groups = scenario.shape
-    size = f"{lines} lines in {groups} groups, on {tones:,} tones."
-    return f"{size} {thinning_note(scenario.tone_step)}".strip()
-
-
-def mark_thinned(exhibit: Exhibit, tone_step: int) -> None:
-    """Notes thinned tones in the figure itself, since a figure gets copied without its page."""
-    if exhibit.figure is not None and tone_step > 1:
-        exhibit.figure.suptitle(f"On thinned tones, one in {tone_step}", fontsize=9)
+    key_columns: int = 1
 
 
 def prepare_folder(folder: str | os.PathLike[str]) -> Path:

@@ -13,8 +13,8 @@ from ...formulations.results.result import Result
 from ...network.display.progress import Progress
 from ...network.scenario import Scenario
 from ...solvers.solving import solve
-from ...validation.certification import certify
 from ...validation.report import Report
+from ..rows import certified
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
@@ -92,13 +92,6 @@ def cached(
 @cached
 def _result(bench: Bench, problem: Problem, method: str) -> Result:
     return bench.solve(problem, method)
-
-
-def certified(result: Result, against: Result | None = None) -> Report:
-    report = certify(result.problem, result, against)
-    if report.failures:
-        raise RuntimeError(f"a result fails its checks, a bug in p2mp: {report}")
-    return report
 
 
 def sustained_mbps(result: Result) -> float:

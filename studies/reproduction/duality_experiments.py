@@ -9,7 +9,8 @@ from ...network.display.plotting import COLOURS, FLOOR_PERCENT, panels, plain_ti
 from ...network.scenario import without_gap
 from ...network.support.arrays import Floats
 from ..reporting.exhibits import Exhibit
-from .bench import Bench, certified, thinned_to_about
+from ..rows import certified
+from .bench import Bench, thinned_to_about
 from .measurements import duality_gap
 from .tone_sharing import SAMPLE_TONES
 

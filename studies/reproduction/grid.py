@@ -26,6 +26,9 @@ from .verdicts import APART, FAILS, HOLDS, UNDECIDED, Finding
 SAME_SPECTRUM = "downstream, same spectrum"
 # No real binder has exact ties, so lengths that would be equal are spread this far to each side.
 _VARIATION_M = 0.1
+LABELS = ("crosstalk_mean_db", "lengths", "binder_seed", "tone_step")
+# Each binder's labels, with the answer of its `run`.
+Results = Sequence[Mapping[str, Any]]
 
 
 class Grid(NamedTuple):
@@ -42,9 +45,7 @@ class Binder:
     """A task that evaluates every claim on one point of the grid."""
 
     bundle: Bundle
-    crosstalk_db: float
-    lengths: str
-    binder_seed: int
+    labels: Mapping[str, Any]
     seed: int
     effort: Effort
     runs_users_code = False
@@ -52,11 +53,6 @@ class Binder:
     @property
     def key(self) -> str:
         return key_of(self.bundle.digest, self.seed, self.effort)
-
-    @property
-    def labels(self) -> dict[str, Any]:
-        names = ("crosstalk_db", "lengths", "binder_seed")
-        return {name: getattr(self, name) for name in names}
 
     def run(self) -> dict[str, Any]:
         scenario, _ = self.bundle.opened()
@@ -83,11 +79,6 @@ class Binder:
         return plain({"status": "judged", "claims": claims, "losses": losses})
 
 
-class BinderResult(NamedTuple):
-    binder: Binder
-    answer: Mapping[str, Any]
-
-
 def binders_around(scenario: Scenario, grid: Grid, seed: int) -> list[Binder]:
     """Returns lossless binders with the scenario's cable, profile and noise, grouped anew."""
     binder = scenario.settings.binder
@@ -112,7 +103,8 @@ def binders_around(scenario: Scenario, grid: Grid, seed: int) -> list[Binder]:
         bundle = Bundle(overridden(document, changes), {})
         least_m, most_m = lengths_m.min(), lengths_m.max()
         name = f"{least_m:g} to {most_m:g} m" if most_m > least_m else f"{most_m:g} m each"
-        binders.append(Binder(bundle, crosstalk_db, name, binder_seed, seed, grid.effort))
+        labels = (crosstalk_db, name, binder_seed, document["profile"]["tone_step"])
+        binders.append(Binder(bundle, dict(zip(LABELS, labels, strict=True)), seed, grid.effort))
     return binders
 
 
@@ -138,16 +130,16 @@ class _End:
             return format(decimal.Decimal(f"{self.value:z.9f}"), spec)
 
 
-def verdict_across(finding: Finding, results: Sequence[BinderResult]) -> str:
+def verdict_across(finding: Finding, results: Results) -> str:
     """Says on how many binders a claim holds, the range of its figure, and where it does not."""
-    every = [(binder, answer["claims"][finding.claim.claim]) for binder, answer in results]
-    answers = [(binder, own) for binder, own in every if own["verdict"] != APART]
-    apart = [own for _, own in every if own["verdict"] == APART]
-    counts = Counter(own["verdict"] for _, own in answers)
+    every = [{**binder, **binder["claims"][finding.claim.claim]} for binder in results]
+    answers = [own for own in every if own["verdict"] != APART]
+    apart = [own for own in every if own["verdict"] == APART]
+    counts = Counter(own["verdict"] for own in answers)
     text = f"holds on {counts[HOLDS]} of {len(answers)} {finding.premise if apart else 'binders'}"
     if counts[UNDECIDED]:
         text += f", and cannot be judged on {counts[UNDECIDED]}"
-    text += _range_text(finding, [own for _, own in answers])
+    text += _range_text(finding, answers)
     if 0 < counts[FAILS] < len(answers):
         text += f". It does not carry over to {counts[FAILS]}: {_places_text(answers)}"
     if apart:
@@ -155,7 +147,7 @@ def verdict_across(finding: Finding, results: Sequence[BinderResult]) -> str:
     return text
 
 
-def _range_text(finding: Finding, answers: Sequence[Mapping[str, Any]]) -> str:
+def _range_text(finding: Finding, answers: Results) -> str:
     figures = [figure for own in answers for figure in own["figures"] if figure is not None]
     if not figures:
         return ""
@@ -163,11 +155,11 @@ def _range_text(finding: Finding, answers: Sequence[Mapping[str, Any]]) -> str:
     return f" ({finding.range_text.format(*ends)})"
 
 
-def _places_text(answers: Sequence[tuple[Binder, Mapping[str, Any]]]) -> str:
+def _places_text(answers: Results) -> str:
     """Names the crosstalk and the lengths at which some seed fails."""
-    levels_db = sorted({binder.crosstalk_db for binder, _ in answers})
-    lengths = list(dict.fromkeys(binder.lengths for binder, _ in answers))
-    failed = {(b.lengths, b.crosstalk_db) for b, own in answers if own["verdict"] == FAILS}
+    levels_db = sorted({own["crosstalk_mean_db"] for own in answers})
+    lengths = list(dict.fromkeys(own["lengths"] for own in answers))
+    failed = {(a["lengths"], a["crosstalk_mean_db"]) for a in answers if a["verdict"] == FAILS}
     places: dict[str, list[str]] = {}
     for name in lengths:
         if own_db := [level for level in levels_db if (name, level) in failed]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,9 +15,10 @@ from ...network.scenario import DIRECTIONS
 from ...network.support.arrays import Floats
 from ...validation.report import loss_text
 from ..reporting.exhibits import Exhibit
+from ..rows import certified
 from .algorithm_claims import PAPERS_LOSS
-from .bench import Bench, certified
-from .grid import SAME_SPECTRUM, BinderResult, decibels, without_ties
+from .bench import Bench
+from .grid import LABELS, SAME_SPECTRUM, Results, decibels, without_ties
 from .measurements import with_binder
 from .verdicts import APART, FAILS, HOLDS, UNDECIDED
 
@@ -27,37 +29,29 @@ _MARKS = {
     APART: ("outside its premise", "_", COLOURS[7]),
 }
 _WAYS = (*DIRECTIONS, SAME_SPECTRUM)
-_LABELS = ["crosstalk_mean_db", "lengths", "binder_seed", "tone_step"]
 _CROSSTALK = "Mean crosstalk against the 1% worst case"
+_labels = itemgetter(*LABELS)
 
 
-def _labels(item: BinderResult) -> list[object]:
-    return [*item.binder.labels.values(), _tone_step(item)]
-
-
-def _tone_step(item: BinderResult) -> int:
-    return item.binder.bundle.document["profile"]["tone_step"]
-
-
-def _conditions(results: Sequence[BinderResult]) -> str:
-    seeds, step = len({item.binder.binder_seed for item in results}), _tone_step(results[0])
+def _conditions(results: Results) -> str:
+    seeds, step = len({item["binder_seed"] for item in results}), results[0]["tone_step"]
     thinned = f", on one tone in {step}" * (step > 1)
     return f"lossless model, {seeds} seed{'s' * (seeds > 1)}{thinned}"
 
 
-def verdict_matrix(results: Sequence[BinderResult]) -> Exhibit:
-    names = list(results[0].answer["claims"])
+def verdict_matrix(results: Results) -> Exhibit:
+    names = list(results[0]["claims"])
     figure, (panel,) = panels(1, 1.5 + 0.19 * len(names))
     figure.set_figwidth(8.6)
     places, ticks, place = [], {}, 0.0
-    for lengths, block in groupby(results, lambda item: item.binder.lengths):
+    for lengths, block in groupby(results, itemgetter("lengths")):
         start = place
-        for level_db, seeds in groupby(block, lambda item: item.binder.crosstalk_db):
+        for level_db, seeds in groupby(block, itemgetter("crosstalk_mean_db")):
             places += (own := [place + index for index, _ in enumerate(seeds)])
             ticks[np.mean(own)], place = decibels(level_db).removesuffix(" dB"), own[-1] + 1.6
         panel.text((start + places[-1]) / 2, -1, lengths, ha="center")
         place += 1.5
-    verdicts = np.array([[item.answer["claims"][n]["verdict"] for item in results] for n in names])
+    verdicts = np.array([[item["claims"][n]["verdict"] for item in results] for n in names])
     for verdict, (label, marker, colour) in _MARKS.items():
         down, along = np.nonzero(verdicts == verdict)
         style = {"color": colour, "label": label, "ms": 4.5, "mew": float(verdict == APART)}
@@ -71,17 +65,17 @@ def verdict_matrix(results: Sequence[BinderResult]) -> Exhibit:
     rows = [
         [*_labels(item), name, own["ours"], own["verdict"]]
         for item in results
-        for name, own in item.answer["claims"].items()
+        for name, own in item["claims"].items()
     ]
     caption = (
         "The criteria are those above. Algorithm 1 groups each binder anew. The claims on "
         "Algorithm 2 take fewer tones still."
     )
-    header = [*_LABELS, "claim", "ours", "verdict"]
+    header = [*LABELS, "claim", "ours", "verdict"]
     return Exhibit("verdicts", "Across binders: every verdict", caption, header, rows, figure)
 
 
-def heuristic_map(results: Sequence[BinderResult]) -> Exhibit:
+def heuristic_map(results: Results) -> Exhibit:
     titles = ("Upstream, 34 with MMSE", "Downstream, 48 with THP", "Downstream, same spectrum")
     caption = (
         "Each cell runs from the least lower end to the highest upper end over the seeds. Its "
@@ -92,7 +86,7 @@ def heuristic_map(results: Sequence[BinderResult]) -> Exhibit:
     return _map(results, "heuristic", "Algorithm 6: its certified loss", titles, caption)
 
 
-def ignored_crosstalk_map(results: Sequence[BinderResult]) -> Exhibit:
+def ignored_crosstalk_map(results: Results) -> Exhibit:
     titles = ("Upstream, 40 against 34", "Downstream, 61 against 48", "Downstream, same spectrum")
     caption = (
         "The allocation that fast finds on direct bits, with crosstalk and vectoring counted "
@@ -102,12 +96,10 @@ def ignored_crosstalk_map(results: Sequence[BinderResult]) -> Exhibit:
     return _map(results, "ignoring_crosstalk", "Ignoring crosstalk: what it costs", titles, caption)
 
 
-def _map(
-    results: Sequence[BinderResult], loss: str, title: str, titles: Sequence[str], caption: str
-) -> Exhibit:
-    levels_db = list(dict.fromkeys(item.binder.crosstalk_db for item in results))
-    lengths = list(dict.fromkeys(item.binder.lengths for item in results))
-    ends = [[item.answer["losses"][way][loss] for item in results] for way in _WAYS]
+def _map(results: Results, loss: str, title: str, titles: Sequence[str], caption: str) -> Exhibit:
+    levels_db = list(dict.fromkeys(item["crosstalk_mean_db"] for item in results))
+    lengths = list(dict.fromkeys(item["lengths"] for item in results))
+    ends = [[item["losses"][way][loss] for item in results] for way in _WAYS]
     percent = 100 * np.array(ends)
     cells = percent.reshape(len(_WAYS), len(lengths), len(levels_db), -1)
     scale = Normalize(0, max(cells.mean(axis=3).max(), 200 * PAPERS_LOSS))
@@ -120,20 +112,14 @@ def _map(
         panel.set(title=name, xlabel=_CROSSTALK)
     axes[0].set_ylabel("Line lengths")
     figure.suptitle(f"{title}, in % of the optimum ({_conditions(results)})", fontsize="medium")
-    line = Line2D(
-        [],
-        [],
-        color="k",
-        linestyle="--",
-        label="8%, which the paper reports for Algorithm 6 upstream",
-    )
-    figure.legend(handles=[line], loc="outside lower center")
+    label = "8%, which the paper reports for Algorithm 6 upstream"
+    figure.legend([Line2D([], [], color="k", linestyle="--")], [label], loc="outside lower center")
     rows = [
         [*_labels(item), way, *percent[w, index]]
         for index, item in enumerate(results)
         for w, way in enumerate(_WAYS)
     ]
-    header = [*_LABELS, "direction", "at_least_percent", "at_most_percent"]
+    header = [*LABELS, "direction", "at_least_percent", "at_most_percent"]
     return Exhibit(f"{loss.replace('_', '-')}-map", title, caption, header, rows, figure)
 
 

@@ -17,7 +17,8 @@ from ...network.support.errors import ChannelWarning
 from ...solvers.grouping.groupings import in_order, line_ranks, regrouped
 from ...validation.posing import upstream_link
 from ...validation.report import Interval, Report
-from .bench import Bench, cached, certified, sustained_mbps
+from ..rows import certified
+from .bench import Bench, cached, sustained_mbps
 
 DIRECT_PROBLEM = {34: 40, 48: 61}
 BAND_COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)

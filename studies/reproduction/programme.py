@@ -9,18 +9,18 @@ from typing import NamedTuple
 from ...network.display.plotting import styled
 from ...network.display.progress import Progress
 from ...network.support.errors import InputError
-from ..reporting.exhibits import Exhibit, mark_thinned, write_exhibit
+from ..reporting.exhibits import Exhibit, write_exhibit
 from ..sweeps.store import Store
 from . import allocation_experiments as allocation
 from . import duality_experiments as duality
 from . import grid_experiments as maps
 from . import grouping_experiments as grouping
 from .bench import Bench, Effort
-from .grid import BinderResult, Grid, binders_around, verdict_across
+from .grid import Grid, Results, binders_around, verdict_across
 from .measurements import random_groupings
 from .paper_claims import evaluate_claims
 from .tone_sharing import gdfe_sharing
-from .verdicts import Finding
+from .verdicts import Claim, claims_table
 
 _UNSEEN = "We have not seen the paper's own figure."
 
@@ -83,9 +83,9 @@ class Programme:
     def __init__(self, bench: Bench, plan: Plan, grid: bool) -> None:
         self._bench = bench
         self._binders = binders_around(bench.scenario, plan.grid, bench.seed) if grid else []
-        self._results: list[BinderResult] = []
+        self._results: Results = []
         self.exhibits: list[Exhibit] = []
-        self.findings: list[Finding] = []
+        self.claims: tuple[Claim, ...] = ()
         self.across_binders: dict[str, str] = {}
 
     def run(
@@ -100,18 +100,17 @@ class Programme:
             steps.insert(0, Step("binders", work, 9 * left, 4.5 * left))
             steps.append(Step("ties", maps.ties, 2, 0.5))
         self._run_steps(steps, folder, progress)
-        findings = evaluate_claims(self._bench)
-        if self._results:
-            self.across_binders = {
-                f.claim.claim: verdict_across(f, self._results) for f in findings
-            }
-        first = [_claims_table(findings, self.across_binders)]
-        with styled():
+        findings, results, first = evaluate_claims(self._bench), self._results, []
+        if results:
+            self.across_binders = {f.claim.claim: verdict_across(f, results) for f in findings}
             drawings = (maps.verdict_matrix, maps.heuristic_map, maps.ignored_crosstalk_map)
-            first += [draw(self._results) for draw in drawings if self._results]
+            with styled():
+                first = [draw(results) for draw in drawings]
+        claims = tuple(finding.claim for finding in findings)
+        first.insert(0, claims_table(claims, self.across_binders))
         for exhibit in first:
             write_exhibit(folder, exhibit)
-        self.exhibits, self.findings = first + self.exhibits, findings
+        self.exhibits, self.claims = first + self.exhibits, claims
 
     def _run_steps(self, steps: list[Step], folder: Path, progress: Progress | None) -> None:
         seconds = [step.quick_s if self._bench.quick else step.full_s for step in steps]
@@ -124,7 +123,9 @@ class Programme:
             if isinstance(made, Exhibit):
                 if made.key.startswith("fig"):
                     made = replace(made, caption=f"{made.caption} {_UNSEEN}")
-                mark_thinned(made, self._bench.scenario.tone_step)
+                # The figure itself says so, since it gets copied without its page.
+                if made.figure and (tone_step := self._bench.scenario.tone_step) > 1:
+                    made.figure.suptitle(f"On thinned tones, one in {tone_step}", fontsize=9)
                 write_exhibit(folder, made)
                 self.exhibits.append(made)
             self._bench.progress("done", 1)
@@ -135,15 +136,12 @@ class Programme:
         store.finish(jobs, scheduler, bench.progress)
         if store.interrupted:
             raise KeyboardInterrupt
-        self._results = [
-            BinderResult(binder, store.answers[binder.key]) for binder in self._binders
-        ]
-        if failed := [item for item in self._results if item.answer["status"] == "failed"]:
-            binder, answer = failed[0]
+        self._results = [{**own.labels, **store.answers[own.key]} for own in self._binders]
+        if failed := [own for own in self._results if own["status"] == "failed"]:
+            example = "{lengths} at {crosstalk_mean_db:g} dB: {error}".format_map(failed[0])
             raise InputError(
-                f"grid: {len(failed)} of {len(self._results)} binders failed, such as "
-                f"{binder.lengths} at {binder.crosstalk_db:g} dB: {answer['error']}. Run again to "
-                "retry those, or leave the grid out."
+                f"grid: {len(failed)} of {len(self._results)} binders failed, such as {example}. "
+                "Run again to retry those, or leave the grid out."
             )
 
 
@@ -158,19 +156,3 @@ def _step_progress(progress: Progress | None, label: str, start: float, share: f
             progress(f"{label}: {stage}", start + share * reached)
 
     return report
-
-
-def _claims_table(findings: list[Finding], across_binders: dict[str, str]) -> Exhibit:
-    caption = "Each verdict is computed from its criterion, and the criteria are ours."
-    header = ["Claim", "The paper", "Ours", "Criterion", "Verdict"]
-    rows = [[*finding.claim] for finding in findings]
-    if across_binders:
-        caption += (
-            " Ours and the verdict are for this channel. The last column is for the binders of the "
-            "next figure, on thinned tones. It names each place to which the claim does not carry "
-            "over on some seed, and its dB are mean crosstalk against the 1% worst case. The paper "
-            "reports on one measured binder, and makes no claim about these."
-        )
-        header.append("Across binders")
-        rows = [[*row, across_binders[row[0]]] for row in rows]
-    return Exhibit("claims", "Claims: where they hold", caption, header, rows, wordy=True)

@@ -7,7 +7,8 @@ from ...formulations.problems.upstream_fdma import UpstreamFdma
 from ...formulations.results.result import Result
 from ...validation.certification import certify
 from ...validation.report import Interval
-from .bench import Bench, cached, certified
+from ..rows import certified
+from .bench import Bench, cached
 from .measurements import loss_between
 
 

@@ -1,24 +1,24 @@
 """The paper's section V, redone on any scenario."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...network.display.html import html_table
 from ...network.display.progress import Progress, shown
 from ...network.loading import load_scenario
 from ...network.scenario import Scenario
 from ...network.scenario_records import record_scenario
 from ...network.support.errors import InputError, UnsupportedError
 from ...solvers.plan import too_many_for_the_paper
-from ..reporting.exhibits import prepare_folder, size_sentence, write_page
+from ..reporting.exhibits import prepare_folder, write_page
 from ..reporting.frames import frame_of
+from ..reporting.views import Part, Study, heading
 from ..sweeps.store import check_workers
 from .bench import Bench, thinned_to_about
-from .verdicts import Claim
+from .verdicts import Claim, claims_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,32 +33,33 @@ _NO_FIGURES = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Reproduction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(Study):
     """What `reproduce` found. After Ctrl-C it has the exhibits so far, and no claims.
 
     Attributes:
         claims: as evaluated on the scenario itself.
         across_binders: by claim, on how many binders of the grid it holds, and where it fails.
         written: false if Ctrl-C came before the first exhibit, and an earlier report was kept.
+        caveats: what the channel is, and what that means for the verdicts.
     """
 
     report_path: Path
     claims: tuple[Claim, ...]
-    interrupted: bool = False
-    across_binders: Mapping[str, str] = field(default_factory=dict)
-    written: bool = True
+    interrupted: bool
+    across_binders: Mapping[str, str]
+    written: bool
+    caveats: tuple[str, ...]
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each claim, with its criterion and its verdicts."""
         return frame_of(self.to_dict()["claims"])
 
-    def _repr_html_(self) -> str:
-        header = ["Claim", "The paper", "On this channel", "Criterion", "Verdict", "Across binders"]
-        rows = [[*claim, self.across_binders.get(claim.claim, "-")] for claim in self.claims]
-        title = "The paper's claims" + ", interrupted" * self.interrupted
-        note = f"The figures, and the tones that they rest on, are in {self.report_path}."
-        return html_table(title, rows, header, [note])
+    def view(self) -> Iterator[Part]:
+        yield claims_table(self.claims, self.across_binders)
+        yield from self.caveats
+        path = self.report_path
+        yield f"Wrote {path}" if self.written else f"{path} is still that of an earlier run."
 
     def to_dict(self) -> dict[str, Any]:
         claims = [
@@ -86,8 +87,6 @@ def reproduce(
     `grid` also evaluates the claims on binders around this one, which is the default for the binder
     of fttb-12. That part resumes from `folder`, and takes `jobs` and `scheduler` as `sweep` does.
     """
-
-    pass
     from .programme import FULL, QUICK, Programme  # it loads the kernels and Matplotlib
 
     if not 0 <= seed < 2**32:
@@ -109,27 +108,23 @@ def reproduce(
     folder = prepare_folder(folder)
     with suppress(KeyboardInterrupt), shown(progress) as progress:
         programme.run(folder, jobs, scheduler, progress)
-    claims = tuple(finding.claim for finding in programme.findings)
-    lead = _lead(bench.scenario, quick, interrupted=not claims)
+    claims, page = programme.claims, folder / "report.html"
+    caveats = tuple(_caveats(bench.scenario, quick))
+    lead = [_PAPER, _NO_FIGURES, *caveats] + ["The run was interrupted."] * (not claims)
     run = record_scenario(bench.scenario) | {"seed": seed, "quick": quick, "grid": grid}
-    title = f"The paper, redone on {scenario.name}"
-    page = folder / "report.html"
     if written := bool(programme.exhibits) or not page.exists():
-        write_page(folder, title, lead, programme.exhibits, run)
-    return Reproduction(page, claims, not claims, programme.across_binders, written)
+        write_page(folder, f"The paper, redone on {scenario.name}", lead, programme.exhibits, run)
+    return Reproduction(page, claims, not claims, programme.across_binders, written, caveats)
 
 
-def _lead(scenario: Scenario, quick: bool, interrupted: bool) -> list[str]:
+def _caveats(scenario: Scenario, quick: bool) -> Iterator[str]:
     source = "This channel comes from your own files. The paper's is another, and is private."
     if binder := scenario.settings.binder:
         source = (
             f"This channel is modelled, with one draw of its crosstalk (seed {binder.seed}). The "
             "paper's was measured, and is private."
         )
-    caveat = "So absolute rates differ, and a claim that fails here may well hold there."
-    size = size_sentence(scenario)
+    yield f"{source} So absolute rates differ, and a claim that fails here may well hold there."
+    yield from map(str, heading(scenario))
     if quick:
-        size += " This is a quick run, too small to cite."
-    if interrupted:
-        size += " The run was interrupted."
-    return [_PAPER, f"{source} {caveat}", _NO_FIGURES, size]
+        yield "This is a quick run, too small to cite."

@@ -16,7 +16,8 @@ from ...solvers.paper.algorithm2 import balance_spectra, even_powers
 from ...solvers.shared_tones.master import exact_weights
 from ...validation.posing import upstream_link
 from ...validation.report import Interval
-from .bench import Bench, cached, certified, sustained_mbps, thinned_to_about
+from ..rows import certified
+from .bench import Bench, cached, sustained_mbps, thinned_to_about
 from .fdma_bound import FdmaBound
 
 # Tones are independent for given weights, so about this many will do to find those.

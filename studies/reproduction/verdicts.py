@@ -1,9 +1,10 @@
 """The verdict on one of the paper's claims, on one channel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...validation.report import Interval
+from ..reporting.exhibits import Exhibit
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "cannot be judged on this channel"
 # In the grid, for a binder that the claim is not about.
@@ -46,3 +47,18 @@ def either(holds: object, fails: object) -> str:
 
 def at_most(figure: Interval, limit: float) -> str:
     return either(figure.high <= limit, figure.low > limit)
+
+
+def claims_table(claims: Sequence[Claim], across_binders: Mapping[str, str]) -> Exhibit:
+    caption = "Each verdict is computed from its criterion, and the criteria are ours."
+    header, rows = ["Claim", "The paper", "Ours", "Criterion", "Verdict"], claims
+    if across_binders:
+        caption += (
+            " Ours and the verdict are for this channel. Across binders is for those of the grid, "
+            "on thinned tones. It names each place to which the claim does not carry over on some "
+            "seed, and its dB are mean crosstalk against the 1% worst case. The paper reports on "
+            "one measured binder, and makes no claim about these."
+        )
+        header.append("Across binders")
+        rows = [[*claim, across_binders[claim.claim]] for claim in claims]
+    return Exhibit("claims", "Claims: where they hold", caption, header, rows, wordy=True)

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ...formulations.base import Problem
 from ...formulations.problems.catalogue import make_problem
 from ...formulations.results.documents import plain
 from ...network.library import BUILT_IN
@@ -137,7 +136,7 @@ class Case:
     method: Method
     labels: Mapping[str, Any]
     options: Mapping[str, Any]
-    tone_step: int | None
+    tone_step: int | None = None
 
     @property
     def key(self) -> str:
@@ -151,21 +150,24 @@ class Case:
     def run(self) -> dict[str, Any]:
         scenario, warned = self.bundle.opened()
         problem = make_problem(scenario, self.labels["problem"], self.labels["vectoring"])
-        row = timed_row(problem, self.method, self.options)
-        references = reference_results(problem, [row])
+        if self.method.is_built_in:  # a worker's first solve must not be charged for late imports
+            _warm_up(self.method.name, problem.number, problem.vectoring)
+        row = solved_row(problem, self.method, **self.options)
+        if row.status == "interrupted":
+            raise KeyboardInterrupt
+        return self.certified(row, warned)
+
+    def certified(self, row: Row, warned: list[str]) -> dict[str, Any]:
+        references = reference_results(row.problem, [row])
         if any(result.status == "interrupted" for result in references):
             raise KeyboardInterrupt
-        return values_of(certified_rows(problem, [row], references)[0], warned)
+        return values_of(certified_rows(row.problem, [row], references)[0], warned)
 
-
-def timed_row(problem: Problem, method: Method, options: Mapping[str, Any]) -> Row:
-    """Solves in a worker, whose first solve must not be charged for late imports."""
-    if method.is_built_in:
-        _warm_up(method.name, problem.number, problem.vectoring)
-    row = solved_row(problem, method, **options)
-    if row.status == "interrupted":
-        raise KeyboardInterrupt
-    return row
+    def row(self, answer: Mapping[str, Any]) -> dict[str, Any]:
+        """Its saved answer, with every column of a table."""
+        title = self.method.title(self.labels["problem"], self.labels["vectoring"])
+        row = {"case": self.key, **self.labels, **dict.fromkeys(RESULT_COLUMNS), **answer}
+        return row | {"tone_step": self.tone_step, "method_name": title}
 
 
 @cache

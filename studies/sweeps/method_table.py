@@ -89,7 +89,7 @@ def method_table(summaries: Sequence[Summary], keys: Sequence[str]) -> Exhibit:
     if any(own.remark for own in summaries):
         header.append("Remark")
         rows = [[*row, own.remark] for row, own in zip(rows, summaries, strict=True)]
-    return Exhibit("methods", "Methods", "", header, rows)
+    return Exhibit("methods", "Methods", "", header, rows, key_columns=len(keys) + 2)
 
 
 def _time_text(seconds: float | None) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...formulations.results.documents import plain
-from ...network.display.progress import Progress
+from ...network.display.progress import Progress, shown
 from ...network.support.errors import InputError
 from ...network.support.files import write_text
 from ..reporting.exhibits import prepare_folder
@@ -52,14 +52,16 @@ class Store:
             )
         self.resumed, self.interrupted = set(self.answers), False
 
-    def finish(self, jobs: int | None, scheduler: str | None, progress: Progress | None) -> None:
+    def finish(
+        self, jobs: int | None, scheduler: str | None, wanted: Progress | bool | None
+    ) -> None:
         """Runs the tasks that have no answer yet. Ctrl-C keeps those that have ended."""
         pending = [task for key, task in self._tasks.items() if key not in self.answers]
         remote = scheduler if pending else None
         runner = on_dask(pending, remote) if remote else on_local_cores(pending, jobs)
-        self._report(progress)
         try:
-            with closing(runner):
+            with shown(wanted) as progress, closing(runner):
+                self._report(progress)
                 for key, values in runner:
                     if values["status"] == "interrupted":
                         raise KeyboardInterrupt

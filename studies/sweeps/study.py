@@ -4,16 +4,15 @@ import itertools
 import json
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...formulations.results.documents import plain
-from ...network.display.html import html_table
-from ...network.display.progress import Progress, shown
+from ...network.display.progress import Progress
 from ...network.loading import Source, overridden, read_document
 from ...network.schema import ScenarioSpec
 from ...network.support.errors import InputError
@@ -21,7 +20,9 @@ from ...network.support.files import write_csv
 from ...network.support.sections import parse
 from ...solvers.options import check_limits
 from ..algorithms import GivenMethod, Method, chosen_methods
+from ..reporting.exhibits import Exhibit
 from ..reporting.frames import frame_of
+from ..reporting.views import Marked, Part, Study
 from ..selection import chosen_kinds, is_in_the_paper
 from .cases import RESULT_COLUMNS, Case, bundled
 from .store import Store, check_workers
@@ -30,18 +31,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+_MOST_FAILURES = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Study):
     """A sweep's `rows`, in the order of the grid. `resumed` counts those of an earlier run.
 
     `written` is false if an interrupted run left the tables of an earlier one in place.
+    `beside` names the other files in the folder, and `tables` are those that it shows.
     """
 
     csv_path: Path
-    rows: tuple[dict[str, Any], ...] = field(repr=False)
+    rows: tuple[dict[str, Any], ...]
     resumed: int
     interrupted: bool
-    written: bool = True
+    written: bool
+    beside: str
+    tables: Sequence[Exhibit] = ()
 
     @property
     def statuses(self) -> dict[str, int]:
@@ -51,11 +58,20 @@ class Sweep:
         """The rows and columns of the CSV file."""
         return frame_of(self.rows)
 
-    def _repr_html_(self) -> str:
-        facts = {"Cases": len(self.rows), **self.statuses, "From an earlier run": self.resumed}
-        title = "Sweep" + ", interrupted" * self.interrupted
-        note = "The rows are in to_frame()" + f", and in {self.csv_path}" * self.written + "."
-        return html_table(title, facts.items(), notes=[note])
+    def view(self) -> Iterator[Part]:
+        yield from self.tables
+        failed = [row for row in self.rows if row["status"] == "failed"]
+        for row in failed[:_MOST_FAILURES]:
+            where = [row["case"], f"problem {row['problem']}", row.get("method_name")]
+            yield Marked(f"FAILED: {', '.join(filter(None, where))}: {row['error']}", "bold red")
+        if len(failed) > _MOST_FAILURES:
+            yield Marked(f"{len(failed) - _MOST_FAILURES} more failed.", "bold red")
+        counts = ", ".join(f"{count} {status}" for status, count in self.statuses.items())
+        yield f"{len(self.rows)} cases, of which {self.resumed} from an earlier run: {counts}."
+        if self.written:
+            yield f"Wrote {self.csv_path}, and beside it {self.beside}."
+        else:
+            yield f"{self.csv_path} is still that of an earlier run. Finish this one to replace it."
 
     def to_dict(self) -> dict[str, Any]:
         summary = {"csv": str(self.csv_path), "resumed": self.resumed, "statuses": self.statuses}
@@ -100,13 +116,12 @@ def sweep(
     cases = _cases(source, overrides or {}, axes, runs, {"gap": gap, "time_limit_s": time_limit_s})
     store, path = Store(Path(folder, "cases"), cases.values()), Path(folder, "results.csv")
     try:
-        with shown(progress) as progress:
-            store.finish(jobs, scheduler, progress)
+        store.finish(jobs, scheduler, progress)
     finally:
-        done = store.answers
-        rows = tuple(_row(case, done[key]) for key, case in cases.items() if key in done)
         header = ["case", *axes, "problem", "vectoring", "method", *RESULT_COLUMNS]
         header += ["tone_step", "method_name"]
+        done = (case.row(store.answers[key]) for key, case in cases.items() if key in store.answers)
+        rows = tuple({name: row[name] for name in header} for row in done)
         if written := store.supersedes_earlier_runs or not path.exists():
             write_csv(path, header, map(_cells, rows))
     if written:
@@ -115,7 +130,8 @@ def sweep(
 
         plot_losses(rows, list(axes), Path(folder, "loss.png"))
         write_method_report(Path(folder), rows, [key for key in axes if key != "binder.seed"])
-    return Sweep(path, rows, len(store.resumed), store.interrupted, written)
+    beside = "loss.png, methods.tex, methods.pdf"
+    return Sweep(path, rows, len(store.resumed), store.interrupted, written, beside)
 
 
 def _cases(
@@ -146,13 +162,6 @@ def _cases(
     if len(faults) == len(grid):  # a misspelt key, say, is no case's own fault
         raise faults[0]
     return cases
-
-
-def _row(case: Case, values: Mapping[str, object]) -> dict[str, object]:
-    results = {name: values.get(name) for name in RESULT_COLUMNS}
-    title = case.method.title(case.labels["problem"], case.labels["vectoring"])
-    last = {"tone_step": case.tone_step, "method_name": title}
-    return {"case": case.key, **plain(case.labels), **results, **last}
 
 
 def _cells(row: Mapping[str, object]) -> list[object]:

@@ -24,7 +24,7 @@ def test_every_command_fits_80_columns(p2mp, monkeypatch, command):
 def test_a_narrow_table_is_cut_in_parts_and_breaks_no_cell(monkeypatch, capfd, width):
     monkeypatch.setenv("COLUMNS", str(width))
     figures = [f"{1000.125 * n:.3f}" for n in range(1, 7)]
-    headings = ["Problem", "Method", *[">Sustained"] * 6]
+    headings = ["Problem", "Method", *["Sustained"] * 6]
     show_table("", headings, [[["34 mmse", "heuristic", *figures]]], keys=2)
     lines = capfd.readouterr().out.splitlines()
     rows = [line.split() for line in lines if "34" in line or "." in line]

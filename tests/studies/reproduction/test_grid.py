@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import truth
@@ -42,10 +40,11 @@ VERDICTS = {"+": HOLDS, "x": FAILS, "?": UNDECIDED, "-": APART}
 )
 def test_a_verdict_counts_the_binders_and_says_where_it_fails(spread, equal, expected):
     results = [
-        (
-            SimpleNamespace(lengths=lengths, crosstalk_db=level_db),
-            {"claims": {"c": {"verdict": VERDICTS[mark], "figures": [0.0199, 0.0801]}}},
-        )
+        {
+            "lengths": lengths,
+            "crosstalk_mean_db": level_db,
+            "claims": {"c": {"verdict": VERDICTS[mark], "figures": [0.0199, 0.0801]}},
+        }
         for lengths, marks in (("1 to 9 m", spread), ("5 m each", equal))
         for level_db, mark in zip((-10, 0, 10), marks, strict=True)
     ]
