@@ -48,7 +48,7 @@ class Method:
         if not self.is_built_in:
             return self.name
         if self.name == "paper":
-            part = _PARTS_OF_ALGORITHM5[str(vectoring)] if number == 48 else ""
+            part = _PARTS_OF_ALGORITHM5.get(str(vectoring), "") if number == 48 else ""
             return f"Algorithm {_PAPERS_ALGORITHMS[number]}{part}"
         return "Algorithm 6" if self.name == "heuristic" else f"p2mp {self.name}"
 

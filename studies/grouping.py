@@ -119,11 +119,11 @@ def _problems_to_group(
         raise UnsupportedError(
             "problem: group for 34, 40, 48 or 61, or for both directions as 34,48 or 40,61."
         )
-    each = dict.fromkeys(numbers, vectoring)
-    if vectoring and len(kinds) == 2 and vectoring.lower() in ("mmse", "gdfe", "thp"):
-        # The other direction takes its default.
-        each = {k.number: vectoring if vectoring.lower() in k.vectorings else None for k in kinds}
-    chosen = [make_problem(scenario, number, each[number]) for number in numbers]
+    # If only one direction has the vectoring, the other takes its default.
+    having = [kind.number for kind in kinds if vectoring and vectoring.lower() in kind.vectorings]
+    chosen = [
+        make_problem(scenario, n, vectoring if n in (having or numbers) else None) for n in numbers
+    ]
     for problem in chosen:
         refuse_for_grouping(problem)
     return chosen

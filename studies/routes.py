@@ -112,6 +112,8 @@ class CrossCheck(Study):
                 yield Marked(f"CONFLICT in {case.label}: {text}", "bold red")
         if self.passed:
             yield Marked("No route's allocation beats another's bound.", "bold green")
+        else:
+            yield Marked("The cross-check failed.", "bold red")
 
     def to_dict(self) -> dict[str, Any]:
         problems = [

@@ -83,12 +83,15 @@ class Row:
         }
 
 
-def within(progress: Progress | None, label: str, done: float) -> Progress:
-    """Reports a solve's stages as one step of a longer job."""
+def within(progress: Progress | None, label: str, start: float, share: float = 0.0) -> Progress:
+    """Reports a step that makes up `share` of a longer job. What it reports never goes back."""
+    reached = 0.0
 
-    def report(stage: str, _: float | None) -> None:
+    def report(stage: str, done: float | None) -> None:
+        nonlocal reached
+        reached = max(reached, done or 0)
         if progress is not None:
-            progress(f"{label}: {stage}", done)
+            progress(f"{label}: {stage}", start + share * reached)
 
     report("starting", None)
     return report

@@ -24,7 +24,7 @@ def write_comparison(
     scenario: Scenario, rows: Sequence[Row], folder: str | os.PathLike[str]
 ) -> Path:
     folder, notes = prepare_folder(folder), Footnotes()
-    exhibits = list(table.tables(rows, notes, with_status=True))
+    exhibits = list(table.tables(rows, notes, in_full=True))
     if numbered := list(enumerate(notes, start=1)):
         exhibits.append(Exhibit("notes", "Notes", "", ["Number", "Note"], numbered, wordy=True))
     with styled():

@@ -5,28 +5,34 @@ from itertools import groupby
 
 from ...formulations.results.summaries import decoding_facts, differs_from_sustained
 from ...solvers.backends.request import OUT_OF_TIME
+from ...validation.referee.statement import solvers_claim
 from ...validation.report import Report, loss_text, objective_bound_text, objective_text, rate_text
 from ..reporting.exhibits import Exhibit
 from ..reporting.views import Footnotes, seconds_text
 from ..rows import Row
 
 
-def tables(rows: Sequence[Row], notes: Footnotes, with_status: bool = False) -> Iterator[Exhibit]:
-    """One for each direction. The convex case of 18 is on other tones, so it has its own."""
+def tables(rows: Sequence[Row], notes: Footnotes, in_full: bool = False) -> Iterator[Exhibit]:
+    """One for each direction. The convex case of 18 is on other tones, so it has its own.
+
+    Unless `in_full`, a table of plain rates has only what fits 80 columns.
+    """
     reports = [row.report for row in rows if row.report]
-    hidden = ["Objective"] * (not any(map(differs_from_sustained, reports)))
-    hidden += ["Status"] * (not with_status)
+    unit = "mW" if any(report.objective_sense == "min" for report in reports) else "Mbit/s"
+    is_brief = not in_full and unit == "Mbit/s" and not any(map(differs_from_sustained, reports))
+    units = {"Sustained": "Mbit/s", "Objective": unit, "Bound": unit, "Vectored": "Mbit/s"}
     ordered = sorted(rows, key=lambda row: (bool(row.caveat), row.problem.direction != "upstream"))
     for (way, caveat), group in groupby(ordered, lambda row: (row.problem.direction, row.caveat)):
         own = list(group)
         records = [_cells(row, notes) for row in own]
-        names = [name for name in records[0] if name not in hidden]
-        is_power = any(row.report and row.report.objective_sense == "min" for row in own)
-        units = dict.fromkeys(("Objective", "Bound"), " (mW)" if is_power else " (Mbit/s)")
-        units |= dict.fromkeys(("Sustained", "Vectored"), " (Mbit/s)")
-        header = [name + units.get(name, "") for name in names]
-        cells = [[record[name] for name in names] for record in records]
         title = way.capitalize() + f" on {own[0].problem.scenario.shape[0]} tones" * bool(caveat)
+        if is_brief:
+            title += f", in {unit}"
+            header = names = [name for name in records[0] if name not in ("Objective", "Status")]
+        else:
+            names = list(records[0])
+            header = [f"{name} ({units[name]})" if name in units else name for name in names]
+        cells = [[record[name] for name in names] for record in records]
         yield Exhibit(way + "-convex" * bool(caveat), title, "", header, cells, key_columns=2)
 
 
@@ -47,6 +53,8 @@ def _cells(row: Row, notes: Footnotes) -> dict[str, str]:
         own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
     if is_sound and row.status not in ("optimal", "feasible") and OUT_OF_TIME not in row.note:
         own.append(f"Its status is {row.status}.")
+    if not report.feasible and (claim := solvers_claim(report.claims)):
+        own.append(f"{claim.capitalize()} is only the solver's claim.")
     own += [f"CHECK FAILED: {check.name}: {check.detail}." for check in report.failures]
     return {
         "Problem": row.problem.label,

@@ -15,6 +15,7 @@ from .verdicts import UNDECIDED, Claim, Finding, either, verdict
 PAPERS_LOSS = 0.08
 # The paper's 8% is one rounded measurement and no limit, so a loss just above it refutes nothing.
 _CLEAR_LOSS = 0.1
+_CERTIFIED = "the certified loss is at most 8%"
 _ALGORITHMS = {34: "3", 48: "5 (a)"}
 # A run that is further from the bound than this may only have stopped too soon.
 _CONVERGED_GAP = 0.005
@@ -22,66 +23,49 @@ _CONVERGED_GAP = 0.005
 
 def on_the_heuristic(bench: Bench) -> Iterator[Finding]:
     below, loss = _heuristic_against(bench, 34)
-    yield _close_to_algorithm(3, "only 8% lower", below)
-    claim = Claim(
-        "Algorithm 6 is close to the optimum, upstream",
-        "it takes Algorithm 3 for the optimum",
-        f"{loss_text(loss)} lower",
-        "the certified loss is at most 8%; it fails only beyond 10%",
-        _close(loss),
-    )
-    yield Finding(claim, "loss {:.1%} to {:.1%}", loss)
+    fails = "it fails only beyond 10%"
+    criterion = f"at most 8% lower; {fails}"
+    yield _is_close("Algorithm 3, upstream", "only 8% lower", below, criterion)
+    paper = "it takes Algorithm 3 for the optimum"
+    yield _is_close("the optimum, upstream", paper, loss, f"{_CERTIFIED}; {fails}")
     rate_mbps = bench.report(34, "heuristic").sustained_mbps
     below = shortfall(rate_mbps, bench.report(40, "paper").vectored_sustained_mbps)
-    yield _close_to_algorithm(4, "very similar", below, "with crosstalk counted in both, ")
-
-
-def _close_to_algorithm(number: int, paper: str, below: float, condition: str = "") -> Finding:
-    claim = Claim(
-        f"Algorithm 6 is close to Algorithm {number}, upstream",
-        paper,
-        _lower_text(below),
-        f"{condition}at most 8% lower; it fails only beyond 10%",
-        _close(Interval(below, below)),
-    )
-    return Finding(claim, "loss {:.1%} to {:.1%}", (below,))
+    criterion = f"with crosstalk counted in both, {criterion}"
+    yield _is_close("Algorithm 4, upstream", "very similar", below, criterion)
 
 
 def on_the_heuristic_downstream(bench: Bench) -> Iterator[Finding]:
     """Algorithm 6 sends at the mask, and 48 shapes the spectrum. That part depends on our mask."""
     (below, loss), at_mask = _heuristic_against(bench, 48), loss_at_mask(bench, 48, "heuristic")
-    loses_at_mask = at_mask.low > _CLEAR_LOSS
-    unless = "; it fails only if it loses more than 10% with the same spectrum"
-    claim = Claim(
-        "Algorithm 6 is close to Algorithm 5 (a), downstream",
-        "very close",
-        _lower_text(below),
-        f"at most 8% lower, which the paper calls very similar upstream{unless}",
-        either(below <= PAPERS_LOSS, loses_at_mask),
+    fails = "it fails only if it loses more than 10% with the same spectrum"
+    criterion = f"at most 8% lower, which the paper calls very similar upstream; {fails}"
+    yield _is_close("Algorithm 5 (a), downstream", "very close", below, criterion, at_mask)
+    paper, criterion = "it takes Algorithm 5 (a) for the optimum", f"{_CERTIFIED}; {fails}"
+    part = f", of which sending at the mask costs {loss_text(loss_to_the_spectrum(bench))}"
+    yield _is_close("the optimum, downstream", paper, loss, criterion, at_mask, part)
+    criterion = f"against the best allocation at the mask, {_CERTIFIED}; it fails only beyond 10%"
+    yield _is_close(
+        "the optimum with the same spectrum, downstream", "very close", at_mask, criterion
     )
-    yield Finding(claim, "loss {:.1%} to {:.1%}", (below,))
-    claim = Claim(
-        "Algorithm 6 is close to the optimum, downstream",
-        "it takes Algorithm 5 (a) for the optimum",
-        f"{loss_text(loss)} lower, of which sending at the mask costs "
-        f"{loss_text(loss_to_the_spectrum(bench))}",
-        f"the certified loss is at most 8%{unless}",
-        either(loss.high <= PAPERS_LOSS, loses_at_mask),
-    )
-    yield Finding(claim, "loss {:.1%} to {:.1%}", loss)
-    claim = Claim(
-        "Algorithm 6 is close to the optimum with the same spectrum, downstream",
-        "very close",
-        f"{loss_text(at_mask)} lower",
-        "against the best allocation at the mask, the certified loss is at most 8%; it fails only "
-        "beyond 10%",
-        _close(at_mask),
-    )
-    yield Finding(claim, "loss {:.1%} to {:.1%}", at_mask)
 
 
-def _close(loss: Interval) -> str:
-    return either(loss.high <= PAPERS_LOSS, loss.low > _CLEAR_LOSS)
+def _is_close(
+    to: str,
+    paper: str,
+    loss: Interval | float,
+    criterion: str,
+    refuting: Interval | None = None,
+    remark: str = "",
+) -> Finding:
+    """It fails if `refuting`, which is by default the loss itself, is clearly too large."""
+    if isinstance(loss, Interval):
+        ours = f"{loss_text(loss)} lower{remark}"
+    else:
+        ours = f"{abs(loss):.2%} {'higher' if round(loss, 4) < 0 else 'lower'}"
+        loss = Interval(loss, loss)
+    judged = either(loss.high <= PAPERS_LOSS, (refuting or loss).low > _CLEAR_LOSS)
+    claim = Claim(f"Algorithm 6 is close to {to}", paper, ours, criterion, judged)
+    return Finding(claim, "loss {:.1%} to {:.1%}", loss)
 
 
 def _heuristic_against(bench: Bench, number: int) -> tuple[float, Interval]:
@@ -90,10 +74,6 @@ def _heuristic_against(bench: Bench, number: int) -> tuple[float, Interval]:
     assert report.loss
     papers_mbps = bench.report(number, "paper").sustained_mbps
     return shortfall(report.sustained_mbps, papers_mbps), report.loss
-
-
-def _lower_text(below: float) -> str:
-    return f"{abs(below):.2%} {'higher' if round(below, 4) < 0 else 'lower'}"
 
 
 def on_equal_rates(bench: Bench) -> Iterator[Finding]:

@@ -1,6 +1,6 @@
 """What the experiments of a reproduction share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
@@ -42,7 +42,10 @@ def thinned_to_about(scenario: Scenario, tones: int | None) -> Scenario:
 
 @dataclass
 class Bench:
-    """The experiments' scenario and settings, with a `cache` so figures and claims agree."""
+    """The experiments' scenario and settings, with a `cache` so figures and claims agree.
+
+    `binders` has the labels and answers of the grid, once that has run.
+    """
 
     scenario: Scenario
     seed: int
@@ -50,6 +53,7 @@ class Bench:
     quick: bool = False
     progress: Progress = lambda _stage, _done: None
     cache: dict[Hashable, Any] = field(default_factory=dict)
+    binders: Sequence[Mapping[str, Any]] = ()
 
     def random(self, stream: int) -> np.random.RandomState:
         return np.random.RandomState([self.seed, stream])
@@ -69,7 +73,10 @@ class Bench:
         return self.cache.setdefault(problem.label, problem)
 
     def result(self, number: int, method: str, vectoring: str | None = None) -> Result:
-        return _result(self, self.problem(number, vectoring), method)
+        problem = self.problem(number, vectoring)
+        if (problem, method) not in self.cache:
+            self.cache[problem, method] = self.solve(problem, method)
+        return self.cache[problem, method]
 
     def report(self, number: int, method: str, vectoring: str | None = None) -> Report:
         result = self.result(number, method, vectoring)
@@ -87,11 +94,6 @@ def cached(
         return bench.cache[key]
 
     return remembered
-
-
-@cached
-def _result(bench: Bench, problem: Problem, method: str) -> Result:
-    return bench.solve(problem, method)
 
 
 def sustained_mbps(result: Result) -> float:

@@ -10,14 +10,13 @@ from ...validation.report import loss_text
 from ..grouping import Grouping, best_grouping
 from ..reporting.exhibits import Exhibit
 from . import measurements
-from .bench import Bench, cached
+from .bench import Bench
 
 # Only a larger binder than the paper's reaches this.
 _SEARCH_LIMIT_S = 200.0
 
 
-@cached
-def searched_grouping(bench: Bench, number: int) -> Grouping:
+def _searched_grouping(bench: Bench, number: int) -> Grouping:
     # Downstream the heuristic sends at the mask, so the grouping on direct bits is its match.
     searched = number if number == 34 and not bench.quick else measurements.DIRECT_PROBLEM[number]
     best = best_grouping(
@@ -32,7 +31,7 @@ def figure5(bench: Bench) -> Exhibit:
     scenario, rows, losses = bench.scenario, [], []
     figure, axes = panels(2)
     for panel, number in zip(axes, (34, 48), strict=True):
-        direction, best = bench.problem(number).direction, searched_grouping(bench, number)
+        direction, best = bench.problem(number).direction, _searched_grouping(bench, number)
         first, first_mbps, drawn, drawn_mbps = measurements.random_groupings(bench, number)
         best_mbps = measurements.heuristic_mbps(bench, number, best.groups)
         searched = f"problem {best.results[0].problem.number}"
@@ -88,13 +87,8 @@ def figure6(bench: Bench) -> Exhibit:
     )
     for index, size in enumerate(sizes):
         right.plot(mhz, curves[1] - curves[size], label=f"N/G = {size}", **line_style(index))
-        right.axhline(
-            10 * np.log10(size),
-            color="0.4",
-            linewidth=0.8,
-            linestyle=":",
-            label="10 log10(N/G)" if size == sizes[-1] else None,
-        )
+        label = "10 log10(N/G)" if size == sizes[-1] else None
+        right.axhline(10 * np.log10(size), color="0.4", linewidth=0.8, linestyle=":", label=label)
     right.set(
         title="(b) Loss to grouping", xlabel="Frequency (MHz)", ylabel="Ratio of the SINRs (dB)"
     )

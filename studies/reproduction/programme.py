@@ -1,22 +1,22 @@
 """What a reproduction does, in which order, and how long each step takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from ...network.display.plotting import styled
 from ...network.display.progress import Progress
 from ...network.support.errors import InputError
-from ..reporting.exhibits import Exhibit, write_exhibit
+from ..reporting.exhibits import Exhibit
+from ..rows import within
 from ..sweeps.store import Store
 from . import allocation_experiments as allocation
 from . import duality_experiments as duality
 from . import grid_experiments as maps
 from . import grouping_experiments as grouping
-from .bench import Bench, Effort
-from .grid import Grid, Results, binders_around, verdict_across
+from .bench import Bench, Effort, cached
+from .grid import Binder, Grid, verdict_across
 from .measurements import random_groupings
 from .paper_claims import evaluate_claims
 from .tone_sharing import gdfe_sharing
@@ -73,86 +73,60 @@ _STEPS = (
     Step("duality gaps", duality.duality_gaps, 70, 5),
     Step("convergence", duality.convergence, 16, 4),
     Step("the GDFE with its gap", lambda bench: gdfe_sharing(bench, True), 7, 2),
-    Step("the claims", evaluate_claims, 5, 3),
+    Step("the claims", lambda bench: claims_table(*verdicts(bench)), 5, 3),
+)
+_GRID_STEPS = (
+    Step("ties", maps.ties, 2, 0.5),
+    Step("every verdict", lambda bench: maps.verdict_matrix(bench.binders), 0.5, 0.5),
+    Step("Algorithm 6's map", lambda bench: maps.heuristic_map(bench.binders), 0.5, 0.5),
+    Step("crosstalk's map", lambda bench: maps.ignored_crosstalk_map(bench.binders), 0.5, 0.5),
 )
 
 
-class Programme:
-    """Runs the steps. `exhibits` are in report order: the verdicts, computed last, come first."""
+def steps_of(
+    binders: list[Binder], folder: Path, jobs: int | None, scheduler: str | None
+) -> Sequence[Step]:
+    """The grid is first, so a wrong scheduler fails at once, and a stopped run keeps the most."""
+    if not binders:
+        return _STEPS
+    store = Store(folder / "binders", binders)
 
-    def __init__(self, bench: Bench, plan: Plan, grid: bool) -> None:
-        self._bench = bench
-        self._binders = binders_around(bench.scenario, plan.grid, bench.seed) if grid else []
-        self._results: Results = []
-        self.exhibits: list[Exhibit] = []
-        self.claims: tuple[Claim, ...] = ()
-        self.across_binders: dict[str, str] = {}
-
-    def run(
-        self, folder: Path, jobs: int | None, scheduler: str | None, progress: Progress | None
-    ) -> None:
-        steps = list(_STEPS)
-        if self._binders:
-            # First, so that a wrong scheduler fails at once, and a stopped run keeps the most.
-            store = Store(folder / "binders", self._binders)
-            left = len(self._binders) - len(store.resumed)
-            work = partial(self._evaluate_binders, store, jobs, scheduler)
-            steps.insert(0, Step("binders", work, 9 * left, 4.5 * left))
-            steps.append(Step("ties", maps.ties, 2, 0.5))
-        self._run_steps(steps, folder, progress)
-        findings, results, first = evaluate_claims(self._bench), self._results, []
-        if results:
-            self.across_binders = {f.claim.claim: verdict_across(f, results) for f in findings}
-            drawings = (maps.verdict_matrix, maps.heuristic_map, maps.ignored_crosstalk_map)
-            with styled():
-                first = [draw(results) for draw in drawings]
-        claims = tuple(finding.claim for finding in findings)
-        first.insert(0, claims_table(claims, self.across_binders))
-        for exhibit in first:
-            write_exhibit(folder, exhibit)
-        self.exhibits, self.claims = first + self.exhibits, claims
-
-    def _run_steps(self, steps: list[Step], folder: Path, progress: Progress | None) -> None:
-        seconds = [step.quick_s if self._bench.quick else step.full_s for step in steps]
-        for index, step in enumerate(steps):
-            start, share = sum(seconds[:index]) / sum(seconds), seconds[index] / sum(seconds)
-            self._bench.progress = _step_progress(progress, step.label, start, share)
-            self._bench.progress("starting", 0)
-            with styled():
-                made = step.work(self._bench)
-            if isinstance(made, Exhibit):
-                if made.key.startswith("fig"):
-                    made = replace(made, caption=f"{made.caption} {_UNSEEN}")
-                # The figure itself says so, since it gets copied without its page.
-                if made.figure and (tone_step := self._bench.scenario.tone_step) > 1:
-                    made.figure.suptitle(f"On thinned tones, one in {tone_step}", fontsize=9)
-                write_exhibit(folder, made)
-                self.exhibits.append(made)
-            self._bench.progress("done", 1)
-
-    def _evaluate_binders(
-        self, store: Store, jobs: int | None, scheduler: str | None, bench: Bench
-    ) -> None:
+    def evaluate_binders(bench: Bench) -> None:
         store.finish(jobs, scheduler, bench.progress)
         if store.interrupted:
             raise KeyboardInterrupt
-        self._results = [{**own.labels, **store.answers[own.key]} for own in self._binders]
-        if failed := [own for own in self._results if own["status"] == "failed"]:
+        bench.binders = [{**own.labels, **store.answers[own.key]} for own in binders]
+        if failed := [own for own in bench.binders if own["status"] == "failed"]:
             example = "{lengths} at {crosstalk_mean_db:g} dB: {error}".format_map(failed[0])
             raise InputError(
-                f"grid: {len(failed)} of {len(self._results)} binders failed, such as {example}. "
-                "Run again to retry those, or leave the grid out."
+                f"grid: {len(failed)} of {len(binders)} binders failed, such as {example}. Run "
+                "again to retry those, or leave the grid out."
             )
 
+    left = len(binders) - len(store.resumed)
+    return [Step("binders", evaluate_binders, 9 * left, 4.5 * left), *_STEPS, *_GRID_STEPS]
 
-def _step_progress(progress: Progress | None, label: str, start: float, share: float) -> Progress:
-    """Reports a step as its part of the whole. A stage without a fraction stays where it was."""
-    reached = 0.0
 
-    def report(stage: str, done: float | None) -> None:
-        nonlocal reached
-        reached = max(reached, done or 0)
-        if progress is not None:
-            progress(f"{label}: {stage}", start + share * reached)
+def run_steps(bench: Bench, steps: Sequence[Step], progress: Progress | None) -> Iterator[Exhibit]:
+    seconds = [step.quick_s if bench.quick else step.full_s for step in steps]
+    for index, step in enumerate(steps):
+        start, share = sum(seconds[:index]) / sum(seconds), seconds[index] / sum(seconds)
+        bench.progress = within(progress, step.label, start, share)
+        with styled():
+            made = step.work(bench)
+        if isinstance(made, Exhibit):
+            # A figure gets copied without its page. Those of the grid name their own tones.
+            if made.figure and not made.figure.get_suptitle() and bench.scenario.tone_step > 1:
+                title = f"On thinned tones, one in {bench.scenario.tone_step}"
+                made.figure.suptitle(title, fontsize=9)
+            is_papers = made.key.startswith("fig")
+            yield replace(made, caption=f"{made.caption} {_UNSEEN}") if is_papers else made
+        bench.progress("done", 1)
 
-    return report
+
+@cached
+def verdicts(bench: Bench) -> tuple[tuple[Claim, ...], dict[str, str]]:
+    """Returns the claims on the scenario itself, and by name how each does across the binders."""
+    findings = evaluate_claims(bench)
+    across = {f.claim.claim: verdict_across(f, bench.binders) for f in findings if bench.binders}
+    return tuple(finding.claim for finding in findings), across

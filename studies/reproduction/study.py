@@ -13,7 +13,7 @@ from ...network.scenario import Scenario
 from ...network.scenario_records import record_scenario
 from ...network.support.errors import InputError, UnsupportedError
 from ...solvers.plan import too_many_for_the_paper
-from ..reporting.exhibits import prepare_folder, write_page
+from ..reporting.exhibits import prepare_folder, write_exhibit, write_page
 from ..reporting.frames import frame_of
 from ..reporting.views import Part, Study, heading
 from ..sweeps.store import check_workers
@@ -27,6 +27,8 @@ _PAPER = (
     "This redoes section V of Sharma, Moonen, Lefevre and Tsiaflakis (2023), "
     "doi:10.1109/OJCOMS.2023.3319993. Rates and bounds are recomputed by p2mp's validation."
 )
+# The verdicts are computed last, and lead the page.
+_FIRST = ("claims", "verdicts", "heuristic-map", "ignoring-crosstalk-map")
 _NO_FIGURES = (
     "We had the paper's text, tables and captions, and not its figures. Each figure here is drawn "
     "from what the text says of it."
@@ -87,7 +89,9 @@ def reproduce(
     `grid` also evaluates the claims on binders around this one, which is the default for the binder
     of fttb-12. That part resumes from `folder`, and takes `jobs` and `scheduler` as `sweep` does.
     """
-    from .programme import FULL, QUICK, Programme  # it loads the kernels and Matplotlib
+    # These load the kernels and Matplotlib.
+    from .grid import binders_around
+    from .programme import FULL, QUICK, run_steps, steps_of, verdicts
 
     if not 0 <= seed < 2**32:
         raise InputError("seed: give a whole number from 0 to below 2^32.")
@@ -104,17 +108,21 @@ def reproduce(
     bench = Bench(thinned_to_about(scenario, plan.effort.tones), seed, plan.effort, quick)
     if reason := too_many_for_the_paper(bench.problem(48)):
         raise UnsupportedError(reason)
-    programme = Programme(bench, plan, grid)
-    folder = prepare_folder(folder)
+    binders = binders_around(bench.scenario, plan.grid, seed) if grid else []
+    folder, exhibits, claims, across = prepare_folder(folder), [], (), {}
     with suppress(KeyboardInterrupt), shown(progress) as progress:
-        programme.run(folder, jobs, scheduler, progress)
-    claims, page = programme.claims, folder / "report.html"
+        for exhibit in run_steps(bench, steps_of(binders, folder, jobs, scheduler), progress):
+            write_exhibit(folder, exhibit)
+            exhibits.append(exhibit)
+        claims, across = verdicts(bench)
+    exhibits.sort(key=lambda exhibit: exhibit.key not in _FIRST)
+    page = folder / "report.html"
     caveats = tuple(_caveats(bench.scenario, quick))
     lead = [_PAPER, _NO_FIGURES, *caveats] + ["The run was interrupted."] * (not claims)
     run = record_scenario(bench.scenario) | {"seed": seed, "quick": quick, "grid": grid}
-    if written := bool(programme.exhibits) or not page.exists():
-        write_page(folder, f"The paper, redone on {scenario.name}", lead, programme.exhibits, run)
-    return Reproduction(page, claims, not claims, programme.across_binders, written, caveats)
+    if written := bool(exhibits) or not page.exists():
+        write_page(folder, f"The paper, redone on {scenario.name}", lead, exhibits, run)
+    return Reproduction(page, claims, not claims, across, written, caveats)
 
 
 def _caveats(scenario: Scenario, quick: bool) -> Iterator[str]:

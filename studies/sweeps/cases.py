@@ -166,7 +166,7 @@ class Case:
     def row(self, answer: Mapping[str, Any]) -> dict[str, Any]:
         """Its saved answer, with every column of a table."""
         title = self.method.title(self.labels["problem"], self.labels["vectoring"])
-        row = {"case": self.key, **self.labels, **dict.fromkeys(RESULT_COLUMNS), **answer}
+        row = {**dict.fromkeys(RESULT_COLUMNS), **answer, "case": self.key, **self.labels}
         return row | {"tone_step": self.tone_step, "method_name": title}
 
 

@@ -33,3 +33,13 @@ def test_a_users_algorithm_joins_the_comparison():
     assert (good.method, good.report.loss) == ("first_lines", (1, 1))
     assert cheated.status == "failed" and cheated.report.loss is None and not comparison.passed
     assert crashed.status == "failed" and "ZeroDivisionError" in crashed.note
+
+
+def test_print_shows_another_objective_beside_the_sustained_rate():
+    scenario = truth.random_scenario(0)
+    plain = compare(scenario, [61], ["fast"])
+    summed = compare(scenario, [61], ["fast"], variants=[f.WeightedSum(1)])
+    report = summed.rows[0].report
+    assert "Objective" not in repr(plain) and "Objective (Mbit/s)" in repr(summed)
+    for shown in (repr(summed), summed._repr_html_()):
+        assert f"{report.sustained_mbps:.3f}" in shown and f"{report.objective_value:.3f}" in shown

@@ -102,6 +102,15 @@ def test_a_changed_file_makes_new_cases(home):
     )
 
 
+def test_a_resumed_row_has_the_settings_of_this_run(home):
+    (home / "copy").mkdir()
+    shutil.copy("c.npz", "copy")
+    for path, resumed in (("c.npz", 0), ("copy/c.npz", 1)):
+        vary = {"channel.upstream": [path]}
+        done = sweep("s.toml", "out", vary, problems=[61], methods=["heuristic"], jobs=1)
+        assert (done.resumed, done.rows[0]["channel.upstream"]) == (resumed, path)
+
+
 def test_a_changed_number_in_a_large_array_makes_new_cases(tmp_path):
     scenario = truth.small_binder(8, groups=1, **{"binder.lengths_m": [20, 50]})
 
