@@ -49,6 +49,12 @@ class Row:
     caveat: str = ""
 
     @property
+    def label(self) -> str:
+        if self.caveat:
+            return f"{self.problem.label}, {self.problem.scenario.shape[0]} tones"
+        return self.problem.label
+
+    @property
     def credit(self) -> str:
         """The method, and the one whose allocation it returned if that is another."""
         found_by = getattr(self.result, "found_by", None)
