@@ -51,7 +51,9 @@ TimeLimit = Annotated[
 ProblemName = Annotated[
     str, option("An equation number, such as 34, or its name.", "--problem", "-p")
 ]
-Vectoring = Annotated[str | None, option("Upstream mmse, zf or gdfe; downstream thp or zf.")]
+Vectoring = Annotated[
+    str | None, option("Upstream mmse, zf, gdfe or none; downstream thp, zf, mmse or dpc.")
+]
 Log = Annotated[bool, option("Stream the solver's log, or our iterations, to stderr.", "--log")]
 Jobs = Annotated[int | None, option("Local processes; every core by default.")]
 Scheduler = Annotated[str | None, option("Use this Dask cluster.", metavar="ADDRESS")]

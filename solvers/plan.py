@@ -145,8 +145,6 @@ def plan_for(
         _refuse_if_implicit(problem, model)
     usual = max(gap / 50, FINEST_TOLERANCE)
     tries = ((FINEST_TOLERANCE if is_small else usual, THOROUGH),)
-    if kind == PRECODERS:
-        tries = ((usual, BRIEF),)
     if is_newton and kind.is_listed and not formulation and not is_robust(problem):
         is_rough = choices > _FEW_CHOICES and gap >= _NARROW_GAP
         tries = ((gap / 30, BRIEF),) * is_rough + ((FINEST_TOLERANCE, THOROUGH),)

@@ -41,7 +41,7 @@ class Method:
 
     def portable(self) -> "Method":
         """Returns the method in a form that another process or machine can load."""
-        return replace(self, code=_pickled(self.name, self.code)) if callable(self.code) else self
+        return replace(self, code=pickled(self.name, self.code)) if callable(self.code) else self
 
     def title(self, number: int, vectoring: str | None) -> str:
         """The name that a paper would give it in this problem."""
@@ -91,7 +91,7 @@ def _method_of(given: GivenMethod) -> Method:
     return method
 
 
-def _pickled(name: str, function: Algorithm) -> bytes:
+def pickled(name: str, function: object) -> bytes:
     """Pickles the user's own modules by value, so that workers need no copy of them."""
     import cloudpickle
 
@@ -105,6 +105,6 @@ def _pickled(name: str, function: Algorithm) -> bytes:
             return cloudpickle.dumps(function)
         except Exception as error:
             raise InputError(
-                f"method: '{name}' cannot be sent to a worker: {error}. Put it in a file, and "
-                "give FILE.py:FUNCTION."
+                f"'{name}' cannot be sent to a worker: {error}. Let it use nothing that cannot be "
+                "pickled. A method can also go in a file, as FILE.py:FUNCTION."
             ) from error

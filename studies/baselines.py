@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formulations.base import Problem
+from ..formulations.own_vectoring import OwnVectoring
 from ..formulations.problem_link import has_few_patterns
 from ..formulations.problems.catalogue import PROBLEMS
 from ..formulations.results.gaps import relative_gap
@@ -117,7 +118,9 @@ def baseline(
     if not tighten_s >= 0:
         raise InputError("tighten: give 0 or more seconds.")
     names = [choose("case", name, BUILT_IN) for name in cases or (e.name for e in library())]
-    kinds = chosen_kinds(problems or sorted(kind.number for kind in PROBLEMS), vectorings)
+    kinds = chosen_kinds(problems, vectorings, sorted(kind.number for kind in PROBLEMS))
+    if any(isinstance(name, OwnVectoring) for _, name in kinds):
+        raise InputError("vectoring: a baseline has only the built-in ones. Use sweep for yours.")
     named = [method.portable() for method in chosen_methods(methods or ())]
     shown_methods = named or chosen_methods(PAPERS_METHODS)
     # Every loss is certified against `fast`.

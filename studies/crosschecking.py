@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..formulations.base import Problem
+from ..formulations.base import Problem, chooses_precoders
 from ..formulations.models.offered_patterns import MAX_SLOTS, slot_count
 from ..formulations.objectives import SIGN
 from ..formulations.problem_link import has_few_patterns
@@ -120,6 +120,7 @@ def _own_plans(problem: Problem, model: Any, solvers: list[str]) -> list[_Plan]:
         plans += [_Plan(name, solver=name, counts=("certificate",)) for name in solvers]
     # An implicit model is no model that a solver could take.
     is_implicit = problem.has_budgets and (slot_count(problem) > MAX_SLOTS or is_robust(problem))
+    is_implicit = is_implicit or chooses_precoders(problem)
     is_implicit = is_implicit or bool(problem.vectoring and not has_few_patterns(problem))
     if not is_read or not is_implicit or (model is not None and model.layout.listed):
         plans += [_Plan(f"{name}, whole", "model", name, True, ("solver",)) for name in solvers]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..formulations.base import Problem, Variant, applies
 from ..formulations.models.subsets import conic_size
+from ..formulations.own_vectoring import OwnVectoring
 from ..formulations.problems.catalogue import PROBLEMS, problem_class
 from ..formulations.robust import is_robust
 from ..network.scenario import Scenario, without_gap
@@ -18,15 +19,35 @@ _QUICK_CONIC_TONES = 32
 
 
 def chosen_kinds(
-    problems: Iterable[int | str], vectorings: Sequence[str] | None
+    problems: Iterable[int | str] | None, vectorings: Sequence[str] | None, usual: Iterable[int]
 ) -> list[tuple[type[Problem], str | None]]:
-    """Pairs each problem class with each of the chosen vectorings that it supports."""
-    kinds = list(dict.fromkeys(map(problem_class, problems)))
-    known = list(dict.fromkeys(name for kind in kinds for name in kind.vectorings))
-    if vectorings and not known:
+    """Pairs each problem class with each of the chosen vectorings that it supports.
+
+    Without `problems` it takes the `usual` ones, and then "mmse" means only the postcoder.
+    """
+    kinds = list(dict.fromkeys(map(problem_class, problems or usual)))
+    if not vectorings:
+        return [(kind, name) for kind in kinds for name in kind.vectorings or [None]]
+    known = [*dict.fromkeys(n for k in kinds for n in (*k.vectorings, *k.further_vectorings))]
+    if not known:
         raise InputError("vectoring: the chosen problems count direct bits. Leave it out.")
-    wanted = [None, *(choose("vectoring", name, known) for name in vectorings or known)]
-    return [(kind, name) for kind in kinds for name in kind.vectorings or [None] if name in wanted]
+    given = [vectorings] if isinstance(vectorings, str) else vectorings
+    own = [*{id(name): name for name in given if isinstance(name, OwnVectoring)}.values()]
+    wanted = [choose("vectoring", n, known) for n in given if not isinstance(n, OwnVectoring)]
+    further = set(wanted).difference(*(kind.vectorings for kind in kinds if not problems))
+    pairs: list[tuple[type[Problem], str | None]] = []
+    for kind in kinds:
+        names = [name for name in kind.vectorings if name in wanted]
+        names += [name for name in kind.further_vectorings if name in further]
+        names += [
+            name for name in own if kind.own_vectoring and isinstance(name, kind.own_vectoring)
+        ]
+        pairs += [(kind, name) for name in (names if kind.vectorings else [None])]
+    if len(set(pairs)) < len(pairs):
+        raise InputError("vectoring: two of your own have the same name. Give each another.")
+    for name in (name for name in own if all(name is not other for _, other in pairs)):
+        raise InputError(f"vectoring: '{name}' fits none of the chosen problems. Add 34 or 48.")
+    return pairs
 
 
 def is_in_the_paper(kind: type[Problem], vectoring: str | None) -> bool:
@@ -43,7 +64,7 @@ def chosen_problems(
     every = [kind.number for kind in PROBLEMS if scenario.has_channel or not kind.vectorings]
     return [
         kind(scenario, name, [v for v in variants if applies(v, kind.direction, name)])
-        for kind, name in chosen_kinds(problems or every, vectorings)
+        for kind, name in chosen_kinds(problems, vectorings, every)
     ]
 
 

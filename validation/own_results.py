@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..formulations.allocation import Allocation, in_one_order
-from ..formulations.base import Problem, fixed_order
+from ..formulations.base import Problem, chooses_precoders, fixed_order
 from ..formulations.problems.stated import StatedProblem
 from ..formulations.problems.upstream_power import is_bounded_by_subsets
 from ..formulations.results.proofs import Certificate
@@ -133,7 +133,12 @@ def _own_certificate(
 
 
 def _with_orders(problem: Problem, given: Allocation, arrays: Allocation) -> Allocation:
-    """Only under the GDFE does a result file have any."""
+    """Only under the GDFE does a result file have any. The precoders of (45) bring their own."""
+    if chooses_precoders(problem):
+        orders = np.array(given.encoding_orders, np.int64) if problem.vectoring == "dpc" else None
+        precoders = np.array(given.precoders, complex)
+        precoders = precoders if precoders.ndim == 3 else precoders @ [1, 1j]
+        return replace(arrays, precoders=precoders, encoding_orders=orders)
     if problem.vectoring != "gdfe":
         return arrays
     if (order := fixed_order(problem)) is not None:

@@ -88,5 +88,6 @@ def _is_rebuilt(result: Json, record: Json, channel: Channel, scenario: Scenario
         for own, other in pairs
         if own is not None
     )
+    is_same &= (channel.covariance_mw is None) == (true.covariance_mw is None)
     require(is_same, f"{CHANNEL}: the bundle's is not the one that the scenario gives")
     return True

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...network.saving import save_arrays
 from ...network.scenario import Scenario
-from ...network.support.arrays import Floats, Ints
+from ...network.support.arrays import Floats
 from ...network.support.errors import InputError
 from ...network.support.files import check_writable, write_csv
 from ..allocation import Allocation
@@ -29,7 +29,7 @@ def write_allocation(
 ) -> None:
     assert allocation.power_mw is not None
     if path.suffix.lower() == ".csv":
-        _write_table(path, scenario, allocation.active, allocation.power_mw)
+        _write_table(path, scenario, allocation, allocation.power_mw)
         return
     arrays = {
         "f": scenario.frequencies_hz,
@@ -39,20 +39,28 @@ def write_allocation(
         "channel_rates_mbps": channel_rates_mbps,
         "tone_step": np.array(float(scenario.tone_step)),
         "time_shares": allocation.time_shares,
+        "precoders": allocation.precoders,
     }
     # MATLAB counts from 1, which leaves 0 for idle.
     indices = {
         "group_of_line": scenario.group_of_line,
         "active": allocation.active,
         "decoding_orders": allocation.decoding_orders,
+        "encoding_orders": allocation.encoding_orders,
     }
     arrays |= {name: index + 1.0 for name, index in indices.items() if index is not None}
     save_arrays(path, {name: array for name, array in arrays.items() if array is not None})
 
 
-def _write_table(path: Path, scenario: Scenario, active: Ints | None, power_mw: Floats) -> None:
-    holders = power_mw[:, :0] if active is None else np.array([*scenario.lines, ""])[active]
-    header = ["frequency_hz", *(f"line_of_group_{g}" for g in range(holders.shape[1]))]
-    header += [f"power_mw_{name}" for name in scenario.lines]
-    tones = zip(scenario.frequencies_hz.tolist(), holders.tolist(), power_mw.tolist(), strict=True)
-    write_csv(path, header, ([hz, *names, *powers] for hz, names, powers in tones))
+def _write_table(path: Path, scenario: Scenario, allocation: Allocation, power_mw: Floats) -> None:
+    columns, names = {"frequency_hz": scenario.frequencies_hz}, np.array([*scenario.lines, ""])
+    for g, lines in enumerate(() if allocation.active is None else allocation.active.T):
+        columns[f"line_of_group_{g}"] = names[lines]
+    columns |= {f"power_mw_{name}": own for name, own in zip(names, power_mw.T, strict=False)}
+    if (orders := allocation.encoding_orders) is not None:
+        columns |= {f"encoded_{turn}": names[lines] for turn, lines in enumerate(orders.T)}
+    if (precoders := allocation.precoders) is not None:
+        for g, n in np.ndindex(precoders.shape[1:]):
+            columns[f"precoder_real_{g}_{names[n]}"] = precoders[:, g, n].real
+            columns[f"precoder_imag_{g}_{names[n]}"] = precoders[:, g, n].imag
+    write_csv(path, list(columns), zip(*(own.tolist() for own in columns.values()), strict=True))

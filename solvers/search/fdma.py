@@ -13,6 +13,7 @@ from typing import Any
 from ...formulations.allocation import Allocation, active_of, power_in_masks
 from ...formulations.base import Problem, objective_of, with_rules
 from ...formulations.linear.formulation import Formulation
+from ...formulations.problem_link import tabulated_vectoring
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.result import Result
 from ...formulations.variants.runs import run_limits
@@ -27,7 +28,7 @@ from ..engine.gap_history import GapHistory
 from ..engine.job import Job
 from ..engine.search import Start, Starts
 from ..engine.unbounded import solve_unless_unbounded
-from ..plan import LP, NEWTON, dead_lines, short_rows
+from ..plan import LP, NEWTON, PRECODERS, dead_lines, short_rows
 from ..pricing.proofs import bound_by_dead_lines
 from .groups import joined, search_each_group
 from .levels import fill_further_levels
@@ -139,7 +140,16 @@ def _searched(job: Job, starts: Starts, earlier: Result | None = None) -> Patter
         from .unpriced_rows import RunSearch  # its kernels are compiled only where needed
 
         return RunSearch(job, starts, _searched).run()
-    return resolved(job, starts, earlier)
+    search = resolved(job, starts, earlier)
+    if job.plan.kind == PRECODERS and not search.is_over:  # it should do no worse than its start
+        nulled = replace(
+            job.stated, problem=replace(problem, vectoring=tabulated_vectoring(problem))
+        )
+        own = replace(job, stated=nulled, method="fast", model=None, given=None, needs_bound=False)
+        if found := _searched(own, ()).incumbent.feasible:
+            again = evaluate(job.stated, found.allocation, job.run, found.variable_values)
+            search.offer(replace(again, found_by=None if job.method == "fast" else "fast"))
+    return search
 
 
 def _tighten(parts: Sequence[PatternSearch], gaps: GapHistory, most_steps: int | None) -> None:

@@ -13,7 +13,7 @@ from ...formulations.results.documents import library_versions
 from ...network.display.progress import Progress, shown
 from ...network.scenario import Scenario
 from ...network.support.errors import UnsupportedError
-from ...solvers.methods import METHODS, capability_of
+from ...solvers.methods import METHODS, capability_of, takes
 from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
 from ..reporting.views import Footnotes, Part, Study, heading
@@ -142,6 +142,7 @@ def compare(
     """Solves and certifies each problem by each method. Ctrl-C keeps the rows so far.
 
     A method is as for `sweep`: a name, or an algorithm of your own. None is warm-started.
+    `vectorings` may include a `Postcoder` or `Precoder` of your own.
     `everything`, or naming the problems, adds the slow rows. `time_limit_s` holds for each row.
     Without it, the slow methods have limits of their own. `progress` and `log` are as for `solve`.
     """
@@ -178,7 +179,7 @@ def _compile_ahead(cases: list[_Case]) -> None:
 
     needed = {}
     for case in cases:
-        for method in (m for m in case.methods if m.is_built_in):
+        for method in (m for m in case.methods if m.is_built_in and takes(case.problem, m.name)):
             with suppress(UnsupportedError):
                 capability = capability_of(case.problem, method.name)
                 needed.setdefault(capability.routine, capability)

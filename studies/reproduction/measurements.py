@@ -15,6 +15,7 @@ from ...network.scenario_records import record_scenario, restore_scenario
 from ...network.support.arrays import Floats, Groups
 from ...network.support.errors import ChannelWarning
 from ...solvers.grouping.groupings import in_order, line_ranks, regrouped
+from ...solvers.plan import refusal
 from ...validation.posing import upstream_link
 from ...validation.report import Interval, Report
 from ..rows import certified
@@ -97,6 +98,14 @@ def loss_between(lower: Report, higher: Report) -> Interval:
         max(0.0, shortfall(lower.bound_mbps, higher.sustained_mbps)),
         max(0.0, shortfall(lower.sustained_mbps, higher.bound_mbps)),
     )
+
+
+@cached
+def loss_to_the_best_precoder(bench: Bench) -> Interval | None:
+    """That of ZF against the linear precoder of (45). None if that cannot take the scenario."""
+    if refusal(bench.problem(48, "mmse"), "fast"):
+        return None
+    return loss_between(*(bench.report(48, "fast", name) for name in ("zf", "mmse")))
 
 
 def cost_of_ignoring_crosstalk(bench: Bench, number: int) -> Interval:

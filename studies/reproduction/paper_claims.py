@@ -8,7 +8,7 @@ from ...validation.report import Interval, loss_text
 from . import algorithm_claims, measurements
 from .bench import Bench
 from .measurements import shortfall
-from .tone_sharing import fdma_shares, gdfe_sharing, share_above_fdma
+from .tone_sharing import fdma_shares, gdfe_sharing, mmse_sharing, share_above_fdma
 from .verdicts import UNDECIDED, Claim, Finding, at_most, either, verdict
 
 # Lengths, or else direct rates, that are closer than this give Algorithm 1 nothing to sort by.
@@ -23,6 +23,8 @@ def evaluate_claims(bench: Bench) -> list[Finding]:
         on_the_cost_of_grouping,
         on_the_gdfe,
         on_linear_postcoders,
+        on_fdma_under_mmse,
+        on_the_best_precoder,
         algorithm_claims.on_the_heuristic,
         algorithm_claims.on_the_heuristic_downstream,
         algorithm_claims.on_equal_rates,
@@ -139,6 +141,31 @@ def on_linear_postcoders(bench: Bench) -> Iterator[Finding]:
         at_most(loss, 0.01),
     )
     yield Finding(claim, "{:.1%} to {:.1%} lower", loss)
+
+
+def on_fdma_under_mmse(bench: Bench) -> Iterator[Finding]:
+    gain = mmse_sharing(bench)
+    claim = Claim(
+        "FDMA at the mask is optimal under linear MMSE",
+        "it sees Algorithm 2 end there, and so poses 34 in place of 18",
+        f"any other powers gain {loss_text(gain)}",
+        "the optimum of 18 is proved to lie at most 0.5% above that of 34; it fails only if it is "
+        "proved to lie above it",
+        either(gain.high <= 0.005 and gain.low <= _LEAST_GAIN, gain.low > _LEAST_GAIN),
+    )
+    yield Finding(claim, "gain {:.1%} to {:.1%}", gain)
+
+
+def on_the_best_precoder(bench: Bench) -> Iterator[Finding]:
+    loss = measurements.loss_to_the_best_precoder(bench)
+    claim = Claim(
+        "The precoder of (45) gains little over ZF",
+        "it expects so, and sets (45) aside as too costly",
+        f"the optimum of ZF is {loss_text(loss)} lower" if loss else "its patterns are too many",
+        "proved to be at most 1% lower",
+        at_most(loss, 0.01) if loss else UNDECIDED,
+    )
+    yield Finding(claim, "{:.2%} to {:.2%} lower", loss or ())
 
 
 def on_the_duality_gap(bench: Bench) -> Iterator[Finding]:

@@ -17,9 +17,9 @@ from . import grid_experiments as maps
 from . import grouping_experiments as grouping
 from .bench import Bench, Effort, cached
 from .grid import Binder, Grid, verdict_across
-from .measurements import random_groupings
+from .measurements import loss_to_the_best_precoder, random_groupings
 from .paper_claims import evaluate_claims
-from .tone_sharing import gdfe_sharing
+from .tone_sharing import gdfe_sharing, mmse_sharing
 from .verdicts import Claim, claims_table
 
 _UNSEEN = "We have not seen the paper's own figure."
@@ -73,6 +73,8 @@ _STEPS = (
     Step("duality gaps", duality.duality_gaps, 70, 5),
     Step("convergence", duality.convergence, 16, 4),
     Step("the GDFE with its gap", lambda bench: gdfe_sharing(bench, True), 7, 2),
+    Step("FDMA under linear MMSE", mmse_sharing, 25, 5),
+    Step("the precoder of (45)", loss_to_the_best_precoder, 8, 1),
     Step("the claims", lambda bench: claims_table(*verdicts(bench)), 5, 3),
 )
 _GRID_STEPS = (

@@ -19,11 +19,14 @@ from ...validation.report import Interval
 from ..rows import certified
 from .bench import Bench, cached, sustained_mbps, thinned_to_about
 from .fdma_bound import FdmaBound
+from .measurements import direct_share
 
 # Tones are independent for given weights, so about this many will do to find those.
 SAMPLE_TONES = 125
 # A power below this share of the mask is silence.
 TRACE = 1e-9
+# Beyond this, boxes of powers close no gap.
+_MOST_BOXED_LINES = 14
 
 
 class Sharing(NamedTuple):
@@ -52,6 +55,25 @@ def gdfe_sharing(bench: Bench, with_gap: bool) -> Sharing:
     least = best.sustained_mbps / fdma_bound_mbps(scenario) - 1
     improvement = Interval(max(least, 0.0), max(best.bound_mbps / fdma_mbps - 1, 0.0))
     return Sharing(fast, best.non_fdma_share or 0.0, improvement)
+
+
+@cached
+def mmse_sharing(bench: Bench) -> Interval:
+    """What the optimum of 18 gains over that of 34, both under linear MMSE."""
+    fdma, problem = bench.report(34, "fast", "mmse"), bench.problem(18, "mmse")
+    best = bench.report(18, "fast", "mmse")
+    if not (fdma.sustained_mbps and fdma.bound_mbps):
+        return Interval(0.0, np.inf)
+    # Boxes can only confirm the claim. Under strong crosstalk they take minutes, too long for a grid.
+    is_open = (best.sustained_mbps or 0.0) <= fdma.bound_mbps
+    is_quick = bench.effort.splits or direct_share(bench.scenario) >= 0.9
+    if is_open and is_quick and len(bench.scenario.lines) <= _MOST_BOXED_LINES:
+        best = certified(bench.solve(problem, gap=0.004, tighten_steps=3))
+    least, most = (
+        (best.sustained_mbps or 0.0) / fdma.bound_mbps,
+        (best.bound_mbps or np.inf) / fdma.sustained_mbps,
+    )
+    return Interval(max(least - 1, 0.0), max(most - 1, 0.0))
 
 
 def fdma_bound_mbps(scenario: Scenario) -> float:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import pickle
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
@@ -137,6 +138,8 @@ class Case:
     labels: Mapping[str, Any]
     options: Mapping[str, Any]
     tone_step: int | None = None
+    # A user's own vectoring, pickled.
+    vectoring: bytes | None = field(default=None, repr=False)
 
     @property
     def key(self) -> str:
@@ -145,13 +148,14 @@ class Case:
 
     @property
     def runs_users_code(self) -> bool:
-        return not self.method.is_built_in
+        return not self.method.is_built_in or self.vectoring is not None
 
     def run(self) -> dict[str, Any]:
         scenario, warned = self.bundle.opened()
-        problem = make_problem(scenario, self.labels["problem"], self.labels["vectoring"])
+        own = self.labels["vectoring"] if self.vectoring is None else pickle.loads(self.vectoring)
+        problem = make_problem(scenario, self.labels["problem"], own)
         if self.method.is_built_in:  # a worker's first solve must not be charged for late imports
-            _warm_up(self.method.name, problem.number, problem.vectoring)
+            _warm_up(self.method.name, problem.number, None if self.vectoring else own)
         row = solved_row(problem, self.method, **self.options)
         if row.status == "interrupted":
             raise KeyboardInterrupt

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...formulations.own_vectoring import OwnVectoring
 from ...formulations.results.documents import plain
 from ...network.display.progress import Progress
 from ...network.loading import Source, overridden, read_document
@@ -19,7 +20,7 @@ from ...network.support.errors import InputError
 from ...network.support.files import write_csv
 from ...network.support.sections import parse
 from ...solvers.options import check_limits
-from ..algorithms import GivenMethod, Method, chosen_methods
+from ..algorithms import GivenMethod, Method, chosen_methods, pickled
 from ..reporting.exhibits import Exhibit
 from ..reporting.frames import frame_of
 from ..reporting.views import Marked, Part, Study
@@ -97,7 +98,8 @@ def sweep(
 ) -> Sweep:
     """Runs each case that `folder` does not hold yet, and writes its tables and plots there.
 
-    A saved case runs again if p2mp or a library has changed, or if its method is your own.
+    A saved case runs again if p2mp or a library has changed, or if its method or its vectoring is
+    your own.
     `source` and `overrides` are as for `load_scenario`. `vary` gives the values of dotted keys.
     A method is a built-in name, or an algorithm of your own: a function from a problem to an
     allocation, "FILE.py:FUNCTION", or a pair of a name to show and one of those two.
@@ -106,7 +108,7 @@ def sweep(
     check_workers(jobs, scheduler)
     axes = dict(vary or {}) | ({} if seeds is None else {"binder.seed": list(seeds)})
     chosen = [method.portable() for method in chosen_methods(methods or ("fast", "heuristic"))]
-    kinds = chosen_kinds(problems or (34, 40, 48, 61), vectorings)
+    kinds = chosen_kinds(problems, vectorings, (34, 40, 48, 61))
     runs = [
         (method, {"problem": kind.number, "vectoring": vectoring, "method": method.name})
         for kind, vectoring in kinds
@@ -147,6 +149,8 @@ def _cases(
         if not is_list or not len(values):
             raise InputError(f"vary: give {key} a list of one or more values.")
     cases, known, faults = {}, {}, []
+    owns = (labels["vectoring"] for _, labels in runs)
+    codes = [pickled(own, own) if isinstance(own, OwnVectoring) else None for own in owns]
     grid = list(itertools.product(*axes.values()))
     for values in grid:
         settings = plain(dict(zip(axes, values, strict=True)))
@@ -156,8 +160,8 @@ def _cases(
         except InputError as error:
             faults.append(error)
             tone_step = None
-        for method, labels in runs:
-            case = Case(bundle, method, settings | labels, options, tone_step)
+        for (method, labels), code in zip(runs, codes, strict=True):
+            case = Case(bundle, method, settings | plain(labels), options, tone_step, code)
             cases[case.key] = case
     if len(faults) == len(grid):  # a misspelt key, say, is no case's own fault
         raise faults[0]

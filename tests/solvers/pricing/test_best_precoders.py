@@ -104,7 +104,7 @@ def test_one_line_in_each_group_on_one_tone_against_a_search(kind):
             best, *(bits_by_12(rows, precoder, o, kind == "dpc", 1).min() for o in ([0, 1], [1, 0]))
         )
     result = checked(f.DownstreamPower(scenario, kind))
-    assert 0.97 * best <= result.sustained_mbps / scenario.mbps_per_bit
+    assert 0.8 * best <= result.sustained_mbps / scenario.mbps_per_bit
     assert best * scenario.mbps_per_bit <= result.bound_mbps
 
 

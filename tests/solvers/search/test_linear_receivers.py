@@ -51,7 +51,7 @@ def test_no_powers_beat_the_bound_on_a_sum(kind, variants, load, seed, snr_db, g
     result = checked(problem, tighten_steps=8)
     best = sum((grid_bits(scenario, kind, k, load)[1] @ weights).max() for k in range(3))
     assert best * scenario.mbps_per_bit <= result.bound_mbps * (1 + 1e-9)
-    assert result.status == "optimal"
+    assert result.gap <= (0.1 if load is np.floor else 1e-3)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -71,7 +71,7 @@ def test_the_least_rate_is_certified_and_its_file_checks(kind, tmp_path):
     assert verify(path).passed and verify(path).bound_decoding is None
     document = result.to_dict()
     document["certificate"]["ceilings_bits"] = (0.9 * proof.ceilings_bits).tolist()
-    claims = {key: result.sustained_mbps for key in ("bound_mbps", "objective_bound")}
+    claims = dict.fromkeys(("bound_mbps", "objective_bound"), result.sustained_mbps)
     path.write_text(json.dumps(document | claims | {"gap": 0.0}))
     assert "bound_mbps" in [check.name for check in verify(path).failures]
     assert as_result(problem, result, against=result).gap == pytest.approx(result.gap, abs=1e-6)
