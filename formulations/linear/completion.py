@@ -149,7 +149,7 @@ class _Solver:
 def _corrected(program: Program, q: Floats, z: Floats, margin: float) -> Floats:
     """Moves the continuous variables. `margin` keeps that share of their terms inside a limit."""
     point, limits = exact_point(program, q, z), []
-    moving = {("variable", v.name): v for v in program.variables if not v.whole}
+    moving = {v.key: v for v in program.variables if not v.whole}
     for key, variable in moving.items():
         ends = ((1, variable.upper), (-1, -variable.lower))
         limits += [Inequality({key: sign}, exact(end)) for sign, end in ends if end < np.inf]
@@ -162,4 +162,4 @@ def _corrected(program: Program, q: Floats, z: Floats, margin: float) -> Floats:
             given = total(terms, point) - total(own, point)
             limits.append(Inequality(own, most - given + exact(rounding - inward)))
     point |= corrected({key: point[key] for key in moving}, limits)
-    return np.array([point["variable", v.name] for v in program.variables], dtype=float)
+    return np.array([point[v.key] for v in program.variables], dtype=float)

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..objectives import LinearObjective, Number, Terms
+from ..objectives import LinearObjective, Number, Quantity, Terms
 
 # The kinds of quantity that are 0 or 1.
 BINARY_KINDS = ("holds", "pattern_used")
+# An integer's limit may be missed by this much, as 0.3 / 0.1 misses 3.
+INTEGER_ROUNDING = 1e-9
 
 
 class Variable(NamedTuple):
@@ -17,6 +19,20 @@ class Variable(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
     whole: bool = False
+
+    @property
+    def key(self) -> Quantity:
+        return "variable", self.name
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the most that it can be."""
+        lower, upper = self.lower, self.upper
+        if self.whole and math.isfinite(lower):
+            lower = math.ceil(lower - INTEGER_ROUNDING)
+        if self.whole and math.isfinite(upper):
+            upper = math.floor(upper + INTEGER_ROUNDING)
+        return lower, upper
 
 
 class Row(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...network.support.arrays import Floats
 from ..objectives import SUSTAINED, Number, Quantity
-from .formulation import BINARY_KINDS, Row
+from .formulation import Row
 from .program import Program
 from .rational import exact, exact_terms, total
 
@@ -32,8 +32,7 @@ def rounding_of(program: Program, q: Floats) -> Floats:
 
 
 def exact_point(program: Program, q: Floats, z: Floats) -> dict[Quantity, Number]:
-    keys = [*program.quantities, *(("variable", v.name) for v in program.variables)]
-    return dict(zip(keys, map(exact, [*q.tolist(), *z.tolist()]), strict=True))
+    return dict(zip(program.columns, map(exact, [*q.tolist(), *z.tolist()]), strict=True))
 
 
 def objective_value(program: Program, q: Floats, z: Floats) -> float:
@@ -47,13 +46,13 @@ def resolution(program: Program) -> float:
 
     A continuous variable has no unit to go by, so with one in it only zero is zero.
     """
-    own = {("variable", variable.name): variable.whole for variable in program.variables[1:]}
+    continuous = {variable.key for variable in program.variables[1:] if not variable.whole}
     terms, sizes = program.objective.terms or {}, []
+    if not continuous.isdisjoint(terms):
+        return 0.0
     for quantity, value in terms.items():
         share = _ZERO_POWER if quantity[0].endswith("_mw") else _ZERO
         tier = program.problem.rules.tiers.max() if quantity == SUSTAINED else 1
-        if not own.get(quantity, True):
-            return 0.0
         sizes.append(share * abs(value) * program.unit_of(quantity) / max(tier, 1))
     return float(min(sizes, default=_ZERO * (program.objective.terms is None)))
 
@@ -81,13 +80,12 @@ def violation(program: Program, q: Floats, z: Floats) -> str | None:
 
 def _last_digits(program: Program, row: Row, point: Mapping[Quantity, Number]) -> float:
     """A big M gains nothing from these, since the smallest term caps them."""
-    integers = {("variable", v.name) for v in program.variables if v.whole}
     is_plain = all(float(limit) == limit for limit in (row.lower, row.upper))
     size, smallest = 0.0, math.inf
     for quantity, value in row.terms.items():
         amount = abs(float(point[quantity]))
         size += abs(value) * amount
-        if quantity[0] in BINARY_KINDS or quantity in integers:
+        if quantity in program.integers:
             amount = 1.0
         elif not amount and quantity[0] == "variable":
             amount = math.inf if is_plain else 0.0

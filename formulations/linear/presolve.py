@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -16,7 +16,7 @@ from ..problem_link import MAX_PATTERNS, link_of
 from .formulation import BINARY_KINDS, Row, Variable
 from .program import Program
 from .propagation import Box, sides_of
-from .rational import Inequality, dual_feasible, exact, exact_terms
+from .rational import dual_feasible, exact, exact_terms
 from .scales import SIZE, Scales
 
 # A reduced cost that cancels to this share of its terms is zero, until a bound is certified.
@@ -51,7 +51,7 @@ class Presolved(Program):
 
     @classmethod
     def unchanged(cls, program: Program) -> Self:
-        return cls(*program.parts)
+        return cls(*(getattr(program, item.name) for item in fields(Program)))
 
     @cached_property
     def scales(self) -> Scales:
@@ -69,7 +69,7 @@ class Presolved(Program):
 
     @cached_property
     def ranges(self) -> dict[Quantity, tuple[Number, Number]]:
-        declared = {("variable", v.name): (exact(v.lower), exact(v.upper)) for v in self.variables}
+        declared = {v.key: (exact(v.lower), exact(v.upper)) for v in self.variables}
         return declared | dict(self.implied)
 
     @cached_property
@@ -134,11 +134,9 @@ class Presolved(Program):
     def _on_variables(self, r: int) -> Row:
         """The row with its terms in the quantities as one, of which only the size counts."""
         row, (first, last) = self.rows[r], self.on_q.indptr[r : r + 2]
-        terms = {
-            variable: row.terms[variable] for variable in row.terms.keys() & self.ranges.keys()
-        }
+        terms = {key: row.terms[key] for key in sorted(row.terms.keys() & self.ranges.keys())}
         others = float(abs(self.on_q.data[first:last]).sum())
-        return row._replace(terms={**dict(sorted(terms.items())), ("others",): others})
+        return row._replace(terms={**terms, ("others",): others})
 
     def rows_behind(self, names: list[str]) -> set[str]:
         """These rows, and those that a proof by them needs for its ranges."""
@@ -153,7 +151,10 @@ def presolved(program: Program, loosened: bool) -> Presolved:
     rows, premises, none = [_tightened(row, box) for row in program.rows], {}, frozenset[str]()
     for row in program.rows:
         premises[row.name] = none.union(*(box.premises.get(q, none) for q in row.terms))
-    variables = [_for_a_solver(variable, box) for variable in program.variables]
+    variables = [
+        _narrowed(own, box) if own.whole or box.is_fixed(own.key) else own
+        for own in program.variables
+    ]
     narrowed = (own for own, old in zip(variables, program.variables, strict=True) if own != old)
     return Presolved(
         program.problem,
@@ -164,7 +165,7 @@ def presolved(program: Program, loosened: bool) -> Presolved:
         _without_fixed(program.objective, box),
         implied=box.ranges,
         premises=premises,
-        absorbed=none.union(*(box.premises["variable", own.name] for own in narrowed)),
+        absorbed=none.union(*(box.premises[own.key] for own in narrowed)),
     )
 
 
@@ -173,8 +174,7 @@ def strengthened_ranges(program: Program, loosened: bool) -> list[Variable]:
     box = implied_box(program, loosened)
     box.probe(program.rows)
     box.strengthen_dually(program.rows, exact_terms(program.objective.terms or {}, program.sign))
-    ranges = ((own, box["variable", own.name]) for own in program.variables)
-    return [own._replace(lower=float(low), upper=float(high)) for own, (low, high) in ranges]
+    return [_narrowed(variable, box) for variable in program.variables]
 
 
 def implied_box(program: Program, loosened: bool) -> Box:
@@ -186,14 +186,16 @@ def implied_box(program: Program, loosened: bool) -> Box:
 
 def _tightened(row: Row, box: Box) -> Row:
     """A row with two limits that can bind keeps its coefficients."""
-    fixed = {q for q in row.terms if q in box.ranges and box[q][0] == box[q][1]}
+    fixed = {q for q in row.terms if box.is_fixed(q)}
     if not fixed and (_is_far_from_redundant(row) or not any(map(box.is_integer, row.terms))):
         return row
     sides = {sign: box.tightened(side) for sign, side in sides_of(row)}
     binding = {sign: side for sign, side in sides.items() if side is not None}
     if len(binding) == 1:
-        ((sign, side),) = binding.items()
-        return _as_row(row.name, side, sign)
+        ((sign, (terms, most)),) = binding.items()
+        if sign > 0:
+            return Row(row.name, terms, upper=most)
+        return Row(row.name, exact_terms(terms, -1), lower=-most)
     terms = {quantity: value for quantity, value in row.terms.items() if quantity not in fixed}
     # A row on one continuous variable may be what its range comes from, so that one stays.
     if not binding and (len(terms) != 1 or box.is_integer(*terms)):
@@ -213,24 +215,15 @@ def _is_far_from_redundant(row: Row) -> bool:
     return bool((np.isinf(excess) | (excess > 2 * abs(values).max())).all())
 
 
-def _as_row(name: str, side: Inequality, sign: int) -> Row:
-    if sign > 0:
-        return Row(name, side.terms, upper=side.most)
-    return Row(name, exact_terms(side.terms, -1), lower=-side.most)
-
-
-def _for_a_solver(variable: Variable, box: Box) -> Variable:
-    lower, upper = box["variable", variable.name]
-    if variable.whole or lower == upper:
-        return variable._replace(lower=float(lower), upper=float(upper))
-    return variable
+def _narrowed(variable: Variable, box: Box) -> Variable:
+    lower, upper = box[variable.key]
+    return variable._replace(lower=float(lower), upper=float(upper))
 
 
 def _without_fixed(objective: LinearObjective, box: Box) -> LinearObjective:
     terms, constant = dict(objective.terms or {}), exact(objective.constant)
-    for variable in terms.keys() & box.ranges.keys():
-        if box[variable][0] == box[variable][1]:
-            constant += exact(terms.pop(variable)) * box[variable][0]
+    for variable in [*filter(box.is_fixed, terms)]:
+        constant += exact(terms.pop(variable)) * box[variable][0]
     return replace(objective, terms=terms, constant=constant)
 
 

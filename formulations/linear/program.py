@@ -1,7 +1,7 @@
 """A problem and its formulation together, as the matrices of a MILP. Only solvers rely on it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,7 +19,6 @@ from .formulation import (
     guarantee_name,
     sustain_name,
 )
-from .propagation import INTEGER_ROUNDING
 
 # SciPy's sparse arrays carry no types.
 Sparse = Any
@@ -44,31 +43,39 @@ class Program:
 
     @classmethod
     def of(cls, problem: Problem, formulation: Formulation) -> Self:
-        stated = [*formulation.rows, *_every_line_sustains(problem, formulation)]
-        rows = [*stated, *_guaranteed_rate(problem), *_group_budget(problem)]
+        scenario, rules = problem.scenario, problem.rules
+        tiers, rows = rules.tiers.tolist(), list(formulation.rows)
+        for n in sorted(set(sum(problem.groups_on, ())) - set(formulation.unsustained)):
+            terms = {SUSTAINED: tiers[n], ("rate_mbps", n): -1}
+            rows.append(Row(sustain_name(scenario.lines[n]), terms, upper=0))
+        stated_row_count = len(rows)
+        for n in np.flatnonzero(rules.guaranteed_mbps).tolist():
+            name, floor_mbps = guarantee_name(scenario.lines[n]), float(rules.guaranteed_mbps[n])
+            rows.append(Row(name, {("rate_mbps", n): 1}, lower=floor_mbps))
+        for g in range(len(scenario.groups) if problem.has_budgets else 0):
+            rows.append(Row(budget_name(g), {("spent_mw", g): 1}, upper=scenario.budget_mw))
         objective = formulation.objective or linear_objective(problem)
         all_terms = [*(row.terms for row in rows), objective.terms or {}]
-        rates = [("rate_mbps", n) for n in range(len(problem.scenario.lines))]
+        rates = [("rate_mbps", n) for n in range(len(scenario.lines))]
         used = (q for terms in all_terms for q in terms if q[0] != "variable")
         quantities = list(dict.fromkeys([*rates, *used]))
         variables = [Variable(SUSTAINED[1], 0.0), *formulation.variables]
-        return cls(problem, rows, len(stated), quantities, variables, objective)
-
-    @property
-    def parts(self) -> list[Any]:
-        return [getattr(self, item.name) for item in fields(Program)]
+        return cls(problem, rows, stated_row_count, quantities, variables, objective)
 
     @property
     def sign(self) -> int:
         return int(SIGN[self.objective.sense])
+
+    @property
+    def columns(self) -> list[Quantity]:
+        return [*self.quantities, *(variable.key for variable in self.variables)]
 
     @cached_property
     def _matrix(self) -> Sparse:
         """The rows, and then the objective as it is maximised."""
         gains = {q: self.sign * gain for q, gain in (self.objective.terms or {}).items()}
         all_terms = [*(row.terms for row in self.rows), gains]
-        variables = (("variable", variable.name) for variable in self.variables)
-        return _matrix(all_terms, [*self.quantities, *variables])
+        return _matrix(all_terms, self.columns)
 
     def on_q_with_objective(self, rows: Ints) -> Sparse:
         """These rows of `on_q`, and then `objective_q`."""
@@ -104,13 +111,11 @@ class Program:
 
     @cached_property
     def z_lower(self) -> Floats:
-        lower = np.array([variable.lower for variable in self.variables], dtype=float)
-        return np.where(self.z_integer, np.ceil(lower - INTEGER_ROUNDING), lower)
+        return np.array([variable.ends[0] for variable in self.variables], dtype=float)
 
     @cached_property
     def z_upper(self) -> Floats:
-        upper = np.array([variable.upper for variable in self.variables], dtype=float)
-        return np.where(self.z_integer, np.floor(upper + INTEGER_ROUNDING), upper)
+        return np.array([variable.ends[1] for variable in self.variables], dtype=float)
 
     @cached_property
     def z_integer(self) -> Bools:
@@ -126,8 +131,10 @@ class Program:
         return np.array([q[-1] if q[0].endswith("rate_mbps") else -1 for q in self.quantities])
 
     @cached_property
-    def q_unit(self) -> Floats:
-        return np.array([self.unit_of(quantity) for quantity in self.quantities])
+    def integers(self) -> set[Quantity]:
+        """The variables and quantities that take only whole values."""
+        binaries = (quantity for quantity in self.quantities if quantity[0] in BINARY_KINDS)
+        return {*binaries, *(variable.key for variable in self.variables if variable.whole)}
 
     def unit_of(self, quantity: Quantity) -> float:
         """The mask for a tone's power in mW, the budget for a group's, and otherwise 1."""
@@ -167,32 +174,6 @@ def linear_objective(problem: Problem) -> LinearObjective:
     rates = ((("rate_mbps", n), tiers[n]) for n in sum(problem.groups_on, ()))
     power = ((("spent_mw", g), step) for g in range(len(scenario.groups)))
     return LinearObjective(objective.linear_terms(rates, power), objective.sense)
-
-
-def _every_line_sustains(problem: Problem, formulation: Formulation) -> list[Row]:
-    names, tiers = problem.scenario.lines, problem.rules.tiers.tolist()
-    return [
-        Row(sustain_name(names[n]), {SUSTAINED: tiers[n], ("rate_mbps", n): -1}, upper=0)
-        for n in sorted(sum(problem.groups_on, ()))
-        if n not in formulation.unsustained
-    ]
-
-
-def _guaranteed_rate(problem: Problem) -> list[Row]:
-    floors = enumerate(problem.rules.guaranteed_mbps.tolist())
-    return [
-        Row(guarantee_name(problem.scenario.lines[n]), {("rate_mbps", n): 1}, lower=floor_mbps)
-        for n, floor_mbps in floors
-        if floor_mbps > 0
-    ]
-
-
-def _group_budget(problem: Problem) -> list[Row]:
-    scenario = problem.scenario
-    return [
-        Row(budget_name(g), {("spent_mw", g): 1}, upper=scenario.budget_mw)
-        for g in range(len(scenario.groups) if problem.has_budgets else 0)
-    ]
 
 
 def _matrix(all_terms: Sequence[Terms], columns: Sequence[Quantity]) -> Sparse:

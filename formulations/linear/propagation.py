@@ -10,12 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 from ..objectives import Number, Quantity, Terms
-from .formulation import BINARY_KINDS, Row, Variable
+from .formulation import BINARY_KINDS, INTEGER_ROUNDING, Row, Variable
 from .rational import Inequality, exact, exact_terms
 
 _ROUNDS = 8
-# An integer's limit may be missed by this much, as 0.3 / 0.1 misses 3.
-INTEGER_ROUNDING = 1e-9
 # What rounding may have done to a row: the first share of its terms, if that is no more than the
 # second of its smallest.
 _LAST_DIGITS, _OF_SMALLEST = 2.0**-49, 1e-8
@@ -41,8 +39,8 @@ class Box:
 
     def __init__(self, variables: Sequence[Variable], most_of: Callable[[Quantity], float]) -> None:
         self._most_of = most_of
-        self.integers = {("variable", v.name) for v in variables if v.whole}
-        self.ranges = {("variable", v.name): _range_of(v) for v in variables}
+        self.integers = {v.key for v in variables if v.whole}
+        self.ranges = {v.key: (exact(v.ends[0]), exact(v.ends[1])) for v in variables}
         self.premises: dict[Quantity, frozenset[str]] = dict.fromkeys(self.ranges, frozenset())
         self.conflict: frozenset[str] | None = None
 
@@ -51,6 +49,9 @@ class Box:
 
     def is_integer(self, quantity: Quantity) -> bool:
         return quantity[0] in BINARY_KINDS or quantity in self.integers
+
+    def is_fixed(self, quantity: Quantity) -> bool:
+        return quantity in self.ranges and self[quantity][0] == self[quantity][1]
 
     def propagate(self, rows: Sequence[Row]) -> None:
         """Narrows each variable to what the rest of each row leaves it."""
@@ -190,12 +191,3 @@ class Box:
 
     def _premises_of(self, name: str, side: Inequality) -> frozenset[str]:
         return frozenset([name]).union(*(self.premises.get(q, ()) for q in side.terms))
-
-
-def _range_of(variable: Variable) -> tuple[Number, Number]:
-    lower, upper = variable.lower, variable.upper
-    if variable.whole and lower > -math.inf:
-        lower = math.ceil(lower - INTEGER_ROUNDING)
-    if variable.whole and upper < math.inf:
-        upper = math.floor(upper + INTEGER_ROUNDING)
-    return exact(lower), exact(upper)

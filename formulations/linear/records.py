@@ -23,9 +23,11 @@ def without_huge(lower: float, upper: float) -> tuple[float, float]:
 
 
 def record_formulation(formulation: Formulation) -> dict[str, Any]:
-    objective = formulation.objective
+    if (objective := formulation.objective) is not None:
+        terms, constant = _listed(objective.terms), _written(objective.constant)
+        objective = {"terms": terms, "sense": objective.sense, "constant": constant}
     return {
-        "objective": objective and _objective(objective),
+        "objective": objective,
         "unread": formulation.unread,
         "loosened": formulation.loosened,
         "unsustained": formulation.unsustained,
@@ -89,11 +91,6 @@ def _index_ranges(problem: Problem) -> dict[str, list[Any]]:
 def _variable(record: Mapping[str, Any]) -> Variable:
     lower, upper = _range(record)
     return Variable(str(record["name"]), float(lower), float(upper), bool(record["whole"]))
-
-
-def _objective(objective: LinearObjective) -> dict[str, Any]:
-    terms, constant = _listed(objective.terms), _written(objective.constant)
-    return {"terms": terms, "sense": objective.sense, "constant": constant}
 
 
 def _limits(item: Row | Variable) -> dict[str, float | str | None]:

@@ -35,7 +35,8 @@ class Scales(NamedTuple):
         problem, lines = program.problem, program.line_of_rate
         alone_mbps = rates_alone_mbps(problem)
         alone_mbps = np.where(alone_mbps > 0, alone_mbps, alone_mbps.max() or 1.0)
-        q_size = np.where(lines >= 0, alone_mbps[lines], program.q_unit)
+        units = [program.unit_of(quantity) for quantity in program.quantities]
+        q_size = np.where(lines >= 0, alone_mbps[lines], units)
         sides = np.abs([program.lower, program.upper])
         side = np.where(sides > 0, sides, np.inf).min(axis=0)
         ranges, on_z = abs(program.on_q) @ q_size, abs(program.on_z)

@@ -1,9 +1,11 @@
 """The disjunctions on which branch and bound splits. Each misses no allocation."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..base import Problem
+from ..objectives import Quantity
 from .formulation import Formulation, Row
 
 
@@ -20,8 +22,8 @@ class CountSplit(NamedTuple):
     def row(self, more: bool, problem: Problem) -> Row:
         """The row that holds on one side of the split."""
         name, starts = f"split[{self.line},{self.tones},{self.most}]", problem.rules.band_edges[:-1]
-        terms = {("holds", tone, self.line): 1.0 for tone in starts[starts < self.tones].tolist()}
-        return Row(name, terms, lower=self.most + 1) if more else Row(name, terms, upper=self.most)
+        held = (("holds", tone, self.line) for tone in starts[starts < self.tones].tolist())
+        return _side(name, held, self.most, more)
 
 
 class ToneSplit(NamedTuple):
@@ -34,8 +36,8 @@ class ToneSplit(NamedTuple):
         return self._asdict()
 
     def row(self, more: bool, problem: Problem) -> Row:
-        name, terms = f"split[{self.holder},{self.tone}]", {("holds", self.tone, self.holder): 1.0}
-        return Row(name, terms, lower=1) if more else Row(name, terms, upper=0)
+        held = [("holds", self.tone, self.holder)]
+        return _side(f"split[{self.holder},{self.tone}]", held, 0, more)
 
 
 class VariableSplit(NamedTuple):
@@ -48,10 +50,7 @@ class VariableSplit(NamedTuple):
         return self._asdict()
 
     def row(self, more: bool, problem: Problem) -> Row:
-        name, terms = f"split[{self.variable} at {self.value}]", {("variable", self.variable): 1.0}
-        return (
-            Row(name, terms, lower=self.value + 1) if more else Row(name, terms, upper=self.value)
-        )
+        return SumSplit((self.variable,), self.value).row(more, problem)
 
 
 class SumSplit(NamedTuple):
@@ -65,10 +64,12 @@ class SumSplit(NamedTuple):
 
     def row(self, more: bool, problem: Problem) -> Row:
         name = f"split[{' + '.join(self.variables)} at {self.value}]"
-        terms = {("variable", own): 1.0 for own in self.variables}
-        return (
-            Row(name, terms, lower=self.value + 1) if more else Row(name, terms, upper=self.value)
-        )
+        return _side(name, (("variable", own) for own in self.variables), self.value, more)
+
+
+def _side(name: str, summands: Iterable[Quantity], most: int, more: bool) -> Row:
+    terms = dict.fromkeys(summands, 1.0)
+    return Row(name, terms, lower=most + 1) if more else Row(name, terms, upper=most)
 
 
 Split = CountSplit | ToneSplit | VariableSplit | SumSplit

@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import NamedTuple, Self
 
 from ..objectives import Number
-from .formulation import BINARY_KINDS
 from .presolve import Presolved
 from .rational import exact, exact_terms
 
@@ -27,8 +26,7 @@ class ObjectiveStep(NamedTuple):
     @classmethod
     def of(cls, program: Presolved) -> Self | None:
         terms = exact_terms(program.objective.terms or {}, program.sign)
-        integers = {("variable", v.name) for v in program.variables if v.whole}
-        if not terms or not all(q in integers or q[0] in BINARY_KINDS for q in terms):
+        if not terms or not terms.keys() <= program.integers:
             return None
         smallest = Fraction(min(map(abs, terms.values())))
         ratios = {(Fraction(a) / smallest).limit_denominator(_MOST_STEPS) for a in terms.values()}

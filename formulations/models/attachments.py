@@ -38,8 +38,7 @@ def refuse_attachments(model: ToneModel) -> None:
             refuse_stray_rows(model, prefix + name, value)
         if prefix and isinstance(block, ToneModel):
             _refuse_if_inexact(block)
-    variables: Any = model.component_objects(pyo.Var, descend_into=BLOCKS)
-    for variable in variables:
+    for variable in model.component_objects(pyo.Var, descend_into=BLOCKS):
         if variable.is_indexed() and (names := vars(variable).keys() & _OF_MEMBERS):
             raise InputError(
                 f"model: {variable.name}.{min(names)} has no effect on an indexed variable. Delete "
@@ -57,7 +56,7 @@ def refuse_stray_rows(model: ToneModel, name: str, value: Any) -> None:
             f"model: {name} is of pyomo.kernel, which this model does not take. Use Var, Param and "
             "Constraint of pyomo.environ."
         )
-    rows: Any = model.component_data_objects(_ROWS, descend_into=BLOCKS)
+    rows = model.component_data_objects(_ROWS, descend_into=BLOCKS)
     if not set(map(id, loose)) <= {id(row.expr) for row in rows}:
         raise InputError(
             f"model: {name} holds a row that is no component of the model, so Pyomo would drop it. "

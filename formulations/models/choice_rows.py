@@ -1,11 +1,14 @@
 """The binaries and their rows: one for each pattern in 34 and 48, or for each line in 40 and 61."""
 
+from typing import Any
+
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from ...network.support.arrays import Ints
 from ..base import Problem
-from .components import Row, Rows, Variables, count_to, rows
+from .components import Row, Rows, Variables, rows
 from .tone_model import ToneModel
 
 
@@ -17,7 +20,7 @@ class PatternModel(ToneModel):
         """Each unit may take any pattern, or else one of `shortlist[unit]`."""
         super().__init__(problem, shortlist)
         if not self.layout.choices.by_group:
-            self.patterns = count_to(self.layout.choices.shape[1] - 1)
+            self.patterns: Any = pyo.RangeSet(0, self.layout.choices.shape[1] - 2)
 
 
 def one_pattern_per_tone(model: PatternModel) -> Rows:

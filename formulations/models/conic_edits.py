@@ -47,7 +47,6 @@ def read_conic_formulation(origin: Origin, model: cp.Problem) -> Formulation:
             f"model: no row has {missing[0]}. Keep the problem's own rows, as in "
             "cp.Problem(model.objective, [*model.constraints, row])."
         )
-    own = {id(row) for row, _ in origin.parts}
     reader, rows, unread = _Reader(origin), [], []
     for name, row in added_rows(origin, model):
         _refuse_odd_parts(origin, name, row)
@@ -66,7 +65,7 @@ def read_conic_formulation(origin: Origin, model: cp.Problem) -> Formulation:
         _row("the objective", terms or {}, constant, (0.0, 0.0))
         objective = LinearObjective(terms, sense, constant)
         unread += ["the objective"] * (entries is None)
-    loosened = bool(own - set(map(id, model.constraints)))
+    loosened = not {id(row) for row, _ in origin.parts} <= set(map(id, model.constraints))
     unread += ["the changes to the problem's own rows"] * loosened
     variables = tuple(reader.own.values())
     return Formulation(tuple(rows), variables, objective, (), tuple(unread), loosened)

@@ -41,11 +41,8 @@ def linear_form(expression: Any) -> tuple[Floats, list[tuple[cp.Variable, Sparse
         found, size = found + own.ravel("F") @ slope, size + own.ravel("F") @ abs(slope)
         slopes.append((variable, slope))
     with np.errstate(invalid="ignore"):  # a cap may be infinite
-        return (
-            None
-            if (abs(constants + found - values) > _ROUNDING * size).any()
-            else (constants, slopes)
-        )
+        is_wrong = (abs(constants + found - values) > _ROUNDING * size).any()
+    return None if is_wrong else (constants, slopes)
 
 
 def _value(expression: Any) -> Floats:

@@ -43,9 +43,7 @@ def write_point(
     origin: Origin, model: cp.Problem, usage: Usage, values: Mapping[str, float] | None
 ) -> None:
     """An allocation's powers and true rates, and the `values` of the other variables."""
-    rules, variables = origin.problem.rules, CapacityVariables(*origin.variables)
-    counted = rules.on & (rules.tiers > 0)
-    values = values or {SUSTAINED[1]: (usage.rates_mbps[counted] / rules.tiers[counted]).min()}
+    variables, values = CapacityVariables(*origin.variables), values or origin.plain_values(usage)
     variables.power.save_value(usage.power_mw / origin.problem.scenario.mask_mw[:, None])
     variables.rate_mbps.save_value(usage.rates_mbps.copy())
     variables.sustained_mbps.save_value(np.array(values[SUSTAINED[1]]))

@@ -16,17 +16,19 @@ from ..linear.program import Program
 from ..linear.propagation import sides_of
 from .refusals import BLOCKS
 from .terms import TermReader, UnreadableError
-from .tone_model import ToneModel
+from .tone_model import ToneModel, added_constraints, own_sustains
 
 _LOGICAL = (Disjunct, Disjunction, pyo.LogicalConstraint)
 
 
-def has_disjunctions(model: ToneModel) -> bool:
-    return bool(_logical_parts(model))
+def logical_parts(model: ToneModel) -> list[str]:
+    """Their names."""
+    parts = model.component_data_objects(_LOGICAL, active=True)
+    return list(dict.fromkeys(part.parent_component().name for part in parts))
 
 
 def transform_disjunctions(model: ToneModel) -> None:
-    names = _logical_parts(model)
+    names = logical_parts(model)
     transformation: Any = pyo.TransformationFactory
     try:
         transformation("contrib.logical_to_disjunctive").apply_to(model)
@@ -39,23 +41,14 @@ def transform_disjunctions(model: ToneModel) -> None:
         ) from None
 
 
-def _logical_parts(model: ToneModel) -> list[str]:
-    parts: Any = model.component_data_objects(_LOGICAL, active=True)
-    return list(dict.fromkeys(part.parent_component().name for part in parts))
-
-
 def _big_ms(model: ToneModel) -> dict[Any, tuple[float | None, float | None]]:
     """From the ranges of rates and powers, which Pyomo cannot know. It estimates any others."""
     reader, rows = TermReader(model), {}
-    constraints: Any = model.component_data_objects(pyo.Constraint, True, descend_into=BLOCKS)
-    own = {id(part) for part, _ in model.origin.parts}
-    for constraint in (row for row in constraints if id(row) not in own):
+    for constraint in added_constraints(model, descend_into=BLOCKS):
         with suppress(UnreadableError):
             rows[constraint] = reader.constraint(constraint)
     always = set(map(id, model.component_data_objects(pyo.Constraint, active=True)))
-    problem = model.layout.problem
-    sustains = (part for part, _ in model.origin.parts if part.parent_component() is not None)
-    active = {row.index() for row in sustains if id(row) in always and _is_sustain(row)}
+    problem, active = model.layout.problem, {row.index() for row in own_sustains(model)}
     formulation = Formulation(
         rows=tuple(row for constraint, row in rows.items() if id(constraint) in always),
         variables=tuple(reader.own.values()),
@@ -70,7 +63,3 @@ def _big_ms(model: ToneModel) -> dict[Any, tuple[float | None, float | None]]:
         if excess and all(map(math.isfinite, excess.values())):
             found[constraint] = excess.get(-1), excess.get(1)
     return found
-
-
-def _is_sustain(row: Any) -> bool:
-    return row.parent_component().local_name == "every_line_sustains"

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from ...network.scenario_records import record_scenario
 from ...network.support.errors import InputError
-from ..base import Problem
+from ..base import Problem, Usage
 from ..linear.formulation import Formulation
 from ..robust import record_other_channels
 
@@ -42,6 +42,12 @@ class Origin:
         if problem is self.problem:
             return True
         return self.unpickled and _identity(problem) == _identity(self.problem)
+
+    def plain_values(self, usage: Usage) -> dict[str, float]:
+        """Without added rows, the only variable beside an allocation is its sustained rate."""
+        rules = self.problem.rules
+        counted = rules.on & (rules.tiers > 0)
+        return {"sustained_mbps": (usage.rates_mbps[counted] / rules.tiers[counted]).min()}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A clone's origin names the clone's parts, and the same problem."""

@@ -4,9 +4,10 @@ Power is counted in masks: in mW, solvers would drop coefficients as too small.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
 from ...network.support.arrays import Floats, Ints
@@ -22,7 +23,6 @@ from .components import (
     members,
     row_list,
     rows,
-    set_of,
     weighted_sum,
 )
 from .offered_patterns import checked_shortlist
@@ -51,7 +51,7 @@ class PowerModel(PatternModel):
         super().__init__(problem, checked_shortlist(problem, shortlist))
         self.slot_table = slots = self.layout.choices.slots
         keys = zip(slots.tone.tolist(), slots.pattern.tolist(), slots.group.tolist(), strict=True)
-        self.slots = set_of(list(keys), dimension=3)
+        self.slots: Any = pyo.Set(initialize=list(keys), dimen=3)
 
 
 class SlotVariables(NamedTuple):
@@ -144,8 +144,7 @@ def _tangents(model: PowerModel, which: Ints, power: Floats) -> Iterator[Row]:
 
 def _most_power(model: PowerModel) -> Floats:
     """In masks, what the budget rows allow each slot alone."""
-    scenario, charges = model.layout.problem.scenario, model.layout.choices.slot_charges
-    return scenario.budget_mw / (scenario.mask_mw[model.slot_table.tone] * charges.max(axis=1))
+    return model.layout.choices.most_power.ravel()[model.slot_table.index]
 
 
 def _most_bits(model: PowerModel) -> list[float]:

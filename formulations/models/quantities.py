@@ -50,9 +50,7 @@ def _of_choices(model: ToneModel, kind: str, *index: Iterable[Any]) -> Expressio
 
 
 def _coefficients(model: ToneModel, kind: str, index: Sequence[Iterable[Any]]) -> Coefficients:
-    """The model names a line, where a quantity counts it."""
-    line_of = {name: n for n, name in enumerate(model.layout.problem.scenario.lines)}
-    counted = ([line_of.get(member, member) for member in own] for own in index)
+    counted = ([model.layout.line_of.get(member, member) for member in own] for own in index)
     return Coefficients(model.layout.choices, list(itertools.product([kind], *counted)))
 
 

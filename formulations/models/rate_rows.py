@@ -12,7 +12,7 @@ from pyomo.core.base.var import VarData
 from ...network.support.arrays import Floats
 from ..base import objective_of
 from ..linear.program import linear_objective
-from .components import Row, Rows, Variables, amounts, free_variables, row_list, rows, weighted_sum
+from .components import Row, Variables, amounts, row_list, rows, weighted_sum
 from .edits import add_variants
 from .polylines import polylines
 from .terms import expression_of
@@ -21,35 +21,26 @@ from .tone_model import ToneModel
 
 def maximise_sustained_rate(model: ToneModel, margin: float = 0.0) -> None:
     """Ends a model, with its variants last. Guarantees are raised by the share `margin`."""
+    rules = model.layout.problem.rules
+    tier, floor_mbps = _by_name(model, rules.tiers), _by_name(model, rules.guaranteed_mbps)
+
+    def sustains(line: str) -> Row:
+        return tier[line] * model.sustained_mbps <= model.rate_mbps[line]
+
+    def is_guaranteed(line: str) -> Row:
+        # The zero term keeps this a constraint for a dead line, whose rate is a constant.
+        rate_mbps = model.rate_mbps[line] + weighted_sum([0], [model.sustained_mbps])
+        return rate_mbps >= floor_mbps[line] * (1 + margin)
+
     model.sustained_mbps = cast(VarData, amounts())
-    model.every_line_sustains = _every_line_sustains(model)
-    model.guaranteed_rate = _guaranteed_rate(model, margin)
+    model.every_line_sustains = rows(sustains, model.lines)
+    model.guaranteed_rate = rows(is_guaranteed, [n for n in model.lines if floor_mbps[n] > 0])
     model.objective = _objective(model)
     add_variants(model)
 
 
 def _by_name(model: ToneModel, values: Floats) -> dict[str, float]:
     return dict(zip(model.layout.problem.scenario.lines, values.tolist(), strict=True))
-
-
-def _every_line_sustains(model: ToneModel) -> Rows:
-    tier = _by_name(model, model.layout.problem.rules.tiers)
-
-    def row(line: str) -> Row:
-        return tier[line] * model.sustained_mbps <= model.rate_mbps[line]
-
-    return rows(row, model.lines)
-
-
-def _guaranteed_rate(model: ToneModel, margin: float) -> Rows:
-    guaranteed_mbps = _by_name(model, model.layout.problem.rules.guaranteed_mbps)
-
-    def row(line: str) -> Row:
-        # The zero term keeps this a constraint for a dead line, whose rate is a constant.
-        rate_mbps = model.rate_mbps[line] + weighted_sum([0], [model.sustained_mbps])
-        return rate_mbps >= guaranteed_mbps[line] * (1 + margin)
-
-    return rows(row, [line for line in model.lines if guaranteed_mbps[line] > 0])
 
 
 def _objective(model: ToneModel) -> pyo.Objective:
@@ -88,8 +79,8 @@ def next_level(model: ToneModel, kept: Sequence[float]) -> Iterator[None]:
     tier, levels = _by_name(model, model.layout.problem.rules.tiers), range(len(kept) + 1)
     # The j lowest rates add up to the most that j × threshold − Σ below can be.
     block = model.p2mp_levels = cast(BlockData, pyo.Block())
-    rate = block.rate = free_variables(model.lines)
-    threshold = block.threshold = free_variables(levels)
+    rate = block.rate = cast(Variables, pyo.Var(model.lines))
+    threshold = block.threshold = cast(Variables, pyo.Var(levels))
     below = block.below = amounts(levels, model.lines)
     rows = block.rows = row_list([])
     for line in model.lines:

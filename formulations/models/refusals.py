@@ -17,6 +17,7 @@ from pyomo.gdp import Disjunct
 from pyomo.network import Port
 
 from ...network.support.errors import InputError, UnsupportedError
+from ..linear.formulation import Variable
 from ..linear.records import without_huge
 from ..objectives import Number
 from .tone_model import ToneModel
@@ -32,8 +33,7 @@ BLOCKS: Any = (pyo.Block, Disjunct)
 
 
 def refuse_other_components(model: ToneModel) -> None:
-    parts: Any = model.component_objects(active=True)
-    for part in parts:
+    for part in model.component_objects(active=True):
         is_limiting = part.ctype is pyo.Suffix and part.local_name in _LIMITING_SUFFIXES
         kind = MatrixConstraint if isinstance(part, MatrixConstraint) else part.ctype
         if is_limiting or kind not in _HARMLESS:
@@ -41,9 +41,8 @@ def refuse_other_components(model: ToneModel) -> None:
                 f"model: {part.name} is a {kind.__name__}, which p2mp can neither solve nor "
                 "check. Transform it into constraints, or deactivate it."
             )
-    booleans: Any = model.component_data_objects(pyo.BooleanVar, active=True)
-    for boolean in (own for own in booleans if own.fixed):
-        binary = boolean.get_associated_binary()
+    for boolean in model.component_data_objects(pyo.BooleanVar, active=True):
+        binary = boolean.get_associated_binary() if boolean.fixed else None
         if binary is not None and range_of(binary) != (boolean.value, boolean.value):
             raise InputError(f"model: {boolean.name} is fixed, and {binary.name} is not. Fix both.")
 
@@ -54,9 +53,8 @@ def refuse_odd_leaves(model: ToneModel, name: str, expression: Any) -> None:
         if pyo.value(parameter, exception=False) is None:
             raise InputError(f"model: the parameter {parameter.name} has no value. Give it one.")
     for var in identify_variables(expression):
-        if (
-            not var.is_component_type() or var.model() is not model
-        ):  # a solver would take it as free
+        # A solver would take it as free.
+        if not var.is_component_type() or var.model() is not model:
             raise InputError(
                 f"model: {name} uses {var.name} of another model, or of none. Write it in this "
                 "model's own components: a clone has new ones, and pyomo.kernel has none."
@@ -120,3 +118,7 @@ def has_plain_domain(var: Any) -> bool:
 def range_of(var: Any) -> tuple[float, float]:
     lower, upper = (var.value, var.value) if var.fixed else var.bounds
     return without_huge(-math.inf if lower is None else lower, math.inf if upper is None else upper)
+
+
+def variable_of(var: Any) -> Variable:
+    return Variable(var.name, *range_of(var), var.is_integer())

@@ -16,7 +16,7 @@ from ..base import counts_wire_power
 from ..linear.formulation import BINARY_KINDS, Row, Variable
 from ..linear.records import LARGEST
 from ..objectives import SUSTAINED, Number, Quantity, Terms
-from .refusals import range_of, refuse_odd_leaves, refuse_odd_variable, refuse_single_precision
+from .refusals import refuse_odd_leaves, refuse_odd_variable, refuse_single_precision, variable_of
 from .tone_model import ToneModel
 
 # The model's expressions that are quantities themselves.
@@ -37,7 +37,6 @@ class TermReader:
         origin = model.origin
         self.own: dict[str, Variable] = {}
         self._model, self._scenario = model, origin.problem.scenario
-        self._line_of = {name: n for n, name in enumerate(self._scenario.lines)}
         self._edges = origin.problem.rules.band_edges.tolist()
         built = [component for component, _ in origin.variables]
         built += [origin.components.get(name) for name in _NAMED]
@@ -129,20 +128,16 @@ class TermReader:
         refuse_odd_variable(var)
         if var.name in self.own:
             raise InputError(f"model: two variables in {name} are called {var.name}. Rename one.")
-        self.own[var.name] = Variable(var.name, *range_of(var), var.is_integer())
+        self.own[var.name] = variable_of(var)
         return ("variable", var.name)
 
     def _built(self, kind: str, index: Any) -> tuple[Quantity, float]:
         if kind == "sustained_mbps":
             return SUSTAINED, 1.0
-        if kind == "rate_mbps":
-            return (kind, self._line_of[index]), 1.0
-        if kind in ("holds", "power_mw"):
-            return (kind, index[0], self._line_of[index[1]]), 1.0
-        if kind == "wire_power_mw":
-            return (kind, *index), 1.0
+        if kind in _NAMED:
+            return (kind, *self._model.layout.counted(index)), 1.0
         if kind == "assigned":
-            return ("holds", self._edges[index[0]], self._line_of[index[1]]), 1.0
+            return ("holds", self._edges[index[0]], self._model.layout.line_of[index[1]]), 1.0
         if kind == "pattern_used":
             return (kind, self._edges[index[0]], *self._pattern(*index)), 1.0
         if kind not in ("power", "bits"):

@@ -13,7 +13,7 @@ from ...network.support.arrays import IDLE, Ints
 from ...network.support.errors import InputError
 from ..base import Problem
 from .choices import Choices
-from .components import Expressions, Rows, Variables, count_to, expressions, members, set_of
+from .components import Expressions, Rows, Variables, expressions, members
 from .offered_patterns import INTEGRALITY, covers_all
 from .origin import Origin
 
@@ -30,6 +30,7 @@ class Layout:
         self.listed = shortlist is not None
         self.complete = shortlist is None or covers_all(problem, shortlist)
         self.unit_of_tone: list[int] = self.choices.unit_of_tone.tolist()
+        self.line_of = {name: n for n, name in enumerate(problem.scenario.lines)}
         count, lines = self.choices.shape[1], np.concatenate(self.choices.lines)
         columns = np.flatnonzero(np.arange(len(lines)) % count)  # idle needs no binary
         if self.choices.by_group:  # there binaries go by unit and line
@@ -38,6 +39,11 @@ class Layout:
             columns = columns[order[line[order] != IDLE]]
         self.columns, self.lines = columns, lines[columns]
         self.units = self.choices.unit[columns // count]
+
+    def counted(self, index: Any) -> tuple[Any, ...]:
+        """The index of a component's member, with any line's number in place of its name."""
+        parts = index if isinstance(index, tuple) else (index,)
+        return tuple(self.line_of.get(part, part) for part in parts)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -55,15 +61,18 @@ class ToneModel(pyo.ConcreteModel):
     every_line_sustains: Rows
     guaranteed_rate: Rows
     objective: pyo.Objective
+    # Pyomo gives these no useful types.
+    component_objects: Any
+    component_data_objects: Any
 
     def __init__(self, problem: Problem, shortlist: Ints | None = None) -> None:
         super().__init__(f"p2mp_{problem.number}")
         scenario, groups = problem.scenario, problem.groups_on
         self.layout = Layout(problem, shortlist)
-        self.tones = count_to(scenario.shape[0])
-        self.units = count_to(len(problem.rules.band_edges) - 1)
-        self.lines = set_of([scenario.lines[n] for n in sorted(sum(groups, ()))])
-        self.groups = set_of([g for g, group in enumerate(groups) if group])
+        self.tones: Any = pyo.RangeSet(0, scenario.shape[0] - 1)
+        self.units: Any = pyo.RangeSet(0, len(problem.rules.band_edges) - 2)
+        self.lines: Any = pyo.Set(initialize=[scenario.lines[n] for n in sorted(sum(groups, ()))])
+        self.groups: Any = pyo.Set(initialize=[g for g, group in enumerate(groups) if group])
 
     def __getattr__(self, name: str) -> Any:
         """The totals are added when first read, so a user's component may have their names."""
@@ -117,6 +126,20 @@ def _totals(model: Any, in_mw: bool) -> Expressions:
     return expressions(total, model.lines)
 
 
+def added_constraints(model: ToneModel, **where: Any) -> list[Any]:
+    """The active ones, without those of the problem's own that are still as they were built."""
+    intact = {id(part) for part, built in model.origin.parts if part.expr is built}
+    present = model.component_data_objects(pyo.Constraint, active=True, **where)
+    return [row for row in present if id(row) not in intact]
+
+
+def own_sustains(model: ToneModel) -> list[Any]:
+    """The rows of `every_line_sustains` that are active, and still as they were built."""
+    rows = set(map(id, getattr(model, "every_line_sustains", {}).values()))
+    own = (part for part, built in model.origin.parts if id(part) in rows and part.expr is built)
+    return [row for row in own if row.active]
+
+
 def read_active(model: ToneModel) -> Ints:
     """[K, G] from the model's values. Raises ValueError if they are no allocation."""
     layout, binaries = model.layout, binaries_of(model)
@@ -135,12 +158,10 @@ def read_active(model: ToneModel) -> Ints:
 def write_active(model: ToneModel, active: Ints) -> None:
     """Sets the binaries, as a warm start. Those that a user fixed stay as they are."""
     layout = model.layout
-    wanted = active[layout.problem.rules.band_edges[:-1]][layout.units]
-    agrees = wanted == layout.lines
-    if layout.choices.by_group:  # a binary speaks for one group alone
-        agrees |= layout.lines == IDLE
-    agrees &= layout.lines.max(axis=1, keepdims=True) != IDLE  # padding is never chosen
-    for var, value in zip(members(binaries_of(model)), agrees.all(axis=1).tolist(), strict=True):
+    choice = layout.choices.choice_for(active[layout.problem.rules.band_edges[:-1]])
+    blocks, own = np.divmod(layout.columns, layout.choices.shape[1])
+    chosen = (choice[blocks] == own).tolist()
+    for var, value in zip(members(binaries_of(model)), chosen, strict=True):
         if not var.fixed:
             var.set_value(int(value), skip_validation=True)
 

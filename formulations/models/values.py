@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from ..base import Usage
-from .implicit_rows import ImplicitModel
 from .power_rows import PowerModel, slot_variables
 from .refusals import BLOCKS
 from .tone_model import ToneModel
@@ -20,10 +18,7 @@ def variable_values(model: ToneModel) -> dict[str, float]:
 
 def write_usage(model: ToneModel, usage: Usage, values: Mapping[str, float] | None) -> None:
     """Beside binaries that are already set, so that the model reads as if it had been solved."""
-    problem = model.layout.problem
-    scenario, rules = problem.scenario, problem.rules
-    counted = rules.on & (rules.tiers > 0)
-    values = values or {"sustained_mbps": (usage.rates_mbps[counted] / rules.tiers[counted]).min()}
+    scenario, values = model.layout.problem.scenario, values or model.origin.plain_values(usage)
     for var in named_variables(model):
         _set(var, values.get(var.name, var.value))
     if isinstance(model, PowerModel):
@@ -34,16 +29,21 @@ def write_usage(model: ToneModel, usage: Usage, values: Mapping[str, float] | No
         for slot, masks, count in zip(slot_variables(model), power, bits, strict=True):
             _set(slot.power, masks * (slot.used.value or 0))
             _set(slot.bits, count * (slot.used.value or 0))
-    elif isinstance(model, ImplicitModel):
-        _write_implicit(model, usage)
-    elif usage.channel_rates_mbps is not None:
-        for line in model.lines:
-            _set(model.least_rate_mbps[line], usage.rates_mbps[scenario.lines.index(line)])
+    # An implicit model, and one for several channels, have these quantities as variables.
+    tables: dict[str, Any] = {
+        "least_rate_mbps": usage.rates_mbps,
+        "rate_mbps_value": usage.rates_mbps,
+        "power_mw_value": usage.power_mw,
+        "wire_power_mw_value": usage.wire_power_mw,
+    }
+    for name, table in tables.items():
+        for index, var in model.origin.components.get(name, {}).items():
+            _set(var, table[model.layout.counted(index)])
 
 
 def write_booleans(model: ToneModel, transformed: ToneModel, values: Mapping[str, float]) -> None:
     """Each takes the value of its binary, which may be only in the model's transformed clone."""
-    parts: Any = (own.component_data_objects(pyo.BooleanVar) for own in (model, transformed))
+    parts = (own.component_data_objects(pyo.BooleanVar) for own in (model, transformed))
     booleans, twins = ({boolean.name: boolean for boolean in own} for own in parts)
     for name, boolean in booleans.items():
         binary = twins[name].get_associated_binary()
@@ -51,21 +51,10 @@ def write_booleans(model: ToneModel, transformed: ToneModel, values: Mapping[str
             boolean.set_value(bool(values[binary.name]))
 
 
-def _write_implicit(model: Any, usage: Usage) -> None:
-    line_of = {name: n for n, name in enumerate(model.layout.problem.scenario.lines)}
-    for line, var in model.rate_mbps_value.items():
-        _set(var, usage.rates_mbps[line_of[line]])
-    for (tone, line), var in model.origin.components.get("power_mw_value", {}).items():
-        _set(var, usage.power_mw[tone, line_of[line]])
-    for index, var in model.origin.components.get("wire_power_mw_value", {}).items():
-        _set(var, np.asarray(usage.wire_power_mw)[index])
-
-
 def named_variables(model: ToneModel) -> Iterator[Any]:
     built = {id(component) for component, _ in model.origin.variables}
     yield model.sustained_mbps
-    components: Any = model.component_objects(pyo.Var, descend_into=BLOCKS)
-    for component in components:
+    for component in model.component_objects(pyo.Var, descend_into=BLOCKS):
         if id(component) not in built:
             yield from component.values()
 

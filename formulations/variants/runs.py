@@ -36,12 +36,10 @@ class MaxRuns(Variant):
 
         from ..models.components import Row, Variables, rows
 
-        first = problem.rules.band_edges.tolist()
         starts = cast(Variables, pyo.Var(model.units, model.lines, bounds=(0, 1)))
 
         def starts_where_taken(unit: int, line: str) -> Row:
-            before = model.holds[first[unit] - 1, line] if unit else 0
-            return starts[unit, line] >= model.holds[first[unit], line] - before
+            return starts[unit, line] >= _rise(model, unit, line)
 
         def few_runs(line: str) -> Row:
             return pyo.quicksum(starts[unit, line] for unit in model.units) <= self.count
@@ -89,10 +87,7 @@ class MinRunWidth(Variant):
             return counts[min(unit, may_start[-1]), line] if unit >= 0 else 0
 
         def counted(unit: int, line: str) -> Row:
-            before = model.holds[first[unit] - 1, line] if unit else 0
-            return model.holds[first[unit], line] - before <= so_far(unit, line) - so_far(
-                unit - 1, line
-            )
+            return _rise(model, unit, line) <= so_far(unit, line) - so_far(unit - 1, line)
 
         def rises(unit: int, line: str) -> Row:
             return so_far(unit - 1, line) <= so_far(unit, line)
@@ -113,6 +108,12 @@ class MinRunWidth(Variant):
             return None
         line, tones = lines[2 * widths.argmin()], widths.min() * problem.scenario.tone_step
         return f"line '{problem.scenario.lines[line]}' holds a run of only {tones} tones"
+
+
+def _rise(model: Any, unit: int, line: str) -> Any:
+    """It is 1 where a run of the line starts, and −1 where one has just ended."""
+    tone = int(model.layout.problem.rules.band_edges[unit])
+    return model.holds[tone, line] - (model.holds[tone - 1, line] if unit else 0)
 
 
 class RunLimits(NamedTuple):

@@ -29,6 +29,16 @@ def test_a_disjunction_can_be_edited_between_solves(tmp_path):
     assert verify(tmp_path / "r.json").passed and not result.not_checked
 
 
+def test_no_big_m_rests_on_a_sustain_row_that_was_changed():
+    problem = f.UpstreamDirect(truth.random_scenario(0))
+    model = problem.model()
+    for line, row in model.every_line_sustains.items():
+        row.set_value(model.sustained_mbps <= 100 * model.rate_mbps[line])
+    model.either = Disjunction(expr=[[model.sustained_mbps <= 0], [held(model, "1") >= 1]])
+    result = solve(problem, "model", model=model, gap=1e-6)
+    assert result.objective_value == pytest.approx(100 * truth.brute_force(problem))
+
+
 def test_logical_constraints_and_a_variants_disjunction_agree_with_brute_force():
     class Either(f.Variant):
         def constrain(self, model, problem):
