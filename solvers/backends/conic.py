@@ -9,7 +9,7 @@ from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 from .background import in_background
 from .installed import conic_solver
-from .request import OPTION_LIMIT, OUT_OF_TIME, SolverOptions, Termination, one_line, within_seconds
+from .request import OPTION_LIMIT, OUT_OF_TIME, SolverOptions, Termination, one_line, seconds_in
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -54,9 +54,8 @@ def _solve(model: "cp.Problem", solver: str, options: dict[str, Any], run: Run) 
     data, chain, inverse = cast(Any, model.get_problem_data(solver, solver_opts=options))
     timed = dict(options)
     if solver in _LIMIT_KEYS and run.remaining_s < math.inf:
-        timed = within_seconds(
-            options, _LIMIT_KEYS[solver]["solve_time"], max(run.remaining_s, 1e-3)
-        )
+        key, most_s = _LIMIT_KEYS[solver]["solve_time"], max(run.remaining_s, 1e-3)
+        timed[key] = min(most_s, seconds_in(key, options.get(key, most_s)))
 
     def work() -> Any:
         if solver == "CLARABEL":

@@ -1,8 +1,8 @@
-"""What differs between other solvers: the names of their options, and how they tell their end.
+"""What differs between MILP solvers: the names of their options, and how they tell their end.
 
 Pyomo has no common name for a gap or a limit, lumps their statuses together, and may report the
 best point's objective as the bound. So a library is asked itself, and a program's log is read.
-Every model here is that of a minimum.
+Every log here is that of a minimum.
 """
 
 import math
@@ -10,8 +10,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from .libraries import Library, by_cplex, by_gurobi, by_xpress
-from .request import FINE_FEASIBILITY, UNBOUNDED, UNDECIDED, Request, seconds_in
+from .libraries import Library, by_cplex, by_gurobi, by_xpress, scip_end
+from .request import FINE_FEASIBILITY, Request, seconds_in
 
 # How it ended, and the bound.
 _Ending = tuple[str, float | None]
@@ -56,10 +56,6 @@ class Dialect(NamedTuple):
         own[self.seconds] = limit_s = seconds if seconds < 1e9 else None
         return {key: value for key, value in own.items() if key and value is not None}, limit_s
 
-    def raise_complaint(self, log: str) -> None:
-        if self.complaint and (found := re.search(self.complaint, log)):
-            raise ValueError(found[0])
-
 
 def _last(pattern: str, log: str) -> float | None:
     found = re.findall(pattern, log)
@@ -96,19 +92,22 @@ def _glpk(log: str) -> _Ending | None:
     return None
 
 
-def scip_end(status: str) -> str:
-    """Translates SCIP's status, as its library or its log gives it."""
-    ends = {"gap": "optimal", "optimal": "optimal", "node": "nodes", "time": "time"}
-    ends |= {"user": "interrupted", "limit": "limit"}
-    ends |= {"inforunbd": UNDECIDED, "or unbounded": UNDECIDED, "unbounded": UNBOUNDED}
-    return next((end for word, end in ends.items() if word in status), status)
-
-
 def _scip(log: str) -> _Ending | None:
     status = re.search(r"SCIP Status +: .*\[(.*)\]", log)
     return status and (scip_end(status[1]), _last(rf"Dual Bound +: \+?{_NUMBER}", log))
 
 
+# These two are called directly, and keep a model's sense.
+HIGHS = Dialect(
+    *("mip_rel_gap", "time_limit", "mip_max_nodes"),
+    tolerances=("mip_feasibility_tolerance", "primal_feasibility_tolerance"),
+    always={"mip_abs_gap": 0.0},
+)
+PYSCIPOPT = Dialect(
+    *("limits/gap", "limits/time", "limits/totalnodes"),
+    tolerances=("numerics/feastol",),
+    always={"timing/reading": True},
+)
 _DIALECTS = {
     "cbc": Dialect(
         *("ratioGap", "sec", "maxNodes", "sec(o|on|ond|onds)?"),

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any, cast
 
@@ -9,13 +10,14 @@ import highspy
 import numpy as np
 from highspy.highs import HighsCallbackEvent
 
+from ...formulations.objectives import SIGN
 from ...network.support.arrays import Floats
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 from .background import in_background
+from .dialects import HIGHS
 from .matrices import Linear
 from .request import (
-    FINE_FEASIBILITY,
     UNBOUNDED,
     UNDECIDED,
     Request,
@@ -23,7 +25,6 @@ from .request import (
     Termination,
     termination_for,
     unknown_option,
-    within_seconds,
 )
 
 # HiGHS loses the optimum of about one small model in 2,000 with its presolve, and of others
@@ -31,8 +32,6 @@ from .request import (
 _FEW_COLUMNS = 1000
 # Two runs that agree can differ by this much, through their tolerances.
 _SAME = 1e-6
-# The best point or None, the bound, and how it ended.
-Answer = tuple[Any, float | None, str]
 _STATUS = highspy.HighsModelStatus
 _ENDS = {
     _STATUS.kOptimal: "optimal",
@@ -52,7 +51,7 @@ _CUTOFF = "objective_bound"
 
 
 def check_highs_options(options: SolverOptions) -> None:
-    _set_options(highspy.Highs(), options)
+    _highs_with(options)
     if _CUTOFF in options:
         message = f"solver option {_CUTOFF} is ignored, since it can make HiGHS's bound wrong."
         warnings.warn(message, stacklevel=2)
@@ -65,9 +64,7 @@ def solve_matrix(
 
     With `request.warm`, `start` holds the integer variables' first values, or else NaN.
     """
-    deadline_s, highs = run.elapsed_s + request.seconds, highspy.Highs()
-    _set_options(highs, _options_for(request, request.seconds))
-    _hand_over(linear, highs)
+    deadline_s, highs = run.elapsed_s + request.seconds, _holding(linear, request)
     if run.interrupted or request.seconds == 0:
         return termination_for(False, None, "time", request, run), start
     if request.warm:
@@ -77,13 +74,22 @@ def solve_matrix(
     is_claimed = end == "infeasible" or (end == "optimal" and bound is not None)
     if is_claimed and request.nodes is None and len(start) <= _FEW_COLUMNS:
         seconds = min(max(deadline_s - run.elapsed_s, 0.0), max(highs.getRunTime(), 1.0))
-        options = {"presolve": "off", **_options_for(request, seconds)}
-        values, bound, end = _refutation(highs, options, run) or (values, bound, end)
+        options = {"presolve": "off", **request.options}
+        second = _solved(_holding(linear, replace(request, seconds=seconds, options=options)), run)
+        if second[0] is not None and (end == "infeasible" or _beats(linear, second[0], bound)):
+            values, bound, end = second
     termination = termination_for(values is not None, bound, end, request, run)
     return termination, start if values is None else np.array(values)
 
 
-def _hand_over(linear: Linear, highs: highspy.Highs) -> None:
+def _beats(linear: Linear, values: Any, bound: Any) -> bool:
+    excess = SIGN[linear.sense] * (linear.objective @ values + linear.constant - bound)
+    return excess > _SAME * (1 + abs(bound))
+
+
+def _holding(linear: Linear, request: Request) -> highspy.Highs:
+    method = {"mip_lp_solver": "ipm"} if request.interior_point else {}
+    highs = _highs_with({**method, **HIGHS.options_for(request)[0], _CUTOFF: math.inf})
     lp, matrix = highspy.HighsLp(), linear.matrix.tocsc()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.row_lower_, lp.row_upper_ = linear.lower, linear.upper
@@ -97,9 +103,11 @@ def _hand_over(linear: Linear, highs: highspy.Highs) -> None:
     lp.integrality_ = [kinds[integer] for integer in linear.integer.tolist()]
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise UnsupportedError("model: HiGHS refuses its numbers. Scale the largest down.")
+    return highs
 
 
-def _solved(highs: highspy.Highs, run: Run) -> Answer:
+def _solved(highs: highspy.Highs, run: Run) -> tuple[Any, float | None, str]:
+    """The best point or None, the bound, and how it ended."""
     values, bound = None, None
     log: SimpleQueue[str] = SimpleQueue()
 
@@ -138,37 +146,9 @@ def _solved(highs: highspy.Highs, run: Run) -> Answer:
     return values, bound, _ENDS.get(status) or highs.modelStatusToString(status)
 
 
-def _refutation(first: highspy.Highs, options: SolverOptions, run: Run) -> Answer | None:
-    """The answer of a second run, if it has a point that the first run's claim rules out."""
-    lp, second = first.getLp(), highspy.Highs()
-    second.silent()
-    second.passModel(lp)
-    _set_options(second, options)
-    answer = _solved(second, run)
-    if answer[0] is None:
-        return None
-    if first.getModelStatus() == _STATUS.kInfeasible:
-        return answer
-    sign = 1 if lp.sense_ == highspy.ObjSense.kMaximize else -1
-    bound = first.getInfo().mip_dual_bound
-    excess = sign * (lp.col_cost_ @ np.array(answer[0]) + lp.offset_ - bound)
-    return answer if excess > _SAME * (1 + abs(bound)) else None
-
-
-def _options_for(request: Request, seconds: float) -> SolverOptions:
-    options: dict[str, object] = {"mip_abs_gap": 0.0, "mip_rel_gap": request.gap}
-    if request.fine:
-        options["mip_feasibility_tolerance"] = FINE_FEASIBILITY
-        options["primal_feasibility_tolerance"] = FINE_FEASIBILITY
-    if request.nodes is not None:
-        options["mip_max_nodes"] = request.nodes
-    if request.interior_point:
-        options["mip_lp_solver"] = "ipm"
-    return {**options, **within_seconds(request.options, "time_limit", seconds), _CUTOFF: math.inf}
-
-
-def _set_options(highs: highspy.Highs, options: SolverOptions) -> None:
+def _highs_with(options: SolverOptions) -> highspy.Highs:
     """HiGHS itself raises nothing for an option that it does not know."""
+    highs = highspy.Highs()
     highs.silent()
     for name, value in options.items():
         status, kind = highs.getOptionType(name)
@@ -183,3 +163,4 @@ def _set_options(highs: highspy.Highs, options: SolverOptions) -> None:
             accepted = False
         if not accepted:
             raise InputError(f"solver option {name}: HiGHS rejects {value!r}. See its manual.")
+    return highs

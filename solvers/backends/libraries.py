@@ -1,13 +1,18 @@
-"""Gurobi, CPLEX and Xpress, on an LP file. Pyomo's interfaces hide their status and lose Ctrl-C."""
+"""SCIP, Gurobi, CPLEX and Xpress, on an LP file.
+
+Pyomo's interfaces hide their status, lose Ctrl-C, or take minutes to hand over a long row.
+"""
 
 import signal
 import threading
 from collections.abc import Callable, Mapping
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
+from ...network.support.errors import InputError
 from ..core.run import Run
-from .request import UNBOUNDED, UNDECIDED, SolverOptions
+from .request import UNBOUNDED, UNDECIDED, SolverOptions, unknown_option
 
 # By the names in the file.
 _Values = Mapping[str, float]
@@ -19,6 +24,52 @@ Library = Callable[[Any, str, SolverOptions, _Values, Run], _Answer]
 
 def _end_of(status: int, ends: Mapping[str, tuple[int, ...]]) -> str:
     return next((end for end, codes in ends.items() if status in codes), f"its status is {status}")
+
+
+def scip_end(status: str) -> str:
+    """Translates SCIP's status, as its library or its log gives it."""
+    ends = {"gap": "optimal", "optimal": "optimal", "node": "nodes", "time": "time"}
+    ends |= {"user": "interrupted", "limit": "limit"}
+    ends |= {"inforunbd": UNDECIDED, "or unbounded": UNDECIDED, "unbounded": UNBOUNDED}
+    return next((end for word, end in ends.items() if word in status), status)
+
+
+def scip_with(package: Any, options: SolverOptions) -> Any:
+    """A silent SCIP with these options."""
+    scip = package.Model()
+    scip.hideOutput()
+    known = scip.getParams()
+    for name, value in options.items():
+        if name not in known:
+            raise unknown_option("SCIP", name, known)
+        try:
+            scip.setParam(name, value)
+        except (TypeError, ValueError):
+            raise InputError(f"solver option {name}: SCIP rejects {value!r}.") from None
+    return scip
+
+
+def by_scip(package: Any, path: str, options: SolverOptions, start: _Values, run: Run) -> _Answer:
+    scip, text = scip_with(package, options), Path(path).read_bytes()
+    # SCIP reads a square only without the space that Pyomo puts in it.
+    Path(path).write_bytes(text.replace(b" ^ 2", b" ^2"))
+    scip.readProblem(path)
+    variables = {var.name: var for var in scip.getVars()}
+    if start:
+        partial = scip.createPartialSol()
+        for name, value in start.items():
+            scip.setSolVal(partial, variables[name], value)
+        scip.addSol(partial)
+    if run.interrupted:
+        return {}, None, "interrupted"
+    if run.log is not None:
+        scip.redirectOutput()
+        scip.hideOutput(False)
+    with run.logging_output():
+        scip.optimize()
+    best = scip.getBestSol() if scip.getNSols() else None
+    point = {name: scip.getSolVal(best, var) for name, var in variables.items() if best is not None}
+    return point, scip.getDualbound(), scip_end(scip.getStatus())
 
 
 def by_gurobi(package: Any, path: str, options: SolverOptions, start: _Values, run: Run) -> _Answer:

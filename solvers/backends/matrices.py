@@ -1,4 +1,4 @@
-"""A linear problem given as arrays: and as an LP that HiGHS keeps between solves."""
+"""A linear problem given as arrays, and as an LP that HiGHS keeps between solves."""
 
 from typing import NamedTuple
 

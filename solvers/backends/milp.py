@@ -1,24 +1,27 @@
 """Hands a Pyomo model, or a matrix, to the solver of a given name."""
 
+from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.core.expr import LinearExpression
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ...formulations.models.building import without_collecting
-from ...formulations.models.components import row_list
+from ...formulations.models.components import between, row_list, weighted_sum
 from ...network.support.arrays import Floats
 from ...network.support.errors import UnsupportedError
 from ..core.run import Run
+from .dialects import PYSCIPOPT
 from .highs import check_highs_options, solve_matrix
+from .libraries import by_scip, scip_with
 from .matrices import Linear
-from .other_milp import check_other, solve_with_other
-from .request import NONLINEAR, Request, SolverOptions, Termination, one_line, termination_for
+from .other_milp import by_library, check_other, solve_with_other
+from .request import Request, SolverOptions, Termination, one_line, termination_for, too_nonlinear
 
 
 def _is_own_scip(solver: str) -> bool:
@@ -30,9 +33,7 @@ def check_solver(solver: str, options: SolverOptions) -> None:
     if solver.lower() == "highs":
         check_highs_options(options)
     elif _is_own_scip(solver):
-        from .scip import check_scip_options
-
-        check_scip_options(options)
+        scip_with(import_module("pyscipopt"), options)
     else:
         check_other(solver.lower(), options)
 
@@ -44,10 +45,9 @@ def solve_milp(model: pyo.ConcreteModel, solver: str, request: Request, run: Run
         return Termination(False, None, "interrupted")
     run.report(f"{solver} is solving")
     if _is_own_scip(solver):
-        from .scip import solve_with_scip
-
-        if (termination := solve_with_scip(model, request, run)) is not None:
-            return termination
+        with suppress(UnsupportedError):  # it is too nonlinear for an LP file
+            answer = by_library("pyscipopt", by_scip, PYSCIPOPT, model, request, run)
+            return termination_for(*answer, request, run)
     return solve_with_other(model, solver.lower(), request, run)
 
 
@@ -61,7 +61,7 @@ def solve_with_highs(model: pyo.ConcreteModel, request: Request, run: Run) -> Te
     except InfeasibleConstraintException:
         return termination_for(False, None, "infeasible", request, run)
     except (ValueError, AttributeError) as error:  # Pyomo trips over some conditions
-        raise UnsupportedError(f"model: {one_line(error)}. {NONLINEAR}") from None
+        raise too_nonlinear(one_line(error)) from None
     start = np.array([var.value for var in form.columns], dtype=float)
     request = replace(request, seconds=max(deadline_s - run.elapsed_s, 0.0))
     termination, values = solve_matrix(_linear(form), start, request, run)
@@ -92,39 +92,24 @@ def solve_in_pyomo(
     solver: str, linear: Linear, start: Floats, request: Request, run: Run
 ) -> tuple[Termination, Floats]:
     """`solve_matrix` for any solver."""
-    model = _pyomo_model(linear)
-    variables = list(model.x.values())
-    for index in np.flatnonzero(~np.isnan(start)).tolist():
-        variables[index].set_value(round(start[index]), skip_validation=True)
+    model = _pyomo_model(linear, start)
     termination = solve_milp(model, solver, request, run)
-    return termination, np.array([var.value or 0.0 for var in variables], dtype=float)
+    return termination, np.array([var.value or 0.0 for var in model.x.values()], dtype=float)
 
 
 @without_collecting()
-def _pyomo_model(linear: Linear) -> Any:
+def _pyomo_model(linear: Linear, start: Floats) -> Any:
     model: Any = pyo.ConcreteModel("p2mp_core")
     model.x = pyo.Var(range(len(linear.objective)))
-    variables: list[Any] = list(model.x.values())
-    ranges = zip(linear.x_lower.tolist(), linear.x_upper.tolist(), strict=True)
-    for var, bounds, integer in zip(variables, ranges, linear.integer.tolist(), strict=True):
-        var.domain, var.bounds = pyo.Integers if integer else pyo.Reals, bounds
-
-    def weighted(values: Floats, indices: Any, constant: float = 0.0) -> LinearExpression:
-        own = [variables[index] for index in indices.tolist()]
-        return LinearExpression(constant=constant, linear_coefs=values.tolist(), linear_vars=own)
-
-    matrix = linear.matrix.tocsr()
-    model.rows = rows = row_list([])
-    for r, (lower, upper) in enumerate(
-        zip(linear.lower.tolist(), linear.upper.tolist(), strict=True)
-    ):
-        own = slice(matrix.indptr[r], matrix.indptr[r + 1])
-        body = weighted(matrix.data[own], matrix.indices[own])
-        if lower == upper:
-            rows.add(body == upper)
-        else:
-            rows.add((lower if lower > -np.inf else None, body, upper if upper < np.inf else None))
+    x, matrix = np.fromiter(model.x.values(), dtype=object), linear.matrix.tocsr()
+    for j, var in enumerate(x):
+        var.domain = pyo.Integers if linear.integer[j] else pyo.Reals
+        var.bounds = float(linear.x_lower[j]), float(linear.x_upper[j])
+        var.set_value(None if np.isnan(start[j]) else round(start[j]), skip_validation=True)
+    spans = map(slice, matrix.indptr[:-1], matrix.indptr[1:])
+    sums = (weighted_sum(matrix.data[own], x[matrix.indices[own]]) for own in spans)
+    model.rows = row_list(map(between, linear.lower.tolist(), sums, linear.upper.tolist()))
     used = np.flatnonzero(linear.objective)
-    total = weighted(linear.objective[used], used, linear.constant)
+    total = weighted_sum(linear.objective[used], x[used]) + linear.constant
     model.objective = pyo.Objective(expr=total, sense=pyo.maximize)
     return model

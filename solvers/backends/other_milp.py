@@ -4,7 +4,7 @@ import io
 import re
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,19 +15,20 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
+from pyomo.contrib.solver.common.base import SolverBase
 from pyomo.opt.solver import shellcmd
 from pyomo.repn.plugins.lp_writer import LPWriter
 
+from ...formulations.models.components import active_objective
 from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 from .dialects import Dialect, dialect_of
 from .installed import pyomo_solver, silenced
 from .libraries import Library
-from .request import NONLINEAR, Request, SolverOptions, Termination, one_line, termination_for
+from .request import Request, SolverOptions, Termination, one_line, termination_for, too_nonlinear
 
 # Whether the model holds a point, the bound, and how it ended.
 _Answer = tuple[bool, float | None, str]
-_Interface = Callable[[Dialect, Any, Request, Run], _Answer]
 # Pyomo's words for an end, in either interface.
 _ENDS = {
     "convergenceCriteriaSatisfied": "optimal",
@@ -47,13 +48,12 @@ _CUTOFF = re.compile("cuto|objdifference|^inc", re.IGNORECASE)
 
 def check_other(name: str, options: SolverOptions) -> None:
     """A model of one binary shows a missing licence or library, and a bad option."""
-    interface = _interface_to(name)
     model: Any = pyo.ConcreteModel()
     x: Any = pyo.Var(within=pyo.Binary)
     model.x = x
     model.row, model.objective = pyo.Constraint(expr=x <= 1), pyo.Objective(expr=-x)
     try:
-        _solve(interface, name, model, Request(0.0, _CORE_S, options=options), Run())
+        _solve(name, model, Request(0.0, _CORE_S, options=options), Run())
     except InputError:
         raise
     except Exception as error:  # each solver has its own
@@ -64,7 +64,6 @@ def check_other(name: str, options: SolverOptions) -> None:
 def solve_with_other(
     model: pyo.ConcreteModel, name: str, request: Request, run: Run
 ) -> Termination:
-    interface = _interface_to(name)
     if request.seconds == 0:
         return termination_for(False, None, "time", request, run)
     in_place_of_nodes = request.nodes is not None and not dialect_of(name).nodes
@@ -73,32 +72,30 @@ def solve_with_other(
         is_cut_short = termination.stop == "time-limit"
         return Termination(termination.found, termination.bound) if is_cut_short else termination
     try:
-        return _solve(interface, name, model, request, run)
+        return _solve(name, model, request, run)
+    except UnsupportedError:
+        raise
     except Exception as error:  # such as the size limit of a free edition
         if run.interrupted:  # a program of its own gets Ctrl-C too, and may die of it
             return Termination(False, None, "interrupted")
         if re.search("expression type|nonlinear terms", str(error)):
-            raise UnsupportedError(f"model: {name} says: {one_line(error)}. {NONLINEAR}") from None
+            raise too_nonlinear(f"{name} says: {one_line(error)}") from None
         return Termination(False, None, "failed", f"{name} failed: {one_line(error)}.")
 
 
-def _interface_to(name: str) -> _Interface:
-    if (library := dialect_of(name).library) and find_spec(library[0]):
-        return partial(_by_library, *library)
-    from pyomo.contrib.solver.common.base import SolverBase
-
-    solver = pyomo_solver(name)
-    is_new = isinstance(solver, SolverBase)
-    return partial(_by_new_interface if is_new else _by_classic_interface, solver)
-
-
-def _solve(interface: _Interface, name: str, model: Any, request: Request, run: Run) -> Termination:
+def _solve(name: str, model: Any, request: Request, run: Run) -> Termination:
     dialect, said = dialect_of(name), io.StringIO()
+    if dialect.library and find_spec(dialect.library[0]):
+        interface = partial(by_library, *dialect.library, run=run)
+    else:
+        is_new = isinstance(solver := pyomo_solver(name), SolverBase)
+        interface = partial(_by_new_interface if is_new else _by_classic_interface, solver)
     try:
         with silenced(said, run.log), _minimised(model) as sign:
-            found, bound, end = interface(dialect, model, request, run)
+            found, bound, end = interface(dialect, model, request)
     finally:
-        dialect.raise_complaint(said.getvalue())
+        if dialect.complaint and (complaint := re.search(dialect.complaint, said.getvalue())):
+            raise ValueError(complaint[0])
     end, bound = dialect.read_log(said.getvalue()) or (_ENDS.get(end, end), bound)
     if cutoff := next(filter(_CUTOFF.search, request.options), None):
         end = "limit" if end == "infeasible" else end
@@ -111,7 +108,7 @@ def _solve(interface: _Interface, name: str, model: Any, request: Request, run: 
 @contextmanager
 def _minimised(model: Any) -> Iterator[float]:
     """Yields the objective's factor. In a maximum, CBC mistakes the value of a warm start."""
-    objective = next(iter(model.component_data_objects(pyo.Objective, active=True)))
+    objective = active_objective(model)
     expression, sense = objective.expr, objective.sense
     sign = -1.0 if sense == pyo.maximize else 1.0
     objective.expr, objective.sense = sign * expression, pyo.minimize
@@ -121,13 +118,16 @@ def _minimised(model: Any) -> Iterator[float]:
         objective.expr, objective.sense = expression, sense
 
 
-def _by_library(
+def by_library(
     package: str, library: Library, dialect: Dialect, model: Any, request: Request, run: Run
 ) -> _Answer:
     deadline_s = run.elapsed_s + request.seconds
     with tempfile.TemporaryDirectory() as folder:
         with (path := Path(folder, "model.lp")).open("w", encoding="utf-8") as file:
-            symbols = LPWriter().write(model, file).symbol_map.bySymbol
+            try:
+                symbols = LPWriter().write(model, file).symbol_map.bySymbol
+            except (ValueError, AttributeError) as error:  # Pyomo trips over some conditions
+                raise too_nonlinear(one_line(error)) from None
         variables = {name: own for name, own in symbols.items() if own.ctype is pyo.Var}
         start = {
             name: float(var.value)
@@ -142,9 +142,7 @@ def _by_library(
     return bool(point), bound, end
 
 
-def _by_new_interface(
-    solver: Any, dialect: Dialect, model: Any, request: Request, _: Run
-) -> _Answer:
+def _by_new_interface(solver: Any, dialect: Dialect, model: Any, request: Request) -> _Answer:
     options, limit_s = dialect.options_for(request)
     wanted = {"rel_gap": request.gap, "abs_gap": 0.0}
     wanted |= dict.fromkeys(("warmstart_discrete_vars", "warmstart"), request.warm)
@@ -163,33 +161,25 @@ def _by_new_interface(
     return found, results.objective_bound, results.termination_condition.name
 
 
-def _by_classic_interface(
-    solver: Any, dialect: Dialect, model: Any, request: Request, _: Run
-) -> _Answer:
+def _by_classic_interface(solver: Any, dialect: Dialect, model: Any, request: Request) -> _Answer:
     warm = request.warm and getattr(solver, "warm_start_capable", lambda: False)()
     extras: dict[str, object] = {"warmstart": True} if warm else {}
     options, limit_s = dialect.options_for(request)
     if isinstance(solver, shellcmd.SystemCallSolver):
         extras["timelimit"] = limit_s
+    # A longer `timelimit` would not do, since Pyomo passes that on to the program.
+    usual_s = shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST
+    shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST = _OVERRUN_S
     try:
-        with TempfileManager, _patient():  # Pyomo removes its files only after a solve that ends
+        with TempfileManager:  # Pyomo removes its files only after a solve that ends
             results = solver.solve(model, load_solutions=False, options=options, tee=True, **extras)
     except subprocess.TimeoutExpired:
         return False, None, "time"
+    finally:
+        shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST = usual_s
     end = str(results.solver.termination_condition)
     found = len(results.solution) > 0 and end not in ("infeasible", "intermediateNonInteger")
     if found:
         results.solver.status = pyo.SolverStatus.ok  # Pyomo would not load after a limit
         model.solutions.load_from(results)
     return found, None, end
-
-
-@contextmanager
-def _patient() -> Iterator[None]:
-    """A longer `timelimit` would not do, since Pyomo passes that on to the program."""
-    before = shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST
-    shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST = _OVERRUN_S
-    try:
-        yield
-    finally:
-        shellcmd.SUBPROCESS_TIMEOUT_ABS_ADJUST = before

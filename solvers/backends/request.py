@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...formulations.results.result_keys import Status
-from ...network.support.errors import InputError
+from ...network.support.errors import InputError, UnsupportedError
 from ..core.run import Run
 
 # By the names in the solver's manual.
@@ -18,10 +18,6 @@ SolverOptions = Mapping[str, object]
 FINE_GAP, FINE_FEASIBILITY = 1e-5, 1e-8
 OUT_OF_TIME = "The solver ran out of time."
 OPTION_LIMIT = "The solver reached a limit of its options."
-NONLINEAR = (
-    "Write abs, max, min and Expr_if as linear rows: abs(x) <= t is the two rows x <= t and "
-    "-x <= t. For products, powers, log, exp and special ordered sets, use the solver scip."
-)
 # Two ends that are failures, in the same words for each solver.
 UNBOUNDED = "it finds the model unbounded"
 UNDECIDED = "it finds the model unbounded or infeasible, and cannot tell which"
@@ -60,11 +56,6 @@ class Termination:
     message: str = ""
 
 
-def within_seconds(options: SolverOptions, key: str, seconds: float) -> dict[str, object]:
-    """The options, whose time limit under `key` may shorten ours but not lengthen it."""
-    return {**options, key: min(seconds, seconds_in(key, options.get(key, seconds)))}
-
-
 def seconds_in(key: str, value: Any) -> float:
     """Solvers read a number from text too, and some take a negative one for no limit."""
     with suppress(TypeError, ValueError):
@@ -81,6 +72,14 @@ def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:
 
 def one_line(error: BaseException) -> str:
     return " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+
+
+def too_nonlinear(cause: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"model: {cause}. Write abs, max, min and Expr_if as linear rows: abs(x) <= t is the two "
+        "rows x <= t and -x <= t. For products, powers, log, exp and special ordered sets, use the "
+        "solver scip."
+    )
 
 
 def termination_for(

@@ -1,13 +1,13 @@
 """What another solver's answer is worth, and its result with a bound of our own."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...formulations.allocation import active_of, by_line
 from ...formulations.linear.scales import SIZE
 from ...formulations.models.choices import Choices
+from ...formulations.models.components import active_objective
 from ...formulations.models.offered_patterns import INTEGRALITY
 from ...formulations.models.tone_model import write_active
 from ...formulations.models.values import write_usage
@@ -102,8 +102,11 @@ def imported_result(job: Job, solution: Solution, notes: list[str]) -> Result:
     stated, run = job.stated, job.run
     ours = Outcome() if solution.violation else _own_solve(job)
     job.write_back(solution)
-    if stated.formulation.hides_objective:
-        solution = replace(solution, value=stated.sign * _objective_of(job, solution))
+    if stated.formulation.hides_objective:  # only the model can tell its value
+        model = job.model or job.problem.model()
+        write_active(model, active_of(solution.allocation))
+        write_usage(model, solution.usage, solution.variable_values)
+        solution = replace(solution, value=stated.sign * active_objective(model)())
     bound = None if ours.bound is None or ours.bound.value == INFEASIBLE else ours.bound
     outcome = Outcome(bound=bound, message=" ".join(notes), stated=stated, solution=solution)
     outcome.note("The bound is from our own solve." * (bound is not None))
@@ -113,27 +116,12 @@ def imported_result(job: Job, solution: Solution, notes: list[str]) -> Result:
     return result_of(job.problem, METHOD, outcome, Run(run.gap), {"gap": run.gap})
 
 
-def _objective_of(job: Job, solution: Solution) -> float:
-    """Only the model can tell the value of an objective that could not be read."""
-    import pyomo.environ as pyo
-
-    model = job.model or job.problem.model()
-    write_active(model, active_of(solution.allocation))
-    write_usage(model, solution.usage, solution.variable_values)
-    objective: Any = next(model.component_data_objects(pyo.Objective, active=True))
-    return objective()
-
-
 def _own_solve(job: Job) -> Outcome:
-    stated = job.stated
+    stated, problem = job.stated, job.problem
     if stated.not_checked or not stated.formulation.can_be_bounded:
         return Outcome()
-    problem = job.problem
     is_read = stated.formulation and not stated.formulation.unread
-    if (
-        is_read
-        and not stated.objective.has_further_levels
-        and not refusal(problem, "model", job.given)
-    ):
+    has_one_level = not stated.objective.has_further_levels
+    if is_read and has_one_level and not refusal(problem, "model", job.given):
         return solve_by_milp(problem, job.run, model=job.given)
     return solve_without_rows(problem, job.run)

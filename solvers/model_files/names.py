@@ -3,18 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
-from ...formulations.base import Problem
+from ...formulations.models.tone_model import ToneModel
+from ...formulations.models.values import named_variables
 from ...network.scenario import Scenario
 from ...network.support.arrays import IDLE
-from ...network.support.errors import UnsupportedError
-
-if TYPE_CHECKING:
-    from pyomo.core.base.component import ComponentData
-
-    from ...formulations.models.tone_model import ToneModel
-    from ..whole.rescaling import Rescaled
+from ..whole.rescaling import Rescaled
 
 IDLE_WORD = "idle"
 # Ends the word that stands in a pattern without lines, which is only padding.
@@ -85,13 +80,11 @@ def unscaled(column: str, value: float) -> tuple[str, float]:
     return found["name"], math.ldexp(value, min(number, 400) * (1 if how == "div2p" else -1))
 
 
-def labeller(model: "ToneModel", rescaled: "Rescaled") -> Callable[["ComponentData"], str]:
+def labeller(model: ToneModel, rescaled: Rescaled) -> Callable[[Any], str]:
     """Names the columns and rows of a model whose `rescaled` parts are in place."""
-    from ...formulations.models.values import named_variables
-
     layout, patterns = model.layout, model.layout.choices.lines[:, 1:]
     words = [*line_words(layout.problem.scenario), IDLE_WORD]
-    word_of_line = dict(zip(layout.problem.scenario.lines, words, strict=False))
+    word_of_line = dict(zip(layout.line_of, words, strict=False))
     own = {id(var): var.name for var in named_variables(model)}
     of_name = column_words(own.values())
     labels = {key: of_name[name] for key, name in own.items()}
@@ -113,9 +106,9 @@ def labeller(model: "ToneModel", rescaled: "Rescaled") -> Callable[["ComponentDa
             return [tone, words[patterns[layout.unit_of_tone[tone], choice, group]], choice]
         return [word_of_line.get(part, part) for part in index]
 
-    def label(item: "ComponentData") -> str:
+    def label(item: Any) -> str:
         if id(item) not in labels:
-            name, index = cast("ComponentData", item.parent_component()).name, item.index()
+            name, index = item.parent_component().name, item.index()
             if not item.is_variable_type():
                 labels[id(item)] = _apart(_plain(rescaled.names.get(id(item)) or item.name), taken)
             elif index is None:
@@ -126,10 +119,3 @@ def labeller(model: "ToneModel", rescaled: "Rescaled") -> Callable[["ComponentDa
         return labels[id(item)]
 
     return label
-
-
-def refuse_conic(problem: Problem) -> None:
-    if problem.shares_tones:
-        raise UnsupportedError(
-            "problem 18 is conic, which MPS and LP cannot hold. Use its model()."
-        )

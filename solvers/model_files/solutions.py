@@ -9,7 +9,7 @@ from ...formulations.base import Problem
 from ...formulations.results.result import Result
 from ...network.support.errors import InputError
 from ..core.run import Run
-from .names import refuse_conic
+from .export import refuse_conic
 from .solution_styles import read_columns
 
 

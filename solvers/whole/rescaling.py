@@ -14,9 +14,10 @@ from ...formulations.linear.propagation import sides_of
 from ...formulations.linear.rational import Inequality, exact
 from ...formulations.linear.scales import SIZE, power_of_two
 from ...formulations.models.coefficients import Coefficients
+from ...formulations.models.components import active_objective, between
 from ...formulations.models.power_rows import PowerModel, slot_variables
 from ...formulations.models.terms import expression_of
-from ...formulations.models.tone_model import ToneModel
+from ...formulations.models.tone_model import ToneModel, added_constraints, own_sustains
 from ...formulations.models.values import named_variables
 from ...formulations.objectives import Number, Quantity, Terms
 from ...formulations.problems.stated import StatedProblem
@@ -77,6 +78,8 @@ class Rescaled:
         self.copies: dict[Quantity, _Copy] = {}
         self._program = (stated.strengthened or stated).presolved
         self._is_for_people = factor is not None
+        is_linear = not (stated.objective.logarithmic or stated.formulation.hides_objective)
+        self._has_read_objective = bool(stated.formulation) and is_linear
         self.factor = factor or self._objective_factor(abs(bound or 0.0))
         self.is_tied = bool(stated.formulation.unread)
         self.names: dict[int, str] = {}
@@ -95,16 +98,18 @@ class Rescaled:
     def in_place(self) -> Iterator[Any]:
         """Yields the block that holds the new parts."""
         model, formulation = self._model, self._stated.formulation
-        objective: Any = next(iter(model.component_data_objects(pyo.Objective, active=True)))
-        replaced = [objective, *self._stated_constraints()] if formulation else []
-        replaced = replaced or [objective] * (self.factor != 1)
+        replaced = [active_objective(model)] if formulation or self.factor != 1 else []
+        if formulation:
+            names = {row.name for row in formulation.rows}
+            replaced += [row for row in added_constraints(model) if row.name in names]
+            replaced += own_sustains(model)
         model.add_component(_BLOCK, self._block)
         try:
             if formulation:
                 self._add_variables()
                 self._add_rows()
             if replaced:
-                self._add_objective(objective)
+                self._add_objective(replaced[0])
             for part in replaced:
                 part.deactivate()
             yield self._block
@@ -126,27 +131,14 @@ class Rescaled:
                 user.set_value(offset + scale * solver.value, skip_validation=True)
 
     def _objective_factor(self, size: float) -> float:
-        stated, program = self._stated, self._program
-        if stated.objective.logarithmic:
-            return 1.0
-        if not stated.formulation or stated.formulation.hides_objective:
-            return float(power_of_two(100 / size)) if _ZERO < size < _SMALL_OBJECTIVE else 1.0
-        return float(power_of_two(SIZE / program.scales.objective_size(size)))
-
-    def _stated_constraints(self) -> list[Any]:
-        """The user's that were read, and `every_line_sustains`."""
-        model, names = self._model, {row.name for row in self._stated.formulation.rows}
-        own = {id(part) for part, _ in model.origin.parts}
-        sustains = {id(row) for row in getattr(model, "every_line_sustains", {}).values()} & own
-        rows: Any = model.component_data_objects(pyo.Constraint, active=True)
-        return [
-            row for row in rows if id(row) in sustains or id(row) not in own and row.name in names
-        ]
+        if self._has_read_objective:
+            return float(power_of_two(SIZE / self._program.scales.objective_size(size)))
+        is_small = _ZERO < size < _SMALL_OBJECTIVE and not self._stated.objective.logarithmic
+        return float(power_of_two(100 / size)) if is_small else 1.0
 
     def _add_variables(self) -> None:
         """Rows that could not be read keep the user's variables, so there the two are tied."""
-        block: Any = self._block
-        program = self._program
+        block, program = self._block, self._program
         by_name = {var.name: var for var in named_variables(self._model)}
         is_flipped = flipped(program, self._is_for_people)
         block.add_component("z", pyo.Var(range(len(program.variables))))
@@ -168,11 +160,8 @@ class Rescaled:
         scales = program.scales.row.tolist()
         for row, scale in zip(program.rows[: program.stated_row_count], scales, strict=False):
             lower, upper = (scale * float(limit) for limit in (row.lower, row.upper))
-            if lower == upper:
-                self._add_row(row.name, self._sum(row.terms, scale) == upper)
-            elif lower > -math.inf or upper < math.inf:
-                limits = [limit if math.isfinite(limit) else None for limit in (lower, upper)]
-                self._add_row(row.name, (limits[0], self._sum(row.terms, scale), limits[1]))
+            if lower > -math.inf or upper < math.inf:
+                self._add_row(row.name, between(lower, self._sum(row.terms, scale), upper))
         if isinstance(self._model, PowerModel):
             self._add_bit_caps(self._model)
 
@@ -180,16 +169,10 @@ class Rescaled:
         self.names[id(self._block.rows.add(row))] = name
 
     def _add_objective(self, own: Any) -> None:
-        stated = self._stated
-        objective = self._program.objective
-        expression = self.factor * own.expr
-        is_linear = not (stated.objective.logarithmic or stated.formulation.hides_objective)
-        sense = own.sense
-        if stated.formulation and is_linear:
+        objective, expression = self._program.objective, self.factor * own.expr
+        if self._has_read_objective:
             expression = self._sum(objective.terms or {}, self.factor, objective.constant)
-            sense = pyo.maximize if objective.sense == "max" else pyo.minimize
-        if self.factor < 0:
-            sense = pyo.minimize if sense == pyo.maximize else pyo.maximize
+        sense = pyo.minimize if own.is_minimizing() == (self.factor > 0) else pyo.maximize
         self._block.objective = pyo.Objective(expr=expression, sense=sense)
         self.names[id(self._block.objective)] = "objective"
 

@@ -3,11 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
-
-import pyomo.environ as pyo
 
 from ...formulations.allocation import Allocation, active_of
+from ...formulations.models.components import active_objective
 from ...formulations.models.edits import read_formulation
 from ...formulations.models.rate_rows import next_level
 from ...formulations.models.tone_model import ToneModel, read_active, write_active
@@ -114,6 +112,6 @@ class WholeModel:
         stated = self.job.stated
         solution = evaluate(stated, allocation, self.job.run, variable_values(self.model))
         if stated.formulation.hides_objective:
-            objective: Any = next(iter(self.model.component_data_objects(pyo.Objective, True)))
-            return replace(solution, value=stated.sign * objective() / self._rescaled.factor)
+            value = active_objective(self.model)() / self._rescaled.factor
+            return replace(solution, value=stated.sign * value)
         return solution

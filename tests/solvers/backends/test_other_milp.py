@@ -141,7 +141,7 @@ def test_a_missing_licence_and_a_size_limit(monkeypatch, capfd):
 
 def test_a_program_of_scip_does_without_pyscipopt(monkeypatch):
     monkeypatch.setattr(milp, "find_spec", lambda _: None)
-    monkeypatch.setitem(sys.modules, "p2mp.solvers.backends.scip", None)
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
     monkeypatch.setattr(other_milp, "pyomo_solver", lambda _: Licensed(10**6))
     problem = UpstreamFdma(truth.random_scenario(0))
     found = whole(problem, "scip", warm_start=False).sustained_mbps

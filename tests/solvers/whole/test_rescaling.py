@@ -47,6 +47,16 @@ def test_a_quadratic_row_in_scip():
     assert result.not_checked == ("cap",)
 
 
+def test_a_sustain_row_that_was_made_quadratic_still_holds():
+    model = DIRECT.model()
+    model.most_mbps = pyo.Var(bounds=(0, 1e4))
+    model.cap = pyo.Constraint(expr=model.sustained_mbps <= model.most_mbps)
+    for line, row in model.every_line_sustains.items():
+        row.set_value(model.sustained_mbps**2 <= model.rate_mbps[line])
+    result = solve(DIRECT, "model", model=model, solver="scip", warm_start=False)
+    assert result.objective_value**2 == pytest.approx(solve(DIRECT).sustained_mbps, rel=1e-2)
+
+
 @pytest.mark.parametrize("big_m", [None, 1, 1e12])
 def test_notched_tones_in_48_are_proved_optimal(big_m):
     """The gains are so high that a tangent would give bits for no power."""
