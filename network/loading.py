@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .binder import modelled_channel
 from .groups import named_groups, serpentine_groups
 from .library import BUILT_IN
 from .lone_files import key_for
-from .physics.binder import modelled_channel
 from .physics.profiles import (
     SYMBOL_RATE_HZ,
     TONE_SPACING_HZ,

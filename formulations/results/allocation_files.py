@@ -61,6 +61,6 @@ def _write_table(path: Path, scenario: Scenario, allocation: Allocation, power_m
         columns |= {f"encoded_{turn}": names[lines] for turn, lines in enumerate(orders.T)}
     if (precoders := allocation.precoders) is not None:
         for g, n in np.ndindex(precoders.shape[1:]):
-            columns[f"precoder_real_{g}_{names[n]}"] = precoders[:, g, n].real
-            columns[f"precoder_imag_{g}_{names[n]}"] = precoders[:, g, n].imag
+            columns[f"precoder_real_{g}_{names[n]}"] = np.real(precoders[:, g, n])
+            columns[f"precoder_imag_{g}_{names[n]}"] = np.imag(precoders[:, g, n])
     write_csv(path, list(columns), zip(*(own.tolist() for own in columns.values()), strict=True))

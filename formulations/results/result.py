@@ -128,7 +128,7 @@ class Result(ResultKeys):
         for key in (*long, "frequencies_hz", "active", "power_mw"):
             document[key] = document.pop(key)
         if self.precoders is not None:
-            document["precoders"] = np.stack([self.precoders.real, self.precoders.imag], axis=-1)
+            document["precoders"] = np.stack([np.real(self.precoders), np.imag(self.precoders)], -1)
         for key in ("encoding_orders", "precoders"):
             document[key] = document.pop(key)
         return plain(document) | {"vectoring_tables": self.vectoring_tables}

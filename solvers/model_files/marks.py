@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...formulations.linear.records import record_formulation
+from ...formulations.own_vectoring import OwnVectoring
 from ...formulations.problems.stated import StatedProblem
 from ...formulations.results.documents import plain
 from ...formulations.robust import channels_of
@@ -33,6 +34,9 @@ class Mark(NamedTuple):
         channels = [channel_hash(own.scenario)["fingerprint"] for own in channels_of(problem)]
         levels = scenario.mask_mw, scenario.snr_gap, scenario.mbps_per_bit
         rules = [vars(problem.rules), problem.vectoring, scenario.lines_of]
+        if isinstance(own := problem.vectoring, OwnVectoring):  # its name says nothing of its rates
+            table = own.table(scenario, problem.groups_on).values
+            rules.append(round(float(np.log1p(table).mean()), 4))
         settings = _hash([np.round(channels, 2) + 0.0, *levels, *rules])
         rows = _hash(record_formulation(stated.formulation)) if stated.formulation else "plain"
         return cls(problem.number, scenario.tone_step, settings, rows)

@@ -16,6 +16,7 @@ from ...formulations.allocation import Allocation
 from ...formulations.beams import beamed, nulling_beams, slot_rows
 from ...formulations.linear.presolve import Presolved
 from ...formulations.models.choices import Assignment, Choices
+from ...formulations.problem_link import rates_alone_mbps
 from ...formulations.problems.stated import StatedProblem
 from ...network.support.arrays import Complexes, Floats, Ints
 from ...network.vectoring.pattern_tables import gain_table
@@ -36,6 +37,8 @@ _REFINED, _MOST_POOLED, _MOST_POOLS, _NEAR = 6, 30, 12, 0.01
 # Shares of the gap: what the caps may cost, what a pool may lack, and what the ceilings give away.
 _FOR_CAPS, _FOR_POOL, _FOR_CEILINGS = 0.1, 0.15, 0.4
 _LEAST_SHARE, _MOST_REACH = 1e-7, 100.0
+# A budget is worth at least this share of all the weighted rates, were each line alone.
+_LEAST_PRICE = 1e-6
 # Validation must repeat the boxes, in NumPy. A tone may take its share of the first number, over
 # the cube of the groups, within the range of the next two.
 _BOX_WORK, _LEAST_BOXES, _MOST_BOXES = 2**31, 2**8, 2**17
@@ -137,7 +140,7 @@ class BestPrecoders(ListedPatterns):
 
         def priced(y: Floats) -> tuple[Floats, _Pool, float]:
             solved = master.solved or first
-            pool, gain = self._better_beams(solved)
+            pool, gain = self._better_beams(_without_free_power(solved))
             return y, pool, lagrangian_of(solved, y) + gain
 
         settled = max(_FOR_POOL * self._gap, tolerance or 0.0)
@@ -148,6 +151,7 @@ class BestPrecoders(ListedPatterns):
     def bound(
         self, stated: StatedProblem, relaxation: LpRelaxation, cutoff: float | None = None
     ) -> Bound | None:
+        relaxation = _without_free_power(relaxation)
         pricer, searches = relaxation.pricer, list[Found]()
         slack = _FOR_CEILINGS * self._gap * relaxation.gap_scale
         if relaxation.y is not None and (relaxation.infeasible or cutoff is not None):
@@ -232,6 +236,21 @@ class BestPrecoders(ListedPatterns):
         mask_mw = scenario.mask_mw[:, None, None]
         gains = signal * (power_mw > 0) / (1 + reach * heard) * mask_mw / scenario.snr_gap
         return _Pool(found.lines, found.turns, found.beams, gains, reach * power_mw / mask_mw)
+
+
+def _without_free_power(relaxation: LpRelaxation) -> LpRelaxation:
+    """At a price of zero, the best beam would put endless power on that wire."""
+    if relaxation.y is None:
+        return relaxation
+    program, y = relaxation.pricer.program, relaxation.y.copy()
+    problem, is_rate = program.problem, program.line_of_rate >= 0
+    worth = (
+        reduced_of(relaxation)[is_rate].clip(0)
+        @ rates_alone_mbps(problem)[program.line_of_rate[is_rate]]
+    )
+    budgets = slice(-len(problem.groups_on), None)
+    y[budgets] = y[budgets].clip(_LEAST_PRICE * worth / problem.scenario.budget_mw)
+    return replace(relaxation, y=y)
 
 
 def _best_values(pricer: Pricer, reduced: Floats) -> Floats:

@@ -84,6 +84,7 @@ class _Work(NamedTuple):
     low: Floats
     factor: Complexes
     rest: Complexes
+    sums: Floats
 
 
 @allocating_step
@@ -91,7 +92,7 @@ def _new_work(at: Tones, cases: Cases) -> _Work:
     size, groups = cases.lines.shape[1], at.columns.shape[2]
     by_line = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     factor, rest = np.empty((groups, groups), np.complex128), np.empty(groups, np.complex128)
-    return _Work(np.empty((_MOST_WAITING + 1, 2, size)), *by_line, factor, rest)
+    return _Work(np.empty((_MOST_WAITING + 1, 2, size)), *by_line, factor, rest, np.empty(groups))
 
 
 @step
@@ -177,12 +178,45 @@ def _push_upper_part(at: Tones, lines: I1, i: int, cut: float, box: Floats, part
 
 
 @step
+def _is_dominated(at: Tones, tone: int, lines: I1, upper: Floats, work: _Work) -> bool:
+    """Raising all powers alike raises every SINR. So if that is free, some group is at the mask."""
+    for g in range(len(work.sums)):
+        work.sums[g] = 0.0
+    for i in range(len(lines) if len(at.groups) else 0):
+        work.sums[at.groups[lines[i]]] += upper[i]
+        if work.sums[at.groups[lines[i]]] > 1 - 1e-9 or at.costs[tone, lines[i]] > 0:
+            return False
+    return len(at.groups) > 0
+
+
+@step
+def _line_to_split(at: Tones, tone: int, lines: I1, lower: Floats, work: _Work) -> int:
+    """That with the most to gain in its range. Without vectoring, times what that costs the others.
+
+    Returns −1 if no line has anything to gain.
+    """
+    chosen, most = -1, 0.0
+    for j in range(len(lines)):
+        room = work.top[j] - work.low[j]
+        harm = 1e-6 * room if len(at.receivers) else 1.0
+        for n in range(len(lines) if len(at.receivers) and room > 0 else 0):
+            own, snr = at.receivers[lines[n]], work.gain[n] * work.best[n]
+            if n != j and snr > 0:
+                heard = squared(at.columns[tone, lines[j], own]) * (work.best[j] - lower[j])
+                rise = heard * work.gain[n] * at.snr_gap / squared(at.columns[tone, lines[n], own])
+                harm += at.weights[lines[n]] * rise * snr / (1 + snr + rise)
+        if room * harm > most:
+            chosen, most = j, room * harm
+    return chosen
+
+
+@step
 def _search_tone(
     at: Tones, cases: Cases, tone: int, slack: float, most_boxes: int, found: Found, work: _Work
 ) -> None:
     """Depth first. A box's lower part has the same gains, so it goes on at once and is not counted.
 
-    The line with the most to gain in its range is split, in the middle of its bits.
+    A line's range is split in the middle of its bits.
     """
     waiting, known, highest, boxes = work.waiting, found.known[tone], -math.inf, 0
     allowed, box, bound = most_boxes, work.waiting[_MOST_WAITING], 0.0
@@ -209,12 +243,14 @@ def _search_tone(
                 for i in range(size):
                     found.power[tone, i] = box[0, i]
             while True:
-                bound, i, widest = cases.values[case], 0, 0.0
+                bound = cases.values[case]
                 for j in range(size):
                     bound += work.top[j]
-                    if work.top[j] - work.low[j] > widest:
-                        i, widest = j, work.top[j] - work.low[j]
-                if bound <= max(known + slack, highest) or widest == 0 or count == _MOST_WAITING:
+                if _is_dominated(at, tone, lines, box[1], work):
+                    break
+                is_open = bound > max(known + slack, highest) and count < _MOST_WAITING
+                i = _line_to_split(at, tone, lines, box[0], work) if is_open else -1
+                if i < 0:
                     highest = max(highest, bound)
                     break
                 lower, gain = box[0, i], work.gain[i]

@@ -115,9 +115,9 @@ class DualUplink:
                 turns.append(np.array([*order, *[0] * (len(ranks) - len(order))])[ranks])
         lines, turns = self.patterns[places], np.array(turns)
         first = np.argsort(lines == IDLE, axis=1, kind="stable")
-        packed = (np.take_along_axis(own, first, axis=1) for own in (lines, turns))
+        packed, its_turns = (np.take_along_axis(own, first, axis=1) for own in (lines, turns))
         values = np.where(is_hopeful, self.fixed, -np.inf).take(places, axis=1)
-        cases = Cases(first[0], *packed, np.empty(0))
+        cases = Cases(first[0], packed, its_turns, np.empty(0))
         rate = partial(rate_at_powers, self._tones, cases, self.weights / LN2, values)
         over_chunks(rate, len(values), values.size * lines.shape[1] ** 3)
         return np.array(places), turns, values
@@ -131,15 +131,20 @@ class DualUplink:
         # As each slot's receiver has them: [..., receiver, slot, G].
         seen, own = roots[..., None, :] * columns[..., None, :, :], roots * columns
         power, white = nats, np.eye(columns.shape[-1])
-        for step in range(_STEPS + 1):
+
+        def received(power: Floats) -> tuple[Complexes, Complexes, Floats]:
             others = seen * (heard * power[..., None, :])[..., None]
             filters = np.linalg.solve(white + others.swapaxes(-1, -2) @ seen.conj(), own[..., None])
             overlaps = (seen.conj() @ filters)[..., 0]
             gains = np.einsum("...ss->...s", overlaps).real.clip(1e-200) / self.snr_gap
-            if step < _STEPS:
-                slopes = nats * power / (self.snr_gap * (1 + power * gains))
-                harm = (slopes[..., None] * heard * abs(overlaps) ** 2).sum(axis=-2)
-                power = (nats / (1 + harm) - 1 / gains).clip(0, self.link.top_snr / gains)
+            return filters, overlaps, gains
+
+        for _ in range(_STEPS):
+            _, overlaps, gains = received(power)
+            slopes = nats * power / (self.snr_gap * (1 + power * gains))
+            harm = (slopes[..., None] * heard * abs(overlaps) ** 2).sum(axis=-2)
+            power = (nats / (1 + harm) - 1 / gains).clip(0, self.link.top_snr / gains)
+        filters, _, gains = received(power)
         snr = (power * gains).clip(max=self.link.top_snr)
         if self.link.whole_bits:
             snr = 2 ** np.log2(1 + snr).round().clip(max=np.floor(self.link.bit_cap)) - 1

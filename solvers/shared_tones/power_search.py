@@ -78,8 +78,8 @@ def _find_sinr(link: Link, lines: Ints, work: _Tone) -> int:
         if power[n] > 0 and link.mode == UNVECTORED:
             noise = 1.0
             for m in lines:
-                noise += power[m] * gram[n, m].real if m != n else 0.0
-            sinr[n], sending[count] = power[n] * gram[n, n].real / noise, n
+                noise += power[m] * complex(gram[n, m]).real if m != n else 0.0
+            sinr[n], sending[count] = power[n] * complex(gram[n, n]).real / noise, n
             count += 1
         elif power[n] > 0:
             left = complex(gram[n, n]).real
@@ -166,7 +166,7 @@ def search_powers(
                 for g in range(vectors.shape[1]):
                     gram[n, m] += vectors[n, g] * vectors[m, g].conjugate()
                 if link.mode == UNVECTORED:
-                    gram[n, m] = squared(vectors[m, link.places[n]])
+                    gram[n, m] = squared(complex(vectors[m, link.places[n]]))
         best, settled = -math.inf, 0
         for turn in range(-1, moves.sweeps * len(lines)):
             line, settled = lines[turn % len(lines)], settled + 1

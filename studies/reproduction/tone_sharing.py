@@ -64,7 +64,7 @@ def mmse_sharing(bench: Bench) -> Interval:
     best = bench.report(18, "fast", "mmse")
     if not (fdma.sustained_mbps and fdma.bound_mbps):
         return Interval(0.0, np.inf)
-    # Boxes can only confirm the claim. Under strong crosstalk they take minutes, too long for a grid.
+    # Boxes can only confirm the claim. Under strong crosstalk they are too slow for a grid.
     is_open = (best.sustained_mbps or 0.0) <= fdma.bound_mbps
     is_quick = bench.effort.splits or direct_share(bench.scenario) >= 0.9
     if is_open and is_quick and len(bench.scenario.lines) <= _MOST_BOXED_LINES:

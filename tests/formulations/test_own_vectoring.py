@@ -47,7 +47,9 @@ def test_a_copy_of_a_built_in_receiver_gives_its_figures(mine, name, method):
 def test_a_copy_of_zero_forcing_gives_its_figures_at_any_scale(method):
     scenario = truth.small_binder(4, groups=2, **{"binder.lengths_m": [30, 60, 90, 120]})
     ours, theirs = (checked(f.DownstreamPower(scenario, v), method) for v in (ZF, "zf"))
-    assert ours.sustained_mbps == pytest.approx(theirs.sustained_mbps, rel=5e-3)
+    # Algorithm 6 gives each of a user's beams the same power, and (56) gives each the same gain.
+    close = 0.05 if method == "heuristic" else 5e-3
+    assert ours.sustained_mbps == pytest.approx(theirs.sustained_mbps, rel=close)
     assert (ours.bound_mbps or 0) == pytest.approx(theirs.bound_mbps or 0, rel=2e-3)
 
 
@@ -63,7 +65,7 @@ def test_fixed_powers_against_brute_force(method):
     scenario = truth.random_scenario(2, crosstalk=0.05)
     table = np.zeros((4, 9, 4))
     for tone, (index, pattern) in (
-        (k, own) for k in range(4) for own in enumerate(truth.patterns(scenario))
+        (k, each) for k in range(4) for each in enumerate(truth.patterns(scenario))
     ):
         for n in (n for n in pattern if n >= 0):
             heard = {

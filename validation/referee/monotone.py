@@ -14,7 +14,7 @@ import numpy as np
 
 from .checks import INF, LN2, Array, Json, require
 from .listed import all_patterns, break_row, pattern_prices
-from .physics import after_earlier, after_others, energy, squared, unvectored
+from .physics import after_earlier, after_others, energy, squared
 from .prices import Prices, water_level_mw
 from .problem import Problem
 from .searched import stated_levels
@@ -36,6 +36,7 @@ class _Cases(NamedTuple):
     Attributes:
         most: the highest power. Those of a line's `mates[line, line]` and its own add up to 1.
         gains: from cases and their powers [line, box] to each line's SINR for a unit of power.
+        crosstalk: [case, into, from] over the signal. Without vectoring it guides the splits.
     """
 
     tone: Array
@@ -45,6 +46,7 @@ class _Cases(NamedTuple):
     most: Array
     gains: Callable[[Array, Array], Array]
     mates: Array = None
+    crosstalk: Array = None
 
 
 def over_powers(p: Problem, prices: Prices, guide: Json) -> float:
@@ -57,48 +59,72 @@ def over_powers(p: Problem, prices: Prices, guide: Json) -> float:
         def gains(case: Array, power: Array) -> Array:
             power = power.clip(_TRACE)
             sent = columns.take(tones[case], axis=2) * np.sqrt(power)[:, None]
-            if p.vectoring == "none":
-                return unvectored(sent, homes[:, None]) / power
             return energy(after_others(sent, 1))[:, 0] / power
 
-        ones = np.ones((len(lines), len(tones)))
-        is_small = p.vectoring == "mmse" and len(lines) <= 14 and len(p.groups) <= 4
-        rate = _by_minors(columns[..., tones]) if is_small else gains
+        rate, ones, crosstalk = gains, np.ones((len(lines), len(tones))), None
+        if p.vectoring == "none":
+            above, below, products = _without_vectoring(columns[..., tones], homes)
+            rate, crosstalk = (
+                _ratios(above, below, products),
+                below[..., 1:] / above[..., :1].clip(1e-100),
+            )
+        elif len(lines) <= 14 and len(p.groups) <= 4:
+            rate = _ratios(*_by_cauchy_binet(columns[..., tones]))
         costs = -prices.at("power_mw", lines[:, None], tones) * p.mask_mw[tones] * ones
         weights = prices.per_bit[0, lines, None].clip(0) * ones  # bits are never negative
-        return _Cases(np.arange(len(tones)), 0 * ones[0], weights, costs, ones, rate, mates), -INF
+        each = np.arange(len(tones)), 0 * ones[0], weights, costs, ones
+        return _Cases(*each, rate, mates, crosstalk), -INF
 
     return _over_tones(p, guide, cases)
 
 
-def _by_minors(columns: Array) -> Callable[[Array, Array], Array]:
-    """A quicker route to linear MMSE on few lines. By Cauchy-Binet, a gain is the ratio of two
-    polynomials in the others' powers, whose coefficients are Gram determinants. None is negative.
-    """
-    lines, determinants = np.arange(len(columns)), gram_minors(columns).T
+def _without_vectoring(columns: Array, homes: Array) -> tuple[Array, Array, list[Array]]:
+    """For `_ratios`: each line's signal, over the noise and all others at its transceiver."""
+    heard, own = squared(columns[:, homes]).T, np.eye(len(homes))
+    signal = np.einsum("knn->kn", heard)[..., None]
+    above = np.concatenate([signal, 0 * heard], axis=2)
+    below = np.concatenate([1 + 0 * signal, heard * (1 - own)], axis=2)
+    return above, below, [np.array([[0] * len(homes), range(len(homes))])]
+
+
+def _by_cauchy_binet(columns: Array) -> tuple[Array, Array, list[Array]]:
+    """For `_ratios`: linear MMSE on few lines. Each coefficient is a Gram determinant."""
+    determinants, own = gram_minors(columns).T, 1 << np.arange(len(columns))[:, None]
     determinants[:, 0] = 1.0
-    layers = subset_layers(len(lines))[: columns.shape[1]]
-    subsets, own = np.concatenate([[0], *(each for each, _ in layers)]), 1 << lines[:, None]
-    coefficients = determinants[:, np.vstack([subsets | own, subsets + 0 * own])]
-    coefficients *= np.tile(subsets & own == 0, (2, 1))
-    at_once = max(_ONE_THREAD // coefficients[0].size, 1)
-    place = np.zeros(determinants.shape[1], int)
+    layers = subset_layers(len(columns))[: columns.shape[1]]
+    subsets = np.concatenate([[0], *(each for each, _ in layers)])
+    place, is_without = np.zeros(determinants.shape[1], int), subsets & own == 0
     place[subsets] = range(len(subsets))
+    products = [np.array([place[each - (1 << lines[0])], lines[0]]) for each, lines in layers]
+    above, below = determinants[:, subsets | own], determinants[:, None, subsets]
+    return above * is_without, below * is_without, products
+
+
+def _ratios(above: Array, below: Array, products: list[Array]) -> Callable[[Array, Array], Array]:
+    """Gains that are ratios of polynomials in the powers, with coefficients [tone, line, term].
+
+    None is negative, so nothing cancels. The first term is 1. Each of the `products` adds more: an
+    earlier term times a line's power.
+    """
+    both = np.concatenate([above, below], axis=1)
+    at_once = max(_ONE_THREAD // both[0].size, 1)
 
     def gains(tone: Array, power: Array) -> Array:
-        order = np.argsort(tone, kind="stable")
-        power, terms = power[:, order], np.ones((len(subsets), len(tone)))
-        for each, members in layers:
-            first = place[each[0]]
-            lower = terms[place[each - (1 << members[0])]]
-            np.multiply(lower, power[members[0]], out=terms[first : first + len(each)])
-        ends = np.searchsorted(tone[order], range(len(coefficients) + 1))
-        sums = np.empty((2 * len(lines), len(tone)))
-        for own, first, last in zip(coefficients, ends[:-1], ends[1:], strict=True):
+        order, terms, count = (
+            np.argsort(tone, kind="stable"),
+            np.ones((both.shape[2], len(tone))),
+            1,
+        )
+        power, sums = power[:, order], np.empty((both.shape[1], len(tone)))
+        for earlier, line in products:
+            np.multiply(terms[earlier], power[line], out=terms[count : count + len(line)])
+            count += len(line)
+        ends = np.searchsorted(tone[order], range(len(both) + 1))
+        for own, first, last in zip(both, ends[:-1], ends[1:], strict=True):
             for start in range(first, last, at_once):
                 part = slice(start, min(start + at_once, last))
                 sums[:, part] = own @ terms[:, part]
-        return (sums[: len(lines)] / sums[len(lines) :])[:, order.argsort()]
+        return (sums[: len(power)] / sums[len(power) :])[:, order.argsort()]
 
     return gains
 
@@ -210,11 +236,24 @@ def _highest(p: Problem, cases: _Cases, levels: Array, left: list[int]) -> Array
         best, top = _filled(p, weights, costs, gain, lower, upper)
         room, bound = top - weights * p.bits(gain * lower) + costs * lower, top.sum(axis=0)
         bound += cases.value[case]
+        if cases.mates is not None:
+            # To raise all powers alike raises every SINR. If that is free, a group is at the mask.
+            is_below = (upper + cases.mates @ upper).max(axis=0) < 1 - 1e-9
+            bound[is_below & (costs <= 0).all(axis=0)] = -INF
         is_open = (bound > levels[tone]) & (best > lower).any(axis=0) & (left[0] > 0)
         np.maximum.at(proved, tone, np.where(is_open, -INF, bound))
         if not (kept := np.flatnonzero(is_open)).size:
             continue
-        line = np.where(best > lower, room, -INF)[:, kept].argmax(axis=0)
+        scores, rise = room[:, kept], (best - lower)[:, kept]
+        if cases.crosstalk is not None:
+            into = gain[:, kept].T[..., None]
+            more, snr = (
+                cases.crosstalk[case[kept]] * (into * p.gap) * rise.T[:, None],
+                into * best[:, kept].T[..., None],
+            )
+            harm = (weights[:, kept].T[..., None] * snr * more / (1 + snr + more)).sum(axis=1).T
+            scores = scores * (harm + 1e-6 * scores)
+        line = np.where(rise > 0, scores, -INF).argmax(axis=0)
         low, high, slope = (own[line, kept] for own in (lower, best, gain))
         cut = low + (high - low) / (1 + np.sqrt((1 + slope * high) / (1 + slope * low)))
         below, above, places = box[..., kept], box[..., kept], np.arange(len(kept))

@@ -95,8 +95,12 @@ class Link:
         gains, noise_mw, direct_bits, covariance_mw = channel
         self.upstream, self.has_channel = upstream, direct_bits is None
         heard_mw = noise_mw @ grouping.T
-        if is_correlated := upstream and covariance_mw is not None:
-            covariance_mw = grouping @ covariance_mw @ grouping.T
+        covariance_mw = (
+            grouping @ covariance_mw @ grouping.T
+            if upstream and covariance_mw is not None
+            else None
+        )
+        if covariance_mw is not None:
             heard_mw = np.einsum("kgg->kg", covariance_mw).real
         self.noise_mw = heard_mw @ grouping if upstream else noise_mw
         if direct_bits is not None:
@@ -107,7 +111,7 @@ class Link:
         grouped = gains.swapaxes(1, 2) @ grouping.T if upstream else gains @ grouping.T
         heard = grouped / np.sqrt(heard_mw[:, None] if upstream else noise_mw[..., None])
         self.columns, self.homes = padded(heard.transpose(1, 2, 0)), padded(grouping.argmax(axis=0))
-        if is_correlated and cooperate:
+        if covariance_mw is not None and cooperate:
             white = np.linalg.solve(np.linalg.cholesky(covariance_mw), grouped.swapaxes(1, 2))
             self.columns = padded(white.transpose(2, 1, 0))
         self.alone = energy(self.columns)[:, 0] if cooperate else self.direct

@@ -38,7 +38,8 @@ class Problem(Rules):
         upstream = bool(self.number < 48 if upstream is None else upstream)
         known = ["thp"] if self.number == 34 and not upstream else _VECTORINGS[self.number]
         name, tables = result["vectoring"], result.get("vectoring_tables")
-        self.label, self.table_kind = f"{self.number} {name or 'direct'}", tables and tables["kind"]
+        self.label = f"{self.number} {name or 'direct'}"
+        self.table_kind = "" if tables is None else str(tables["kind"])
         if tables is not None:
             is_free = (
                 isinstance(name, str) and name and not any(name in v for v in _VECTORINGS.values())

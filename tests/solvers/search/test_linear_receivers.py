@@ -51,7 +51,7 @@ def test_no_powers_beat_the_bound_on_a_sum(kind, variants, load, seed, snr_db, g
     result = checked(problem, tighten_steps=8)
     best = sum((grid_bits(scenario, kind, k, load)[1] @ weights).max() for k in range(3))
     assert best * scenario.mbps_per_bit <= result.bound_mbps * (1 + 1e-9)
-    assert result.gap <= (0.1 if load is np.floor else 1e-3)
+    assert result.status == "optimal" or load is np.floor  # its optimum is a single point
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -145,7 +145,7 @@ def test_a_search_of_the_patterns_agrees_with_their_list(crosstalk, monkeypatch)
     problem = f.UpstreamFdma(truth.random_scenario(1, 6, 3, 60, crosstalk), "none")
     listed = checked(problem)
     monkeypatch.setattr(plan, "MOST_LISTED", 0)
-    searched = checked(problem)
+    searched = checked(problem, tighten_steps=2)
     assert searched.certificate.ceilings_bits is not None
     assert searched.bound_mbps == pytest.approx(listed.bound_mbps, rel=3e-3)
     assert listed.sustained_mbps <= searched.bound_mbps

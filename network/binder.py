@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..scenario import Channel
-from ..schema import BinderSpec
-from ..support.arrays import Complexes, Floats
-from ..support.errors import warn_of_channel
-from ..support.limits import LEAST_GAIN, check_channel_size
-from .cables import transfer_function
+from .physics.cables import transfer_function
+from .scenario import Channel
+from .schema import BinderSpec
+from .support.arrays import Complexes, Floats
+from .support.errors import warn_of_channel
+from .support.limits import LEAST_GAIN, check_channel_size
 
 # ANSI 1% worst case for one disturber, per metre and Hz².
 _FEXT_COUPLING = 2.539e-20
