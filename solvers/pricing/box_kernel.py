@@ -18,6 +18,8 @@ from ..core.water_filling import bits_at, water_filled
 _MOST_WAITING = 1024
 # Each time that a tone has used up another share of its boxes, its slack grows by this factor.
 _SHARE_OF_BOXES, _WIDER, _LEAST_SLACK = 0.25, 1.5, 1e-5
+# From this share of the highest weight on, lines are split by their bits alone, to save boxes.
+_HEAVY = 0.3
 # Below this share of the signal, taking a line out of a shared factor would lose its digits.
 _LEAST_REST = 1e-5
 
@@ -195,7 +197,9 @@ def _line_to_split(at: Tones, tone: int, lines: I1, lower: Floats, work: _Work) 
 
     Returns −1 if no line has anything to gain.
     """
-    chosen, most = -1, 0.0
+    chosen, most, heaviest = -1, 0.0, 1e-300
+    for line in lines:
+        heaviest = max(heaviest, at.weights[line])
     for j in range(len(lines)):
         room = work.top[j] - work.low[j]
         harm = 1e-6 * room if len(at.receivers) else 1.0
@@ -205,8 +209,9 @@ def _line_to_split(at: Tones, tone: int, lines: I1, lower: Floats, work: _Work) 
                 heard = squared(at.columns[tone, lines[j], own]) * (work.best[j] - lower[j])
                 rise = heard * work.gain[n] * at.snr_gap / squared(at.columns[tone, lines[n], own])
                 harm += at.weights[lines[n]] * rise * snr / (1 + snr + rise)
-        if room * harm > most:
-            chosen, most = j, room * harm
+        score = room * harm / max(at.weights[lines[j]], _HEAVY * heaviest)
+        if score > most:
+            chosen, most = j, score
     return chosen
 
 

@@ -60,7 +60,8 @@ class Pool:
 
     def moves(self, factors: Floats, sweeps: int) -> Neighbourhood:
         last_first = self.order[self.instance.on[self.order]][::-1].copy()
-        return Neighbourhood(last_first, self.instance.slot_of_line, LEVELS, factors, sweeps)
+        groups, is_linear = self.instance.slot_of_line, self.instance.link.mode != GDFE
+        return Neighbourhood(last_first, groups, LEVELS, factors, sweeps, is_linear)
 
     def values(self, weights: Floats) -> Floats:
         """[K, columns], each one's Lagrangian."""

@@ -28,6 +28,8 @@ class Neighbourhood(NamedTuple):
         group: [N], each line's group.
         levels: the shares of the mask that each line tries.
         factors: those by which a line that sends also tries to change its power.
+        across: whether a silent line may replace one of another group. A linear receiver can tell
+            only so many lines apart, so there one must leave as the other comes.
     """
 
     last_first: I1
@@ -35,6 +37,7 @@ class Neighbourhood(NamedTuple):
     levels: F1
     factors: F1
     sweeps: int
+    across: bool
 
 
 class Merit(NamedTuple):
@@ -131,6 +134,11 @@ def _move(
         rest += power[m] if moves.group[m] == group and m != line else 0.0
     if index >= levels + 2 * factors:  # it changes powers with another line of its group
         other = index - levels - 2 * factors
+        if moves.across and moves.group[other] != group:  # or takes the place of any other
+            for m in range(len(power)):
+                trial[m] *= 0.5 if moves.group[m] == group else 1.0
+            trial[line], trial[other] = 1 - rest / 2, 0.0
+            return bool(own == 0 < power[other])
         trial[line], trial[other] = power[other], own
         return bool(moves.group[other] == group and own < power[other] < 1)
     level = moves.levels[index] if index < levels else own * moves.factors[(index - levels) // 2]

@@ -44,19 +44,29 @@ class ToneCeilings:
         return int(self.boxes.mean()) + 1
 
     def lower(self, slack: float, work: int, run: Run) -> bool:
-        """Gives away about `slack` in all. Says whether the `work` allows a finer search."""
+        """Gives away about `slack` in all. Says whether the `work` allows a finer search.
+
+        Each pass leaves a third of the excess, so that a time limit finds all tones alike.
+        """
         tones, lines = self._cases.lines.shape
+        mean = max(work // tones // lines, 1)
+        most = min(4 * mean, _MOST_ON_A_TONE // lines)
         # A tone that has taken more boxes gets more of the slack, which saves most in all.
         hardness = np.sqrt(self.boxes + self.mean_boxes / 10)
-        most = max(min(work // tones, _MOST_ON_A_TONE) // lines, 1)
-        slacks = slack * hardness / hardness.sum()
-        found = searched_boxes(self._at, self._cases, self.known, slacks, most, run)
-        self.better[np.ix_(found.known > self.known, self._on)] = found.power[
-            found.known > self.known
-        ]
-        self.boxes = np.where(found.ceilings < self.levels, found.boxes, self.boxes)
-        self.known, self.levels = found.known, np.minimum(self.levels, found.ceilings)
-        return bool(self.boxes.mean() < most * 0.7)
+        wanted, is_open = slack * hardness / hardness.sum(), np.ones(tones, dtype=bool)
+        while True:
+            excess = self.levels - self.known
+            has_room = (self.boxes < most / 2) & (self.boxes.mean() < mean * 0.7)
+            is_open &= (excess > wanted * 1.1) & has_room
+            if not is_open.any() or (run.stopped and np.isfinite(excess).all()):
+                return bool(has_room.any())
+            slacks = np.where(is_open, np.where(excess > 5 * wanted, excess / 3, wanted), np.inf)
+            found = searched_boxes(self._at, self._cases, self.known, slacks, most, run)
+            is_better = found.known > self.known
+            self.better[np.ix_(is_better, self._on)] = found.power[is_better]
+            is_open &= found.ceilings < self.levels - 0.05 * excess.clip(max=1e300)
+            self.boxes = np.where(found.ceilings < self.levels, found.boxes, self.boxes)
+            self.known, self.levels = found.known, np.minimum(self.levels, found.ceilings)
 
 
 def next_share(last: float | None, wanted: float) -> float | None:

@@ -253,7 +253,8 @@ def _highest(p: Problem, cases: _Cases, levels: Array, left: list[int]) -> Array
             )
             harm = (weights[:, kept].T[..., None] * snr * more / (1 + snr + more)).sum(axis=1).T
             scores = scores * (harm + 1e-6 * scores)
-        line = np.where(rise > 0, scores, -INF).argmax(axis=0)
+        heavy = np.maximum(weights[:, kept], 0.3 * weights[:, kept].max(axis=0).clip(1e-300))
+        line = np.where(rise > 0, scores / heavy, -INF).argmax(axis=0)
         low, high, slope = (own[line, kept] for own in (lower, best, gain))
         cut = low + (high - low) / (1 + np.sqrt((1 + slope * high) / (1 + slope * low)))
         below, above, places = box[..., kept], box[..., kept], np.arange(len(kept))
