@@ -90,11 +90,10 @@ def _without_rows(problem: Problem, run: Run, effort: Tightening) -> Outcome:
     assert outcome.bound is not None
     if pool is None or outcome.bound.value <= 0:
         return outcome
-    if has_ceilings:
-        balance_optimally(outcome, pool, effort, run)
-    is_by_subsets = problem.vectoring != "none" and isinstance(outcome.bound.proof, TangentProof)
-    if is_by_subsets and problem.scenario.snr_gap > 1 and not instance.dead.any():
+    if problem.vectoring != "none" and problem.scenario.snr_gap > 1 and not instance.dead.any():
         _bound_by_subsets(outcome, pool, effort, run)
+    if has_ceilings and outcome.bound.value != INFEASIBLE:
+        balance_optimally(outcome, pool, effort, run)
     if outcome.bound.value == INFEASIBLE:
         outcome.allocation, outcome.status = None, "infeasible"
     return outcome
