@@ -45,8 +45,11 @@ def row(problem: Problem, label: str = "", **options: Any) -> list[str]:
 
 def own() -> Iterator[list[str]]:
     yield row(UpstreamFdma(load_scenario("fttb-12")))
-    mine = Postcoder("my-mmse", mmse)
-    yield row(UpstreamFdma(load_scenario("fttb-12"), mine), "34, MMSE in NumPy")
+    scenario, started_s = load_scenario("fttb-12"), time.perf_counter()
+    mine = UpstreamFdma(scenario, Postcoder("my-mmse", mmse))
+    yield row(
+        mine, f"34, MMSE in NumPy, after {time.perf_counter() - started_s:.1f} s for its table"
+    )
     for name in ("fttb-12", "fttb-12-lossless", "fttb-24"):
         yield row(UpstreamFdma(load_scenario(name), "none"))
 

@@ -153,6 +153,7 @@ def _channels_in(source: str, settings: list[str] | None) -> list["Scenario"]:
 
 
 def _cells(line: dict[str, Any], direction: str) -> list[str]:
-    tones, *figures = line[direction].values()
+    keys = "tones", "attenuation_db", "crosstalk_to_direct_db", "direct_mbps"
+    tones, *figures = (line[direction][key] for key in keys)
     length, *figures = ("-" if x is None else f"{x:.1f}" for x in (line["length_m"], *figures))
     return [line["name"], str(line["group"]), length, str(tones), *figures]

@@ -84,14 +84,10 @@ _GROUPING = _RULES - {"guaranteed_mbps", "band_edges"}
 
 
 def capability_of(problem: Problem, method: str) -> Capability:
-    """For a method that `takes` the problem."""
-    return next(
-        row for row in CAPABILITIES if row.method == method and _key_of(problem) in row.problems
-    )
-
-
-def takes(problem: Problem, method: str) -> bool:
-    return any(row.method == method and _key_of(problem) in row.problems for row in CAPABILITIES)
+    for row in CAPABILITIES:
+        if row.method == method and _key_of(problem) in row.problems:
+            return row
+    raise UnsupportedError(f"the method {method} does not take problem {problem.label}.")
 
 
 def refuse_for_grouping(problem: Problem) -> None:

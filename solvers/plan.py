@@ -31,7 +31,7 @@ from ..network.display.text import some_of
 from ..network.patterns import all_patterns, count_text, fewer_patterns, pattern_count
 from ..network.support.arrays import IDLE, Bools
 from ..network.support.errors import UnsupportedError
-from .methods import METHODS, capability_of, first_beyond, takes
+from .methods import METHODS, capability_of, first_beyond
 
 NEWTON, LP = "Newton's method", "an LP in HiGHS"
 
@@ -305,7 +305,7 @@ def refusal(problem: Problem, method: str, model: object = None) -> str | None:
 
 
 def _cause(problem: Problem, method: str, model: object) -> str | None:
-    if not takes(problem, method):
+    if method == "paper" and chooses_precoders(problem):
         return f"the paper has no algorithm for problem {problem.label}."
     if beyond := first_beyond(problem, capability_of(problem, method).features, model):
         return f"the method {method} cannot honour {beyond} in problem {problem.number}."

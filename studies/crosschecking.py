@@ -164,7 +164,8 @@ def _compared_routes(
         failures = row.report.failures if row.report else ()
         conflicts += [f"{plan.name} fails the check {c.name}: {c.detail}." for c in failures]
     is_plain = not problem.all_variants and not (stated and stated.edited)
-    if isinstance(problem, DownstreamPower) and _thinning(problem) == 1 and is_plain:
+    is_convex = problem.has_budgets and not chooses_precoders(problem)
+    if is_convex and _thinning(problem) == 1 and is_plain:
         routes += relaxed
     conflicts += [
         f"{route.name} did not run. {route.note}".strip()

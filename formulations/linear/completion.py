@@ -49,7 +49,11 @@ def best_variables(
     """
     fallback = np.clip(0.0 if near is None else near, presolved.z_lower, presolved.z_upper)
     fallback = np.where(program.z_integer, fallback.round(), fallback)
-    fallback[0] = _most_sustained_mbps(presolved, q)
+    # A row that could not be read may hold the sustained rate down.
+    most = (
+        np.inf if near is None else fallback[0] + reach * (abs(fallback[0]) + presolved.scales.z[0])
+    )
+    fallback[0] = min(_most_sustained_mbps(presolved, q), most)
     if len(fallback) == 1 and program.objective_z[0] >= 0 and not violation(program, q, fallback):
         return Completion(program.by_name(fallback), None)
     solver, first = _Solver(presolved, q, min(seconds, _MOST_S)), None

@@ -94,7 +94,8 @@ class LeastPower(Variant):
     def adjust(self, rules: Rules, problem: Problem) -> Rules:
         if not problem.has_budgets:
             raise UnsupportedError(
-                f"the objective least-power is for problem 48, not {problem.number}. Use that."
+                f"the objective least-power is for problem 48, with powers to choose. Problem "
+                f"{problem.label} has none."
             )
         return _with_objective(self, rules, "least-power")
 

@@ -17,6 +17,7 @@ from ...formulations.base import (
     Usage,
     chooses_precoders,
     fixed_order,
+    objective_of,
     spent_mw,
     usual_order,
 )
@@ -52,7 +53,8 @@ def evaluate(
     usage = usage_of(problem, allocation)
     value = stated.sign * own_objective_value(problem, usage)
     violation = variable_values = None
-    if formulation.rows or formulation.variables or not formulation.narrows:
+    is_held = bool(formulation.unread and near) and objective_of(problem).has_level
+    if formulation.rows or formulation.variables or not formulation.narrows or is_held:
         program = stated.program
         seconds = 0.0 if run.interrupted else _FOR_VARIABLES * run.remaining_s
         variable_values, violation, _ = stated.completed(usage, seconds, near, keeps_integers)

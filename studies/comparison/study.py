@@ -13,7 +13,7 @@ from ...formulations.results.documents import library_versions
 from ...network.display.progress import Progress, shown
 from ...network.scenario import Scenario
 from ...network.support.errors import UnsupportedError
-from ...solvers.methods import METHODS, capability_of, takes
+from ...solvers.methods import METHODS, capability_of
 from ..algorithms import GivenMethod, Method, chosen_methods
 from ..reporting.frames import frame_of
 from ..reporting.views import Footnotes, Part, Study, heading
@@ -179,7 +179,7 @@ def _compile_ahead(cases: list[_Case]) -> None:
 
     needed = {}
     for case in cases:
-        for method in (m for m in case.methods if m.is_built_in and takes(case.problem, m.name)):
+        for method in (m for m in case.methods if m.is_built_in):
             with suppress(UnsupportedError):
                 capability = capability_of(case.problem, method.name)
                 needed.setdefault(capability.routine, capability)

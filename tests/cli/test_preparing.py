@@ -16,6 +16,8 @@ def test_init_inspect_and_saving(p2mp, tmp_path):
     assert line["attenuation_db"] == pytest.approx(
         -20 * np.log10(abs(start.downstream[1002, 11, 11]))
     )
+    shown = p2mp("inspect", "scenario.toml").stdout
+    assert f"{line['direct_mbps']:.1f}" in shown and f"{line['attenuation_db']:.1f}" in shown
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
     assert p2mp("init", "mine.toml", "--channel", "c.mat").returncode == 0
     np.testing.assert_array_equal(load_scenario("mine.toml").upstream, start.upstream)

@@ -181,9 +181,10 @@ def test_misuse_is_refused():
 def test_each_new_problem_runs_the_function_anew():
     scenario, loss = truth.random_scenario(0), [1.0]
     mine = f.Postcoder("mine", lambda a, groups: own.mmse(a, groups) * loss[0])
-    first = solve(f.UpstreamFdma(scenario, mine))
+    earlier = f.UpstreamFdma(scenario, mine)
     loss[0] = 0.5
-    second = checked(f.UpstreamFdma(scenario, mine), start=first)
+    later = f.UpstreamFdma(scenario, mine)
+    second = checked(later, start=(first := solve(earlier)))
     assert second.bound_mbps < 0.99 * first.bound_mbps
     assert not certify(second.problem, first).passed and certify(first.problem, first).passed
 

@@ -3,13 +3,13 @@ import own_functions
 import pytest
 import truth
 
-from p2mp.formulations import Postcoder, Precoder, UpstreamFdma
+from p2mp.formulations import Postcoder, Precoder, make_problem
 from p2mp.network import InputError
-from p2mp.solvers import solve
 from p2mp.studies import baseline, compare, crosscheck, sweep
 
 SMALL = {"profile.tone_step": 128, "groups": 2, "binder.lengths_m": [30, 60, 90, 120]}
 BARE, THP = Postcoder("bare", own_functions.unvectored), Precoder("my-thp", own_functions.thp)
+FIXED = Precoder("fixed", own_functions.own_wire_only, fixed_powers=True)
 
 
 def labels(problems=None, vectorings=None):
@@ -60,6 +60,6 @@ def test_a_sweep_sends_the_function_and_never_reuses_its_cases(jobs, tmp_path):
     assert bounds[0, 1] == pytest.approx(bounds[0, 0]) and bounds[1, 1] < 0.9 * bounds[1, 0]
 
 
-def test_a_cross_check_takes_an_own_receiver():
-    problem = UpstreamFdma(truth.random_scenario(0), BARE)
-    assert crosscheck(problem, solvers=["highs"]).passed and solve(problem).sustained_mbps
+@pytest.mark.parametrize("number, vectoring", [(34, BARE), (48, FIXED), (48, "mmse"), (48, "dpc")])
+def test_a_cross_check_takes_it(number, vectoring):
+    assert crosscheck(make_problem(truth.random_scenario(0), number, vectoring)).passed

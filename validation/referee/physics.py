@@ -114,7 +114,8 @@ class Link:
         if covariance_mw is not None and cooperate:
             white = np.linalg.solve(np.linalg.cholesky(covariance_mw), grouped.swapaxes(1, 2))
             self.columns = padded(white.transpose(2, 1, 0))
-        self.alone = energy(self.columns)[:, 0] if cooperate else self.direct
+        at_home = squared(self.columns[np.arange(len(self.homes)), self.homes])
+        self.alone = energy(self.columns)[:, 0] if cooperate else at_home
 
     def sinr(
         self, vectoring: str | None, patterns: Array, tones: Array, mw: Array, turns: Array = None

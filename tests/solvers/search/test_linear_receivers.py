@@ -6,6 +6,7 @@ import json
 import cvxpy as cp
 import numpy as np
 import own_functions
+import pyomo.environ as pyo
 import pytest
 import truth
 
@@ -149,3 +150,20 @@ def test_a_search_of_the_patterns_agrees_with_their_list(crosstalk, monkeypatch)
     assert searched.certificate.ceilings_bits is not None
     assert searched.bound_mbps == pytest.approx(listed.bound_mbps, rel=3e-3)
     assert listed.sustained_mbps <= searched.bound_mbps
+
+
+@pytest.mark.parametrize("kind", [f.UpstreamFdma, f.UpstreamPower])
+def test_crosstalk_within_a_group_adds_to_the_signal(kind):
+    """The checker's ranges rest on what a line has alone, which is more than its direct path."""
+    channel = np.tile(1e-3 * np.array([[0.1, 0], [1, 1]]), (3, 1, 1))
+    problem = kind(truth.from_channel(channel, 1), "none")
+    result = checked(problem)
+    assert as_result(problem, result, row_multipliers={}).bound_mbps >= result.sustained_mbps
+    fdma = f.UpstreamFdma(problem.scenario, "none")
+    model = fdma.model()
+    model.some = pyo.Var(bounds=(0, 100))
+    model.below = pyo.Constraint(expr=model.some <= model.rate_mbps["1"])
+    model.objective.expr = model.some
+    snr = abs(truth.whitened(fdma.scenario, 0)[0, 0]) ** 2 / fdma.scenario.snr_gap
+    best_mbps = 3 * np.log2(1 + snr) * fdma.scenario.mbps_per_bit
+    assert certify(fdma, checked(fdma, model=model)).bound_mbps == pytest.approx(best_mbps, 1e-3)

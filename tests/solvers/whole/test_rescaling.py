@@ -113,3 +113,13 @@ def test_caps_that_only_switch_each_other_off(big_m, ways):
         assert result.status == "optimal" and result.objective_value == pytest.approx(best)
     else:
         assert result.status == "feasible" and "A big M" in result.message
+
+
+@pytest.mark.parametrize("warm_start", [True, False])
+def test_a_row_that_cannot_be_read_may_hold_the_sustained_rate_down(warm_start):
+    problem = f.UpstreamDirect(truth.four_lines())
+    model = problem.model()
+    model.cap = pyo.Constraint(expr=model.sustained_mbps**2 <= 9)
+    result = solve(problem, "model", model=model, solver="scip", warm_start=warm_start)
+    assert result.objective_value == pytest.approx(3) and result.discarded_bound is None
+    assert certify(problem, result).passed and result.not_checked == ("cap",)

@@ -89,3 +89,20 @@ def test_the_cost_of_grouping_is_judged_where_the_direct_path_dominates(monkeypa
         curves = {1: np.full(3, 40.0), 2: np.full(3, 40.0 - cost_db)}
         monkeypatch.setattr(measurements, "sinr_by_group_size_db", lambda _, own=curves: own)
         assert verdicts(paper_claims.on_the_cost_of_grouping(bench_of())) == [expected]
+
+
+def test_fdma_under_mmse_is_proved_on_one_binder_and_disproved_on_another():
+    lengths_m = {"binder.lengths_m": [20, 50, 80, 110]}
+    weak = Bench(truth.small_binder(8, groups=2, **lengths_m), 1, QUICK.effort)
+    assert verdicts(paper_claims.on_fdma_under_mmse(weak)) == [HOLDS]
+    channel = 1e-2 * np.array([[1, 0, 0], [0, 1, 0], [2, -2, 30]], dtype=complex) / 30
+    scenario = truth.from_channel(np.tile(channel, (40, 1, 1)), [["1", "2"], ["3"]])
+    assert verdicts(paper_claims.on_fdma_under_mmse(Bench(scenario, 1, QUICK.effort))) == [FAILS]
+
+
+def test_the_best_precoder_gains_little_on_a_binder_and_much_at_low_snr():
+    lengths_m = {"binder.lengths_m": [20, 50, 80, 110]}
+    weak = Bench(truth.small_binder(8, groups=2, **lengths_m), 1, QUICK.effort)
+    assert verdicts(paper_claims.on_the_best_precoder(weak)) == [HOLDS]
+    faint = truth.random_scenario(0, tones=120, crosstalk=1, level=3e-4, profile={"gap_db": 0})
+    assert verdicts(paper_claims.on_the_best_precoder(Bench(faint, 1, QUICK.effort))) == [FAILS]
