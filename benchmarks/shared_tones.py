@@ -26,7 +26,7 @@ def over_fdma() -> Iterator[list[Any]]:
     for binder in ("fttb-12", "fttb-12-strong", "long-12-strong"):
         scenario = load_scenario(binder)
         bounds_mbps = {}
-        for vectoring in UpstreamPower.vectorings:
+        for vectoring in ("mmse", "gdfe"):
             fdma = UpstreamFdma(scenario, vectoring)
             bounds_mbps[vectoring] = certify(fdma, solve(fdma)).bound_mbps
         for label, problem in [

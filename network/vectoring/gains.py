@@ -1,7 +1,7 @@
 """Compiled vectoring: the effective gain, SINR/Γ, of each active line of a pattern on one tone."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def mode_noise(link: Link) -> float:
 
 
 @step
-def squared(z: complex) -> float:
+def squared(z: Any) -> float:
     return z.real * z.real + z.imag * z.imag
 
 

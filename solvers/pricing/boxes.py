@@ -12,8 +12,6 @@ from .box_kernel import Cases, Found, Tones, search_boxes
 
 # Boxes times lines, between two looks at the clock.
 _BATCH_WORK = 2**25
-# The checker's route to the same gains rounds in another way.
-_ROUNDING = 1e-8
 
 
 def searched_boxes(
@@ -35,6 +33,4 @@ def searched_boxes(
         )  # so that threads end together
         own = slack + (np.inf if run.stopped else 0.0)
         over_chunks(partial(search, dealt, own), len(dealt), math.inf)
-    is_finite = np.isfinite(found.ceilings)
-    found.ceilings[is_finite] += _ROUNDING * abs(found.ceilings[is_finite])
     return found

@@ -166,9 +166,7 @@ class DualUplink:
         is_open &= hopes > rest[:, None]
         cases, slacks = self._cases(is_open), np.maximum(slack, rest - known)
         found = searched_boxes(self._tones, cases, known, slacks, most_boxes, run)
-        return found._replace(
-            ceilings=np.maximum(found.ceilings, rest + 1e-9 * abs(rest.clip(-1e300)))
-        )
+        return found._replace(ceilings=np.maximum(found.ceilings, rest))
 
     def _cases(self, is_open: Bools) -> Cases:
         """Each open pattern, in every order of its active lines."""

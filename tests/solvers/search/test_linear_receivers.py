@@ -166,4 +166,5 @@ def test_crosstalk_within_a_group_adds_to_the_signal(kind):
     model.objective.expr = model.some
     snr = abs(truth.whitened(fdma.scenario, 0)[0, 0]) ** 2 / fdma.scenario.snr_gap
     best_mbps = 3 * np.log2(1 + snr) * fdma.scenario.mbps_per_bit
-    assert certify(fdma, checked(fdma, model=model)).bound_mbps == pytest.approx(best_mbps, 1e-3)
+    report = certify(fdma, checked(fdma, model=model))
+    assert report.objective_bound == pytest.approx(best_mbps, 1e-3)

@@ -58,6 +58,8 @@ def test_no_powers_beat_a_tightened_bound(seed, vectoring, variants):
     )
     powers = allowed_powers(scenario, LEVELS[[0, 3, 6, 9, 12, 17]])
     one, two = (dense_bits(scenario, k, powers).clip(max=problem.rules.bit_cap) for k in range(2))
+    if vectoring == "mmse":  # its choices come after those of the GDFE's orders
+        one, two = one[-len(powers) :], two[-len(powers) :]
     rates = (one[:, None] + two).reshape(-1, 3) * scenario.mbps_per_bit
     best = {"max-min": rates.min(axis=1), "sum": rates.sum(axis=1)}.get(
         problem.rules.objective, rates.prod(axis=1) ** (1 / 3)

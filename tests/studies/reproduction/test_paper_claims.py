@@ -95,9 +95,8 @@ def test_fdma_under_mmse_is_proved_on_one_binder_and_disproved_on_another():
     lengths_m = {"binder.lengths_m": [20, 50, 80, 110]}
     weak = Bench(truth.small_binder(8, groups=2, **lengths_m), 1, QUICK.effort)
     assert verdicts(paper_claims.on_fdma_under_mmse(weak)) == [HOLDS]
-    channel = 1e-2 * np.array([[1, 0, 0], [0, 1, 0], [2, -2, 30]], dtype=complex) / 30
-    scenario = truth.from_channel(np.tile(channel, (40, 1, 1)), [["1", "2"], ["3"]])
-    assert verdicts(paper_claims.on_fdma_under_mmse(Bench(scenario, 1, QUICK.effort))) == [FAILS]
+    strong = Bench(truth.small_binder(8, groups=2, **lengths_m, **STRONG), 1, QUICK.effort)
+    assert verdicts(paper_claims.on_fdma_under_mmse(strong)) == [FAILS]
 
 
 def test_the_best_precoder_gains_little_on_a_binder_and_much_at_low_snr():
