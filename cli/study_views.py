@@ -4,9 +4,8 @@ from itertools import groupby
 
 from ..formulations.results.summaries import headline
 from ..network.display.text import printable
-from ..network.scenario import thinning_note
 from ..studies import Grouping
-from ..studies.grouping import grouping_findings, grouping_title
+from ..studies.grouping import summary_of
 from ..studies.reporting.exhibits import Exhibit
 from ..studies.reporting.views import Marked, Study
 from .tables import show_table
@@ -40,11 +39,8 @@ def _show_exhibit(table: Exhibit) -> None:
 
 def show_grouping(found: Grouping) -> None:
     """Prints the grouping as TOML with comments, so that it can be pasted into a scenario."""
-    for line in (
-        headline(found.scenario),
-        *filter(None, [thinning_note(found.scenario.tone_step)]),
-        grouping_title(found),
-        *(f"{label:<15}{text}" for label, text in grouping_findings(found).items()),
-    ):
+    summary = summary_of(found)
+    facts = [line for line in summary.lines() if not line.startswith("Group ")]  # those follow
+    for line in filter(None, (headline(found.scenario), *summary.notes, summary.title, *facts)):
         print(f"# {printable(line)}")
     print(printable(found.to_toml()))

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from ..formulations import Problem, Result
 from ..formulations.allocation import tones_held
 from ..formulations.base import objective_of
-from ..formulations.results.summaries import headline, status_text
+from ..formulations.results.summaries import headline, run_facts, title
 from ..formulations.robust import channel_names
 from ..network import InputError, Scenario
+from ..network.display.summary import Summary
 from ..network.scenario import thinning_note
 from ..network.support.arrays import Floats
 from ..validation.referee.checks import CHANNEL, Check
-from ..validation.report import Report, findings, rate_text, verdict_text
+from ..validation.report import Report, rate_text, summary_of
 from .tables import show_table
 from .terminal import show
 
@@ -29,12 +30,7 @@ def _show_thinning(tone_step: int) -> None:
 def show_result(result: Result, report: Report) -> None:
     problem, scenario = result.problem, result.problem.scenario
     show_headline(scenario)
-    status = status_text(result) + ", with parts not checked" * bool(report.not_checked)
-    show(f"Problem {problem.label}, {result.method}: {status}, in {result.seconds:.2f} s")
-    if result.found_by not in (None, result.method):
-        show(f"The allocation was found by {result.found_by}.")
-    if problem.all_variants:
-        show(f"Variants: {', '.join(variant.name for variant in problem.all_variants)}")
+    show(title(result))
     keys = scenario.settings.variants
     if keys and keys.decoding_order and problem.vectoring != "gdfe":
         show("variants.decoding_order is only for the vectoring gdfe, and has no effect here.")
@@ -59,7 +55,10 @@ def show_result(result: Result, report: Report) -> None:
             for share, order in sorted(orders, reverse=True)
         ]
         show_table("", ["Time share", "Decoding order, first to last"], [rows])
-    _show_findings(report, f" {objective_of(problem).unit}" * (not result.edited))
+    unit = f" {objective_of(problem).unit}" * (not result.edited)
+    checked = summary_of(report, unit, states_problem=False)
+    own = [fact for fact in run_facts(result) if fact.label != "Not checked"]  # the checks say it
+    _show_facts(checked._replace(facts=[*own, *checked.facts]))
 
 
 def _show_channels(problem: Problem, rates_mbps: Floats) -> None:
@@ -87,13 +86,10 @@ def show_report(report: Report) -> None:
         for checks in (report.constraints, report.claims)
     ]
     show_table("", ["Check", "Verdict", "Detail"], sections)
-    show()
-    for label, text in report.statement.items():
-        show(f"{label:<17}{text}")
-    _show_findings(report)
+    _show_facts(summary := summary_of(report))
     _show_thinning(report.tone_step)
     colour = "green" if report.confirmed else "red" if report.failures else "yellow"
-    show(verdict_text(report), f"bold {colour}")
+    show(summary.title, f"bold {colour}")
 
 
 def _verdict(check: Check) -> str:
@@ -102,11 +98,7 @@ def _verdict(check: Check) -> str:
     return "ok" if check.checked else "not checked"
 
 
-def _show_findings(report: Report, unit: str = "") -> None:
-    """`unit` is that of an objective which is no rate, if it is known."""
+def _show_facts(summary: Summary) -> None:
     show()
-    for check in report.failures:
-        if check.name != CHANNEL:
-            show(f"Check failed: {check.name}: {check.detail}.", "bold red")
-    for label, text in findings(report, unit).items():
-        show(f"{label:<17}{text}")
+    for fact, line in zip(summary.facts, summary.lines(), strict=True):
+        show(line, "bold red" if fact.label == "Check failed" else None)

@@ -1,9 +1,9 @@
 """The best grouping, and what Algorithm 1 loses against it."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..formulations.base import Problem
 from ..formulations.problems.catalogue import make_problem, problem_class
@@ -11,8 +11,8 @@ from ..formulations.results.documents import library_versions, plain
 from ..formulations.results.gaps import closes_gap, relative_gap
 from ..formulations.results.result import Result
 from ..formulations.results.summaries import decoding_facts, gap_text
-from ..network.display.html import html_table
 from ..network.display.progress import Progress, shown
+from ..network.display.summary import Fact, Summary
 from ..network.groups import serpentine_groups
 from ..network.loading import line_order
 from ..network.scenario import Scenario, thinning_note
@@ -26,6 +26,9 @@ from ..solvers.sizes import least_seconds, working_limit_s
 from ..solvers.solving import solve
 from ..validation.report import Interval, bound_text, loss_text, rate_text
 from .rows import certified
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ORDERS = {
     None: "",
@@ -72,10 +75,11 @@ class Grouping:
         return f"groups = {json.dumps(self.scenario.lines_of, ensure_ascii=False)}"
 
     def _repr_html_(self) -> str:
-        facts = {f"Group {g}": ", ".join(names) for g, names in enumerate(self.scenario.lines_of)}
-        notes = [thinning_note(self.scenario.tone_step)]
-        rows = (facts | grouping_findings(self)).items()
-        return html_table(grouping_title(self), rows, (), notes)
+        return summary_of(self).html()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The facts that the command prints, each with its `text` and `value`."""
+        return summary_of(self).to_frame()
 
     def to_dict(self) -> dict[str, Any]:
         document = vars(self) | {"scenario": self.scenario.name, "lines": self.scenario.lines}
@@ -87,27 +91,30 @@ class Grouping:
         return plain(document | {"toml": self.to_toml(), "versions": library_versions()})
 
 
-def grouping_title(found: Grouping) -> str:
+def summary_of(found: Grouping) -> Summary:
     labels = " and ".join(result.problem.label for result in found.results)
-    return f"Problem {labels}, by {found.strategy}: {found.status}, in {found.seconds:.1f} s"
+    title = f"Problem {labels}, by {found.strategy}: {found.status}, in {found.seconds:.1f} s"
+    return Summary(title, list(_facts(found)), [thinning_note(found.scenario.tone_step)])
 
 
-def grouping_findings(found: Grouping) -> dict[str, str]:
-    findings = {"Best grouping": f"{rate_text(found.sustained_mbps)} Mbit/s"}
+def _facts(found: Grouping) -> Iterator[Fact]:
+    for group, names in enumerate(found.scenario.lines_of):
+        yield Fact(f"Group {group}", ", ".join(names))
+    best = f"{rate_text(found.sustained_mbps)} Mbit/s"
+    yield Fact("Best grouping", best, value=found.sustained_mbps)
     if found.objective_mbps != found.sustained_mbps:
-        findings["Objective"] = (
-            f"{rate_text(found.objective_mbps)} Mbit/s over the tiers, as are the figures below"
-        )
+        text = f"{rate_text(found.objective_mbps)} Mbit/s over the tiers, as are the figures below"
+        yield Fact("Objective", text, value=found.objective_mbps)
     claimed = ", as the solver claims" if found.bound_source == "solver" else ""
-    findings["Bound"] = (
+    bound = (
         f"{bound_text(found.bound_mbps)} Mbit/s for all {found.groupings:,} groupings"
         f"{_ORDERS[found.orders]}; gap {gap_text(found.gap)}{claimed}"
     )
-    loss = loss_text(found.algorithm1_loss)
-    findings["Algorithm 1"] = f"{rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss}"
-    findings |= {fact.label: fact.text for fact in decoding_facts(found.results[0])}  # upstream
-    findings["Rechecked"] = "these two groupings; not the bounds of the others"
-    return findings
+    yield Fact("Bound", bound, value=found.bound_mbps)
+    text = f"{rate_text(found.algorithm1_mbps)} Mbit/s; it loses {loss_text(found.algorithm1_loss)}"
+    yield Fact("Algorithm 1", text, value=found.algorithm1_mbps)
+    yield from decoding_facts(found.results[0])  # upstream
+    yield Fact("Rechecked", "these two groupings; not the bounds of the others")
 
 
 def _problems_to_group(

@@ -1,5 +1,6 @@
 import itertools
 import json
+import re
 import warnings
 from dataclasses import dataclass, replace
 
@@ -186,9 +187,9 @@ def test_results_say_which_orders_they_are_for_and_cannot_say_otherwise(
     result, true = solve(problem, method), {"decoding": decoding, "bound_decoding": of_bound}
     for own in (result, certify(problem, result)):
         assert true.items() <= own.to_dict().items()
-        assert repr(own).count(" order") == own._repr_html_().count("of GDFE decoding")
-        assert all(f"for {orders}" in repr(own) for orders in filter(None, true.values()))
-        assert (f"bound for {of_bound}" in repr(own)) == bool(of_bound)
+        for text in (repr(own), own._repr_html_()):
+            assert bool(re.search("one (fixed|decoding) order", text)) == (decoding == "one order")
+            assert bool(re.search("(in|for) any", text)) == ("any order" in true.values())
     assert verdicts(result, tmp_path) == (True, 0)
     for key, orders in itertools.product(true, ["one order", "any order"]):
         if orders != true[key]:
@@ -200,7 +201,7 @@ def test_the_commands_follow_the_key_and_say_so(p2mp):
     solved = p2mp("solve", "--vectoring", "gdfe", "--out", "r.json", *fixed).stdout
     assert "2, 3, 1" in solved
     for shown in (solved, p2mp("verify", "r.json").stdout):
-        assert "Bound is for     one order" in shown
+        assert "in one fixed order, and the bound is for that" in shown
     assert "has no effect here" in p2mp("solve", *fixed).stdout
     rows = json.loads(p2mp("compare", "-p", "18,34", "-m", "fast", "--json", *fixed).stdout)["rows"]
     said = {(r["problem"], r["vectoring"]): (r["decoding"], r["bound_decoding"]) for r in rows}

@@ -3,24 +3,27 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..formulations.base import Decoding
 from ..formulations.objectives import Sense
 from ..formulations.results.documents import plain
 from ..formulations.results.summaries import (
-    Fact,
     decoding_facts,
     differs_from_sustained,
+    ordered_facts,
     outward_text,
     rate_facts,
 )
-from ..network.display.html import html_table
+from ..network.display.summary import Fact, Summary
 from ..network.display.text import counted
 from ..network.scenario import thinning_note
 from ..network.support.arrays import Floats, Ints
 from .referee.checks import CHANNEL, Check
 from .referee.statement import CONFIRMED, conclusion, exit_status, scope, solvers_claim
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Interval(NamedTuple):
@@ -110,7 +113,7 @@ class Report:
         if self.not_checked:
             parts[0] += f" (not checked: {', '.join(self.not_checked)})"
         parts += [f"FAILED {check.name}: {check.detail}" for check in self.failures]
-        parts += [fact.phrase for fact in _facts(self) if fact.phrase]
+        parts += summary_of(self).phrases()
         if self.statement:
             parts.append(f"checked as {scope(self.statement)}")
         if self.failures:
@@ -121,11 +124,11 @@ class Report:
         return "; ".join(parts)
 
     def _repr_html_(self) -> str:
-        rows = [(f"FAILED: {check.name}", check.detail) for check in self.failures]
-        rows += [(f"Not checked: {c.name}", c.detail) for c in self.checks if not c.checked]
-        rows += [*findings(self).items(), *self.statement.items()]
-        notes = [thinning_note(self.tone_step)]
-        return html_table(verdict_text(self), rows, notes=notes)
+        return summary_of(self).html()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The verdict and the facts that a notebook shows, each with its `text` and `value`."""
+        return summary_of(self).to_frame()
 
     def to_dict(self) -> dict[str, Any]:
         checks = {
@@ -136,41 +139,33 @@ class Report:
         return plain({**verdict, **vars(self), **checks})
 
 
-def verdict_text(report: Report) -> str:
-    return conclusion(report.checks, report.feasible, report.statement)
-
-
-def findings(report: Report, unit: str = "") -> dict[str, str]:
-    """By label. `unit` is that of an objective which is no rate, if it is known."""
-    return {fact.label: fact.text for fact in _facts(report, unit)}
-
-
-def _facts(report: Report, unit: str = "") -> list[Fact]:
-    """An objective that is not the sustained rate comes first."""
-    if not report.feasible:
-        return [*decoding_facts(report)]
-    is_a_rate = report.objective_mbps is not None
-    unit = " Mbit/s" if is_a_rate else unit
-    rates, bounds = [*_rate_facts(report)], [*_bound_facts(report, unit), *decoding_facts(report)]
-    if report.objective_value is None or (is_a_rate and not differs_from_sustained(report)):
-        return rates + bounds
-    phrase = f"objective {report.objective_value:.6g}"
-    if report.objective_bound is not None:
-        phrase += f", bound {outward_text(report.objective_bound, report.objective_sense)}"
-    text = f"{objective_text(report)}{unit}, {report.objective_sense}imised"
-    return [Fact("Objective", text, phrase), *bounds, *rates]
+def summary_of(report: Report, unit: str = "", states_problem: bool = True) -> Summary:
+    """Its title is the verdict. `unit` is that of an objective which is no rate, if it is known."""
+    facts = [Fact("Check failed", f"{c.name}: {c.detail}") for c in report.failures]
+    facts += [Fact("Not checked", f"{c.name}: {c.detail}") for c in report.checks if not c.checked]
+    if report.feasible:
+        is_a_rate = report.objective_mbps is not None
+        leads = not is_a_rate or differs_from_sustained(report)
+        bounds = _bound_facts(report, " Mbit/s" if is_a_rate else unit)
+        facts += ordered_facts(report, _rate_facts(report), bounds, unit if leads else None)
+    else:
+        facts += decoding_facts(report)
+    if states_problem:
+        facts += [Fact(*item) for item in report.statement.items()]
+    verdict = conclusion(report.checks, report.feasible, report.statement)
+    return Summary(verdict, facts, [thinning_note(report.tone_step)])
 
 
 def _rate_facts(report: Report) -> Iterator[Fact]:
     each_mbps = () if report.channel_sustained_mbps is None else report.channel_sustained_mbps
     yield from rate_facts(report, {f"On channel {c}": mbps for c, mbps in enumerate(each_mbps)})
     if (share := report.non_fdma_share) is not None:
-        yield Fact("Not FDMA", f"{share:.1%} of tones have a group with several lines")
+        yield Fact("Not FDMA", f"{share:.1%} of tones have a group with several lines", value=share)
     where = ", on channel 0" * (report.channel_rates_mbps is not None)
     if report.wire_power_mw is not None:
-        yield Fact(
-            "Wire power", f"{' '.join(f'{mw:.3f}' for mw in report.wire_power_mw)} mW{where}"
-        )
+        least_mw, most_mw = report.wire_power_mw.min(), report.wire_power_mw.max()
+        ends = " to ".join(dict.fromkeys(f"{mw:.3f}" for mw in (least_mw, most_mw)))
+        yield Fact("Wire power", f"{ends} mW on each wire{where}", value=most_mw)
     if report.tones_above_limit_mask is not None and report.peak_above_limit_mask_db is not None:
         tones, peak_db = report.tones_above_limit_mask.max(), report.peak_above_limit_mask_db.max()
         above = f"exceeded on up to {counted(tones, 'tone')} of a wire, by up to {peak_db:.1f} dB"
@@ -185,8 +180,9 @@ def _bound_facts(report: Report, unit: str) -> Iterator[Fact]:
         yield Fact("Certified bound", "none: this result has no certificate that holds", phrase)
     else:
         low, high = percent_interval(report.loss)
-        yield Fact("Certified bound", f"{objective_bound_text(report)}{unit}")
-        yield Fact("Certified gap", f"{high}%", f"loses between {low}% and {high}%")
+        bound = objective_bound_text(report) + unit
+        yield Fact("Certified bound", bound, value=report.objective_bound)
+        yield Fact("Certified gap", f"{high}%", f"loses between {low}% and {high}%", report.gap)
         if report.loss.low > 0:
             yield Fact("Certified loss", loss_text(report.loss))
     if (gap_mbps := report.duality_gap_mbps) is not None and gap_mbps.low > 0:

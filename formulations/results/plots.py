@@ -6,50 +6,55 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator
 
-from ...network.display.plotting import COLOURS, FLOOR_PERCENT, MARKERS, own_axes, plain_ticks
+from ...network.display.plotting import COLOURS, MARKERS, own_axes
 from ...network.physics.profiles import TONE_SPACING_HZ
 from ...network.scenario import Scenario
 from ...network.support.arrays import Bools, Floats
 from ...network.support.errors import InputError, choose
 from ..allocation import psd_dbm_hz, sends
 from ..base import objective_of
+from .convergence import draw_convergence
 from .result_keys import ResultKeys, powers_and_rates
 from .summaries import title
-
-History = Sequence[Mapping[str, float | None]]
-_LEGEND_ROWS = 14
 
 
 def plot_result(result: ResultKeys, kind: str, axes: Axes | None) -> Axes:
     kind = choose("kind", kind, ("tones", "rates", "psd", "convergence"))
     power_mw, scenario = powers_and_rates(result)[0], result.scenario
-    has_figures = result.history or (result.trace and result.objective_mbps is not None)
-    if kind == "convergence" and not has_figures and result.gap is None:
+    if kind == "convergence" and not result.history and result.gap is None:
         raise InputError(f"plot: {result.method} left no history and no gap. Draw another kind.")
     if axes is None:
-        axes = own_axes(tone_map_height_in(scenario) if kind == "tones" else 3.6)
+        heights_in = {"tones": tone_map_height_in(scenario), "psd": 1 + 1.2 * len(scenario.groups)}
+        axes = own_axes(max(heights_in.get(kind, 3.6), 2.4))
     if kind == "tones":
         draw_tones(axes, scenario, sends(result.problem, power_mw))
     elif kind == "rates":
         _draw_rates_and_bound(axes, result)
     elif kind == "psd":
-        lines = range(len(scenario.lines))
-        draw_psd(axes, scenario, power_mw, lines, masked=not result.problem.has_budgets)
-        axes.set_ylabel("Transmit PSD (dBm/Hz)")
-    elif result.history and "iteration" in result.history[0]:
-        _draw_iterations(axes, result.history)
-    elif result.history:
-        gaps = [*(entry["gap"] for entry in result.history), result.gap]
-        _draw_gaps(axes, [*(entry["seconds"] for entry in result.history), result.seconds], gaps)
-        axes.set(xlabel="Seconds", xlim=(0, None))
+        _draw_groups(axes, scenario, power_mw, masked=not result.problem.has_budgets)
     else:
-        _draw_trace(axes, result)
+        draw_convergence(axes, result)
     _legend_beside(axes)
     thinned = f"\nOn thinned tones, one in {result.tone_step}" * (result.tone_step > 1)
     axes.set_title(title(result) + thinned, fontsize="medium", parse_math=False)
     return axes
+
+
+def _draw_groups(axes: Axes, scenario: Scenario, power_mw: Floats, masked: bool) -> None:
+    """A panel for each group, inside `axes`. They share its limits, so setting those sets all."""
+    count = len(scenario.groups)
+    for index, group in enumerate(scenario.groups):
+        place = (0, 1 - (index + 1) / count, 1, 0.9 / count)
+        panel = axes.inset_axes(place, sharex=axes, sharey=axes)
+        draw_psd(panel, scenario, power_mw, group, masked)
+        panel.set_xlabel("")
+        panel.tick_params(labelbottom=index == count - 1)
+        _legend_beside(panel, rows=5, title=f"Group {index}")
+    axes.set(xlabel="Frequency (MHz)", ylabel="Transmit PSD (dBm/Hz)", frame_on=False)
+    axes.grid(False)
+    # Its own labels stay, unseen, to keep the axes' names clear of those of the panels.
+    axes.tick_params(color="none", labelcolor="none")
 
 
 def _draw_rates_and_bound(axes: Axes, result: ResultKeys) -> None:
@@ -65,7 +70,8 @@ def _draw_rates_and_bound(axes: Axes, result: ResultKeys) -> None:
     draw_rates(axes, result.scenario, shown)
     is_least = objective_of(result.problem).has_level and (rules.tiers[rules.on] == 1).all()
     if is_least and result.bound_mbps is not None and (formulation is None or formulation.narrows):
-        draw_bound(axes, result.bound_mbps, f"{_bound_name(result)} on the\nlowest {name}")
+        bound = "solver's bound" if result.bound_source == "solver" else "bound"
+        draw_bound(axes, result.bound_mbps, f"{bound} on the\nlowest {name}")
 
 
 def tone_map_height_in(scenario: Scenario) -> float:
@@ -131,70 +137,12 @@ def draw_psd(
     axes.set_xlabel("Frequency (MHz)")
 
 
-def _draw_iterations(axes: Axes, history: History) -> None:
-    """Draws the history of one of the paper's algorithms."""
-    best_mbps = by_iteration(history, "best_mbps")
-    steps = np.arange(1, len(best_mbps) + 1)
-    iterates_mbps = by_iteration(history, "sustained_mbps")
-    axes.plot(steps, iterates_mbps, ".", color="0.7", markersize=3, label="each iterate")
-    axes.plot(steps, best_mbps, color=COLOURS[0], label="best so far")
-    if np.isfinite(bound_mbps := by_iteration(history, "bound_mbps")).any():
-        axes.plot(steps, bound_mbps, "k--", linewidth=1, label="bound")
-    axes.set(xlabel="Iteration", ylabel="Objective (Mbit/s)")
-
-
-def by_iteration(history: History, key: str) -> Floats:
-    """Algorithm 4 runs group by group, and its figure is that of the weakest. None gives NaN."""
-    groups: dict[object, list[float | None]] = {}
-    for entry in history:
-        groups.setdefault(entry.get("group"), []).append(entry[key])
-    length = max(map(len, groups.values()))
-    columns = (np.array(own, dtype=float) for own in groups.values())
-    return np.min([np.pad(own, (0, length - len(own)), "edge") for own in columns], axis=0)
-
-
-def _draw_trace(axes: Axes, result: ResultKeys) -> None:
-    """The gaps that `model` went through, or the working figures of `fast`, and then the result."""
-    gaps = [entry["gap"] for entry in result.trace if "gap" in entry]
-    if gaps or result.objective_mbps is None:
-        _draw_gaps(axes, range(1, len(gaps) + 2), [*gaps, result.gap])
-    else:
-        names = {"dual_mbps": "dual, estimated", "best_mbps": "allocation, estimated"}
-        for colour, (key, name) in zip(COLOURS, names.items(), strict=False):
-            points = [(at, entry[key]) for at, entry in enumerate(result.trace, 1) if key in entry]
-            if points:
-                axes.plot(*np.transpose(points), ".-", color=colour, linewidth=0.8, label=name)
-        axes.plot(len(result.trace) + 1, result.objective_mbps, "ko", label="result")
-        if result.bound_mbps is not None:
-            draw_bound(axes, result.bound_mbps, _bound_name(result))
-        axes.set_ylabel("Objective (Mbit/s)")
-        axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set(xlabel="Step", xlim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-def _draw_gaps(axes: Axes, at: Sequence[float | None], gaps: Sequence[float | None]) -> None:
-    percent = np.maximum(100 * np.array(gaps, dtype=float), FLOOR_PERCENT)
-    axes.step(np.array(at), percent, where="post", marker="o", markersize=3, color=COLOURS[0])
-    axes.set(ylabel="Gap (%)", yscale="log")
-    low, high = np.nanmin(percent), np.nanmax(percent)
-    if high < 100 * low:  # powers of ten alone would leave the axis bare
-        axes.set_ylim(low / 2, high * 2)
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    plain_ticks(axes.yaxis)
-
-
-def _bound_name(result: ResultKeys) -> str:
-    return "solver's bound" if result.bound_source == "solver" else "bound"
-
-
-def _legend_beside(axes: Axes) -> None:
+def _legend_beside(axes: Axes, rows: int = 14, title: str | None = None) -> None:
     count = len(axes.get_legend_handles_labels()[1])
     if not count:
         return
-    columns = -(-count // _LEGEND_ROWS)
-    legend = axes.legend(
-        loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, fontsize="small"
-    )
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+    style |= {"title": title, "alignment": "left", "labelspacing": 0.25, "borderpad": 0}
+    legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-count // rows), **style)
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -19,7 +19,7 @@ from .allocation_files import check_allocation_path, write_allocation
 from .documents import plain, to_json
 from .explanation import Explanation, explained
 from .result_keys import ResultKeys, powers_and_rates
-from .summaries import summary_html, summary_text
+from .summaries import summary_of, summary_text
 from .variable_values import variable_value
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Result(ResultKeys):
         return f"<Result {summary_text(self)}>"
 
     def _repr_html_(self) -> str:
-        return summary_html(self)
+        return summary_of(self).html()
 
     def value(self, name: str) -> Any:
         """A variable of your own: a number, or a dict by its index if it has one.
@@ -62,11 +62,14 @@ class Result(ResultKeys):
                 `frequency_hz`, `group`, `holds`, `power_mw` and `psd_dbm_hz`. "channels" has a
                 row for each `channel` and `line`, with the channel's `scenario` and `rate_mbps`.
                 Under `Robust`, "lines" has the least rate, and adds its `worst_channel`.
+                "summary" has the facts that a notebook shows, each with its `text` and `value`.
         """
         from .frames import channels_frame, lines_frame, tones_frame
 
+        kind = choose("kind", kind, ("lines", "tones", "channels", "summary"))
+        if kind == "summary":
+            return summary_of(self).to_frame()
         power_mw, rates_mbps = powers_and_rates(self)
-        kind = choose("kind", kind, ("lines", "tones", "channels"))
         each_mbps = self.channel_rates_mbps
         if kind == "tones":
             return tones_frame(self.problem, power_mw)
@@ -84,7 +87,8 @@ class Result(ResultKeys):
 
         Args:
             kind: "tones" shows which line holds which tones, "rates" each line's rate against the
-                bound, "psd" the transmit spectra, and "convergence" the `history` or the `trace`.
+                bound, "psd" the transmit spectra with a panel for each group, and "convergence"
+                the gaps of the `history` or the `trace`.
         """
         from .plots import plot_result
 

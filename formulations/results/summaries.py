@@ -1,11 +1,11 @@
-"""What a result or a report says of itself: a list of facts, shown as a line or as a table."""
+"""What a result or a report says of itself: one list of facts for both."""
 
 import decimal
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-from ...network.display.html import html_table
+from ...network.display.summary import Fact, Summary
 from ...network.display.text import counted
 from ...network.scenario import Scenario, thinning_note
 from ..base import objective_of
@@ -14,14 +14,27 @@ from ..robust import channel_names
 from .result_keys import ResultKeys
 
 _CLAIMED = " (the solver's claim)"
-
-
-class Fact(NamedTuple):
-    """A row of a table. One with a `phrase` is also in the summary of one line."""
-
-    label: str
-    text: str
-    phrase: str = ""
+# By the orders of the problem and of its bound: a sentence, and the same in a few words.
+_DECODING = {
+    ("one order", "one order"): (
+        "The GDFE decodes in one fixed order, and the bound is for that order.",
+        "for one decoding order",
+    ),
+    ("one order", "any order"): (
+        "The GDFE decodes in one fixed order, but the bound is for any order.",
+        "for one decoding order, with a bound for any",
+    ),
+    ("any order", "any order"): (
+        "The GDFE may decode in any order, and the bound covers them all.",
+        "for any decoding order",
+    ),
+    ("one order", None): ("The GDFE decodes in one fixed order.", "for one decoding order"),
+    ("any order", None): ("The GDFE may decode in any order.", "for any decoding order"),
+    (None, "any order"): (
+        "The bound is that of the GDFE, in any order.",
+        "with the bound of the GDFE in any order",
+    ),
+}
 
 
 def headline(scenario: Scenario) -> str:
@@ -56,55 +69,63 @@ def outward_text(bound: float, sense: Sense) -> str:
 
 
 def summary_text(result: ResultKeys) -> str:
-    phrases = ", ".join(fact.phrase for fact in _facts(result) if fact.phrase)
-    return f"{result.problem.label}, {result.method}: {phrases}"
+    return f"{result.problem.label}, {result.method}: {', '.join(summary_of(result).phrases())}"
 
 
-def summary_html(result: ResultKeys) -> str:
-    claims = "These are the method's own figures. certify() recomputes them."
-    notes = [result.message, thinning_note(result.tone_step), claims]
-    return html_table(title(result), (fact[:2] for fact in _facts(result)), notes=notes)
-
-
-def _facts(result: ResultKeys) -> Iterator[Fact]:
-    """An objective that is not the sustained rate comes first, even if the two are equal."""
-    yield Fact("Status", status_text(result), status_text(result))
-    if unchecked := ", ".join(result.not_checked):
-        yield Fact("Not checked", unchecked, f"not checked: {unchecked}")
-    if result.found_by not in (None, result.method):
-        yield Fact("Found by", result.found_by, f"found by {result.found_by}")
+def summary_of(result: ResultKeys) -> Summary:
     on_channels = {}
     if result.channel_rates_mbps is not None:
         least_mbps = result.channel_rates_mbps[:, result.problem.rules.on].min(axis=1)
         for number, name in enumerate(channel_names(result.problem)):
             on_channels[f"On channel {number} ({name})"] = least_mbps[number]
     is_replaced = result.formulation is not None and result.formulation.objective is not None
-    if is_replaced or not objective_of(result.problem).has_level or differs_from_sustained(result):
-        if (value := result.objective_value) is not None:
-            yield Fact(
-                f"Objective ({result.objective_sense})", f"{value:g}", f"objective {value:g}"
-            )
-        if result.objective_bound is not None:
-            bound = outward_text(result.objective_bound, result.objective_sense)
-            yield Fact("Bound", bound, f"bound {bound}")
-        yield from _gap_facts(result)
-        yield from rate_facts(result, on_channels)
-    else:
-        yield from rate_facts(result, on_channels, verb="")
-        yield from _gap_facts(result)
-    yield from decoding_facts(result)
-    yield Fact("Seconds", f"{result.seconds:.2f}")
+    leads = is_replaced or not objective_of(result.problem).has_level
+    leads = leads or differs_from_sustained(result)
+    rates = rate_facts(result, on_channels, verb="sustains " * leads)
+    figures = ordered_facts(result, rates, _claimed_bound_facts(result), "" if leads else None)
+    claims = "These are the method's own figures. certify() recomputes them."
+    notes = [result.message, thinning_note(result.tone_step), claims]
+    return Summary(title(result), [*run_facts(result), *figures], notes)
 
 
-def _gap_facts(result: ResultKeys) -> Iterator[Fact]:
+def run_facts(result: ResultKeys) -> Iterator[Fact]:
+    """How the solve went. Validation recomputes none of it but the status."""
+    yield Fact("Status", status_text(result), status_text(result))
+    if unchecked := ", ".join(result.not_checked):
+        yield Fact("Not checked", unchecked, f"not checked: {unchecked}")
+    if result.found_by not in (None, result.method):
+        yield Fact("Found by", result.found_by, f"found by {result.found_by}")
+    if variants := ", ".join(variant.name for variant in result.problem.all_variants):
+        yield Fact("Variants", variants)
+    yield Fact("Seconds", f"{result.seconds:.2f}", value=result.seconds)
+
+
+def _claimed_bound_facts(result: ResultKeys) -> Iterator[Fact]:
+    if (bound := result.objective_bound) is not None:
+        unit = " Mbit/s" * (result.bound_mbps is not None)
+        yield Fact("Bound", outward_text(bound, result.objective_sense) + unit, value=bound)
     if result.gap is not None:
         gap, is_claimed = gap_text(result.gap), result.bound_source == "solver"
         source = "as the solver claims" if is_claimed else "by a certificate"
         caveat = _CLAIMED * (is_claimed and result.status != "optimal")
-        yield Fact("Gap", f"{gap}, {source}", f"gap {gap}{caveat}")
+        yield Fact("Gap", f"{gap}, {source}", f"gap {gap}{caveat}", result.gap)
 
 
 # `own` is a result or a report, which have these figures under the same names.
+
+
+def ordered_facts(
+    own: Any, rates: Iterable[Fact], bounds: Iterable[Fact], unit: str | None
+) -> list[Fact]:
+    """`unit` is that of an objective which is not the sustained rate. Such a one comes first."""
+    if unit is None or (value := own.objective_value) is None:
+        return [*rates, *bounds, *decoding_facts(own)]
+    phrase, is_a_rate = f"objective {value:.6g}", own.objective_mbps is not None
+    if own.objective_bound is not None:
+        phrase += f", bound {outward_text(own.objective_bound, own.objective_sense)}"
+    text = f"{value:.3f} Mbit/s" if is_a_rate else f"{value:.6g}{unit}"
+    objective = Fact("Objective", f"{text}, {own.objective_sense}imised", phrase, value)
+    return [objective, *bounds, *rates, *decoding_facts(own)]
 
 
 def rate_facts(
@@ -114,17 +135,15 @@ def rate_facts(
         rate = f"{own.sustained_mbps:.3f} Mbit/s"
         places = [f" on all {len(on_channels)} channels"] * bool(on_channels)
         places += [" on thinned tones"] * (own.tone_step > 1)
-        yield Fact("Sustained rate", rate, verb + rate + ",".join(places))
+        yield Fact("Sustained rate", rate, verb + rate + ",".join(places), own.sustained_mbps)
     for label, rate_mbps in {**on_channels, "With vectoring": own.vectored_sustained_mbps}.items():
         if rate_mbps is not None:
-            yield Fact(label, f"{rate_mbps:.3f} Mbit/s")
+            yield Fact(label, f"{rate_mbps:.3f} Mbit/s", value=rate_mbps)
 
 
 def decoding_facts(own: Any) -> Iterator[Fact]:
-    for what, orders in (("Problem", own.decoding), ("Bound", own.bound_decoding)):
-        if orders:
-            phrase = f"{what.lower()} for {orders}"
-            yield Fact(f"{what} is for", f"{orders} of GDFE decoding", phrase)
+    if own.decoding or own.bound_decoding:
+        yield Fact("Decoding", *_DECODING[own.decoding, own.bound_decoding])
 
 
 def differs_from_sustained(own: Any) -> bool:

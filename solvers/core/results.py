@@ -26,7 +26,7 @@ _SOLVER_TOLERANCE, _RESOLUTIONS = 1e-6, 50
 _MOST_ROWS_NAMED = 8
 _MUCH_IDLE = 0.25
 _NOT_CONVEX = "This case is not convex, so the gap may be the bound's fault or the allocation's."
-_TIGHTEN = "To work on the gap, solve with --tighten SECONDS, or tighten_s=."
+TIGHTEN = "To work on the gap, solve with --tighten SECONDS, or tighten_s=."
 
 
 def result_of(
@@ -103,7 +103,7 @@ def _with_status(result: Result, run: Run, outcome: Outcome) -> Result:
     untried = "tighten_s" in options and not (options["tighten_s"] or options["tighten_steps"])
     return _noted(
         replace(result, status="feasible"),
-        _TIGHTEN if can_tighten and untried and not closed else "",
+        TIGHTEN if can_tighten and untried and not closed else "",
     )
 
 

@@ -5,6 +5,7 @@ from itertools import groupby
 
 from ...formulations.results.summaries import decoding_facts, differs_from_sustained
 from ...solvers.backends.request import OUT_OF_TIME
+from ...solvers.core.results import TIGHTEN
 from ...validation.referee.statement import solvers_claim
 from ...validation.report import Report, loss_text, objective_bound_text, objective_text, rate_text
 from ..reporting.exhibits import Exhibit
@@ -19,18 +20,18 @@ def tables(rows: Sequence[Row], notes: Footnotes, in_full: bool = False) -> Iter
     """
     reports = [row.report for row in rows if row.report]
     unit = "mW" if any(report.objective_sense == "min" for report in reports) else "Mbit/s"
-    is_brief = not in_full and unit == "Mbit/s" and not any(map(differs_from_sustained, reports))
+    is_plain = unit == "Mbit/s" and not any(map(differs_from_sustained, reports))
     units = {"Sustained": "Mbit/s", "Objective": unit, "Bound": unit, "Vectored": "Mbit/s"}
     ordered = sorted(rows, key=lambda row: (bool(row.caveat), row.problem.direction != "upstream"))
     for (way, caveat), group in groupby(ordered, lambda row: (row.problem.direction, row.caveat)):
         own = list(group)
         records = [_cells(row, notes) for row in own]
         title = way.capitalize() + f" on {own[0].problem.scenario.shape[0]} tones" * bool(caveat)
-        if is_brief:
+        names = [name for name in records[0] if name != "Objective" or not is_plain]
+        if is_plain and not in_full:
             title += f", in {unit}"
-            header = names = [name for name in records[0] if name not in ("Objective", "Status")]
+            header = names = [name for name in names if name != "Status"]
         else:
-            names = list(records[0])
             header = [f"{name} ({units[name]})" if name in units else name for name in names]
         cells = [[record[name] for name in names] for record in records]
         yield Exhibit(way + "-convex" * bool(caveat), title, "", header, cells, key_columns=2)
@@ -47,8 +48,9 @@ def legend(rows: Sequence[Row]) -> Iterator[str]:
 def _cells(row: Row, notes: Footnotes) -> dict[str, str]:
     report = row.report or Report(())
     found, is_sound = report if report.feasible else Report(()), report.feasible and report.passed
-    decoding = " ".join(f"{fact.label} {fact.text}." for fact in decoding_facts(report))
-    own = [row.caveat, row.note, decoding]
+    # Several rows share the sentence before the hint, so the hint gets a note of its own.
+    note, hint = row.note.replace(f" {TIGHTEN}", ""), TIGHTEN * (f" {TIGHTEN}" in row.note)
+    own = [row.caveat, note, hint, *(fact.text for fact in decoding_facts(report))]
     if report.non_fdma_share and row.method == "fast":
         own.append(f"On {report.non_fdma_share:.0%} of tones a group has several active lines.")
     if is_sound and row.status not in ("optimal", "feasible") and OUT_OF_TIME not in row.note:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...formulations.problems.catalogue import make_problem
-from ...formulations.results.plots import by_iteration
+from ...formulations.results.convergence import by_iteration
 from ...network.display.plotting import COLOURS, FLOOR_PERCENT, panels, plain_ticks
 from ...network.scenario import without_gap
 from ...network.support.arrays import Floats

@@ -67,7 +67,7 @@ def test_a_fresh_process_checks_the_rows_without_their_code(scenario, tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "p2mp.cli", "verify", path], capture_output=True, text=True
     )
-    assert done.returncode == 1 and "Check failed: off[0]" in done.stdout
+    assert done.returncode == 1 and "Check failed     off[0]" in done.stdout
 
 
 def test_a_files_rows_do_not_replace_a_built_in_variants(tmp_path):

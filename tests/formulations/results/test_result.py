@@ -1,3 +1,4 @@
+import html
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from p2mp.formulations import Guarantees, Tiers, load_result, make_problem
 from p2mp.network import InputError
 from p2mp.solvers import solve
+from p2mp.validation import certify
 
 KINDS = ["tones", "rates", "psd", "convergence"]
 
@@ -60,7 +62,39 @@ def test_a_group_on_thinned_tones_still_sends_the_aggregate_power():
 )
 def test_each_kind_draws_on_the_given_axes(number, method, kind):
     ax = drawn(solved(number, method), kind)
-    assert (ax.lines or ax.collections) and ax.get_xlabel() and ax.get_ylabel()
+    assert (ax.lines or ax.collections or ax.child_axes) and ax.get_xlabel() and ax.get_ylabel()
+
+
+def test_each_group_has_a_panel_with_its_own_spectra_and_the_same_limits():
+    result = solved(48)
+    ax = drawn(result, "psd")
+    ax.set_ylim(-90, -60)
+    for panel, group in zip(ax.child_axes, [[0, 3], [1, 2]], strict=True):
+        drawn_mw = [10 ** (line.get_ydata() / 10) * truth.SPACING_HZ for line in panel.lines[:-1]]
+        np.testing.assert_allclose(np.nan_to_num(drawn_mw).T, result.power_mw[:, group])
+        assert panel.get_ylim() == (-90, -60)
+
+
+@pytest.mark.parametrize("method", ["fast", "model", "paper"])
+def test_convergence_ends_at_the_gap_on_a_logarithmic_axis(method):
+    result = solved(34, method)
+    ax = drawn(result, "convergence")
+    assert ax.get_yscale() == "log"
+    assert ax.lines[-1].get_ydata().ravel()[-1] == pytest.approx(max(100 * result.gap, 1e-4))
+
+
+def test_a_summary_has_the_same_facts_as_a_frame_and_in_a_notebook():
+    result = solved(48)
+    report = certify(result.problem, result)
+    for own, frame in ((result, result.to_frame("summary")), (report, report.to_frame())):
+        assert frame.value["Sustained rate"] == own.sustained_mbps
+        assert all(
+            html.escape(text) in own._repr_html_()
+            for text in frame.text.drop("Notes", errors="ignore")
+        )
+    assert report.to_frame().value["Certified bound"] == report.bound_mbps
+    assert report.to_frame().text["Wire power"].count(".") <= 2
+    assert solved(40, variants=[Guarantees(1e6)]).to_frame("summary").text["Status"] == "infeasible"
 
 
 def test_the_map_has_a_bar_over_each_held_tone_and_no_other():

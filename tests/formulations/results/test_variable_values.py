@@ -10,7 +10,6 @@ from p2mp.formulations import load_result, make_problem
 from p2mp.network import InputError
 from p2mp.solvers import solve
 from p2mp.validation import certify
-from p2mp.validation.report import findings
 
 NAMES = ["1", "Flat 2", "a,b]", "it's"]
 
@@ -55,7 +54,7 @@ def test_summaries_lead_with_the_users_objective(result):
     assert "objective 8.25, bound 8.25" in repr(result)
     assert repr(result).index("gap") < repr(result).index("sustains")
     assert repr(report).startswith("feasible; objective 8.25, bound 8.25")
-    assert list(findings(report))[:4] == [
+    assert list(report.to_frame().index[1:5]) == [
         "Objective",
         "Certified bound",
         "Certified gap",

@@ -19,7 +19,6 @@ from p2mp.solvers.grouping.groupings import (
 from p2mp.solvers.grouping.quick_bounds import LoneGroups, bound_without_interference_mbps
 from p2mp.solvers.grouping.ungrouped_bound import ungrouped_bound_mbps
 from p2mp.studies import best_grouping
-from p2mp.studies.grouping import grouping_findings
 
 WorkClock = runpy.run_path(str(Path(__file__).parents[1] / "test_solving.py"))["WorkClock"]
 
@@ -140,7 +139,7 @@ def test_the_bound_covers_every_order_under_thp(problems):
     found = best_grouping(scenario, problems)
     assert found.orders == "all" and max(values.values()) <= found.bound_mbps
     assert found.sustained_mbps == pytest.approx(max(values.values()), rel=2e-3)
-    assert "in every order" in grouping_findings(found)["Bound"]
+    assert "in every order" in found.to_frame().text["Bound"]
 
 
 def test_with_many_groups_the_bound_names_its_order(monkeypatch):
@@ -151,7 +150,7 @@ def test_with_many_groups_the_bound_names_its_order(monkeypatch):
     monkeypatch.setattr(grouping_search, "MAX_ORDERED", 1)
     found = best_grouping(scenario, [48])
     assert (found.orders, found.groups) == ("longest first", exact.groups)
-    assert "only in the order of their longest lines" in grouping_findings(found)["Bound"]
+    assert "only in the order of their longest lines" in found.to_frame().text["Bound"]
     monkeypatch.setattr(grouping_search, "_MAX_GROUPINGS", 0)
     assert best_grouping(scenario, [48]).groups == exact.groups
 
@@ -165,8 +164,8 @@ def test_tiers_do_not_pass_for_rates():
     assert found.sustained_mbps == pytest.approx(found.results[0].rates_mbps.min())
     assert found.sustained_mbps == pytest.approx(plain.sustained_mbps, rel=1e-2)
     assert found.to_dict()["objective_mbps"] == pytest.approx(2 * found.sustained_mbps)
-    assert "not the bounds of the others" in grouping_findings(found)["Rechecked"]
-    assert "Objective" in grouping_findings(found).keys() - grouping_findings(plain).keys()
+    assert "not the bounds of the others" in found.to_frame().text["Rechecked"]
+    assert "Objective" in found.to_frame().index.difference(plain.to_frame().index)
 
 
 def test_time_is_kept_back_for_the_last_solves(monkeypatch):
@@ -200,7 +199,7 @@ def test_a_search_that_is_cut_short_has_a_true_bound(number, local, monkeypatch)
             found = best_grouping(scenario, [number], free_sizes=True, gap=0, time_limit_s=limit_s)
         assert limit_s or found.status == "time-limit"
         assert found.sustained_mbps <= best * (1 + 1e-9) <= found.bound_mbps * (1 + 2e-9) < 3 * best
-        assert found.algorithm1_loss.high < 1 and "for all 7" in grouping_findings(found)["Bound"]
+        assert found.algorithm1_loss.high < 1 and "for all 7" in found.to_frame().text["Bound"]
 
 
 @pytest.mark.parametrize(

@@ -43,3 +43,11 @@ def test_print_shows_another_objective_beside_the_sustained_rate():
     assert "Objective" not in repr(plain) and "Objective (Mbit/s)" in repr(summed)
     for shown in (repr(summed), summed._repr_html_()):
         assert f"{report.sustained_mbps:.3f}" in shown and f"{report.objective_value:.3f}" in shown
+
+
+def test_the_report_says_each_thing_once(tmp_path):
+    scenario = truth.small_binder(400, groups=2, **{"binder.lengths_m": [30, 60, 90, 120]})
+    done = compare(scenario, [18], ["fast", "paper"], vectorings=["mmse"], gap=1e-9)
+    page = done.write_report(tmp_path).read_text(encoding="utf-8")
+    assert "Sustained" in page and "Objective" not in page
+    assert page.count("not convex") == page.count("in any order") == 1

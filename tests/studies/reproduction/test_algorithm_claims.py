@@ -1,4 +1,4 @@
-"""Each criterion on figures that bear its claim out, and on figures that do not."""
+"""The edges of the criteria. test_reproduction.py has binders on either side of them."""
 
 from types import SimpleNamespace
 
