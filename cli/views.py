@@ -12,7 +12,7 @@ from ..network.display.summary import Summary
 from ..network.scenario import thinning_note
 from ..network.support.arrays import Floats
 from ..validation.referee.checks import CHANNEL, Check
-from ..validation.report import Report, rate_text, summary_of
+from ..validation.report import FAILED, Report, rate_text, summary_of
 from .tables import show_table
 from .terminal import show
 
@@ -101,4 +101,4 @@ def _verdict(check: Check) -> str:
 def _show_facts(summary: Summary) -> None:
     show()
     for fact, line in zip(summary.facts, summary.lines(), strict=True):
-        show(line, "bold red" if fact.label == "Check failed" else None)
+        show(line, "bold red" if fact.label == FAILED else None)

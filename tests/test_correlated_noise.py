@@ -177,6 +177,7 @@ def test_an_entry_of_robust_without_noise_gets_a_note():
     assert "'other.npz', the noise is profile" in load_scenario({"groups": 2, **keys}).notes[-1]
 
 
+@pytest.mark.slow
 def test_a_sweep_tells_covariances_apart():
     scenario = correlated()
     whole_mw, resumed = scenario.upstream_covariance_mw, []

@@ -20,6 +20,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -30,6 +31,7 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
         assert [printed] == blocks(page, "text")
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_its_constraint_costs_what_it_shows(tmp_path):
     stored = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
     notebook = copy.deepcopy(stored)
@@ -46,6 +48,7 @@ def test_modelled_scenarios_load(text):
     assert load_scenario(tomllib.loads(text), {"profile.tone_step": 64}).lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
 def test_examples_run(path, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

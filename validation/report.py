@@ -25,6 +25,8 @@ from .referee.statement import CONFIRMED, conclusion, exit_status, scope, solver
 if TYPE_CHECKING:
     import pandas as pd
 
+FAILED = "Check failed"
+
 
 class Interval(NamedTuple):
     low: float
@@ -141,7 +143,8 @@ class Report:
 
 def summary_of(report: Report, unit: str = "", states_problem: bool = True) -> Summary:
     """Its title is the verdict. `unit` is that of an objective which is no rate, if it is known."""
-    facts = [Fact("Check failed", f"{c.name}: {c.detail}") for c in report.failures]
+    facts = [Fact("Channel", c.detail) for c in report.failures if c.name == CHANNEL]
+    facts += [Fact(FAILED, f"{c.name}: {c.detail}") for c in report.failures if c.name != CHANNEL]
     facts += [Fact("Not checked", f"{c.name}: {c.detail}") for c in report.checks if not c.checked]
     if report.feasible:
         is_a_rate = report.objective_mbps is not None

@@ -13,6 +13,7 @@ from ..objectives import Sense
 from ..robust import channel_names
 from .result_keys import ResultKeys
 
+TIGHTEN = "To work on the gap, solve with --tighten SECONDS, or tighten_s=."
 _CLAIMED = " (the solver's claim)"
 # By the orders of the problem and of its bound: a sentence, and the same in a few words.
 _DECODING = {

@@ -13,6 +13,7 @@ from ...formulations.problems.upstream_power import has_loose_bound, is_bounded_
 from ...formulations.results.gaps import GAP_ROUNDING, closes_gap, relative_gap, without_noise
 from ...formulations.results.proofs import FarkasProof, RowProof, TreeProof
 from ...formulations.results.result import Result
+from ...formulations.results.summaries import TIGHTEN
 from ...formulations.robust import channels_of
 from ...network.display.text import some_of
 from .bounds import INFEASIBLE, Bound
@@ -26,7 +27,6 @@ _SOLVER_TOLERANCE, _RESOLUTIONS = 1e-6, 50
 _MOST_ROWS_NAMED = 8
 _MUCH_IDLE = 0.25
 _NOT_CONVEX = "This case is not convex, so the gap may be the bound's fault or the allocation's."
-TIGHTEN = "To work on the gap, solve with --tighten SECONDS, or tighten_s=."
 
 
 def result_of(

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from ...formulations.results.summaries import decoding_facts, differs_from_sustained
+from ...formulations.results.summaries import TIGHTEN, decoding_facts, differs_from_sustained
 from ...solvers.backends.request import OUT_OF_TIME
-from ...solvers.core.results import TIGHTEN
 from ...validation.referee.statement import solvers_claim
 from ...validation.report import Report, loss_text, objective_bound_text, objective_text, rate_text
 from ..reporting.exhibits import Exhibit

@@ -25,6 +25,7 @@ def command(*arguments, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments, files",
     [
@@ -56,6 +57,7 @@ def test_a_file_on_a_full_device_is_named(p2mp, arguments):
     assert done.returncode == 2 and done.stderr.endswith(f"cannot write {arguments[-1]}: {FULL}")
 
 
+@pytest.mark.slow
 def test_a_sweep_that_can_write_no_more_keeps_its_folder(p2mp, tmp_path):
     import resource
 
@@ -72,6 +74,7 @@ def test_a_sweep_that_can_write_no_more_keeps_its_folder(p2mp, tmp_path):
     assert "Traceback" not in done.stderr and contents() == before
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("cleanup", ["pass", "raise ImportError", "raise_signal(SIGINT)"])
 def test_a_second_ctrl_c_gives_a_message_and_keeps_the_old_result(p2mp, cleanup):
     assert p2mp("solve", *TINY, "--out", "r.json").returncode == 0

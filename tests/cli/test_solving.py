@@ -43,6 +43,7 @@ def test_solve_writes_the_same_document_twice_and_verify_accepts_it(p2mp, tmp_pa
     assert p2mp("verify", "r.json").returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_in_highs_writes_the_result_and_exits_130(p2mp, tmp_path):
     script = """
@@ -94,6 +95,7 @@ def test_rates_are_marked_if_and_only_if_their_tones_are_thinned(p2mp, tone_step
     assert json.loads(p2mp("solve", *posed, "--json").stdout)["tone_step"] == tone_step
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("arguments", "logged"),
     [

@@ -33,6 +33,7 @@ def checked(problem, *arguments, **options):
     return result
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["fast", "model", "paper", "heuristic"])
 @pytest.mark.parametrize("mine, name", [(MMSE, "mmse"), (NONE, "none")])
 def test_a_copy_of_a_built_in_receiver_gives_its_figures(mine, name, method):
@@ -195,6 +196,7 @@ def test_a_receiver_that_drops_a_line_proves_a_rate_of_zero():
     assert result.sustained_mbps == 0 and result.bound_mbps < 1e-6
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("mine, name", [(NONE, "none"), (ZF, "zf")])
 @pytest.mark.parametrize(
     "variant", [f.Bands(3), f.MaxRuns(1), f.BitCap(6), f.WholeBits(), f.ProportionalFair()]

@@ -62,6 +62,7 @@ AT_THE_MASK = [
 ]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("variants, tones, value", AT_THE_MASK)
 @pytest.mark.parametrize("number, sharing", [(34, 2), (40, 2), (61, 1)])
 def test_at_the_mask(number, sharing, variants, tones, value):

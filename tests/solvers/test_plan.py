@@ -53,6 +53,7 @@ def test_a_limit_that_cannot_be_kept_is_refused(monkeypatch):
         solve(problem)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "number, vectoring, method",
     [

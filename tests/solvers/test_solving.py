@@ -69,6 +69,7 @@ def problem_for(key, guaranteed_mbps=0):
     return make_problem(scenario, int(key[:2]), None, variants)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("key, method, guaranteed_mbps", CASES)
 def test_a_limit_is_kept_and_leaves_a_true_answer(key, method, guaranteed_mbps, clock):
     problem = problem_for(key, guaranteed_mbps)

@@ -124,6 +124,7 @@ def test_a_file_can_pickle_its_own_classes_and_displaces_no_other_module(mine, f
     assert b"Own" in method.load()(None) and sys.modules["random"] is before
 
 
+@pytest.mark.slow
 def test_functions_from_python_go_to_workers(tmp_path):
     methods = [in_turns, partial(in_turns, tones=2), ("fast", lambda p: in_turns(p, 4))]
     first = sweep("fttb-12", tmp_path, methods=methods, jobs=2, **THINNED)
@@ -133,6 +134,7 @@ def test_functions_from_python_go_to_workers(tmp_path):
     assert [row["sustained_mbps"] for row in first.rows] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_workers_see_a_changed_helper_that_a_function_imports_in_its_body(mine):
     def deal(problem):
         from settings import turn

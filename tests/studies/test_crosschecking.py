@@ -17,6 +17,7 @@ from p2mp.studies import crosscheck
 UNHURRIED = (*TINY, "--time-limit", "300")
 
 
+@pytest.mark.slow
 def test_crosscheck_passes(p2mp):
     # SCS can take minutes here. It has a smaller test of its own.
     solvers = ["--solver", "highs,scip,clarabel"]

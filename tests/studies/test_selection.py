@@ -47,6 +47,7 @@ def test_a_comparison_shows_each_receivers_own_rates(tmp_path):
     assert "bare" in found.write_report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_sweep_sends_the_function_and_never_reuses_its_cases(jobs, tmp_path):
     def swept(loss):
@@ -60,6 +61,7 @@ def test_a_sweep_sends_the_function_and_never_reuses_its_cases(jobs, tmp_path):
     assert bounds[0, 1] == pytest.approx(bounds[0, 0]) and bounds[1, 1] < 0.9 * bounds[1, 0]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", [(34, BARE), (48, FIXED), (48, "mmse"), (48, "dpc")])
 def test_a_cross_check_takes_it(number, vectoring):
     assert crosscheck(make_problem(truth.random_scenario(0), number, vectoring)).passed

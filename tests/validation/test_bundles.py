@@ -56,6 +56,7 @@ def proof(tmp_path):
     return tmp_path / "proof.pyz"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", FILES)
 def test_it_covers_every_kind_of_result_and_a_changed_claim_is_refuted(name, tmp_path):
     path, true = tmp_path / "proof.pyz", verify(RELEASED / name)

@@ -7,6 +7,7 @@ from scaled_models import AT_MASK, WITH_POWERS
 KINDS = AT_MASK + WITH_POWERS
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(14))
 def test_they_agree_and_confirm_nothing_false(seed, tmp_path):
     codes = damaged_results.check_damaged_copies(seed, *KINDS[seed % len(KINDS)], tmp_path, 25)

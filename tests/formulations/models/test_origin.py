@@ -11,6 +11,7 @@ from p2mp.network import InputError
 from p2mp.solvers import solve
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "number, variants",
     [(34, [f.MaxRuns(2)]), (40, [f.ProportionalFair()]), (48, [f.WireMask()]), (61, []), (18, [])],

@@ -64,6 +64,7 @@ CASES = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("name", CASES)
 def test_both_are_in_force(name, order, tmp_path):

@@ -12,6 +12,7 @@ from p2mp.solvers import solve
 from p2mp.validation import certify
 
 
+@pytest.mark.many_cases
 @precoders
 @pytest.mark.parametrize("seed", range(4))
 def test_against_brute_force_over_patterns(seed, vectoring):
@@ -54,6 +55,7 @@ def test_every_allocation_at_the_mask_is_below_the_bound(seed, vectoring):
     assert report.feasible and report.sustained_mbps <= report.bound_mbps
 
 
+@pytest.mark.slow
 @precoders
 def test_full_size(vectoring):
     problem = DownstreamPower(load_scenario("fttb-12"), vectoring)

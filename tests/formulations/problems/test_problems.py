@@ -35,6 +35,7 @@ def test_one_line_gets_the_rate_of_equation_14():
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", PROBLEMS)
 @pytest.mark.parametrize("seed", range(10))
 def test_against_brute_force(seed, number, vectoring):
@@ -71,6 +72,7 @@ def test_tightening_does_not_hang_on_the_last_digit():
         assert result.bound_mbps == pytest.approx(best, rel=1e-8), seed
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", PROBLEMS)
 def test_full_size(number, vectoring):
     problem = make_problem(load_scenario("fttb-12"), number, vectoring)
@@ -82,6 +84,7 @@ def test_full_size(number, vectoring):
     assert paper.history[0]["iteration"] == 1 and paper.history[-1]["bound_mbps"] is not None
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("number, vectoring", [(48, "thp"), (48, "zf"), (18, "gdfe"), (18, "mmse")])
 @pytest.mark.parametrize(

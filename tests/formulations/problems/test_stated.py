@@ -70,6 +70,7 @@ def test_a_fresh_process_checks_the_rows_without_their_code(scenario, tmp_path):
     assert done.returncode == 1 and "Check failed     off[0]" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_files_rows_do_not_replace_a_built_in_variants(tmp_path):
     """Else tighter rows would certify a bound under the variant's name."""
     problem, path = f.UpstreamDirect(truth.small_binder(64)), tmp_path / "r.json"
@@ -191,6 +192,7 @@ def tiny(kind):
     return capped(kind, "1", 1)(truth.random_scenario(1, crosstalk=0.8, tones=5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", AT_MASK)
 def test_its_optimum_is_that_of_brute_force(kind, tmp_path):
     problem = tiny(kind)
@@ -205,6 +207,7 @@ def test_its_optimum_is_that_of_brute_force(kind, tmp_path):
     assert [row.name for row in result.formulation.rows] == ["cap"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind, crosstalk_db", [(f.UpstreamFdma, 10), (f.UpstreamDirect, -10), (f.DownstreamPower, 10)]
 )

@@ -29,6 +29,7 @@ def worths(result):
     return result.explain().to_frame()["worth"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48])
 @pytest.mark.parametrize(
     "objective", [Tiers(1), Tiers({"1": 2}), WeightedSum({"1": 1.5}), ProportionalFair()], ids=repr

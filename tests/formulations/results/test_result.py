@@ -56,6 +56,7 @@ def test_a_group_on_thinned_tones_still_sends_the_aggregate_power():
     assert set(frame["tone_step"]) == {64}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("number", "method"), [(18, "fast"), (34, "model"), (40, "paper"), (48, "heuristic")]

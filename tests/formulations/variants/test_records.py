@@ -28,6 +28,7 @@ def test_a_users_variant_survives_a_result_file(tmp_path):
     assert 0 not in result.active[0] and report.bound_mbps >= report.objective_mbps
 
 
+@pytest.mark.slow
 def test_variants_from_the_scenario_file(p2mp, tmp_path):
     (tmp_path / "s.toml").write_text(
         "groups = 2\n[profile]\ntone_step = 200\n[binder]\nlengths_m = [20, 50, 90, 120]\n"

@@ -16,6 +16,7 @@ from p2mp.validation import certify, verify
 TIERS = np.array([1, 2.5, 1, 0.5])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_geometric_mean_against_brute_force(number, seed):
@@ -36,6 +37,7 @@ def test_the_geometric_mean_against_brute_force(number, seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 40])
 def test_the_geometric_mean_under_a_users_row_against_brute_force(number):
     plain = f.make_problem(truth.random_scenario(1, 4, 2, 5), number)

@@ -75,6 +75,7 @@ def power_problem(seed, vectoring, *variants, **keys):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40])
 @pytest.mark.parametrize("name", [*DECOMPOSABLE, "runs", "power"])
 def test_each_variant_equals_brute_force_and_binds(name, number):
@@ -125,6 +126,7 @@ def test_whole_bits_make_48_exact(seed, vectoring):
         assert certify(problem, result).passed
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["mask", "budgets", "tiers", "cap", "guarantee", "bands", "sum"])
 def test_variants_of_48_equal_brute_force_and_bind(name):
     binds = False
@@ -161,6 +163,7 @@ def test_variants_of_48_equal_brute_force_and_bind(name):
     assert binds
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "variants",
     [

@@ -45,6 +45,7 @@ def test_a_script_shows_nothing_unless_it_asks():
         pass
 
 
+@pytest.mark.slow
 def test_a_notebook_gets_a_bar_that_is_cleared_and_the_solvers_log():
     notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, (CELL, LOGGED))])
     client, drawn = NotebookClient(notebook), []

@@ -99,6 +99,7 @@ def read_or_refuse(read):
         read()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("reader", [*WRITERS, *TEXTS, "npy", "xlsx", "result"])
 def test_damaged_files_raise_only_our_error(reader, tmp_path):
     name, read = sample(reader)
@@ -108,6 +109,7 @@ def test_damaged_files_raise_only_our_error(reader, tmp_path):
         read_or_refuse(read)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("reader", [*TEXTS, "octave text"])
 def test_long_runs_of_anything_are_read_or_refused(reader, tmp_path):
     """A parser that backtracks would take hours here. benchmarks/parsers.py times them."""

@@ -150,6 +150,7 @@ def test_the_clock_stands_still_and_progress_says_why(release, monkeypatch):
     assert str(progress._State(print, "pricing")).endswith("pricing")
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_what_is_needed_next(release, tmp_path):
     release()
     script = """

@@ -11,6 +11,7 @@ from p2mp.solvers.backends.request import OPTION_LIMIT, OUT_OF_TIME, Request
 from p2mp.solvers.core.run import Run
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48, 61])
 def test_scip_agrees_with_highs(number):
     problem = make_problem(truth.random_scenario(0, tones=3), number)
@@ -43,6 +44,7 @@ def test_scip_out_of_time_with_no_incumbent():
     assert (result.status, result.active) == ("time-limit", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver, option", [("scip", "limits/nodes"), ("highs", "mip_max_nodes")])
 def test_a_limit_on_the_nodes_is_a_normal_stop(solver, option):
     problem = UpstreamFdma(truth.small_binder(128))

@@ -101,6 +101,7 @@ def test_cbc_gets_the_warm_start_and_the_clock_on_the_wall(capfd):
     assert -float(cost) == pytest.approx(solve(problem).sustained_mbps, rel=1e-4)
 
 
+@pytest.mark.slow
 @needs("cbc")
 def test_only_json_reaches_standard_output():
     """In a process of its own, since Pyomo's log keeps the stream that it first saw."""

@@ -9,6 +9,7 @@ from p2mp.solvers import solve
 from p2mp.validation import Allocation, certify
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed, gap_db", [(0, 0), (0, 10), (1, 0), (2, 10), (3, 0), (4, 10)])
 def test_the_order_that_theory_demands(seed, gap_db):
     scenario = truth.at_snr(seed, 20 + 10 * seed, tones=5, gap_db=gap_db)

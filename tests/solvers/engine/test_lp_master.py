@@ -19,6 +19,7 @@ def test_columns_that_highs_refuses_leave_no_relaxation(monkeypatch):
     assert result.sustained_mbps == pytest.approx(truth.brute_force(problem))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("big_m", [1e16, 1e30])
 def test_a_big_m_that_no_range_cuts_down(big_m):
     problem = UpstreamDirect(truth.random_scenario(0))

@@ -10,6 +10,7 @@ from p2mp.solvers.core.instance import Instance
 from p2mp.solvers.pricing.table import Table
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", PROBLEMS)
 @pytest.mark.parametrize("seed", range(12))
 def test_the_minimised_dual_equals_the_lp_relaxation(seed, number, vectoring):

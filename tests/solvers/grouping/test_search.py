@@ -47,6 +47,7 @@ def test_counting():
         assert sorted(listed) == sorted(every_grouping(scenario, free))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "problems, vectoring",
     [([40], None), ([40, 61], None), ([34], "mmse"), ([48], "thp"), ([34, 48], "zf")],
@@ -126,6 +127,7 @@ def strong(lengths_m, groups):
     return truth.small_binder(64, groups=groups, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problems", [[48], [34, 48]])
 def test_the_bound_covers_every_order_under_thp(problems):
     scenario = strong([30, 60, 90, 120], 3)

@@ -15,6 +15,7 @@ def sections(path):
     return [block.split()[1:] for block in blocks], master.split()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("suffix", ["mps", "lp"])
 @pytest.mark.parametrize(
     "number, variants, count", [(34, [], 4), (40, [], 4), (48, [], 4), (48, [Bands(2)], 2)]

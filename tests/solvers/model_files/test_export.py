@@ -14,6 +14,7 @@ from p2mp.validation import certify
 AWKWARD = ["Flat 1", "Flat_1", "=1+1", "idle"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("suffix", ["mps", "lp"])
 @pytest.mark.parametrize(
     "number, variants",
@@ -49,6 +50,7 @@ def test_exported_models_solve_elsewhere_and_read_back(number, variants, suffix,
         )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, variants", [(34, []), (34, [Bands(8)]), (48, [])])
 def test_a_model_with_too_many_patterns_is_exported_on_a_shortlist(
     number, variants, tmp_path, monkeypatch

@@ -39,6 +39,7 @@ def with_awkward_names(model, seed):
     return model
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", [*scaled_models.AT_MASK, (48, "thp"), (48, "zf")])
 @pytest.mark.parametrize("seed", range(2))
 def test_models_in_any_units_come_back_as_brute_force_says(seed, number, vectoring, tmp_path):
@@ -90,6 +91,7 @@ def best_admission(problem):
     return worth[(held >= 1) & (held <= 2)].max()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_reads_the_file_and_we_read_its_answer(solver, suffix, tmp_path):
@@ -114,6 +116,7 @@ def test_every_solver_reads_the_file_and_we_read_its_answer(solver, suffix, tmp_
         assert again.objective_value == result.objective_value and again.status != "failed"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("number, variants", [(34, []), (40, []), (48, [WholeBits()])])
 def test_a_fixed_choice_comes_back(number, variants, suffix, tmp_path):

@@ -84,6 +84,7 @@ def best_matrix(scenario, tone, lines, is_ordered, weights, prices, random):
     return max(-minimize(loss, x.ravel()).fun for x in starts)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed, snr_db, gap_db", [(0, 15, 0), (1, 30, 10), (2, 45, 3)])
 def test_no_matrix_beats_a_tones_ceiling_and_some_nearly_reach_it(kind, seed, snr_db, gap_db):
@@ -120,6 +121,7 @@ def test_at_low_snr_it_beats_the_bound_of_zero_forcing(kind, method):
     assert result.gap < 0.01
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     "variant",
@@ -164,6 +166,7 @@ def test_a_guarantee_that_only_it_can_meet(kind):
     assert checked(f.DownstreamPower(scenario, kind, [wanted])).sustained_mbps
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", ["fast", "model"])
 def test_rows_and_integers(kind, method, tmp_path):
@@ -243,6 +246,7 @@ def test_what_has_no_meaning_for_it_is_refused(kind, tmp_path):
             attempt()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("snr_db", [-30, 100, 150])
 def test_at_any_scale(kind, snr_db):

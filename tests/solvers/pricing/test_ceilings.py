@@ -43,6 +43,7 @@ def listed_bound(problem, result):
     return certify(problem, replace(result, certificate=plain)).bound_mbps
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring, variants", KINDS)
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("nodes", [0, 12, 10**6])
@@ -78,6 +79,7 @@ def test_false_ceilings_cannot_lower_the_bound(
     assert report.bound_mbps >= exact * (1 - 1e-9) and not report.passed
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "number, vectoring", [*itertools.product([34, 48], [None, "zf"]), (34, "gdfe")]
 )
@@ -116,6 +118,7 @@ def with_rows_of_every_kind(problem, random):
     return model
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring, variants", KINDS)
 @pytest.mark.parametrize("seed", range(6))
 def test_ceilings_under_prices_of_either_sign_agree_with_listing(
@@ -157,6 +160,7 @@ def test_ceilings_under_prices_of_either_sign_agree_with_listing(
             assert found.value == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["fast", "model"])
 @pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (34, "gdfe"), (48, "thp"), (48, "zf")])
 @pytest.mark.parametrize("seed", range(4))

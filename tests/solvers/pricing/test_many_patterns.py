@@ -23,6 +23,7 @@ def test_a_few_searched_tones_bring_a_poor_pool_close_to_all_patterns(number, mo
     assert 0 <= every - better < (every - poor) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 48])
 def test_model_takes_them_too(number):
     problem = f.make_problem(
@@ -37,6 +38,7 @@ def test_model_takes_them_too(number):
     assert result.bound_mbps == pytest.approx(fast.bound_mbps, rel=5e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("is_searched", [False, True])
 @pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (34, "gdfe"), (48, "thp"), (48, "zf")])
 @pytest.mark.parametrize("seed", range(3))
@@ -55,6 +57,7 @@ def test_a_row_that_cannot_bind_changes_no_gap(monkeypatch, seed, number, vector
     assert slack.edited and abs(certify(problem, slack).gap - plain.gap) <= gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 48])
 @pytest.mark.parametrize("case", ["cap", "limit", "robust", "fair"])
 def test_searching_under_rows_comes_close_to_listing(monkeypatch, number, case):

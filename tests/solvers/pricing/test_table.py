@@ -51,6 +51,7 @@ def assert_brackets(result, optimum, share=0.98):
     assert result.objective_bound >= optimum * (1 - 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 40, 61])
 def test_each_objective_agrees_with_brute_force(number):
     scenarios = tiny(number)
@@ -204,6 +205,7 @@ def refereed(problem, result, folder):
     return main([str(folder / "result.json"), *map(str, paths)])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("limit_s", [None, 0])
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("number", [34, 40, 48])

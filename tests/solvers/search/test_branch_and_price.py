@@ -50,6 +50,7 @@ def verdicts(document, problem, folder):
     return not report.failures, code
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", AT_MASK)
 def test_random_models_agree_with_brute_force(number, vectoring):
     """benchmarks/any_units.py runs many more."""
@@ -79,6 +80,7 @@ def priced():
     return problem, asked, prices, best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("big_m", [None, 1e9])
 def test_priced_admission_is_solved(priced, big_m):
     problem, asked, prices, best = priced
@@ -120,6 +122,7 @@ DAMAGES = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_a_damaged_tree_is_rejected(proved, damage, tmp_path):
     problem, document = proved[0], copy.deepcopy(proved[1])
@@ -165,6 +168,7 @@ def test_a_tree_that_is_cut_short_keeps_its_allocation_and_a_true_bound(proved, 
     assert best < checked.objective_bound < 1.25 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number, variants", [(48, []), (40, [f.ProportionalFair()])])
 def test_any_two_lines_is_the_best_of_all_pairs(number, variants, as_if_large, tmp_path):
     scenario = truth.small_binder(8, **{"binder.lengths_m": [20, 50, 90, 130], "groups": 2})
@@ -185,6 +189,7 @@ def test_any_two_lines_is_the_best_of_all_pairs(number, variants, as_if_large, t
     assert verdicts(json.loads(json.dumps(result.to_dict())), problem, tmp_path) == (True, 0)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("vectoring", ["mmse", "gdfe"])
 @pytest.mark.parametrize("seed", range(4))
 def test_with_too_many_patterns_the_trees_bound_is_true(seed, vectoring, monkeypatch, tmp_path):

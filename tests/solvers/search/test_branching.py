@@ -30,6 +30,7 @@ def assert_brackets(problem, result, optimum, within=1e-8):
     return report
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", PROBLEMS)
 @pytest.mark.parametrize("seed", range(5))
 def test_both_ends_close_in_on_the_optimum(seed, number, vectoring):
@@ -45,6 +46,7 @@ def test_both_ends_close_in_on_the_optimum(seed, number, vectoring):
     assert gaps == sorted(gaps, reverse=True) and gaps[-1] == pytest.approx(result.gap, abs=1e-9)
 
 
+@pytest.mark.many_cases
 @precoders
 @pytest.mark.parametrize("seed", range(3))
 def test_with_powers_against_every_choice_of_patterns(seed, vectoring):
@@ -57,6 +59,7 @@ def test_with_powers_against_every_choice_of_patterns(seed, vectoring):
     assert report.gap < solve(problem).gap / 2 and report.duality_gap_mbps.low > 0
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", ["tiers", "guarantee", "sum", "mean", "cap", "bands", "off"])
@@ -169,6 +172,7 @@ def test_a_request_that_cannot_be_met(method, seconds):
         solve(f.UpstreamFdma(scenario_of(0)), method, tighten_s=seconds)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48])
 @pytest.mark.parametrize("objective", ["max-min", "proportional"])
 @pytest.mark.parametrize("loading", [{}, {"bit_cap": 12}])

@@ -85,6 +85,7 @@ def test_the_least_power_on_few_tones_finds_an_allocation(monkeypatch):
     assert report.passed and report.feasible and report.gap < 0.1
 
 
+@pytest.mark.slow
 def test_a_mask_on_each_wire():
     scenario = truth.small_binder(4, **{"profile.aggregate_power_dbm": np.inf})
     problem = f.DownstreamPower(scenario, variants=[f.WireMask()])
@@ -94,6 +95,7 @@ def test_a_mask_on_each_wire():
     assert report.bound_mbps < 0.98 * unmasked.sustained_mbps
 
 
+@pytest.mark.slow
 def test_few_runs_beat_the_heuristic_on_strong_crosstalk():
     problem = f.UpstreamFdma(truth.small_binder(4, **STRONG), variants=[f.MaxRuns(2)])
     result = solve(problem, "model", warm_start=False)
@@ -117,6 +119,7 @@ def test_a_floor_in_48_holds_for_the_true_rate(floor_mbps, time_limit_s):
         assert "floor" in [check.name for check in certify(problem, short).failures]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("number", [34, 48, 61])
 @pytest.mark.parametrize("tier", [1e3, 1e6])
@@ -140,6 +143,7 @@ def test_a_solver_that_refuses_is_not_credited_with_the_start(monkeypatch):
     assert "No licence." in warm.message and "No licence." in cold.message
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48])
 @pytest.mark.parametrize("kind", ["one tone", "counts", "rates", "a guarantee"])
 def test_rows_that_contradict_each_other_are_named(number, kind):
@@ -171,6 +175,7 @@ def test_an_objective_without_a_limit_is_refused():
         solve(problem, "model", model=model)
 
 
+@pytest.mark.slow
 def test_a_users_binaries_are_settled_before_the_core():
     """The relaxation meets these rows with fractions, far from where any allocation does."""
     problem = f.UpstreamDirect(truth.small_binder(4))

@@ -13,6 +13,7 @@ def edited(model, *rows, objective=None):
     return cp.Problem(objective or model.objective, [*model.constraints, *rows])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["fast", "model"])
 @pytest.mark.parametrize("vectoring", ["gdfe", "mmse"])
 def test_a_power_limit_beats_fdma_and_is_priced(method, vectoring, tmp_path):
@@ -63,6 +64,7 @@ def test_rows_on_rates_notches_and_a_new_objective():
     assert result.objective_bound <= result.objective_value < 2 * result.objective_bound
 
 
+@pytest.mark.slow
 def test_a_row_that_cannot_bind_changes_nothing():
     problem = f.UpstreamPower(truth.small_binder(128))
     model = problem.model()

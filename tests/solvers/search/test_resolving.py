@@ -49,6 +49,7 @@ def test_the_patterns_stay_unless_the_level_can_rise(number):
         assert after.sustained_mbps == pytest.approx(solve(problem).sustained_mbps, rel=1e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (48, "thp"), (48, "zf")])
 @pytest.mark.parametrize("crosstalk_db", [-14.5, 10])
 def test_a_series_of_resolves_agrees_with_cold_solves(number, vectoring, crosstalk_db):

@@ -51,6 +51,7 @@ def check(problem, case, best, result):
     return case.sign * result.objective_value
 
 
+@pytest.mark.many_cases
 @kinds
 @pytest.mark.parametrize("seed", range(4))
 def test_the_optimum_is_found_and_no_allocation_beats_the_bound(number, vectoring, seed, tmp_path):
@@ -62,6 +63,7 @@ def test_the_optimum_is_found_and_no_allocation_beats_the_bound(number, vectorin
     assert verify(tmp_path / "r.json").to_dict() == certify(problem, result).to_dict()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["fast", "model"])
 @pytest.mark.parametrize("number", [34, 40, 61])
 @pytest.mark.parametrize("seed", range(8))
@@ -69,6 +71,7 @@ def test_variants_rows_and_integers_at_random(seed, number, method):
     mixed_models.check_mix(seed, number, method)
 
 
+@pytest.mark.many_cases
 @kinds
 @pytest.mark.parametrize("seed", range(2))
 def test_fast_claims_nothing_false_under_rows_in_any_units(number, vectoring, seed):
@@ -98,6 +101,7 @@ def steps(monkeypatch):
     return taken
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", KINDS[:-1])
 def test_cores_and_splits_claim_nothing_false(number, vectoring, steps):
     for seed in (4, 5, 6, *((62, 66) if number == 48 else (11,))):
@@ -108,6 +112,7 @@ def test_cores_and_splits_claim_nothing_false(number, vectoring, steps):
     assert "core" in steps and "split" in steps
 
 
+@pytest.mark.many_cases
 @kinds
 def test_no_row_is_broken_at_a_time_limit(number, vectoring, monkeypatch):
     """Time runs out at one report of progress after another."""
@@ -135,6 +140,7 @@ def test_an_elastic_core_never_overspends_a_budget(vectoring, seed, steps):
     check(problem, case, best, result)
 
 
+@pytest.mark.many_cases
 @kinds
 @pytest.mark.parametrize("seed", range(6))
 def test_the_answer_is_the_same_in_any_units(number, vectoring, seed):
@@ -176,6 +182,7 @@ def test_a_core_that_has_no_point_even_with_elastic_rows_ends_no_solve():
     assert worth >= case.worth(case.points).max() - 1e-3
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", KINDS[:-1])
 def test_cores_in_any_units_claim_nothing_false(number, vectoring, steps):
     for seed in range(100, 104):

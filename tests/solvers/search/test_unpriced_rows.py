@@ -28,6 +28,7 @@ def best_in_runs(problem, count, least):
     return points.rates_mbps[np.array(fits)[numbers].all(axis=1)].min(axis=1).max()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40])
 @pytest.mark.parametrize("count, least", [(1, 1), (2, 1), (9, 2), (1, 2), (9, 3)])
 @pytest.mark.parametrize("method", ["fast", "model"])
@@ -45,6 +46,7 @@ def test_runs_against_brute_force(method, count, least, number, tmp_path):
         assert report.passed and report.bound_mbps >= best * (1 - 1e-9)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48, 61])
 def test_more_bands_never_give_less(number):
     scenario = truth.small_binder(16, **STRONG)
@@ -56,6 +58,7 @@ def test_more_bands_never_give_less(number):
         assert certify(result.problem, result).confirmed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 48])
 @pytest.mark.parametrize("is_searched", [False, True])
 def test_bands_go_with_a_width_and_a_users_rows(monkeypatch, number, is_searched, tmp_path):

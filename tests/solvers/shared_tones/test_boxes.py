@@ -45,6 +45,7 @@ def test_boxes_close_on_the_dense_search_from_above(lines, groups, snr_db, gap_d
     assert bounds[-1] <= reached.sum() * 1.01
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("variants", [[], [f.BitCap(4)], [f.ProportionalFair()], [f.WeightedSum()]])
 @pytest.mark.parametrize("seed, vectoring", [(0, "gdfe"), (1, "mmse"), (2, "gdfe")])
 def test_no_powers_beat_a_tightened_bound(seed, vectoring, variants):

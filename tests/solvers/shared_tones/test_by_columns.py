@@ -42,6 +42,7 @@ def assert_accepted(result, folder):
     return report
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "rows, objective",
     [

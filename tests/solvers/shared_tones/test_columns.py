@@ -55,6 +55,7 @@ def test_it_beats_the_bound_of_fdma_under_the_same_receiver(vectoring):
     assert vectoring == "mmse" or result.decoding_orders.tolist() == [[*range(12)]]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "variants",
     [
@@ -77,6 +78,7 @@ def test_every_variant_gains_over_fdma(variants):
     assert report.passed and report.objective_value > fdma.objective_value
 
 
+@pytest.mark.slow
 def test_a_guarantee_near_its_line_s_limit_leaves_the_others_their_rates():
     """Any order is allowed what one order achieves. The line alone reaches 988 Mbit/s."""
     scenario = truth.small_binder(10, **{"binder.crosstalk_mean_db": 10})
@@ -88,6 +90,7 @@ def test_a_guarantee_near_its_line_s_limit_leaves_the_others_their_rates():
     assert certify(free.problem, free).passed and free.sustained_mbps >= fixed.sustained_mbps > 200
 
 
+@pytest.mark.slow
 def test_guarantees_that_the_fairest_rates_meet_are_met_under_another_objective():
     scenario = truth.small_binder(10, **{"binder.crosstalk_mean_db": 10})
     guarantees = f.Guarantees(0.997 * solve(f.UpstreamPower(scenario)).sustained_mbps)

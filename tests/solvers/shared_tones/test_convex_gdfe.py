@@ -28,6 +28,7 @@ def polymatroid_rate(scenario, power_mw):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("snr_db", [0, 20, 40, 60, 80])
 @pytest.mark.parametrize("seed, lines, groups", [(0, 4, 2), (1, 3, 1), (2, 6, 3), (3, 5, 2)])
 def test_cvxpy_and_fast_agree(seed, lines, groups, snr_db):

@@ -12,7 +12,7 @@ from p2mp.studies import compare, reproduce
 from p2mp.studies.reproduction.grid import Binder
 
 # On one worker, so that `done` runs once.
-pytestmark = pytest.mark.xdist_group("reproduction")
+pytestmark = [pytest.mark.xdist_group("reproduction"), pytest.mark.slow]
 
 NAMES = ["<img src=x>", "=1+1", "a_b & 5%", "$x_{$"]
 FIGURES = ["fig5", "fig6", "fig7", "fig8", "fig9", "fig10", "duality-gap", "convergence"]

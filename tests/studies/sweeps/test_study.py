@@ -125,6 +125,7 @@ def test_a_changed_number_in_a_large_array_makes_new_cases(tmp_path):
     assert [resumed(own) for own in (scenario.frequencies_hz, moved_hz, moved_hz)] == [0, 0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 @pytest.mark.parametrize("name, status", [("SIGTERM", 143), ("SIGKILL", -9)])
 def test_workers_end_with_their_sweep(home, name, status):
@@ -144,6 +145,7 @@ def test_workers_end_with_their_sweep(home, name, status):
                     time.sleep(0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="kills process groups")
 def test_joblib_survives_a_killed_worker(p2mp, home):
     assert p2mp("sweep", *GRID, "--jobs", "1", "--out", "serial").returncode == 0
@@ -159,6 +161,7 @@ def test_joblib_survives_a_killed_worker(p2mp, home):
     assert numbers("pool") == numbers("serial") and len(numbers("pool")) == CASES
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="kills process groups")
 def test_dask_survives_a_killed_worker_and_a_killed_sweep(p2mp, home, tmp_path_factory):
     assert p2mp("sweep", *GRID, "--jobs", "1", "--out", "serial").returncode == 0

@@ -119,6 +119,7 @@ def test_there_is_no_verdict_where_rounding_would_drown_the_noise(forged):
         forged(f.UpstreamFdma(loud), dict)
 
 
+@pytest.mark.slow
 def test_the_statement_has_the_noise_of_every_channel_and_the_bands(forged):
     quiet, noisy = (truth.small_binder(**{"profile.noise_dbm_hz": n}) for n in (-145, -90))
     problem = f.UpstreamFdma(quiet, variants=[f.Robust([noisy]), f.Bands(edges_hz=[100e6])])

@@ -11,6 +11,7 @@ from p2mp.solvers import solve
 from p2mp.validation import certify
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_multipliers_prove_a_false_bound(number, seed):

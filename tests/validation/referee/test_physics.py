@@ -24,6 +24,7 @@ def twins(apart, noise_dbm_hz, seed=0):
     return truth.from_channel(channel, groups, profile={"noise_dbm_hz": noise_dbm_hz})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", [*PROBLEMS, (48, "thp"), (48, "zf"), (18, "gdfe")])
 @pytest.mark.parametrize("noise_dbm_hz", [-170, -200])
 @pytest.mark.parametrize("seed", range(2))

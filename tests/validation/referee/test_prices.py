@@ -32,6 +32,7 @@ def referee_status(document, scenarios, direction, folder):
         return main([*map(str, paths)])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", [(34, "mmse"), (34, "zf"), (40, None), (61, None)])
 @pytest.mark.parametrize("goal", ["least", "sum", "mean", "capped"])
 def test_model_finds_the_optimum_of_the_least_rates(number, vectoring, goal, tmp_path):
@@ -110,6 +111,7 @@ def test_a_robust_result_beside_rows_is_confirmed(robust, tmp_path):
     assert referee_status(result.to_dict(), scenarios[::-1], direction, tmp_path) == 1
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("damage", ["rates", "one channel's rates", "a huge share"])
 def test_a_damaged_robust_result_is_rejected(robust, damage, tmp_path):
     scenarios, result = robust

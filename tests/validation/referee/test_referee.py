@@ -98,6 +98,7 @@ def assert_confirmed(verdict, result):
     assert code == 1 and "FAILED" in output and "objective_bound" in output.split("FAILED")[1]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "method, number, vectoring",
     [(m, *own) for m in METHODS for own in (FDMA if m == "heuristic" else EVERY)],
@@ -117,6 +118,7 @@ def test_it_replays_decoding_orders_that_share_the_time(verdict):
     assert "FAILED rates" in verdict(result, put("decoding_orders.0", lambda own: own[::-1]))[1]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", FDMA)
 def test_it_follows_a_tree_of_counts(verdict, number, vectoring):
     result = solve(f.make_problem(strong_binder(), number, vectoring), gap=0, tighten_steps=6)
@@ -196,6 +198,7 @@ VARIANTS = [
 ]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, table, variant", VARIANTS)
 def test_variants_from_the_scenario_and_from_python(verdict, number, table, variant):
     keys = {f"variants.{key}": value for key, value in table.items()}
@@ -271,6 +274,7 @@ def test_a_users_variant_goes_by_its_recorded_rules_and_rows(verdict):
     assert verdict(result, put("formulation.unread", ["curved"]))[0] == 3
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number, vectoring", EVERY[:-1])
 @pytest.mark.parametrize("seed", range(2))
 def test_random_rows_and_objectives(verdict, tmp_path, number, vectoring, seed):
@@ -509,6 +513,7 @@ def test_it_says_what_it_could_not_check(verdict):
     assert verdict(result, put("edited", True), scaled("rates_mbps", 1.01))[0] == 1
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("junk", [None, float("nan"), 1e308, "x", [], {"a": [1]}])
 def test_junk_in_any_key_passes_only_where_it_is_no_claim(verdict, junk):
     result = released("proof-rows")

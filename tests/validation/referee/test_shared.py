@@ -30,6 +30,7 @@ def test_it_equals_the_best_weighted_sum_without_the_limit_on_a_group(seed, gap_
         assert bound == pytest.approx((bits @ weights).max(), rel=1e-8)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("vectoring", ["gdfe", "mmse"])
 @pytest.mark.parametrize("seed", range(4))
 def test_no_allocation_beats_a_result_s_bound(seed, vectoring):
