@@ -10,10 +10,11 @@ SMALL = ("--set", "profile.tone_step=256")
 FEW = "--solver-option max_iters=25"
 
 
-def test_compare_prints_one_table_per_direction(p2mp):
+def test_compare_prints_one_table_per_direction(p2mp, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     done = p2mp("compare", *SMALL, "--set", "binder.lengths_m=[20,50,90,120]", "--set", "groups=2")
     assert done.returncode == 0
-    assert max(map(len, done.stdout.splitlines())) <= 80
+    assert max(map(len, done.stdout.splitlines())) <= 80 and "Sustained" in done.stdout
     for word in ("Upstream", "Downstream", "34 zf", "61 direct", "heuristic", "Certified loss"):
         assert word in done.stdout
 

@@ -4,7 +4,6 @@ from cases import TINY
 from p2mp.cli.tables import show_table
 
 COMMANDS = [
-    ("compare", *TINY, "-p", "34,61"),
     ("crosscheck", *TINY, "-p", "40"),
     ("solve", *TINY, "-p", "48", "--explain"),
     ("inspect", *TINY),
@@ -17,7 +16,6 @@ def test_every_command_fits_80_columns(p2mp, monkeypatch, command):
     monkeypatch.setenv("COLUMNS", "80")
     done = p2mp(*command)
     assert done.returncode == 0 and max(map(len, done.stdout.splitlines())) <= 80
-    assert command[0] != "compare" or "Sustained" in done.stdout
 
 
 @pytest.mark.parametrize("width", [36, 50, 80])

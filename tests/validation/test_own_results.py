@@ -78,16 +78,17 @@ def test_an_allocation_for_an_edited_model(tmp_path):
         as_result(problem, active, against=ours)
 
 
-@pytest.mark.parametrize("number", [34, 40, 61])
-def test_a_users_weights_give_the_dual_function(number, tmp_path):
-    problem = make_problem(truth.random_scenario(2), number)
-    weights = np.array([3.0, 1, 2, 4])
+@pytest.mark.parametrize("number, lines", [(34, 4), (34, 5), (40, 4), (61, 4)])
+def test_a_users_weights_give_the_dual_function(number, lines, tmp_path):
+    problem = make_problem(truth.random_scenario(2, lines), number)
+    weights = np.array([3.0, 1, 2, 4, 0.37])[:lines]
     result = as_result(
-        problem, solve(problem).active, weights=dict(zip("1234", weights, strict=True))
+        problem, solve(problem).active, weights=dict(zip("12345"[:lines], weights, strict=True))
     )
     dual_mbps = (truth.rate_table(problem) @ weights).max(axis=1).sum() / weights.sum()
     result.save(tmp_path / "r.json")
     assert verify(tmp_path / "r.json").bound_mbps == pytest.approx(dual_mbps) == result.bound_mbps
+    assert certify(problem, result).bound_mbps == pytest.approx(dual_mbps, rel=1e-9)
 
 
 @pytest.mark.parametrize("number, gap_db", [(18, 0), (18, 10), (48, 10)])

@@ -88,7 +88,8 @@ def test_each_variant_equals_brute_force_and_binds(name, number):
         binds |= abs(best - truth.brute_force(plain)) > 1e-3 * best
         exact = solve(problem, "model", gap=0)
         assert exact.status == "optimal" and exact.objective_mbps == pytest.approx(best, rel=1e-8)
-        assert certify(problem, exact).passed
+        report = certify(problem, exact)
+        assert report.passed and report.bound_mbps >= best * (1 - 1e-9)
         if name in DECOMPOSABLE:
             fast = solve(problem)
             report = certify(problem, fast)
@@ -102,7 +103,8 @@ def test_each_variant_equals_brute_force_and_binds(name, number):
             assert fast.bound_mbps == pytest.approx(pyo.value(relaxed.objective), rel=1e-6)
         else:
             fast = solve(problem, gap=0)
-            assert certify(problem, fast).passed
+            report = certify(problem, fast)
+            assert report.passed and report.bound_mbps >= best * (1 - 1e-9)
             assert fast.objective_mbps == pytest.approx(best, rel=1e-8)
     assert binds
 

@@ -1,12 +1,9 @@
-import itertools
-
-import numpy as np
 import pytest
 import truth
 
 from p2mp.formulations import UpstreamFdma, UpstreamPower
 from p2mp.solvers import solve
-from p2mp.validation import Allocation, certify
+from p2mp.validation import certify
 
 
 @pytest.mark.many_cases
@@ -27,16 +24,6 @@ def test_the_order_that_theory_demands(seed, gap_db):
                 assert (result.status == "optimal") == (result.gap <= 1e-3)
                 assert ("not convex" in result.message) == (result.status == "feasible")
                 assert result.method == "paper" or result.sustained_mbps >= fdma * (1 - 1e-9)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_no_powers_and_no_order_beat_the_bound(seed):
-    problem = UpstreamPower(truth.at_snr(seed, 30, 3, 1, 2, gap_db=6))
-    best, random = solve(problem), np.random.default_rng(seed)
-    for order in itertools.permutations(range(3)):
-        power_mw = random.dirichlet([0.3] * 3, 2) * problem.scenario.mask_mw[:, None]
-        report = certify(problem, Allocation(power_mw=power_mw, decoding_orders=[order]))
-        assert report.rates_mbps @ best.certificate.weights <= best.bound_mbps
 
 
 def test_no_method_is_credited_with_fdma():

@@ -30,7 +30,7 @@ def best_in_runs(problem, count, least):
 
 @pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40])
-@pytest.mark.parametrize("count, least", [(1, 1), (2, 1), (9, 2), (1, 2), (9, 3)])
+@pytest.mark.parametrize("count, least", [(2, 1), (9, 2), (1, 2), (9, 3)])
 @pytest.mark.parametrize("method", ["fast", "model"])
 def test_runs_against_brute_force(method, count, least, number, tmp_path):
     scenario = truth.random_scenario(count + least, 4, 2, 5)

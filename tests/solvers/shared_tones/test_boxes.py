@@ -66,6 +66,7 @@ def test_no_powers_beat_a_tightened_bound(seed, vectoring, variants):
         problem.rules.objective, rates.prod(axis=1) ** (1 / 3)
     )
     assert 0 < best.max() <= report.bound_mbps
+    assert variants or (rates @ first.certificate.weights).max() <= first.bound_mbps
 
 
 @pytest.mark.parametrize("seed", range(20))
