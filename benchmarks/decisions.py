@@ -41,14 +41,18 @@ class Solved(NamedTuple):
     leaves: int
     seconds: float
     peak_mb: int
+    is_stopped: bool
 
 
 def solved(case: Case, folder: Path, method: str = "model", **options: Any) -> Solved:
     """The seconds include building the model. The result goes into the folder."""
     warnings.filterwarnings("ignore", "channel")
     scenario = load_scenario(case.binder, case.overrides)
-    others = [load_scenario(case.binder, {"binder.seed": seed}) for seed in case.seeds]
+    others = [
+        load_scenario(case.binder, case.overrides | {"binder.seed": seed}) for seed in case.seeds
+    ]
     solve(f.make_problem(scenario.thinned(512), 40), "model", gap=0.5)  # loads the libraries
+    solve(f.make_problem(scenario.thinned(512), case.number), gap=0.5)  # and the kernels
     started_s = time.perf_counter()
     variants = [*case.variants, *([f.Robust(others)] if others else [])]
     problem = f.make_problem(scenario, case.number, case.vectoring, variants)
@@ -60,7 +64,7 @@ def solved(case: Case, folder: Path, method: str = "model", **options: Any) -> S
     result.save(folder / "result.json")
     leaves = str(result.certificate and result.certificate.branches).count("_multipliers")
     figures = result.objective_value, result.objective_bound, result.gap
-    return Solved(*figures, max(leaves, 1), seconds, memory_mb)
+    return Solved(*figures, max(leaves, 1), seconds, memory_mb, result.status == "time-limit")
 
 
 def checked(case: Case, method: str = "model", **options: Any) -> tuple[Solved, float]:

@@ -1,10 +1,9 @@
-"""Runs GCG on a model file and its .dec file. against_gcg.py starts it in GCG's own environment.
+"""Runs GCG on a model file and its .dec file. peers.py starts it in GCG's own environment.
 
 python gcg_worker.py MODEL SOLUTION GAP SECONDS
 """
 
 import json
-import resource
 import sys
 import time
 from pathlib import Path
@@ -23,8 +22,7 @@ def main(path: str, solution: str, gap: str, limit_s: str) -> None:
     seconds = time.perf_counter() - started_s
     if model.getNSols() and model.getPrimalbound() > 0:
         model.writeBestSol(solution)
-    answer = {"status": model.getStatus(), "bound": model.getDualbound(), "seconds": seconds}
-    answer["peak_mb"] = round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
+    answer = {"status": model.getStatus(), "seconds": seconds}
     Path(solution).with_suffix(".json").write_text(json.dumps(answer))
 
 

@@ -1,5 +1,6 @@
 """Runs each case in a process of its own, so that its peak memory is its own."""
 
+import math
 import multiprocessing
 import os
 import platform
@@ -70,6 +71,18 @@ def solved(
 
 def percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.3g}%"
+
+
+def seconds_text(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.{1 if seconds >= 1 else 2}f} s"
+
+
+def gap_and_time(gap: float | None, seconds: float, is_stopped: bool) -> str:
+    """The gap is rounded up, so that it still holds."""
+    digits = 1 if (gap or 0) > 0.01 else 2
+    shown = f"{math.ceil((gap or 0) * 100 * 10**digits - 1e-6) / 10**digits:g}%"
+    ended = "when stopped at" if is_stopped else "in"
+    return f"{'none' if gap is None else shown} {ended} {seconds_text(seconds)}"
 
 
 def print_machine() -> None:

@@ -133,6 +133,7 @@ class BinderSpec(Section):
     seed: Annotated[Whole, Field(ge=0, lt=2**32)] = 1
     crosstalk: bool = True
     crosstalk_model: Annotated[Text, one_of("additive", "lossless")] = "additive"
+    # The defaults are those of a public 8-pair table, which appears to be drawn from a model.
     crosstalk_mean_db: Annotated[Number, Field(ge=-300, le=60)] = -14.5
     crosstalk_deviation_db: Annotated[Number, Field(ge=0, le=40)] = 7.9
     crosstalk_quad_db: Annotated[Number, Field(ge=-300, le=60)] | None = None
