@@ -1,7 +1,7 @@
 """Bound propagation and coefficient tightening for the solvers, in rational arithmetic.
 
 A certificate's multipliers are for the tightened rows, so validation tightens them too, by code of
-its own. Whatever is deduced here must be deduced there: docs/checker.md states the rules.
+its own. Whatever is deduced here must be deduced there: see validation/referee/ranges.py.
 """
 
 import copy

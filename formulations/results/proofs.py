@@ -2,7 +2,7 @@
 
 Every proof is Lagrangian duality: any multipliers give a bound, once the Lagrangian is maximised
 on each tone. The kinds differ in how that maximum is bounded. Solvers make these types, and
-the checker in validation/referee takes each. docs/model.md has the mathematics.
+the checker in validation/referee takes each. docs/bounds.md has the mathematics.
 """
 
 from collections.abc import Mapping, Sequence

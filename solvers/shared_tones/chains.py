@@ -1,6 +1,6 @@
 """The most weighted bits that a tone of 18 can carry with its powers below given ones.
 
-No lower powers give more than the best decoding order does at the given ones: see docs/model.md.
+No lower powers give more than the best decoding order does at the given ones: see docs/bounds.md.
 That order is a chain of subsets of the lines, and dynamic programming finds it. A subset goes by
 its number, in which bit n stands for line n.
 """
