@@ -57,6 +57,23 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
     assert "Mbit/s" in printed and "not feasible" not in printed
 
 
+def test_the_readme_shows_what_compare_prints(p2mp):
+    def figures(text):
+        return re.findall(r"34 mmse +(\w+) +([\d.]+) ([\d.]+)", text)
+
+    shown = blocks(ROOT / "README.md", "text")[0]
+    printed = p2mp("compare", "--problem", "34", "--vectoring", "mmse").stdout
+    assert printed.splitlines()[:3] == shown.splitlines()[:3] and figures(shown)
+    for own, true in zip(figures(shown), figures(printed), strict=True):
+        assert own[0] == true[0]
+        assert list(map(float, own[1:])) == pytest.approx(list(map(float, true[1:])), rel=1e-3)
+
+
+def test_the_citation_has_the_version_of_the_package():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
