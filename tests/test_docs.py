@@ -59,7 +59,7 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
 
 def test_the_readme_shows_what_compare_prints(p2mp):
     def figures(text):
-        return re.findall(r"34 mmse +(\w+) +([\d.]+) ([\d.]+)", text)
+        return re.findall(r"34 mmse +(\w+) +([\d.]+) +([\d.]+)", text)
 
     shown = blocks(ROOT / "README.md", "text")[0]
     printed = p2mp("compare", "--problem", "34", "--vectoring", "mmse").stdout
@@ -70,7 +70,9 @@ def test_the_readme_shows_what_compare_prints(p2mp):
 
 
 def test_the_citation_has_the_version_of_the_package():
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"][
+        "version"
+    ]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 

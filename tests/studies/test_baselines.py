@@ -1,5 +1,5 @@
+import csv
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -18,12 +18,19 @@ def table(path):
     return {tuple(row[:2]): row[2:] for row in rows if row[0] in BUILT_IN}
 
 
-def numbers(cell):
-    return [float(number) for number in re.findall(r"\d+\.\d+", cell)]
+def published():
+    with PAGE.with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+        rows = csv.DictReader(file)
+        return {(r["case"], f"{r['problem']} {r['vectoring'] or 'direct'}"): r for r in rows}
 
 
-def test_the_published_table_has_every_case():
-    assert [case for case, _ in table(PAGE)].count("fttb-12") * len(BUILT_IN) == len(table(PAGE))
+def test_the_published_table_has_every_case_and_its_page_agrees():
+    rows = published()
+    assert [case for case, _ in rows].count("fttb-12") * len(BUILT_IN) == len(rows)
+    assert table(PAGE)
+    for key, cells in table(PAGE).items():
+        figures = [float(rows[key][name]) for name in ("best_mbps", "bound_mbps")]
+        assert list(map(float, cells[:2])) == pytest.approx(figures, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -33,15 +40,16 @@ def test_the_published_table_has_every_case():
 def test_published_rows_hold(case, number, vectoring, tmp_path):
     kinds = {"problems": [number], "vectorings": vectoring and [vectoring]}
     (row,) = baseline(tmp_path, [case], **kinds, gap=1e-3, tighten_s=0, jobs=1).rows
-    *cells, model_file = table(PAGE)[case, f"{number} {vectoring or 'direct'}"]
-    [best_mbps], [bound_mbps], *losses = map(numbers, cells)
+    known = published()[case, f"{number} {vectoring or 'direct'}"]
+    best_mbps, bound_mbps = float(known["best_mbps"]), float(known["bound_mbps"])
     # Both intervals hold the optimum, and the published one had more time.
     assert row["best_mbps"] <= bound_mbps and best_mbps <= row["bound_mbps"]
     assert [best_mbps, bound_mbps] == pytest.approx([row["best_mbps"], row["bound_mbps"]], rel=2e-3)
-    for method, loss in zip(("paper", "heuristic"), losses, strict=True):
+    for method in ("paper", "heuristic"):
+        loss = [100 * float(known[f"{method}_loss_{end}"]) for end in ("low", "high")]
         own = [100 * (1 - row[f"{method}_mbps"] / mbps) for mbps in (best_mbps, bound_mbps)]
         assert loss == pytest.approx(own, abs=0.1 if method == "paper" else 2e-3)
-    assert row["model_file"] == model_file
+    assert row["model_file"] == known["model_file"]
 
 
 def test_the_command_resumes_and_refuses_bad_input(p2mp, tmp_path):
