@@ -63,7 +63,7 @@ def init(
         text = text[: text.index("# A modelled")].replace("groups = 3", "groups = 1")
         text += "\n".join([entry, *hints, ""])
     write_text(path, text)
-    say(f"Wrote {path}. Edit it, then run: p2mp inspect {path}")
+    say(f"Wrote {path}. Set `groups` in it, then run: p2mp inspect {path}")
 
 
 def _path_in_toml(path: Path, folder: Path) -> str:

@@ -26,6 +26,14 @@ class Problem:
     """An optimisation problem on a scenario. Use one of the subclasses, or `make_problem`.
 
     Solvers and validation go by the facts that a subclass states here, and not by its number.
+
+    Attributes:
+        number, name, label: as in 34, "upstream-fdma" and "34 mmse".
+        direction: "upstream" or "downstream".
+        real_vectoring: on direct bits, the vectoring under which an allocation is also rated.
+        has_budgets: whether powers are chosen within each group's budget.
+        shares_tones: whether lines of one group may send on one tone. With neither this nor
+            budgets, active lines send at the mask.
     """
 
     scenario: Scenario
@@ -41,11 +49,8 @@ class Problem:
     further_vectorings: ClassVar[tuple[str, ...]] = ()
     # `Postcoder` or `Precoder`, if the problem takes one of a user's.
     own_vectoring: ClassVar[type[OwnVectoring] | None] = None
-    # On direct bits: the vectoring under which the same allocation is also reported.
     real_vectoring: ClassVar[str | None] = None
-    # Whether powers are chosen within each group's budget.
     has_budgets: ClassVar[bool] = False
-    # Whether lines of one group may send on one tone. With neither, active lines send at the mask.
     shares_tones: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

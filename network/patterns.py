@@ -29,4 +29,4 @@ def fewer_patterns(excess: float, tones: int) -> str:
     """Returns the advice for a pattern table that is `excess` times too large."""
     if excess > tones:
         return "No tone_step is enough."
-    return "Raise profile.tone_step."
+    return f"Raise profile.tone_step, to {math.ceil(tones / (tones // excess))} times what it is."

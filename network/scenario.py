@@ -62,6 +62,7 @@ class Scenario:
         lengths_m: [N], or None where they are unknown.
         settings: the keys of the scenario file, as attributes.
         folder: where the paths of a measured channel count from.
+        notes: what was inferred or left unused while reading.
     """
 
     name: str

@@ -42,6 +42,7 @@ class Grouping:
     """Rates are recomputed by validation, and are the lesser of both directions if both count.
 
     Attributes:
+        strategy, groupings: the kind of search, and how many groupings are allowed.
         sustained_mbps: the lowest rate of a line in the best grouping.
         objective_mbps: the lowest rate over its tier. The bound, the gap, the loss and
             `algorithm1_mbps` are all of this objective. Without tiers it is the sustained rate.

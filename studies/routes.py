@@ -74,6 +74,7 @@ class CrossCheck(Study):
 
     @property
     def passed(self) -> bool:
+        """Whether no route contradicts another."""
         return not any(checked.conflicts for checked in self.problems)
 
     def to_frame(self) -> "pd.DataFrame":

@@ -41,7 +41,8 @@ class Report:
         constraints: the problem's constraints, one by one.
         claims: the numbers that a result states, against the recomputed ones.
         non_fdma_share: in 18, the share of tones on which a group has several active lines.
-        wire_power_mw: in 48, each wire's true power. The next two fields are per wire as well.
+        wire_power_mw: in 48, each wire's true power.
+        tones_above_limit_mask, peak_above_limit_mask_db: how often and how far each exceeds that.
         objective_bound: the tightest that any given certificate proves. If the objective is a
             rate, `objective_mbps` and `bound_mbps` repeat its value and this bound.
         gap: between objective and bound, as a share of the one that is further from zero.
@@ -129,7 +130,10 @@ class Report:
         return summary_of(self).html()
 
     def to_frame(self) -> "pd.DataFrame":
-        """The verdict and the facts that a notebook shows, each with its `text` and `value`."""
+        """The verdict and the facts that a notebook shows, with their `text` and any `value`.
+
+        The value of an interval is its upper end.
+        """
         return summary_of(self).to_frame()
 
     def to_dict(self) -> dict[str, Any]:
@@ -187,9 +191,10 @@ def _bound_facts(report: Report, unit: str) -> Iterator[Fact]:
         yield Fact("Certified bound", bound, value=report.objective_bound)
         yield Fact("Certified gap", f"{high}%", f"loses between {low}% and {high}%", report.gap)
         if report.loss.low > 0:
-            yield Fact("Certified loss", loss_text(report.loss))
+            yield Fact("Certified loss", loss_text(report.loss), value=report.loss.high)
     if (gap_mbps := report.duality_gap_mbps) is not None and gap_mbps.low > 0:
-        yield Fact("Duality gap", "between {} and {} Mbit/s".format(*outwards(gap_mbps)))
+        ends = "between {} and {} Mbit/s".format(*outwards(gap_mbps))
+        yield Fact("Duality gap", ends, value=gap_mbps.high)
     if report.solver_bound_mbps is not None:
         bound = bound_text(report.solver_bound_mbps)
         yield Fact("Solver's bound", f"{bound} Mbit/s, as it claims, unchecked")

@@ -49,9 +49,13 @@ def _draw_iterations(axes: Axes, result: ResultKeys) -> None:
         against_mbps = float(np.nanmax(best_mbps))
         axes.set_ylabel("Below its own best (%)")
     each_mbps, scale_mbps = by_iteration(result.history, "sustained_mbps"), against_mbps or 1.0
-    each, best = (_percent((against_mbps - own) / scale_mbps) for own in (each_mbps, best_mbps))
+    # An iterate that misses a guarantee has a negative figure, which is no rate.
+    rates_mbps = (np.where(own < 0, np.nan, own) for own in (each_mbps, best_mbps))
+    each, best = (_percent((against_mbps - own) / scale_mbps) for own in rates_mbps)
     axes.plot(steps, each, ".", color="0.7", markersize=3, label="each iterate")
     axes.plot(steps, best, color=COLOURS[0], label="best so far")
+    if result.bound_mbps is not None:  # sharing the time can improve on every iterate
+        axes.plot(len(steps), _percent(result.gap), "ko", label="result")
     axes.set_xlabel("Iteration")
 
 
@@ -67,8 +71,10 @@ def by_iteration(history: History, key: str) -> Floats:
 
 def _draw_trace(axes: Axes, result: ResultKeys) -> None:
     """The working figures of `fast` or `model`, and then the result's own gap."""
-    series = {"gap": ("gap on the way", lambda gap: gap)}
-    if (bound_mbps := result.bound_mbps) and (rate_mbps := result.objective_mbps) is not None:
+    is_by_group = result.problem.vectoring is None  # then figures may be of any one group
+    series = {"gap": ("gap on the way" + ",\nof a group or of all" * is_by_group, lambda gap: gap)}
+    bound_mbps, rate_mbps = result.bound_mbps, result.objective_mbps
+    if bound_mbps and rate_mbps is not None and not is_by_group:
         series |= {
             "dual_mbps": (
                 "estimated dual,\nfrom the result",

@@ -24,7 +24,7 @@ from ..engine.job import Job
 from ..plan import FINEST_TOLERANCE, refusal
 from ..pricing.listed_patterns import ListedPatterns
 from ..primal.power_fitting import fitted
-from ..search.fdma import solve_by_milp, solve_without_rows
+from ..search.fdma import solve_by_milp, solve_fast, solve_without_rows
 from .answers import Answer
 
 METHOD = "imported"
@@ -122,6 +122,8 @@ def _own_solve(job: Job) -> Outcome:
         return Outcome()
     is_read = stated.formulation and not stated.formulation.unread
     has_one_level = not stated.objective.has_further_levels
-    if is_read and has_one_level and not refusal(problem, "model", job.given):
-        return solve_by_milp(problem, job.run, model=job.given)
+    # A MILP solver could spend all the time on a bound that is only its claim, so `fast` is first.
+    for method, solve in (("fast", solve_fast), ("model", solve_by_milp)):
+        if is_read and has_one_level and not refusal(problem, method, job.given):
+            return solve(problem, job.run, model=job.given)
     return solve_without_rows(problem, job.run)

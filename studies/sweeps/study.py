@@ -53,6 +53,7 @@ class Sweep(Study):
 
     @property
     def statuses(self) -> dict[str, int]:
+        """How many rows have each status."""
         return dict(Counter(row["status"] for row in self.rows))
 
     def to_frame(self) -> "pd.DataFrame":

@@ -84,6 +84,14 @@ def test_convergence_ends_at_the_gap_on_a_logarithmic_axis(method):
     assert ax.lines[-1].get_ydata().ravel()[-1] == pytest.approx(max(100 * result.gap, 1e-4))
 
 
+def test_convergence_shows_what_sharing_the_time_adds_to_the_iterates():
+    scenario = truth.random_scenario(1, tones=6, profile={"gap_db": 0})
+    result = solve(make_problem(scenario, 18), "paper", iterations=10, time_sharing=True)
+    *_, best, last = drawn(result, "convergence").lines
+    assert last.get_ydata() == pytest.approx(100 * result.gap)
+    assert last.get_ydata() < best.get_ydata()[-1]
+
+
 def test_a_summary_has_the_same_facts_as_a_frame_and_in_a_notebook():
     result = solved(48)
     report = certify(result.problem, result)

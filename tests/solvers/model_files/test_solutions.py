@@ -136,7 +136,7 @@ def test_the_bound_is_that_of_the_edited_model(files):
     problem, model = admission(limit=1)
     export_model(problem, files[0], model)
     by_highs(*files)
-    ours = certify(problem, solve(problem, "model", model=model))
+    ours = certify(problem, solve(problem, model=model))
     report = certify(problem, read_solution(problem, files[1], model))
     assert report.loss.high == pytest.approx(ours.loss.high, abs=1e-9)
 
