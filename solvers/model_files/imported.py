@@ -24,7 +24,7 @@ from ..engine.job import Job
 from ..plan import FINEST_TOLERANCE, refusal
 from ..pricing.listed_patterns import ListedPatterns
 from ..primal.power_fitting import fitted
-from ..search.fdma import solve_by_milp, solve_fast, solve_without_rows
+from ..search.fdma import solve_by_milp, solve_without_rows
 from .answers import Answer
 
 METHOD = "imported"
@@ -32,6 +32,8 @@ _FITTED = "imported patterns, with our powers"
 # A file may have only six digits, and a solver its own tolerance.
 _ROUNDING = 1e-4
 _FITTING_GAP = 1e-6
+# HiGHS could spend all the time on a small model's bound, which would be only its claim.
+_FEW_NODES = {"mip_max_nodes": 200}
 
 
 def solution_of(job: Job, answer: Answer) -> tuple[Solution, list[str]]:
@@ -122,8 +124,6 @@ def _own_solve(job: Job) -> Outcome:
         return Outcome()
     is_read = stated.formulation and not stated.formulation.unread
     has_one_level = not stated.objective.has_further_levels
-    # A MILP solver could spend all the time on a bound that is only its claim, so `fast` is first.
-    for method, solve in (("fast", solve_fast), ("model", solve_by_milp)):
-        if is_read and has_one_level and not refusal(problem, method, job.given):
-            return solve(problem, job.run, model=job.given)
+    if is_read and has_one_level and not refusal(problem, "model", job.given):
+        return solve_by_milp(problem, job.run, solver_options=_FEW_NODES, model=job.given)
     return solve_without_rows(problem, job.run)

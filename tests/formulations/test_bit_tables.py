@@ -26,6 +26,7 @@ class AlsoOnOther(Variant):
         model.also_on_other = pyo.Constraint(model.lines, rule=row)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "number, variants", [(34, []), (61, []), (34, [Bands(2), LinesOff(["3"])])]
 )

@@ -33,6 +33,7 @@ def test_the_published_table_has_every_case_and_its_page_agrees():
         assert list(map(float, cells[:2])) == pytest.approx(figures, abs=1e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "case, number, vectoring",
     [("fttb-12", 34, "mmse"), ("equal-12-strong", 48, "thp"), ("taps-12", 61, None)],

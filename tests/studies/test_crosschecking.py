@@ -29,6 +29,7 @@ def test_crosscheck_passes(p2mp):
         assert all(route["bound_mbps"] is not None for route in case["routes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lie, words",
     [

@@ -77,6 +77,7 @@ def test_both_are_in_force(name, order, tmp_path):
     assert report.passed and not report.not_checked and report.bound_mbps >= values.max() - 1e-9
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("variant", [f.WireMask(), f.WireBudgets(), f.WholeBits()])
 def test_a_switch_is_the_same_twice(variant):
     scenario = truth.at_snr(0, 30, 3, 2, 2)
@@ -112,6 +113,7 @@ def test_an_edit_does_not_replace_a_variants_row_but_does_replace_an_edit():
     assert [row.name for row in result.formulation.rows] == ["cap_1", "cap"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 40, 48, 61])
 def test_the_totals_count_the_tone_step_as_the_table_does(number):
     problem = f.make_problem(truth.small_binder(32), number)

@@ -128,7 +128,7 @@ def test_whole_bits_make_48_exact(seed, vectoring):
         assert certify(problem, result).passed
 
 
-@pytest.mark.many_cases
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mask", "budgets", "tiers", "cap", "guarantee", "bands", "sum"])
 def test_variants_of_48_equal_brute_force_and_bind(name):
     binds = False

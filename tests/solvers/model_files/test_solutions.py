@@ -136,7 +136,7 @@ def test_the_bound_is_that_of_the_edited_model(files):
     problem, model = admission(limit=1)
     export_model(problem, files[0], model)
     by_highs(*files)
-    ours = certify(problem, solve(problem, model=model))
+    ours = certify(problem, solve(problem, "model", model=model))
     report = certify(problem, read_solution(problem, files[1], model))
     assert report.loss.high == pytest.approx(ours.loss.high, abs=1e-9)
 
@@ -228,6 +228,7 @@ def test_a_variant_needs_no_model(variant, files):
     assert result.status != "optimal" or not isinstance(variant, Lexicographic)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variants", [[], [WireBudgets(), Bands(2)]])
 def test_powers_that_waste_the_patterns_are_fitted_and_credited_to_us(variants, files):
     problem = make_problem(truth.random_scenario(1, 3, 2, 4), 48, variants=variants)

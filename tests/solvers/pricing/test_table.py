@@ -128,6 +128,7 @@ def test_the_derivatives_agree_with_differences_and_with_the_models_coefficients
     assert program.on_q @ totals == pytest.approx(table.smoothed(at, 0.0).activities[:-1])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("number", "variants"),
     [(34, []), (48, []), (48, [f.Guarantees(150), f.LeastPower()])],

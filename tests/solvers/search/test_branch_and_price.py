@@ -50,7 +50,7 @@ def verdicts(document, problem, folder):
     return not report.failures, code
 
 
-@pytest.mark.many_cases
+@pytest.mark.slow
 @pytest.mark.parametrize("number, vectoring", AT_MASK)
 def test_random_models_agree_with_brute_force(number, vectoring):
     """benchmarks/any_units.py runs many more."""
@@ -59,6 +59,7 @@ def test_random_models_agree_with_brute_force(number, vectoring):
     assert sum(result.bound_source == "certificate" for result in results) >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number, vectoring", AT_MASK[::2])
 def test_the_tree_and_the_cores_alone_claim_nothing_false(number, vectoring, as_if_large):
     cases = (integer_rows.Case.drawn(seed, number, vectoring) for seed in range(40, 46))
@@ -97,6 +98,7 @@ def proved():
     return problem, json.loads(json.dumps(result.to_dict()))
 
 
+@pytest.mark.slow
 def test_both_checkers_confirm_a_tree_on_strong_crosstalk(proved, tmp_path):
     problem, document = proved
     certificate = document["certificate"]
@@ -130,6 +132,7 @@ def test_a_damaged_tree_is_rejected(proved, damage, tmp_path):
     assert verdicts(document, problem, tmp_path) == (False, 1)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("step", [0.01, 0.37, 1.0, 2.11, 4.0, "the objective"])
 def test_a_bound_that_is_rounded_too_far_is_rejected(proved, step, tmp_path):
     """With no tree, the root's bound lies between the optimum and twice that."""
@@ -153,6 +156,7 @@ def test_a_tree_proves_that_no_integers_fit(tmp_path):
     assert verdicts(document, problem, tmp_path) == (False, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nodes", [1, 5])
 def test_a_tree_that_is_cut_short_keeps_its_allocation_and_a_true_bound(proved, nodes, monkeypatch):
     problem, best = proved[0], proved[1]["objective_value"]
@@ -219,6 +223,7 @@ def test_with_too_many_patterns_admission_still_has_an_answer(monkeypatch, tmp_p
         export_model(problem, tmp_path / "m.lp", model)
 
 
+@pytest.mark.slow
 def test_a_binary_for_each_tone_gets_no_tree(as_if_large):
     problem = f.UpstreamDirect(truth.small_binder(8))
     model = problem.model()

@@ -8,6 +8,7 @@ from p2mp.solvers import solve
 from p2mp.validation import certify, verify
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 48])
 def test_48_lines_verify_from_a_file(number, tmp_path):
     problem = f.make_problem(load_scenario("fttb-48", {"profile.tone_step": 32}), number)

@@ -55,6 +55,7 @@ def test_no_powers_beat_the_bound_on_a_sum(kind, variants, load, seed, snr_db, g
     assert result.status == "optimal" or load is np.floor  # its optimum is a single point
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_least_rate_is_certified_and_its_file_checks(kind, tmp_path):
     scenario = truth.at_snr(3, 35, tones=150, gap_db=10)
@@ -86,6 +87,7 @@ def test_its_ceilings_prove_nothing_of_the_gdfe():
     assert certify(problem, best, against=linear).bound_mbps >= best.sustained_mbps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_rows_come_with_it(kind):
     scenario = truth.at_snr(3, 35, tones=150, gap_db=10)

@@ -19,6 +19,7 @@ from p2mp.validation import certify
 STRONG = {"binder.crosstalk_mean_db": 10}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "number, step, solver", [(34, 1, "highs"), (61, 1, "scip"), (48, 8, "highs"), (34, 2, "scip")]
 )
@@ -59,6 +60,7 @@ def test_a_split_closes_the_gap_that_whole_tones_leave():
         assert not certify(problem, with_branches(damaged)).passed
 
 
+@pytest.mark.slow
 def test_an_implicit_model_of_48_takes_rows_and_an_objective(tmp_path):
     problem = f.DownstreamPower(truth.small_binder(7, **STRONG))
     model = problem.model()
@@ -77,6 +79,7 @@ def test_an_implicit_model_of_48_takes_rows_and_an_objective(tmp_path):
         export_model(problem, tmp_path / "m.lp", model)
 
 
+@pytest.mark.slow
 def test_the_least_power_on_few_tones_finds_an_allocation(monkeypatch):
     """At the relaxation's powers, no choice of patterns in the core meets the floors."""
     monkeypatch.setattr("p2mp.solvers.whole.handing_over.solve_whole", lambda *_: None)

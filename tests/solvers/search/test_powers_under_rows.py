@@ -13,7 +13,7 @@ def edited(model, *rows, objective=None):
     return cp.Problem(objective or model.objective, [*model.constraints, *rows])
 
 
-@pytest.mark.many_cases
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fast", "model"])
 @pytest.mark.parametrize("vectoring", ["gdfe", "mmse"])
 def test_a_power_limit_beats_fdma_and_is_priced(method, vectoring, tmp_path):

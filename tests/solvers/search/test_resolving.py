@@ -9,6 +9,7 @@ from p2mp.solvers import solve
 from p2mp.validation import certify
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 48])
 def test_a_resolve_reuses_the_table_only_where_it_fits(monkeypatch, number):
     scenario, tabulated = load_scenario("fttb-12"), []

@@ -127,6 +127,7 @@ def test_no_row_is_broken_at_a_time_limit(number, vectoring, monkeypatch):
         check(problem, case, best, solve(problem, "model", model=case.model(problem), gap=0))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("vectoring, seed", [("zf", 62), ("thp", 92), ("zf", 88)])
 def test_an_elastic_core_never_overspends_a_budget(vectoring, seed, steps):
     problem, case, best = drawn(48, vectoring, seed)

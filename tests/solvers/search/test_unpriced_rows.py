@@ -46,7 +46,7 @@ def test_runs_against_brute_force(method, count, least, number, tmp_path):
         assert report.passed and report.bound_mbps >= best * (1 - 1e-9)
 
 
-@pytest.mark.many_cases
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [34, 40, 48, 61])
 def test_more_bands_never_give_less(number):
     scenario = truth.small_binder(16, **STRONG)
@@ -89,6 +89,7 @@ def test_a_run_that_is_too_narrow_is_refuted():
         f.UpstreamDirect(scenario, variants=[f.MinRunWidth(5000)])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number", [34, 48, 61])
 def test_many_rows_on_neighbours_are_met_by_more_than_silence(number):
     problem, random = f.make_problem(truth.small_binder(7), number), np.random.default_rng(0)

@@ -43,6 +43,7 @@ def test_the_pool_is_as_good_as_a_dense_grid(seed, vectoring, scheme):
     assert pool.value / instance.mbps_per_bit >= truth.lp_relaxation(grid) * (1 - 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vectoring", ["gdfe", "mmse"])
 def test_it_beats_the_bound_of_fdma_under_the_same_receiver(vectoring):
     scenario = load_scenario("long-12-strong", {"profile.tone_step": 16})

@@ -41,6 +41,7 @@ BINDERS = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "topic, words, holds_on, fails_on",
     [

@@ -34,6 +34,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "study, changes, reason",
     [
@@ -51,6 +52,7 @@ def test_rows_of_other_code_run_again(study, changes, reason, tmp_path, caplog):
     assert f"Running 2 of the saved cases again: they were computed with {reason}" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES)
 def test_an_interrupted_run_keeps_what_it_has_not_replaced(study, tmp_path):
     def interrupt(stage, _):
