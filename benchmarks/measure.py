@@ -26,7 +26,6 @@ class Measured(NamedTuple):
     seconds: float
     peak_mb: float
     sustained_mbps: float | None
-    claimed_gap: float | None
     certified_gap: float | None
     certify_seconds: float
 
@@ -56,14 +55,13 @@ def solved(
     against = None if method == "fast" else solve(problem)
     started_s = time.perf_counter()
     report = certify(problem, result, against)
-    if report.feasible and not report.passed:
+    if report.failures:
         raise AssertionError(report)
     return Measured(
         result.status,
         result.seconds,
         peak_mb(),
         report.sustained_mbps,
-        result.gap,
         report.gap,
         time.perf_counter() - started_s,
     )

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from measure import gap_and_time, isolated
+from measure import gap_and_time, isolated, solved
 
 from p2mp.formulations import make_problem
 from p2mp.network import load_scenario
@@ -38,14 +38,11 @@ ROUTES = {
 
 
 def by_method(binder: str, number: int, method: str, options: dict[str, Any]) -> str:
-    scenario = load_scenario(binder)
-    problem = make_problem(scenario, number)
-    solve(make_problem(scenario.thinned(500), number), method, gap=0.5, **options)  # loads all
-    result = solve(problem, method, gap=GAP, **options)
-    report = certify(problem, result, solve(problem))
-    assert not report.failures, report
-    gap = report.gap if report.sustained_mbps else None
-    return gap_and_time(gap, result.seconds, result.status == "time-limit")
+    small = make_problem(load_scenario(binder).thinned(500), number)
+    solve(small, method, gap=0.5, **options)  # loads the libraries and the kernels
+    own = solved(binder, number, method=method, gap=GAP, **options)
+    gap = own.certified_gap if own.sustained_mbps else None
+    return gap_and_time(gap, own.seconds, own.status == "time-limit")
 
 
 def by_gcg(binder: str, number: int, python: str, path: Path) -> str:

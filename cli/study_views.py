@@ -39,8 +39,8 @@ def _show_exhibit(table: Exhibit) -> None:
 
 def show_grouping(found: Grouping) -> None:
     """Prints the grouping as TOML with comments, so that it can be pasted into a scenario."""
-    summary = summary_of(found)
-    facts = [line for line in summary.lines() if not line.startswith("Group ")]  # those follow
-    for line in filter(None, (headline(found.scenario), *summary.notes, summary.title, *facts)):
+    summary = summary_of(found, lists_groups=False)
+    lines = (headline(found.scenario), *summary.notes, summary.title, *summary.lines())
+    for line in filter(None, lines):
         print(f"# {printable(line)}")
     print(printable(found.to_toml()))

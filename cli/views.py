@@ -57,8 +57,7 @@ def show_result(result: Result, report: Report) -> None:
         show_table("", ["Time share", "Decoding order, first to last"], [rows])
     unit = f" {objective_of(problem).unit}" * (not result.edited)
     checked = summary_of(report, unit, states_problem=False)
-    own = [fact for fact in run_facts(result) if fact.label != "Not checked"]  # the checks say it
-    _show_facts(checked._replace(facts=[*own, *checked.facts]))
+    _show_facts(checked._replace(facts=[*run_facts(result), *checked.facts]))
 
 
 def _show_channels(problem: Problem, rates_mbps: Floats) -> None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from ..network.display.summary import Fact, Summary
+from ..network.display.html import html_table
 from ..network.display.text import printable
 from ..network.scenario import Direction, Scenario, thinning_note
 from ..network.schema import VariantsSpec
@@ -77,8 +77,7 @@ class Problem:
             "Variants": ", ".join(variant.name for variant in self.all_variants) or "none",
         }
         title = f"Problem {self.number}, {self.name}, on {self.scenario.name}"
-        notes = [thinning_note(self.scenario.tone_step)]
-        return Summary(title, [Fact(*item) for item in facts.items()], notes).html()
+        return html_table(title, facts.items(), notes=[thinning_note(self.scenario.tone_step)])
 
     @property
     def label(self) -> str:

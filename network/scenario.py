@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from .display.summary import Fact, Summary
+from .display.html import html_table
 from .display.text import printable
 from .groups import named_groups
 from .physics.profiles import TONE_SPACING_HZ, psd_on_tones, tone_power_mw, transmit_mask_mw
@@ -103,9 +103,7 @@ class Scenario:
         for index, group in enumerate(self.groups):
             facts[f"Group {index}"] = ", ".join(map(self._line_text, group))
         notes = [*self.notes, thinning_note(self.tone_step)]
-        return Summary(
-            f"Scenario {self.name}", [Fact(*item) for item in facts.items()], notes
-        ).html()
+        return html_table(f"Scenario {self.name}", facts.items(), notes=notes)
 
     def _line_text(self, line: int) -> str:
         length = "" if self.lengths_m is None else f" ({self.lengths_m[line]:g} m)"

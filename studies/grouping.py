@@ -92,15 +92,15 @@ class Grouping:
         return plain(document | {"toml": self.to_toml(), "versions": library_versions()})
 
 
-def summary_of(found: Grouping) -> Summary:
+def summary_of(found: Grouping, lists_groups: bool = True) -> Summary:
     labels = " and ".join(result.problem.label for result in found.results)
     title = f"Problem {labels}, by {found.strategy}: {found.status}, in {found.seconds:.1f} s"
-    return Summary(title, list(_facts(found)), [thinning_note(found.scenario.tone_step)])
+    groups = enumerate(found.scenario.lines_of if lists_groups else ())
+    facts = [Fact(f"Group {group}", ", ".join(names)) for group, names in groups]
+    return Summary(title, [*facts, *_facts(found)], [thinning_note(found.scenario.tone_step)])
 
 
 def _facts(found: Grouping) -> Iterator[Fact]:
-    for group, names in enumerate(found.scenario.lines_of):
-        yield Fact(f"Group {group}", ", ".join(names))
     best = f"{rate_text(found.sustained_mbps)} Mbit/s"
     yield Fact("Best grouping", best, value=found.sustained_mbps)
     if found.objective_mbps != found.sustained_mbps:

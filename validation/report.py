@@ -14,6 +14,7 @@ from ..formulations.results.summaries import (
     ordered_facts,
     outward_text,
     rate_facts,
+    value_text,
 )
 from ..network.display.summary import Fact, Summary
 from ..network.display.text import counted
@@ -154,7 +155,7 @@ def summary_of(report: Report, unit: str = "", states_problem: bool = True) -> S
         is_a_rate = report.objective_mbps is not None
         leads = not is_a_rate or differs_from_sustained(report)
         bounds = _bound_facts(report, " Mbit/s" if is_a_rate else unit)
-        facts += ordered_facts(report, _rate_facts(report), bounds, unit if leads else None)
+        facts += ordered_facts(report, _rate_facts(report), bounds, leads, unit)
     else:
         facts += decoding_facts(report)
     if states_problem:
@@ -220,9 +221,7 @@ def bound_text(bound_mbps: float | None) -> str:
 
 
 def objective_text(report: Report) -> str:
-    value = report.objective_value if report.feasible else None
-    is_a_rate = report.objective_mbps is not None
-    return rate_text(value) if is_a_rate or value is None else f"{value:.6g}"
+    return value_text(report) if report.feasible and report.objective_value is not None else "-"
 
 
 def objective_bound_text(report: Report) -> str:

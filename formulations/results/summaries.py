@@ -83,17 +83,18 @@ def summary_of(result: ResultKeys) -> Summary:
     leads = is_replaced or not objective_of(result.problem).has_level
     leads = leads or differs_from_sustained(result)
     rates = rate_facts(result, on_channels, verb="sustains " * leads)
-    figures = ordered_facts(result, rates, _claimed_bound_facts(result), "" if leads else None)
+    figures = ordered_facts(result, rates, _claimed_bound_facts(result), leads)
+    status, *others = run_facts(result)
+    if unchecked := ", ".join(result.not_checked):
+        others.insert(0, Fact("Not checked", unchecked, f"not checked: {unchecked}"))
     claims = "These are the method's own figures. certify() recomputes them."
     notes = [result.message, thinning_note(result.tone_step), claims]
-    return Summary(title(result), [*run_facts(result), *figures], notes)
+    return Summary(title(result), [status, *others, *figures], notes)
 
 
 def run_facts(result: ResultKeys) -> Iterator[Fact]:
     """How the solve went. Validation recomputes none of it but the status."""
     yield Fact("Status", status_text(result), status_text(result))
-    if unchecked := ", ".join(result.not_checked):
-        yield Fact("Not checked", unchecked, f"not checked: {unchecked}")
     if result.found_by not in (None, result.method):
         yield Fact("Found by", result.found_by, f"found by {result.found_by}")
     if variants := ", ".join(variant.name for variant in result.problem.all_variants):
@@ -116,17 +117,22 @@ def _claimed_bound_facts(result: ResultKeys) -> Iterator[Fact]:
 
 
 def ordered_facts(
-    own: Any, rates: Iterable[Fact], bounds: Iterable[Fact], unit: str | None
+    own: Any, rates: Iterable[Fact], bounds: Iterable[Fact], leads: bool, unit: str = ""
 ) -> list[Fact]:
-    """`unit` is that of an objective which is not the sustained rate. Such a one comes first."""
-    if unit is None or (value := own.objective_value) is None:
+    """If the objective `leads`, it comes first. `unit` is its own, if it is no rate."""
+    if not leads or (value := own.objective_value) is None:
         return [*rates, *bounds, *decoding_facts(own)]
-    phrase, is_a_rate = f"objective {value:.6g}", own.objective_mbps is not None
+    phrase = f"objective {value:.6g}"
     if own.objective_bound is not None:
         phrase += f", bound {outward_text(own.objective_bound, own.objective_sense)}"
-    text = f"{value:.3f} Mbit/s" if is_a_rate else f"{value:.6g}{unit}"
+    text = value_text(own) + (unit if own.objective_mbps is None else " Mbit/s")
     objective = Fact("Objective", f"{text}, {own.objective_sense}imised", phrase, value)
     return [objective, *bounds, *rates, *decoding_facts(own)]
+
+
+def value_text(own: Any) -> str:
+    """The objective's value: a rate to three decimals, and any other to six digits."""
+    return format(own.objective_value, ".6g" if own.objective_mbps is None else ".3f")
 
 
 def rate_facts(
