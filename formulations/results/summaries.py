@@ -105,7 +105,8 @@ def run_facts(result: ResultKeys) -> Iterator[Fact]:
 def _claimed_bound_facts(result: ResultKeys) -> Iterator[Fact]:
     if (bound := result.objective_bound) is not None:
         unit = " Mbit/s" * (result.bound_mbps is not None)
-        yield Fact("Bound", outward_text(bound, result.objective_sense) + unit, value=bound)
+        mark = _CLAIMED * (result.bound_source == "solver")
+        yield Fact("Bound", outward_text(bound, result.objective_sense) + unit + mark, value=bound)
     if result.gap is not None:
         gap, is_claimed = gap_text(result.gap), result.bound_source == "solver"
         source = "as the solver claims" if is_claimed else "by a certificate"

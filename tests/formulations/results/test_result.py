@@ -1,5 +1,6 @@
 import html
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -63,7 +64,8 @@ def test_a_group_on_thinned_tones_still_sends_the_aggregate_power():
 )
 def test_each_kind_draws_on_the_given_axes(number, method, kind):
     ax = drawn(solved(number, method), kind)
-    assert (ax.lines or ax.collections or ax.child_axes) and ax.get_xlabel() and ax.get_ylabel()
+    assert all(panel.lines or panel.collections for panel in ax.child_axes or [ax])
+    assert ax.get_xlabel() and ax.get_ylabel()
 
 
 def test_each_group_has_a_panel_with_its_own_spectra_and_the_same_limits():
@@ -104,6 +106,13 @@ def test_a_summary_has_the_same_facts_as_a_frame_and_in_a_notebook():
     assert report.to_frame().value["Certified bound"] == report.bound_mbps
     assert report.to_frame().text["Wire power"].count(".") <= 2
     assert solved(40, variants=[Guarantees(1e6)]).to_frame("summary").text["Status"] == "infeasible"
+
+
+def test_a_bound_that_is_only_the_solvers_is_marked_in_its_own_row():
+    result = solved(34)
+    claimed = replace(result, bound_source="solver")
+    marks = ["claim" in own.to_frame("summary").text["Bound"] for own in (result, claimed)]
+    assert marks == [False, True]
 
 
 def test_the_map_has_a_bar_over_each_held_tone_and_no_other():
