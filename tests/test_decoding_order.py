@@ -190,6 +190,11 @@ def test_results_say_which_orders_they_are_for_and_cannot_say_otherwise(
         for text in (repr(own), own._repr_html_()):
             assert bool(re.search("one (fixed|decoding) order", text)) == (decoding == "one order")
             assert bool(re.search("(in|for) any", text)) == ("any order" in true.values())
+        html = own._repr_html_()
+        assert ("may decode in any order" in html) == (decoding == "any order")
+        assert ("the bound is for that order" in html) == (of_bound == "one order")
+        for_any = "bound (is for any order|covers them all|is that of the GDFE, in any order)"
+        assert bool(re.search(for_any, html)) == (of_bound == "any order")
     assert verdicts(result, tmp_path) == (True, 0)
     for key, orders in itertools.product(true, ["one order", "any order"]):
         if orders != true[key]:

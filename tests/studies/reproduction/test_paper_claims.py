@@ -1,5 +1,7 @@
 """The edges of the criteria. test_reproduction.py has binders on either side of them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import truth
@@ -62,13 +64,22 @@ def test_mmse_is_at_the_mask_under_strong_crosstalk_although_groups_fall_silent(
     assert verdicts(paper_claims.on_linear_postcoders(bench))[1] == HOLDS
 
 
-def test_a_gain_that_may_be_zero_does_not_show_that_the_optimum_is_not_fdma(monkeypatch):
-    monkeypatch.setattr(paper_claims, "gdfe_sharing", lambda *_: (None, 0.5, Interval(0, 1e-4)))
-    assert verdicts(paper_claims.on_the_gdfe(bench_of()))[:2] == [UNDECIDED] * 2
+@pytest.mark.parametrize(
+    "gain, expected", [((1e-4, 0.1), HOLDS), ((0, 1e-4), UNDECIDED), ((0, 0), FAILS)]
+)
+def test_any_proved_gain_shows_that_the_optimum_is_not_fdma(gain, expected, monkeypatch):
+    monkeypatch.setattr(paper_claims, "gdfe_sharing", lambda *_: (None, 0.5, Interval(*gain)))
+    monkeypatch.setattr(paper_claims, "fdma_shares", lambda *_: (1.0, 1.0))
+    assert verdicts(paper_claims.on_the_gdfe(bench_of())) == [expected, expected, FAILS]
 
 
-def test_a_wide_duality_gap_does_not_count_on_thinned_tones():
-    assert verdicts(paper_claims.on_the_duality_gap(bench_of(200))) == [UNDECIDED]
+@pytest.mark.parametrize(
+    "tone_step, gap, expected", [(4, 0.001, HOLDS), (4, 0.02, UNDECIDED), (1, 0.02, FAILS)]
+)
+def test_a_wide_duality_gap_counts_only_on_all_tones(tone_step, gap, expected, monkeypatch):
+    monkeypatch.setattr(measurements, "duality_gap", lambda *_: Interval(gap, gap))
+    bench = SimpleNamespace(scenario=SimpleNamespace(tone_step=tone_step))
+    assert verdicts(paper_claims.on_the_duality_gap(bench)) == [expected]
 
 
 def test_the_cost_of_grouping_is_judged_where_the_direct_path_dominates(monkeypatch):
